@@ -1,0 +1,95 @@
+"""Exact derivatives of a term, added to its graph so that they share its subexpressions."""
+
+from typing import NamedTuple
+
+from nlsgrowth.formula.external import Partial, Slope
+from nlsgrowth.formula.graph import Graph
+from nlsgrowth.formula.macros import expand
+from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.formula.primitives import PRIMITIVES
+
+
+class _Product(NamedTuple):
+    """A derivative in two factors, so that single numbers are multiplied before vectors are."""
+
+    scalar: int
+    vector: int
+
+
+def differentiate(graph: Graph, output: int, n_parameters: int) -> list[int]:
+    """Return the derivative of `output` by each parameter. One may have size 1."""
+    order = graph.needed_for([output])
+    rules = _Rules(graph)
+    return [rules.derivative(order, output, position) for position in range(n_parameters)]
+
+
+class _Rules:
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+        self._zero, self._one = graph.constant(0.0), graph.constant(1.0)
+        self._slopes: dict[tuple[int, int], int] = {}
+
+    def derivative(self, order: list[int], output: int, position: int) -> int:
+        known: dict[int, _Product] = {}
+        for term in order:
+            if self._graph[term].parameters >> position & 1:
+                operation = self._graph[term].operation
+                if operation in PRIMITIVES or operation == "external_elementwise":
+                    found = self._chain_rule(term, known)
+                else:
+                    found = self._split(self._structural(term, known, position))
+                if found is not None:
+                    known[term] = found
+        return self._joined(known.get(output))
+
+    def _chain_rule(self, term: int, known: dict[int, _Product]) -> _Product | None:
+        graph, total = self._graph, None
+        for place, argument in enumerate(graph[term].arguments):
+            slope = self._split(self._slope(term, place)) if argument in known else None
+            if slope is None:
+                continue
+            inner = known[argument]
+            part = _Product(
+                graph.apply(".chain", slope.scalar, inner.scalar),
+                graph.apply(".chain", slope.vector, inner.vector),
+            )
+            if total is None:
+                total = part
+            else:
+                total = self._split(graph.apply("+", self._joined(total), self._joined(part)))
+        return total
+
+    def _slope(self, term: int, place: int) -> int:
+        if (term, place) not in self._slopes:
+            operation, arguments, size, _, payload = self._graph[term]
+            if operation in PRIMITIVES:
+                names = {"f": term, **dict(zip("xyz", arguments, strict=False))}
+                rule = parse_expression(PRIMITIVES[operation].slopes[place])
+                slope = expand(self._graph, rule, names)
+            else:
+                slope = self._graph.combine(operation, arguments, size, Partial(payload, place))
+            self._slopes[term, place] = slope
+        return self._slopes[term, place]
+
+    def _structural(self, term: int, known: dict[int, _Product], position: int) -> int:
+        graph = self._graph
+        operation, arguments, size, _, payload = graph[term]
+        if operation == "parameter":
+            return graph.constant(payload == position)
+        if not any(argument in known for argument in arguments):
+            return self._zero
+        inner = tuple(graph.spread(self._joined(known.get(a)), graph[a].size) for a in arguments)
+        if operation == "external":
+            return graph.combine(operation, arguments + inner, size, Slope(payload))
+        if operation == "at_largest":
+            return graph.combine(operation, (arguments[0], inner[1]), size)
+        return graph.combine(operation, inner, size, payload)  # the rest are linear
+
+    def _split(self, term: int) -> _Product | None:
+        if self._graph.scalar(term) == 0:
+            return None
+        single = self._graph[term].size == 1
+        return _Product(term, self._one) if single else _Product(self._one, term)
+
+    def _joined(self, product: _Product | None) -> int:
+        return self._zero if product is None else self._graph.apply(".chain", *product)

@@ -1,0 +1,61 @@
+"""R's `x[i]`: by position from 1, by exclusion, by a logical mask, or by a factor's level."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.errors import DataError, count, listing
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import Index, Node
+
+
+def positions(index: Floats, size: int, node: Node, *, logical: bool) -> Ints:
+    """Return the positions, from 0, that `index` picks among `size`; -1 where it is missing."""
+    missing = np.isnan(index)
+    if logical:
+        if not 0 < index.size <= size or size % index.size:
+            raise node.span.error(
+                f"A logical index of {index.size:,} elements cannot pick among {size:,}."
+                " To index by TRUE and FALSE, add 1 to it."
+            )
+        picks = np.where(np.isnan(mask := np.resize(index, size)), -1, np.arange(size))
+        return np.compress(mask != 0, picks)
+    whole = np.trunc(index[~missing])
+    if whole.size and whole.max() < 0 and not missing.any():
+        return np.flatnonzero(~np.isin(np.arange(1, size + 1), -whole))
+    outside = whole[(whole < 1) | (whole > size)]
+    if outside.size:
+        raise node.span.error(
+            f"The index {outside[0]:g} is not between 1 and {size:,}. Indexes count from 1;"
+            " to go by a column's distinct values, write factor(column)."
+        )
+    return (np.where(missing, 0, np.trunc(index)) - 1).astype(np.intp)
+
+
+def index_levels(factor: Factor, size: int, node: Index) -> Sequence[str]:
+    """Return the levels that a vector of `size` elements stands for.
+
+    They are the levels in use, unless the vector has an element for each level of the whole
+    column, including any that the subset left out.
+    """
+    if size == len(factor.levels):
+        return factor.levels
+    used = factor.used_levels()
+    if size != len(used):
+        raise node.span.error(
+            f"{node.target.span.text} has {count(size, 'element')}, but {node.index.span.text}"
+            f" has {count(len(used), 'level')}: {listing(map(repr, used))}. Give one for each."
+        )
+    return used
+
+
+def recode(factor: Factor, levels: Sequence[str], node: Node) -> Factor:
+    """Recode to the `levels` of the fit, refusing one that the fit did not have."""
+    unknown = [level for level in factor.used_levels() if level not in set(levels)]
+    if unknown:
+        raise DataError(
+            f"{node.span.text} has {listing(map(repr, unknown))}, but the fit knows only"
+            f" {listing(map(repr, levels))}."
+        )
+    return factor.with_levels(levels)

@@ -1,0 +1,163 @@
+"""The syntax tree of an R expression."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from nlsgrowth.errors import FormulaError
+
+_EXCERPT = 50  # characters shown on each side of the token that an error points at
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """A stretch of source text."""
+
+    source: str
+    start: int
+    end: int
+
+    @property
+    def text(self) -> str:
+        return self.source[self.start : self.end]
+
+    def to(self, other: "Span") -> "Span":
+        """Return the span from the start of this one to the end of `other`."""
+        return Span(self.source, self.start, other.end)
+
+    def error(self, message: str) -> FormulaError:
+        """Return an error that shows the source with this span underlined."""
+        end = min(self.end, self.start + 2 * _EXCERPT)
+        first, last = max(0, self.start - _EXCERPT), end + _EXCERPT
+        lead = "..." if first else ""
+        tail = "..." if last < len(self.source) else ""
+        line = "".join(c if c.isprintable() else " " for c in self.source[first:last])
+        marks = " " * (len(lead) + self.start - first) + "^" * max(1, end - self.start)
+        return FormulaError(f"{message}\n    {lead}{line}{tail}\n    {marks}")
+
+
+@dataclass(frozen=True, slots=True)
+class Node:
+    span: Span
+
+    @property
+    def children(self) -> tuple["Node", ...]:
+        return ()
+
+    def walk(self) -> Iterator["Node"]:
+        """Yield this node and all below it, in reading order."""
+        pending = [self]
+        while pending:
+            node = pending.pop()
+            yield node
+            pending.extend(reversed(node.children))
+
+
+@dataclass(frozen=True, slots=True)
+class Number(Node):
+    value: float
+
+
+@dataclass(frozen=True, slots=True)
+class Keyword(Node):
+    """`TRUE`, `FALSE`, `NA`, `Inf` or `NaN`, which nothing can rename."""
+
+    value: float
+    logical: bool
+
+
+@dataclass(frozen=True, slots=True)
+class String(Node):
+    value: str
+
+
+@dataclass(frozen=True, slots=True)
+class Name(Node):
+    name: str
+
+
+@dataclass(frozen=True, slots=True)
+class Column(Node):
+    """`frame$column`."""
+
+    frame: str
+    column: str
+
+    @property
+    def name(self) -> str:
+        return f"{self.frame}${self.column}"
+
+
+@dataclass(frozen=True, slots=True)
+class Group(Node):
+    """An expression in parentheses, kept because R prints them back."""
+
+    inner: Node
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return (self.inner,)
+
+
+@dataclass(frozen=True, slots=True)
+class Unary(Node):
+    operator: str
+    operand: Node
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return (self.operand,)
+
+
+@dataclass(frozen=True, slots=True)
+class Chain(Node):
+    """Binary operations applied from left to right. A long sum is wide here, not deep."""
+
+    first: Node
+    rest: tuple[tuple[str, Node], ...]
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return (self.first, *(operand for _, operand in self.rest))
+
+
+@dataclass(frozen=True, slots=True)
+class Call(Node):
+    """A function call. Each argument is its name, or None, and its value."""
+
+    function: Name
+    arguments: tuple[tuple[str | None, Node], ...]
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return tuple(value for _, value in self.arguments)
+
+
+@dataclass(frozen=True, slots=True)
+class Index(Node):
+    """`target[index]`, or `target[[index]]` if `double`."""
+
+    target: Node
+    index: Node
+    double: bool
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return (self.target, self.index)
+
+
+@dataclass(frozen=True, slots=True)
+class Formula:
+    """`left ~ right`. A one-sided formula has no `left`."""
+
+    left: Node | None
+    right: Node
+
+
+def variables(*trees: Node | None) -> dict[str, Name | Column]:
+    """Return the first mention of each name that stands for a value, in reading order."""
+    found: dict[str, Name | Column] = {}
+    for tree in trees:
+        for node in tree.walk() if tree else ():
+            if isinstance(node, Name | Column):
+                found.setdefault(node.name, node)
+    return found

@@ -1,0 +1,207 @@
+"""Values and derivatives of a term, for a stack of parameter vectors."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.formula.derivatives import differentiate
+from nlsgrowth.formula.graph import STRUCTURAL, Graph
+from nlsgrowth.formula.primitives import PRIMITIVES, multiply_carefully
+
+
+class Program:
+    """A term of a graph, ready to run.
+
+    `theta` always has one row for each parameter vector. Nothing here raises or warns of a value
+    out of range: it comes back as NaN or infinity.
+    """
+
+    def __init__(self, graph: Graph, output: int, n_parameters: int) -> None:
+        self.graph = graph
+        self.output = output
+        self.n_parameters = n_parameters
+        self.size = graph[output].size
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Program, (self.graph, self.output, self.n_parameters)
+
+    def values(self, theta: Floats, **inputs: Floats) -> Floats:
+        """Return the values, with shape (stack, size)."""
+        return self._stacked(self._value_tape.run(theta, inputs)[0], len(theta))
+
+    def jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]:
+        """Return the values, and their derivatives with shape (stack, parameters, size)."""
+        values, slopes = self._run(self._slope_tape, theta, inputs)
+        if not np.isfinite(slopes).all():
+            again = np.isfinite(values) & ~np.isfinite(slopes).all(axis=1)
+            rows = np.flatnonzero(again.any(axis=1))
+            if rows.size:
+                chosen = {name: x[rows] if len(x) > 1 else x for name, x in inputs.items()}
+                slopes[rows] = self._run(self._careful_tape, theta[rows], chosen)[1]
+        return values, slopes
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether the value is known to have no kinks or jumps as the parameters change."""
+        for term in map(self.graph.__getitem__, self.graph.needed_for([self.output])):
+            if term.operation == ".ifelse":
+                rough = bool(self.graph[term.arguments[0]].parameters)
+            elif term.operation in PRIMITIVES:
+                rough = not PRIMITIVES[term.operation].smooth
+            else:
+                rough = term.operation.startswith(("external", "at_largest"))
+            if rough and term.parameters:
+                return False
+        return True
+
+    @cached_property
+    def exact(self) -> bool:
+        """Whether the derivatives are exact, there being no Python function in the way."""
+        needed = self.graph.needed_for([self.output])
+        return not any(self.graph[term].operation.startswith("external") for term in needed)
+
+    @cached_property
+    def width(self) -> int:
+        """The size of the longest vector that is computed for each parameter vector."""
+        needed = map(self.graph.__getitem__, self.graph.needed_for([self.output]))
+        return max([self.size, *(term.size for term in needed if term.parameters)])
+
+    @cached_property
+    def linear(self) -> list[int]:
+        """Parameters in which the value is jointly linear."""
+        return self.linear_parameters(range(self.n_parameters))
+
+    def linear_parameters(self, candidates: Iterable[int]) -> list[int]:
+        """Return those of `candidates` in which the value is jointly linear, first come first."""
+        graph, slopes = self._derivatives
+        chosen, mask = [], 0
+        for position in candidates:
+            trial = mask | 1 << position
+            if not (graph[slopes[position]].parameters & trial or self._in_step >> position & 1):
+                chosen.append(position)
+                mask = trial
+        return chosen
+
+    def row_keys(self) -> list[Floats | Ints] | None:
+        """Return vectors such that elements which agree in all of them have the same value.
+
+        Return None if an element may depend on its neighbours or its position.
+        """
+        keys = []
+        for term in map(self.graph.__getitem__, self._row_terms()):
+            if term.operation in ("constant", "take"):
+                keys.append(term.payload)
+            elif term.operation not in PRIMITIVES:
+                return None
+        return keys
+
+    def at(self, rows: Ints) -> "Program":
+        """Return the program for only the elements at `rows`, computing no others if it can."""
+        graph, moved = self.graph.copy(), dict[int, int]()
+        for position in self._row_terms():
+            term = graph[position]
+            if term.operation in PRIMITIVES:
+                arguments = (moved.get(argument, argument) for argument in term.arguments)
+                moved[position] = graph.apply(term.operation, *arguments)
+            elif term.operation == "take":
+                moved[position] = graph.take(term.arguments[0], term.payload[rows])
+            else:
+                moved[position] = graph.take(position, rows)
+        return Program(graph, moved[self.output], self.n_parameters)
+
+    def _row_terms(self) -> list[int]:
+        """Return the full-length terms from which element-wise steps alone lead to the output."""
+        found, pending = set(), [self.output]
+        while pending:
+            position = pending.pop()
+            term = self.graph[position]
+            if position not in found and term.size == self.size:
+                found.add(position)
+                pending.extend(term.arguments if term.operation in PRIMITIVES else ())
+        return sorted(found)
+
+    @cached_property
+    def _in_step(self) -> int:
+        """The parameters that pass through a comparison or a rounding, which slopes do not see."""
+        mask = 0
+        for term in map(self.graph.__getitem__, self.graph.needed_for([self.output])):
+            if term.operation in PRIMITIVES:
+                slopes = PRIMITIVES[term.operation].slopes
+                for argument, slope in zip(term.arguments, slopes, strict=True):
+                    mask |= self.graph[argument].parameters if slope == "0" else 0
+        return mask
+
+    @cached_property
+    def _derivatives(self) -> tuple[Graph, list[int]]:
+        graph = self.graph.copy()
+        return graph, differentiate(graph, self.output, self.n_parameters)
+
+    @cached_property
+    def _value_tape(self) -> "_Tape":
+        return _Tape(self.graph, [self.output])
+
+    @cached_property
+    def _slope_tape(self) -> "_Tape":
+        graph, slopes = self._derivatives
+        return _Tape(graph, [self.output, *slopes])
+
+    @cached_property
+    def _careful_tape(self) -> "_Tape":
+        graph, slopes = self._derivatives
+        return _Tape(graph, [self.output, *slopes], careful=True)
+
+    def _run(
+        self, tape: "_Tape", theta: Floats, inputs: Mapping[str, Floats]
+    ) -> tuple[Floats, Floats]:
+        values, *columns = tape.run(theta, inputs)
+        slopes = np.empty((len(theta), self.n_parameters, self.size))
+        for position, column in enumerate(columns):
+            slopes[:, position] = column
+        return self._stacked(values, len(theta)), slopes
+
+    def _stacked(self, values: Floats, stack: int) -> Floats:
+        shape = (stack, self.size)
+        return values if values.shape == shape else np.broadcast_to(values, shape)
+
+
+class _Tape:
+    """The steps that compute `outputs`, in order."""
+
+    def __init__(self, graph: Graph, outputs: Sequence[int], *, careful: bool = False) -> None:
+        # Slots 0 and 1 hold the parameters and the inputs.
+        slots = {term: slot for slot, term in enumerate(graph.needed_for(outputs), start=2)}
+        self._outputs = [slots[term] for term in outputs]
+        self._constants: list[Any] = [None, None, *map(graph.value, slots)]
+        self._steps: list[tuple[int, Callable[..., Floats], list[int]]] = []
+        for term, slot in slots.items():
+            operation, arguments, _, _, payload = graph[term]
+            sources = [slots[argument] for argument in arguments]
+            function: Callable[..., Floats]
+            if operation == "constant":
+                continue
+            if operation == "parameter":
+                function, sources = partial(np.ndarray.take, indices=payload, axis=1), [0]
+            elif operation == "input":
+                function, sources = partial(_look_up, payload), [1]
+            elif operation in STRUCTURAL:
+                function = partial(STRUCTURAL[operation], payload)
+            elif careful and operation == ".chain":
+                function = multiply_carefully
+            else:
+                function = PRIMITIVES[operation].compute
+            self._steps.append((slot, function, sources))
+
+    def run(self, theta: Floats, inputs: Mapping[str, Floats]) -> list[Floats]:
+        slots = self._constants.copy()
+        slots[0], slots[1] = theta, inputs
+        with np.errstate(all="ignore"):
+            for slot, function, sources in self._steps:
+                slots[slot] = function(*map(slots.__getitem__, sources))
+        return [slots[slot] for slot in self._outputs]
+
+
+def _look_up(name: str, inputs: Mapping[str, Floats]) -> Floats:
+    return inputs[name]

@@ -1,0 +1,129 @@
+"""R's rules for values: coercion between text and numbers, recycling and comparison."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.errors import DataError, count
+from nlsgrowth.formula.factor import Factor, collation_key
+from nlsgrowth.formula.graph import Graph
+from nlsgrowth.formula.nodes import Column, Name, Node
+from nlsgrowth.formula.scope import RowNames
+
+#: The most numbers that a formula may build beyond vectors as long as the data.
+MAX_ELEMENTS = 10_000_000
+
+
+class Numbers(NamedTuple):
+    """A term of the graph. Logical values are 0, 1 or NaN."""
+
+    term: int
+    logical: bool = False
+
+
+Value = Numbers | Factor
+
+
+class Values:
+    """Operations on the values of one graph. Each takes the node to blame for an error."""
+
+    def __init__(self, graph: Graph, rows: RowNames, longest: int) -> None:
+        self.graph = graph
+        self._rows = rows
+        self._longest = longest
+        self._built = 0.0
+
+    def size(self, value: Value) -> int:
+        return len(value) if isinstance(value, Factor) else self.graph[value.term].size
+
+    def reserve(self, size: float, node: Node) -> None:
+        """Refuse, before it is built, a vector that would take the formula past its limit."""
+        if size > self._longest:
+            self._built += size
+            if self._built > MAX_ELEMENTS:
+                raise node.span.error(
+                    f"This would build a vector of {size:,.0f} elements, which takes the formula"
+                    f" past its limit of {MAX_ELEMENTS:,} in all."
+                )
+
+    def numbers(self, value: Value, node: Node) -> int:
+        """Return the term for `value`, reading text as numbers if all of it can be."""
+        if isinstance(value, Numbers):
+            return value.term
+        if not isinstance(node, Name | Column) or len(value) != len(self._rows):
+            raise node.span.error("This is text, where a number is needed.")
+        numbers, bad = value.numbers()
+        if bad.any():
+            what = "is not a number" if bad.sum() == 1 else "are not numbers"
+            raise DataError(
+                f"column {node.name!r} has {count(int(bad.sum()), 'value')} that {what}:"
+                f" {self._rows.describe(bad, value.labels())}."
+            )
+        return self.graph.constant(numbers)
+
+    def known(self, value: Value, node: Node) -> Floats:
+        """Return the numbers in `value`, which must not involve a parameter."""
+        numbers = self.graph.value(self.numbers(value, node))
+        if numbers is None:
+            raise node.span.error("This cannot depend on a parameter.")
+        return numbers
+
+    def single(self, value: Value, node: Node) -> float:
+        numbers = self.known(value, node)
+        if numbers.size != 1 or not np.isfinite(numbers[0]):
+            raise node.span.error("One finite number is needed here.")
+        return float(numbers[0])
+
+    def text(self, value: Value, node: Node) -> Factor:
+        if isinstance(value, Factor):
+            return value
+        return Factor.from_numbers(self.known(value, node), logical=value.logical)
+
+    def take(self, value: Value, index: Ints) -> Value:
+        if isinstance(value, Factor):
+            return value[index]
+        return Numbers(self.graph.take(value.term, index), value.logical)
+
+    def recycle(self, terms: Sequence[int], node: Node) -> list[int]:
+        """Bring `terms` to one length, or to length 1, as R does when one divides the other."""
+        sizes = [self.graph[term].size for term in terms]
+        longest = max(sizes, default=1)
+        self.reserve(longest, node)
+        for term, size in zip(terms, sizes, strict=True):
+            if size in (1, longest):
+                continue
+            if self.graph[term].parameters and size < longest:
+                raise node.span.error(
+                    f"{count(size, 'value')} that depend on parameters meet {longest:,} others"
+                    " here. Say which goes with each row by an index, as in Linf[sex]."
+                )
+            if size == 0 or longest % size:
+                raise node.span.error(f"Vectors of {size:,} and {longest:,} elements meet here.")
+        return [
+            term if size == 1 else self.graph.spread(term, longest)
+            for term, size in zip(terms, sizes, strict=True)
+        ]
+
+    def apply(self, operation: str, terms: Sequence[int], node: Node) -> int:
+        return self.graph.apply(operation, *self.recycle(terms, node))
+
+    def comparable(
+        self, values: Sequence[Value], nodes: Sequence[Node], *, by_order: bool = False
+    ) -> list[int]:
+        """Return terms that compare as `values` do, whether those are text or numbers."""
+        pairs = list(zip(values, nodes, strict=True))
+        factors = [value for value in values if isinstance(value, Factor)]
+        ordered = [factor for factor in factors if factor.ordered]
+        # R would put the text "10" before the number 5. Here a column of text must be numbers.
+        if not factors or (by_order and not ordered and len(factors) < len(values)):
+            return [self.numbers(*pair) for pair in pairs]
+        texts = [self.text(*pair) for pair in pairs]
+        levels = sorted({level for text in texts for level in text.levels}, key=collation_key)
+        if ordered and by_order:
+            levels = list(ordered[0].levels)
+            for text, node in zip(texts, nodes, strict=True):
+                if not set(text.used_levels()) <= set(levels):
+                    raise node.span.error(f"This is not one of the ordered levels {levels}.")
+        return [self.graph.constant(text.with_levels(levels).ranks()) for text in texts]

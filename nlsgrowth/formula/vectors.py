@@ -1,0 +1,191 @@
+"""R's functions of whole vectors: `c`, `rep`, `seq`, summaries and conversions."""
+
+from collections.abc import Callable, Sequence
+from functools import partial, reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.macros import match_arguments
+from nlsgrowth.formula.nodes import Call, Node
+from nlsgrowth.formula.values import Numbers, Value, Values
+
+
+class Given(NamedTuple):
+    """An argument's value, and where it was written."""
+
+    value: Value
+    node: Node
+
+
+Function = Callable[[Values, Call, Sequence[Given]], Value]
+
+
+def sequence(values: Values, first: float, last: float, step: float | None, node: Node) -> Value:
+    """Return `first:last`, or `seq(first, last, step)`."""
+    if step is None:
+        step = 1.0 if last >= first else -1.0
+    if step == 0 or (last - first) * step < 0:
+        raise node.span.error("The step does not lead from the first value to the last.")
+    size = np.floor((last - first) / step + 1e-10) + 1
+    values.reserve(size, node)
+    return Numbers(values.graph.constant(first + step * np.arange(size)))
+
+
+def _seq(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    named = match_arguments("from, to, by = NA, length.out = NA", call, given)
+    numbers = {name: values.single(*argument) for name, argument in named.items()}
+    if "length.out" not in numbers:
+        return sequence(values, numbers["from"], numbers["to"], numbers.get("by"), call)
+    if "by" in numbers or numbers["length.out"] < 1:
+        raise call.span.error("seq() takes either 'by' or a positive 'length.out'.")
+    values.reserve(numbers["length.out"], call)
+    size = int(np.ceil(numbers["length.out"]))
+    return Numbers(values.graph.constant(np.linspace(numbers["from"], numbers["to"], size)))
+
+
+def _c(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    if not given:
+        return Numbers(values.graph.constant([]))
+    values.reserve(sum(values.size(part.value) for part in given), call)
+    numbers = [part.value for part in given if isinstance(part.value, Numbers)]
+    if len(numbers) < len(given):
+        return Factor.concatenate([values.text(*part) for part in given])
+    term = values.graph.concatenate([part.term for part in numbers])
+    return Numbers(term, all(part.logical for part in numbers))
+
+
+def _rep(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    named = match_arguments("x, times = 1, length.out = NA, each = 1", call, given)
+    repeated = named.pop("x").value
+    counts = {name: np.trunc(values.known(*argument)) for name, argument in named.items()}
+    for name, numbers in counts.items():
+        if not np.all(numbers >= 0) or (name != "times" and numbers.size != 1):
+            raise named[name].node.span.error(f"rep() needs a count of 0 or more for {name!r}.")
+    each, times = counts.get("each", np.ones(1))[0], counts.get("times", np.ones(1))
+    values.reserve(max(values.size(repeated), 1) * each, call)
+    index = np.repeat(np.arange(values.size(repeated)), int(each))
+    if "length.out" in counts and index.size:
+        values.reserve(counts["length.out"][0], call)
+        return values.take(repeated, np.resize(index, int(counts["length.out"][0])))
+    if times.size not in (1, index.size):
+        raise call.span.error("rep() needs one count in 'times', or one for each element.")
+    values.reserve(times[0] * max(index.size, 1) if times.size == 1 else times.sum(), call)
+    if times.size == 1:
+        return values.take(repeated, np.tile(index, int(times[0])))
+    return values.take(repeated, np.repeat(index, times.astype(np.intp)))
+
+
+def _without_na_rm(values: Values, call: Call, given: Sequence[Given]) -> tuple[list[int], bool]:
+    """Return the terms of the arguments, and the flag `na.rm`."""
+    terms, skip_missing = [], False
+    for (name, node), argument in zip(call.arguments, given, strict=True):
+        if name == "na.rm":
+            skip_missing = bool(values.single(*argument))
+        elif name in (None, "x"):
+            terms.append(values.numbers(*argument))
+        else:
+            raise node.span.error(f"{call.function.name}() has no argument {name!r}.")
+    if not terms:
+        raise call.span.error(f"{call.function.name}() needs an argument.")
+    return terms, skip_missing
+
+
+def _parallel(operation: str, values: Values, call: Call, given: Sequence[Given]) -> Value:
+    terms, skip_missing = _without_na_rm(values, call, given)
+    graph = values.graph
+
+    def pair(x: int, y: int) -> int:
+        x, y = values.recycle([x, y], call)
+        if skip_missing and (a := graph.value(x)) is not None and (b := graph.value(y)) is not None:
+            return graph.constant((np.fmin if operation == ".pmin" else np.fmax)(a, b))
+        return graph.apply(operation, x, y)
+
+    return Numbers(reduce(pair, terms))
+
+
+def _summary(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    name, graph = call.function.name, values.graph
+    terms, skip_missing = _without_na_rm(values, call, given)
+    if len(terms) > 1 and name not in ("sum", "min", "max"):
+        raise call.span.error(f"{name}() takes one vector. Join several with c().")
+    values.reserve(sum(graph[term].size for term in terms), call)
+    x = graph.concatenate(terms)
+    if skip_missing and (known := graph.value(x)) is not None:
+        x = graph.constant(known[~np.isnan(known)])
+    size = graph[x].size
+    if size == 0 and name != "sum":
+        raise call.span.error(f"{name}() is given no values.")
+
+    def mean(term: int, divisor: int = size) -> int:
+        return graph.apply("/", graph.combine("sum", (term,), 1), graph.constant(divisor))
+
+    if name in ("min", "max"):
+        key = x if name == "max" else graph.apply(".negate", x)
+        return Numbers(graph.combine("at_largest", (key, x), 1))
+    if name == "median":
+        return Numbers(graph.constant(np.median(values.known(Numbers(x), call))))
+    if name in ("sum", "mean"):
+        return Numbers(mean(x, 1 if name == "sum" else size))
+    variance = mean(graph.apply(".square", graph.apply("-", x, mean(x))), size - 1)
+    return Numbers(variance if name == "var" else graph.apply("sqrt", variance))
+
+
+def _only(call: Call, given: Sequence[Given]) -> Given:
+    return match_arguments("x", call, given)["x"]
+
+
+def _length(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    return Numbers(values.graph.constant(values.size(_only(call, given).value)))
+
+
+def _cumsum(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    term = values.numbers(*_only(call, given))
+    values.reserve(values.graph[term].size, call)
+    return Numbers(values.graph.combine("cumsum", (term,), values.graph[term].size))
+
+
+def _is_na(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    value, node = _only(call, given)
+    missing = value.missing if isinstance(value, Factor) else np.isnan(values.known(value, node))
+    return Numbers(values.graph.constant(missing), logical=True)
+
+
+def _factor(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    named = match_arguments("x, levels = NA", call, given)
+    factor = values.text(*named["x"])
+    if "levels" not in named:
+        return factor.with_levels(factor.used_levels())
+    levels = values.text(*named["levels"]).labels()
+    return factor.with_levels(dict.fromkeys(level for level in levels if level is not None))
+
+
+def _as_numeric(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    value, node = _only(call, given)
+    # A column whose text is all numbers means those numbers; other text means its level codes.
+    if isinstance(value, Factor) and (isinstance(node, Call) or value.numbers()[1].any()):
+        return Numbers(values.graph.constant(value.ranks()))
+    term = values.numbers(value, node)
+    return Numbers(values.graph.apply("trunc", term) if "integer" in call.function.name else term)
+
+
+#: Functions that reduce a vector to a number. On new data they keep the value of the fit.
+SUMMARIES: dict[str, Function] = dict.fromkeys(
+    ("sum", "mean", "min", "max", "median", "var", "sd"), _summary
+)
+FACTOR_MAKERS: dict[str, Function] = dict.fromkeys(("factor", "as.factor"), _factor)
+FUNCTIONS: dict[str, Function] = {
+    **SUMMARIES,
+    **FACTOR_MAKERS,
+    **dict.fromkeys(("as.numeric", "as.double", "as.integer"), _as_numeric),
+    "c": _c,
+    "rep": _rep,
+    "seq": _seq,
+    "I": lambda _, call, given: _only(call, given).value,
+    "pmin": partial(_parallel, ".pmin"),
+    "pmax": partial(_parallel, ".pmax"),
+    "length": _length,
+    "cumsum": _cumsum,
+    "is.na": _is_na,
+}
