@@ -1,0 +1,1 @@
+"""Arrays to optima: one fit through lmfit, or many at once."""

@@ -1,0 +1,172 @@
+"""Negative log-likelihoods as surfaces: a sum over rows with known scores, or any function."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.solve.squares import Differentiable, rows_of
+from nlsgrowth.solve.surface import EPSILON, Box, Local, Surface, Verdict, invert
+
+_RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
+
+
+class _Likelihood(Surface):
+    indefinite = True
+
+    @abstractmethod
+    def precise(self, theta: Floats) -> Local:
+        """Return `local`, at a cost that is only worth paying once."""
+
+    def verdict(self, theta: Floats, box: Box) -> Verdict:
+        local, p = self.precise(theta[None]).take(np.array([0])), len(theta)
+        inverse = np.full((p, p), np.nan)
+        if not local.finite()[0]:
+            return Verdict(np.inf, inverse, ())
+        gradient, hessian = local.gradient[0], local.curvature[0]
+        free = np.flatnonzero(~box.blocks(theta, -gradient))
+        inverse[np.ix_(free, free)], confounded, decrement = _invert(hessian, gradient, free)
+        if len(free) < p and not confounded.any():
+            # On a bound the whole Hessian need not be positive. If it is, use it, as R would.
+            whole, doubtful, _ = _invert(hessian, gradient, np.arange(p))
+            inverse = inverse if doubtful.any() else whole
+        offset = float(np.sqrt(max(decrement - local.floor[0], 0.0) / local.unit[0]))
+        return Verdict(offset, inverse, tuple(map(int, free[confounded])))
+
+
+def _invert(hessian: Floats, gradient: Floats, chosen: Ints) -> tuple[Floats, Bools, float]:
+    """Return a block's inverse, its confounded parameters and its decrement."""
+    scale = np.sqrt(np.abs(np.diagonal(hessian)[chosen]))
+    scale = np.where(scale > 1e-150, scale, 1.0)
+    spectrum, basis = np.linalg.eigh(hessian[np.ix_(chosen, chosen)] / np.outer(scale, scale))
+    decrement = np.sum((gradient[chosen] / scale @ basis) ** 2 / np.maximum(abs(spectrum), _RANK))
+    return *invert(basis.T, spectrum, scale, spectrum < _RANK), float(decrement)
+
+
+@dataclass(frozen=True, eq=False)
+class Densities(_Likelihood):
+    """-2 Σ `counts`·log density(`y`). Each array has one row, or one per data set."""
+
+    density: Differentiable
+    y: Floats
+    counts: Floats
+    box: Box
+
+    @property
+    def smooth(self) -> bool:  # type: ignore[override]
+        return self.density.smooth
+
+    @property
+    def width(self) -> int:
+        return 3 * self.density.width * (self.density.n_parameters + 1)
+
+    def take(self, rows: Ints | Bools) -> Self:
+        return replace(self, y=rows_of(self.y, rows), counts=rows_of(self.counts, rows))
+
+    def value(self, theta: Floats) -> Floats:
+        return -2 * self._sum(self.density.values(theta, y=self.y), self.counts)
+
+    def gradient(self, theta: Floats) -> Floats:
+        """Return half the gradient of the value."""
+        return -self._sum(self.density.jacobian(theta, y=self.y)[1], self.counts[:, None])
+
+    def local(self, theta: Floats) -> Local:
+        return self._local(theta, (1,))
+
+    def precise(self, theta: Floats) -> Local:
+        return self._local(theta, (1, -1))
+
+    def _local(self, theta: Floats, sides: tuple[int, ...]) -> Local:
+        """The Hessian is the difference of exact gradients, a small part of an SE apart."""
+        logs, scores = self.density.jacobian(theta, y=self.y)
+        counts = self.counts[:, None]
+        gradient, information = -self._sum(scores, counts), self._sum(scores**2, counts)
+        steps = np.minimum(1e-4 / np.sqrt(information), 1e-4 * np.maximum(np.abs(theta), 1))
+        steps = np.maximum(steps, 1e3 * EPSILON * np.abs(theta))
+        hessian = np.zeros((*theta.shape, theta.shape[1]))
+        for side in sides:
+            signed = np.where(self.box.touched(theta + side * steps), -side, side) * steps
+            for j in range(theta.shape[1]):
+                moved = theta.copy()
+                moved[:, j] += signed[:, j]
+                hessian[:, j] += (self.gradient(moved) - gradient) / (moved - theta)[:, j, None]
+        hessian = (hessian + hessian.transpose(0, 2, 1)) / (2 * len(sides))
+        unit = np.broadcast_to(self.counts.sum(axis=1), len(theta)).copy()
+        rounding = 30 * EPSILON * np.sqrt(np.einsum("bi,bi,bi->b", theta, theta, information))
+        floor = (rounding + 30 * EPSILON * self._sum(abs(logs), self.counts) / np.sqrt(unit)) ** 2
+        return Local(-2 * self._sum(logs, self.counts), gradient, hessian, unit, floor)
+
+    @staticmethod
+    def _sum(x: Floats, counts: Floats) -> Floats:
+        if not counts.all():
+            x = np.where(counts == 0, 0.0, x)
+        return np.asarray(np.einsum("...n,...n->...", x, counts))
+
+
+@dataclass(frozen=True, eq=False)
+class Opaque(_Likelihood):
+    """Twice a `function` of one parameter vector, differentiated numerically."""
+
+    function: Callable[[Floats], float]
+    box: Box
+    smooth = False
+
+    @property
+    def width(self) -> int:
+        return len(self.box.lower) ** 2
+
+    def value(self, theta: Floats) -> Floats:
+        return np.array([2 * self.function(point) for point in theta])
+
+    def local(self, theta: Floats) -> Local:
+        value, gradient, hessian = map(np.array, zip(*map(self._differences, theta), strict=True))
+        # With this unit, the usual tolerance asks for a thousandth of a standard error.
+        return Local(2 * value, gradient, hessian, np.full(len(theta), 1e4), np.zeros(len(theta)))
+
+    def precise(self, theta: Floats) -> Local:
+        return self.local(theta)
+
+    def _differences(self, theta: Floats) -> tuple[float, Floats, Floats]:
+        """Return the function with its gradient and Hessian, never stepping outside the box."""
+        function, p = self.function, len(theta)
+        value, hessian = function(theta), np.full((p, p), np.nan)
+        if not np.isfinite(value):
+            return value, hessian[0], hessian
+        steps = np.array([self._step(theta, j, value) for j in range(p)])
+        centre = np.clip(theta, self.box.lower + steps, self.box.upper - steps)
+        middle, moves = function(centre), np.diag(steps)
+
+        def at(move: Floats) -> float:
+            return function(self.box.clip(centre + move)) - middle
+
+        ahead, behind = (np.array([at(side * move) for move in moves]) for side in (1, -1))
+        bends = ahead + behind
+        for i in range(p):
+            hessian[i, i] = bends[i]
+            for j in range(i):
+                both = at(moves[i] + moves[j]) + at(-moves[i] - moves[j])
+                hessian[i, j] = hessian[j, i] = (both - bends[i] - bends[j]) / 2
+        hessian /= np.outer(steps, steps)
+        return value, (ahead - behind) / (2 * steps) + hessian @ (theta - centre), hessian
+
+    def _step(self, theta: Floats, j: int, value: float) -> float:
+        """Return a step that bends the function well above its rounding, and no more."""
+        lower, upper = self.box.lower[j], self.box.upper[j]
+        wanted = 1e9 * EPSILON * max(abs(value), 1.0)
+        step = 1e-4 * (abs(theta[j]) or 1.0)
+        longest = min((upper - lower) / 4, 1e6 * max(step, 1e-4))
+        for _ in range(8):
+            step = min(step, longest)
+            points = np.tile(theta, (3, 1))
+            points[:, j] = np.clip(theta[j], lower + step, upper - step) + step * np.arange(-1, 2)
+            bend = abs(np.array([1, -2, 1]) @ list(map(self.function, self.box.clip(points))))
+            if not np.isfinite(bend):
+                longest = step / 10
+            elif wanted / 10 < bend < wanted * 10 or (step == longest and bend < wanted):
+                break
+            else:
+                step *= np.sqrt(wanted / max(bend, 1e-6 * wanted))
+        return float(min(step, longest))

@@ -1,0 +1,71 @@
+"""Least squares without its linear parameters, which straightens the valleys that they bend."""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.solve.batch import Descent, descend
+from nlsgrowth.solve.squares import Squares, regress
+from nlsgrowth.solve.surface import Box, Local, Surface, Verdict
+
+
+@dataclass(frozen=True, eq=False)
+class Projected(Surface):
+    """A sum of squares with its `linear` parameters always at their best.
+
+    This is Golub and Pereyra's (1973) variable projection, with Kaufman's (1975) Jacobian.
+    """
+
+    squares: Squares
+    linear: list[int]
+    box: Box
+
+    @property
+    def width(self) -> int:
+        return 2 * self.squares.width
+
+    def take(self, rows: Ints | Bools) -> Self:
+        return replace(self, squares=self.squares.take(rows))
+
+    def complete(self, theta: Floats) -> Floats:
+        return self.squares.solved(theta, self.linear, self.box)
+
+    def value(self, theta: Floats) -> Floats:
+        return self.squares.value(self.complete(theta))
+
+    def local(self, theta: Floats) -> Local:
+        theta = self.complete(theta)
+        residuals, slopes = self.squares.linearize(theta)
+        columns = slopes[:, self.linear] * ~self.box.touched(theta)[:, self.linear, None]
+        slopes = slopes - regress(columns, slopes).transpose(0, 2, 1) @ columns
+        slopes[:, self.linear] = 0
+        return self.squares.quadratic(theta, residuals, slopes)
+
+    def verdict(self, theta: Floats, box: Box) -> Verdict:
+        return self.squares.verdict(self.complete(theta[None])[0], box)
+
+    def descend(self, start: Floats, box: Box, **options: Any) -> Descent:
+        """Descend as `batch.descend` does. Only `theta` and `value` are the whole surface's."""
+        held = np.isin(np.arange(start.shape[1]), self.linear)
+        found = descend(self, start, box, held=held, **options)
+        with np.errstate(all="ignore"):
+            return replace(found, theta=self.complete(found.theta))
+
+
+def descend_twice(surface: Surface, start: Floats, box: Box) -> tuple[Descent, Bools]:
+    """Descend, and again by projection where that is too slow. Also return which converged."""
+    found = descend(surface, start, box, max_iterations=60)
+    converged = found.converged(box)
+    rows = np.flatnonzero(~converged)
+    if rows.size:
+        rest = surface.take(rows)
+        theta = np.where(np.isfinite(found.value[rows, None]), found.theta[rows], start[rows])
+        if isinstance(rest, Squares) and 0 < len(rest.mean.linear) < start.shape[1]:
+            ahead = Projected(rest, rest.mean.linear, box).descend(theta, box, max_iterations=60)
+            theta = np.where((ahead.value <= found.value[rows])[:, None], ahead.theta, theta)
+        again = descend(rest, theta, box, max_iterations=140)
+        found.put(rows, again)
+        converged[rows] = again.converged(box)
+    return found, converged

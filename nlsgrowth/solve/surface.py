@@ -1,0 +1,109 @@
+"""What the solvers minimise: a stack of problems that share their parameters."""
+
+from abc import ABC, abstractmethod
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from nlsgrowth.arrays import Bools, Floats, Ints
+
+EPSILON = float(np.finfo(float).eps)
+
+
+class Box(NamedTuple):
+    """Bounds on the parameters."""
+
+    lower: Floats
+    upper: Floats
+
+    def clip(self, theta: Floats) -> Floats:
+        return np.minimum(np.maximum(theta, self.lower), self.upper)
+
+    def touched(self, theta: Floats) -> Bools:
+        return (theta <= self.lower) | (theta >= self.upper)
+
+    def blocks(self, theta: Floats, direction: Floats) -> Bools:
+        """Return where a parameter is on a bound and `direction` points out of the box."""
+        return ((theta <= self.lower) & (direction < 0)) | ((theta >= self.upper) & (direction > 0))
+
+
+class Local(NamedTuple):
+    """A surface near one point of each problem: value + 2·gradient·step + step·curvature·step.
+
+    The *decrement* is the fall in value that a full Newton step promises. Convergence is judged
+    by the relative offset, sqrt((decrement - floor)/unit), as in Bates and Watts (1981).
+    """
+
+    value: Floats
+    gradient: Floats
+    curvature: Floats
+    unit: Floats
+    floor: Floats  # the decrement that rounding alone can produce
+
+    def take(self, rows: Ints | Bools) -> "Local":
+        return Local(*(part[rows] for part in self))
+
+    def finite(self) -> Bools:
+        return np.asarray(np.isfinite(self.value + np.einsum("bij->b", self.curvature)))
+
+    def noise(self) -> Floats:
+        """Return the change in value that is too small to believe."""
+        rounding = 8 * EPSILON * np.abs(self.value)
+        return np.asarray(2 * np.sqrt(self.floor * self.unit) + self.floor + rounding)
+
+
+class Verdict(NamedTuple):
+    """A close look at one point of one problem."""
+
+    offset: float
+    inverse: Floats  # of the curvature; NaN for parameters that have no standard error
+    confounded: tuple[int, ...]  # parameters that can change together at no cost
+
+
+class Surface(ABC):
+    """A residual sum of squares, or twice a negative log-likelihood, for each of many data sets.
+
+    Row i of `theta` belongs to data set i. A surface with one data set takes any number of rows.
+    """
+
+    #: False if the value may have kinks, where a minimum need not have a zero gradient.
+    smooth = True
+    #: True if the curvature can have negative eigenvalues.
+    indefinite = False
+
+    @abstractmethod
+    def value(self, theta: Floats) -> Floats:
+        """Return the value for each row of `theta`: NaN or infinite where it is undefined."""
+
+    @abstractmethod
+    def local(self, theta: Floats) -> Local:
+        """Return the value with its first two derivatives."""
+
+    @abstractmethod
+    def verdict(self, theta: Floats, box: Box) -> Verdict:
+        """Judge one parameter vector as precisely as can be done."""
+
+    @property
+    @abstractmethod
+    def width(self) -> int:
+        """About how many numbers `local` handles for each row, to size blocks of work by."""
+
+    def take(self, rows: Ints | Bools) -> Self:
+        """Return the surface for some of the data sets."""
+        return self
+
+    def rescaled(self, theta: Floats, box: Box, held: Bools) -> Floats:
+        """Return `theta` with the parameters that can be solved for directly at their best."""
+        return theta
+
+
+def invert(basis: Floats, spectrum: Floats, scale: Floats, null: Bools) -> tuple[Floats, Bools]:
+    """Invert a scaled curvature from its eigenvectors (rows), leaving out the `null` ones.
+
+    Also return which parameters have a part in those, and so cannot be estimated.
+    """
+    kept = basis[~null] / scale
+    inverse = (kept.T / spectrum[~null]) @ kept
+    confounded = np.sqrt((basis[null] ** 2).sum(axis=0)) > 1e-3
+    inverse[confounded] = inverse[:, confounded] = np.nan
+    return inverse, confounded
