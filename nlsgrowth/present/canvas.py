@@ -1,0 +1,70 @@
+"""What all figures share: axes to draw on, colours, and labels that stay plain text."""
+
+import math
+from typing import TYPE_CHECKING, Any
+
+from nlsgrowth.arrays import Floats
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+#: Okabe and Ito's (2008) colours, which colour-blind readers can tell apart.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GUIDE: dict[str, Any] = {"color": "0.45", "linewidth": 0.8, "linestyle": "--"}
+_MARKERS = "os^DvPX<>"
+
+
+def colour(i: int) -> str:
+    return COLOURS[i % len(COLOURS)]
+
+
+def new_figure(width: float, height: float) -> "Figure":
+    from matplotlib import pyplot
+
+    return pyplot.figure(figsize=(width, height), layout="constrained")
+
+
+def one_axes(ax: "Axes | None") -> "Axes":
+    return new_figure(6.4, 4.4).subplots() if ax is None else ax
+
+
+def panels(
+    fig: "Figure | None", n: int, columns: int | None = None
+) -> tuple["Figure", list["Axes"]]:
+    """Return a figure with `n` axes in a grid."""
+    columns = columns or (n if n <= 3 else math.ceil(math.sqrt(n)))
+    rows = math.ceil(n / columns)
+    if fig is None:
+        side = min(3.3, 14 / columns)
+        fig = new_figure(side * columns + 0.3, 0.88 * side * rows + 0.3)
+    return fig, [fig.add_subplot(rows, columns, i + 1) for i in range(n)]
+
+
+def plain(text: str) -> str:
+    """Keep matplotlib from reading a name as TeX, or hiding it from a legend."""
+    return ("\u200b" if text.startswith("_") else "") + text.replace("$", r"\$")
+
+
+def label_axes(ax: "Axes", x: str, y: str, title: str = "") -> None:
+    ax.set_xlabel(plain(x))
+    ax.set_ylabel(plain(y))
+    if title:
+        ax.set_title(plain(title), fontsize="medium")
+    ax.spines[["top", "right"]].set_visible(False)
+
+
+def dots(ax: "Axes", x: Floats, y: Floats, series: int = 0, among: int = 0) -> None:
+    """Draw points, smaller and fainter the more there are `among` all the series."""
+    n = max(len(x), among, 1)
+    ax.plot(
+        x,
+        y,
+        linestyle="none",
+        marker=_MARKERS[series % len(_MARKERS)],
+        markersize=min(5.5, max(1.8, 16 / n**0.25)),
+        markeredgewidth=0,
+        alpha=min(0.85, max(0.08, 12 / math.sqrt(n))),
+        color=colour(series),
+        rasterized=n > 5000,
+    )

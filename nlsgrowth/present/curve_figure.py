@@ -1,0 +1,48 @@
+"""Data with fitted curves and their bands."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.present.canvas import colour, dots, label_axes, one_axes, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Series(NamedTuple):
+    """One group's points and curve. A curve that is not `joined` is drawn as crosses."""
+
+    label: str
+    x: Floats
+    y: Floats
+    curve_x: Floats
+    curve_y: Floats
+    band: tuple[Floats, Floats] | None = None
+    joined: bool = True
+
+
+def draw_curves(
+    series: Sequence[Series], x: str, y: str, *, legend: str = "", ax: "Axes | None" = None
+) -> "Axes":
+    ax = one_axes(ax)
+    total = sum(len(one.x) for one in series)
+    for i, one in enumerate(series):
+        dots(ax, one.x, one.y, i, total)
+        if one.band is not None:
+            ax.fill_between(one.curve_x, *one.band, color=colour(i), alpha=0.18, linewidth=0)
+        lone = len(series) == 1
+        ax.plot(
+            one.curve_x,
+            one.curve_y,
+            color="0.1" if lone and (total > 200 or not one.joined) else colour(i),
+            linestyle=("-", "--", ":")[i // 7 % 3] if one.joined else "none",
+            marker="" if one.joined else "+",
+            linewidth=1.8,
+            label=plain(one.label),
+            zorder=3,
+        )
+    label_axes(ax, x, y)
+    if any(one.label for one in series):
+        ax.legend(title=plain(legend) or None, frameon=False, ncols=1 + (len(series) - 1) // 12)
+    return ax

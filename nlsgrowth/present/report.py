@@ -1,0 +1,95 @@
+"""One printer for the terminal and the notebook."""
+
+import html
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import pandas as pd
+
+from nlsgrowth.formula.numerals import format_numbers
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells of text, laid out as R prints a matrix: labels to the left, the rest to the right."""
+
+    labels: Sequence[str]
+    columns: Sequence[tuple[str, Sequence[str]]]
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, digits: int = 7) -> "Table":
+        """Format each column of `frame` to `digits` significant digits."""
+        columns = [
+            (str(name), format_numbers(x, digits) if x.dtype.kind == "f" else list(map(str, x)))
+            for name, x in frame.items()
+        ]
+        return cls([str(label) for label in frame.index], columns)
+
+    def text(self) -> str:
+        width = max(map(len, self.labels), default=0)
+        lines = [label.ljust(width) for label in ["", *self.labels]]
+        for heading, cells in self.columns:
+            width = max(map(len, [heading, *cells]))
+            pairs = zip(lines, [heading, *cells], strict=True)
+            lines = [f"{line} {cell.rjust(width)}" for line, cell in pairs]
+        return "\n".join(lines)
+
+    def html(self) -> str:
+        head = _row("", (heading for heading, _ in self.columns), "th")
+        body = "\n".join(
+            _row(label, (cells[i] for _, cells in self.columns), "td")
+            for i, label in enumerate(self.labels)
+        )
+        return f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
+
+
+def _row(label: str, cells: Iterable[str], tag: str) -> str:
+    rest = "".join(f"<{tag}>{html.escape(cell.strip())}</{tag}>" for cell in cells)
+    return f"<tr><th>{html.escape(label)}</th>{rest}</tr>"
+
+
+class Report(str):
+    """Text that shows itself without quotes in a terminal, and with real tables in a notebook."""
+
+    __slots__ = ("blocks",)
+    blocks: tuple[str | Table, ...]
+
+    def __new__(cls, *blocks: str | Table) -> Self:
+        text = "\n".join(block.text() if isinstance(block, Table) else block for block in blocks)
+        report = super().__new__(cls, text)
+        report.blocks = blocks
+        return report
+
+    def __reduce__(self) -> tuple[type, tuple[str | Table, ...]]:
+        return type(self), self.blocks
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        parts = [
+            block.html() if isinstance(block, Table) else f"<p>{html.escape(block)}</p>"
+            for block in self.blocks
+            if block not in ("", "---")
+        ]
+        return '<div class="nlsgrowth">\n' + "\n".join(parts) + "\n</div>"
+
+
+class Printable:
+    """A result that prints as its `summary()`."""
+
+    def summary(self) -> Report:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self.summary().strip("\n")
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def paragraph(text: str) -> str:
+    """Wrap prose for a terminal."""
+    return textwrap.fill(text, 88, subsequent_indent="  ", break_on_hyphens=False)

@@ -1,0 +1,60 @@
+"""Bytes to text, whichever way the file was saved."""
+
+import codecs
+
+from nlsgrowth.errors import DataError, warn
+
+_MARKS = (  # UTF-32's marks begin with UTF-16's, so they come first
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+
+
+def decode(raw: bytes, encoding: str | None) -> str:
+    """Return the text. A code page can only be guessed, so that draws a warning."""
+    declared = encoding or _marked(raw)
+    try:
+        text = raw.decode(declared or "utf-8")
+    except LookupError as error:
+        raise DataError(f"{encoding!r} is not an encoding that Python knows.") from error
+    except UnicodeDecodeError as error:
+        if declared:
+            raise DataError(f"The file is not valid {declared} at byte {error.start:,}.") from error
+        text = _guess(raw, error.start)
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise DataError("The file is not a table of text.")
+    return text
+
+
+def _marked(raw: bytes) -> str | None:
+    for mark, encoding in _MARKS:
+        if raw.startswith(mark):
+            return encoding
+    # Without a mark, UTF-16 shows in the zero byte that goes with each ASCII character.
+    even, odd = raw[0:2000:2].count(0), raw[1:2000:2].count(0)
+    if max(even, odd) > len(raw[:2000]) / 4 > 4 * min(even, odd):
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _guess(raw: bytes, position: int) -> str:
+    import charset_normalizer
+
+    # A few accents among ASCII are too little to tell code pages by, and are mostly Western.
+    matches = charset_normalizer.from_bytes(raw)
+    western = any("cp1252" in match.could_be_from_charset for match in matches)
+    best = matches.best()
+    encoding = "cp1252" if western or best is None else best.encoding
+    text = raw.decode(encoding, errors="replace")
+    if "\0" not in text:
+        start = raw.rfind(b"\n", 0, position) + 1
+        line = raw[start : start + 200].decode(encoding, errors="replace").splitlines()[0]
+        warn(
+            f"The file is not UTF-8, so it was read as {encoding}: {line[:60]!r}."
+            " If that looks wrong, give the encoding (--encoding)."
+        )
+    return text
