@@ -1,0 +1,1 @@
+"""What a fit can tell: intervals, resampling, residual tests and comparisons of fits."""

@@ -1,0 +1,198 @@
+"""Bootstrap replicates, and the intervals, bands and figures made from them."""
+
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import ConvergenceError, check_choice, warn
+from nlsgrowth.formula.program import Program
+from nlsgrowth.inference.delta import Expressions, derived_program, estimate_table
+from nlsgrowth.inference.intervals import interval_table
+from nlsgrowth.inference.jackknife import influence
+from nlsgrowth.inference.random import Seed, generator
+from nlsgrowth.inference.refits import Refits, check_count, refit
+from nlsgrowth.inference.resampling import METHODS, variants
+from nlsgrowth.model.columns import Table as Data
+from nlsgrowth.model.estimate import Estimate, tails
+from nlsgrowth.present.inference_figures import draw_histograms, draw_pairs
+from nlsgrowth.present.report import Printable, Report, Table, paragraph
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+Chosen = str | int | Iterable[str | int] | None
+
+_PREDICTED_AT_ONCE = 2**23  # numbers
+
+
+def bootstrap(
+    estimate: Estimate, n: int, seed: Seed, method: str, n_jobs: int | None
+) -> "Bootstrap":
+    check_count("n", n)
+    check_choice("method", method, METHODS)
+    refits = refit(estimate, variants(estimate, method, generator(seed)), n, n_jobs)
+    if not refits.converged.any():
+        raise ConvergenceError(
+            f"None of the {n:,} bootstrap refits converged: these data barely determine the"
+            " parameters. Fix or bound one, or choose a simpler model."
+        )
+    result = Bootstrap(estimate, refits, method)
+    if result.failed:
+        warn(result._failures())
+    return result
+
+
+class Bootstrap(Printable):
+    """The result of `Fit.bootstrap`.
+
+    Attributes
+    ----------
+    replicates : DataFrame
+        A row for each refit that converged, labelled by its number from 0.
+    n, failed : int
+        How many refits were tried, and how many did not converge.
+    method : str
+        How the data were resampled.
+    """
+
+    def __init__(self, estimate: Estimate, refits: Refits, method: str) -> None:
+        kept = np.flatnonzero(refits.converged)
+        self._estimate, self._theta = estimate, refits.theta[kept]
+        dispersion = estimate.problem.dispersion(refits.value[kept])
+        self._errors = np.sqrt(refits.variances[kept] * dispersion[:, None])
+        self.replicates = pd.DataFrame(self._theta, index=kept, columns=estimate.names, copy=True)
+        self.n, self.failed = len(refits.converged), len(refits.converged) - len(kept)
+        self.method = method
+
+    @property
+    def se(self) -> "pd.Series[float]":
+        """The standard deviation of each parameter's replicates."""
+        return self.replicates.std()
+
+    def confint(
+        self, level: float = 0.95, method: str = "percentile", *, parm: Chosen = None
+    ) -> pd.DataFrame:
+        """Return confidence limits for the parameters.
+
+        Parameters
+        ----------
+        method : {"percentile", "t", "basic", "bca"}
+            The replicates' quantiles (R's type 7); the bootstrap-t; the quantiles reflected about
+            the estimate; or Efron's (1987) bias-corrected and accelerated quantiles.
+        """
+        check_choice("method", method, ("percentile", "t", "basic", "bca"))
+        estimate = self._estimate
+        if method == "t" and not estimate.is_exact:
+            with np.errstate(all="ignore"):
+                t = (self._theta - estimate.theta) / self._errors
+            quantiles = _quantiles(t, np.tile(tails(level)[::-1], (t.shape[1], 1)))
+            limits = estimate.theta[:, None] - estimate.se[:, None] * quantiles
+        else:
+            limits = self._limits(np.asarray, level, method)[2]
+        table = interval_table(limits, estimate.names, level)
+        return table.iloc[estimate.problem.parameters.positions(parm)]
+
+    def derive(
+        self, expressions: Expressions, level: float = 0.95, method: str = "percentile"
+    ) -> pd.DataFrame:
+        """Return the estimate, bootstrap SE and limits of expressions of the parameters."""
+        check_choice("method", method, ("percentile", "basic", "bca"))
+        program, labels = derived_program(self._estimate, expressions)
+        values, replicates, limits = self._limits(program.values, level, method)
+        if undefined := int(np.isnan(replicates).any(axis=1).sum()):
+            warn(f"The expression is NaN in {undefined:,} replicates, which are left out.")
+        errors = pd.DataFrame(replicates).std().to_numpy()
+        return estimate_table(values, errors, limits, labels, level)
+
+    def predict(
+        self, newdata: Data | None = None, level: float = 0.95, method: str = "percentile"
+    ) -> pd.DataFrame:
+        """Return `fit`, and the `lower` and `upper` limits of the mean at each row."""
+        check_choice("method", method, ("percentile", "basic", "bca"))
+        site = self._estimate.rows("predict").mean.at(newdata)
+        pieces = -(-site.program.size * self.n // _PREDICTED_AT_ONCE)
+        programs: Iterable[Program] = [site.program]
+        if pieces > 1:
+            programs = map(site.program.at, np.array_split(np.arange(site.program.size), pieces))
+        lower, upper = np.concatenate(
+            [self._limits(p.values, level, method)[2] for p in programs]
+        ).T
+        mean = site.mean(self._estimate.theta)
+        return pd.DataFrame({"fit": mean, "lower": lower, "upper": upper}, index=site.index)
+
+    def summary(self, level: float = 0.95) -> Report:
+        """Return the estimates, with the replicates' SD, median and percentile limits."""
+        table = pd.DataFrame(
+            {
+                "Estimate": self._estimate.theta,
+                "Std. Error": self.se,
+                "Median": self.replicates.median(),
+            }
+        ).join(self.confint(level))
+        heading = f"{self.method.capitalize()} bootstrap: {self.n:,} refits, {self.failed:,} failed"
+        closing = [paragraph(self._failures())] if self.failed else []
+        return Report(heading, Table.of(table, 5), *closing)
+
+    def plot(
+        self, kind: str = "pairs", *, parm: Chosen = None, fig: "Figure | None" = None
+    ) -> "Figure":
+        """Draw the replicates as "pairs" of parameters, or as a "histogram" for each."""
+        check_choice("kind", kind, ("pairs", "histogram"))
+        chosen = self._estimate.problem.parameters.positions(parm)
+        replicates, estimates = self._theta[:, chosen], self._estimate.theta[chosen]
+        names = [self._estimate.names[j] for j in chosen]
+        if kind == "pairs" and len(chosen) > 1:
+            return draw_pairs(replicates, estimates, names, fig)
+        return draw_histograms(replicates, estimates, self.confint().to_numpy()[chosen], names, fig)
+
+    def _failures(self) -> str:
+        return (
+            f"{self.failed:,} of {self.n:,} bootstrap refits found no optimum and are left out."
+            " They tend to be the extreme ones, so the intervals may be too narrow."
+        )
+
+    @cached_property
+    def _nearby(self) -> Floats:
+        return influence(self._estimate)
+
+    def _limits(
+        self, statistic: Callable[[Floats], Floats], level: float, method: str
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return a statistic at the estimate, at the replicates, and its limits."""
+        values, replicates = statistic(self._estimate.theta[None])[0], statistic(self._theta)
+        probabilities = np.tile(tails(level), (len(values), 1))
+        if method == "bca":
+            probabilities = _bca(probabilities, values, replicates, statistic(self._nearby))
+        limits = _quantiles(replicates, probabilities)
+        if method == "basic":
+            limits = 2 * values[:, None] - limits[:, ::-1]
+        return values, replicates, limits
+
+
+def _quantiles(replicates: Floats, probabilities: Floats) -> Floats:
+    """Return type 7 quantiles of each column, at its own row of `probabilities`, without NaNs."""
+    ordered = np.sort(replicates, axis=0).T
+    places = probabilities * np.maximum(np.sum(~np.isnan(ordered), axis=1, keepdims=True) - 1, 0)
+    below, above = (
+        np.take_along_axis(ordered, rounding(places).astype(np.intp), axis=1)
+        for rounding in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore"):
+        return np.where(below == above, below, below + (above - below) * (places % 1))
+
+
+def _bca(probabilities: Floats, values: Floats, replicates: Floats, left_out: Floats) -> Floats:
+    """Return Efron's adjusted probabilities, with the acceleration from the jackknife."""
+    n = len(replicates)
+    share = ((replicates < values).sum(axis=0) + (replicates == values).sum(axis=0) / 2) / n
+    bias = special.ndtri(np.clip(share, 0.5 / n, 1 - 0.5 / n))[:, None]
+    with np.errstate(all="ignore"):
+        pull = left_out.mean(axis=0) - left_out
+        acceleration = np.nan_to_num((pull**3).sum(axis=0) / (6 * (pull**2).sum(axis=0) ** 1.5))
+    z = bias + special.ndtri(probabilities)
+    return np.asarray(special.ndtr(bias + z / np.maximum(1 - acceleration[:, None] * z, 1e-9)))

@@ -1,0 +1,136 @@
+"""The delta method: standard errors and bands for functions of the parameters."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import DataError, check_choice, warn
+from nlsgrowth.formula.binder import Binder
+from nlsgrowth.formula.nodes import variables
+from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.formula.program import Program
+from nlsgrowth.formula.scope import Scope
+from nlsgrowth.inference.intervals import interval_table, wald_limits
+from nlsgrowth.model.columns import Source, Table
+from nlsgrowth.model.estimate import Estimate, tails
+from nlsgrowth.model.mean import Site
+from nlsgrowth.model.observations import PerRow, for_each_row, new_scope, per_row
+from nlsgrowth.model.problem import RowProblem, Scatter
+
+Expressions = str | Sequence[str] | Mapping[str, str]
+
+_SIDES = np.array([[-1.0], [1.0]])
+_DRAWS = 20_000  # for the quantiles of an objective that can only be drawn from
+
+
+def standard_errors(estimate: Estimate, program: Program) -> tuple[Floats, Floats]:
+    """Return a program's values at the estimate, and their standard errors."""
+    values, slopes = (part[0] for part in program.jacobian(estimate.theta[None]))
+    unknown = np.isnan(estimate.se)
+    known = slopes[~unknown]
+    with np.errstate(invalid="ignore"):
+        variances = ((estimate.covariance[np.ix_(~unknown, ~unknown)] @ known) * known).sum(axis=0)
+    variances[(slopes[unknown] != 0).any(axis=0)] = np.nan
+    return np.array(values), np.sqrt(np.maximum(variances, 0))
+
+
+def derived_program(estimate: Estimate, expressions: Expressions) -> tuple[Program, list[str]]:
+    """Return one program for the expressions of the parameters, and a label for each value."""
+    if isinstance(expressions, str):
+        expressions = [expressions]
+    if not isinstance(expressions, Mapping):
+        expressions = {text: text for text in expressions}
+    if not expressions:
+        raise DataError("There is no expression to derive.")
+    problem = estimate.problem
+    scope = problem.mean.site.scope if isinstance(problem, RowProblem) else Scope()
+    scope = replace(scope, parameters=problem.parameters.slots(estimate.theta, elements=True))
+    binder, terms, labels = Binder(scope), [], list[str]()
+    for label, text in expressions.items():
+        terms.append(binder.numbers(parse_expression(text)))
+        size = binder.graph[terms[-1]].size
+        labels += [label] if size == 1 else [f"{label}[{i + 1}]" for i in range(size)]
+    return Program(binder.graph, binder.graph.concatenate(terms), len(estimate.theta)), labels
+
+
+def estimate_table(
+    values: Floats, errors: Floats, limits: Floats, labels: Sequence[str], level: float
+) -> pd.DataFrame:
+    table = interval_table(limits, labels, level)
+    table.insert(0, "estimate", values)
+    table.insert(1, "se", errors)
+    return table
+
+
+def derive(estimate: Estimate, expressions: Expressions, level: float) -> pd.DataFrame:
+    program, labels = derived_program(estimate, expressions)
+    values, errors = standard_errors(estimate, program)
+    limits = wald_limits(values, errors, estimate.quantile(level))
+    return estimate_table(values, errors, limits, labels, level)
+
+
+def band(
+    estimate: Estimate, newdata: Table | None, interval: str, level: float, weights: PerRow
+) -> pd.DataFrame:
+    """Return `fit`, `lower` and `upper` for the mean, or for a new observation."""
+    check_choice("interval", interval, ("confidence", "prediction"))
+    problem, quantile = estimate.rows("predict"), estimate.quantile(level)
+    site = problem.mean.at(newdata, *problem.needs)
+    mean, errors = standard_errors(estimate, site.program)
+    with np.errstate(all="ignore"):
+        margins = (errors / mean if problem.logarithmic else errors) * quantile * _SIDES
+        if interval == "prediction":
+            ends = _scatter_limits(
+                estimate, site, _new_weights(problem, newdata, site, weights), level
+            )
+            ends = np.log(ends / mean) if problem.logarithmic else ends - mean
+            middle = ends.mean(axis=0)
+            margins = middle + np.hypot(margins, ends - middle) * _SIDES
+        lower, upper = mean * np.exp(margins) if problem.logarithmic else mean + margins
+    return pd.DataFrame({"fit": mean, "lower": lower, "upper": upper}, index=site.index)
+
+
+def _scatter_limits(estimate: Estimate, site: Site, weights: Floats, level: float) -> Floats:
+    """Return the limits of a new observation if the parameters were known."""
+    scatter = estimate.rows("predict").scatter(estimate.theta, estimate.value, site, weights)
+    if scatter.response is not None:
+        return scatter.response(estimate.quantile(level) * _SIDES * np.ones(len(weights)))
+    return np.asarray(np.quantile(simulated(scatter, len(weights)), tails(level), axis=0))
+
+
+def simulated(scatter: Scatter, rows: int) -> Floats:
+    """Return many draws for each row, the same on every call."""
+    return scatter.draw(np.random.default_rng(0), int(np.clip(2e7 // max(rows, 1), 500, _DRAWS)))
+
+
+def _new_weights(problem: RowProblem, newdata: Table | None, site: Site, given: PerRow) -> Floats:
+    """Return the weights of the new observations: as given, or as the fit's expression gives."""
+    data = problem.data
+    if given is None and newdata is None:
+        return data.weights
+    tree = parse_expression(given) if isinstance(given, str) else None
+    if given is None and data.weights_expression is not None:
+        offered, columns = Source(newdata, None), data.scope.columns
+        if all(name in offered for name in variables(data.weights_expression) if name in columns):
+            tree = data.weights_expression
+    if tree is not None:
+        scope = (
+            site.scope
+            if newdata is None
+            else new_scope(problem.mean.site.scope, newdata, [tree])[0]
+        )
+        weights = for_each_row(tree, scope)
+    elif given is None and data.weighted:
+        warn(
+            "The fit is weighted, and this band is for new observations of weight 1."
+            " Pass weights= to say how precise they are."
+        )
+        weights = np.ones(len(site.index))
+    else:
+        weights = per_row("weights", 1.0 if given is None else given, site.index)
+    if (weights < 0).any():
+        raise DataError("weights must not be negative.")
+    return weights

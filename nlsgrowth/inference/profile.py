@@ -1,0 +1,57 @@
+"""The profile t function of each parameter, as tables and a figure."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from nlsgrowth.errors import DataError
+from nlsgrowth.inference.intervals import joined, trace
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.present.inference_figures import draw_profiles
+from nlsgrowth.present.report import Printable, Report, Table
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Profile(Printable, Mapping[str, pd.DataFrame]):
+    """For each parameter, a table of `tau` and all the parameters at each step of its profile.
+
+    τ = ±√(RSS(θ) - RSS_min)/σ, or the signed root of the likelihood ratio statistic. It is a
+    straight line in θ where Wald's interval is exact.
+    """
+
+    def __init__(self, estimate: Estimate, chosen: Sequence[int], level: float) -> None:
+        if estimate.is_exact:
+            raise DataError("The model fits the data exactly, so there is no profile to draw.")
+        self._estimate, self._level = estimate, level
+        self._tables: dict[str, pd.DataFrame] = {}
+        self._traces = {}
+        points = trace(estimate, chosen, level)[1]
+        for j, below, above in zip(chosen, points[::2], points[1::2], strict=True):
+            name = estimate.names[j]
+            self._traces[name] = joined(j, below, above)
+            table = pd.DataFrame([p.theta for p in below[:0:-1] + above], columns=estimate.names)
+            table.insert(0, "tau", self._traces[name][1], allow_duplicates=True)
+            self._tables[name] = table
+
+    def __getitem__(self, name: str) -> pd.DataFrame:
+        return self._tables[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._tables)
+
+    def __len__(self) -> int:
+        return len(self._tables)
+
+    def summary(self) -> Report:
+        """Return the tables as text."""
+        blocks = ((f"Profile of {name}:", Table.of(table, 5), "") for name, table in self.items())
+        return Report(*(block for three in blocks for block in three))
+
+    def plot(self, fig: "Figure | None" = None) -> "Figure":
+        """Draw |τ| against each parameter. An interval ends where it crosses a level's line."""
+        levels = [level for level in (0.5, 0.8, 0.95) if level < self._level] + [self._level]
+        cutoffs = {level: self._estimate.quantile(level) for level in levels}
+        return draw_profiles(self._traces, cutoffs, fig)

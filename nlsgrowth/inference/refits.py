@@ -1,0 +1,95 @@
+"""Refitting a model to many variants of its data."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.errors import DataError
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.solve.batch import block_size
+from nlsgrowth.solve.projection import descend_twice
+from nlsgrowth.solve.single import retry
+from nlsgrowth.solve.squares import Squares
+from nlsgrowth.solve.surface import Box, Surface
+
+_DRAWN_AT_ONCE = 2**18  # numbers
+
+
+class Refits(NamedTuple):
+    """Rows that did not converge hold the best point found."""
+
+    theta: Floats
+    value: Floats
+    variances: Floats  # the diagonal of the inverse curvature
+    converged: Bools
+
+
+def check_count(name: str, n: object) -> None:
+    if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
+        raise DataError(f"{name} must be a whole number of at least 1, not {n!r}.")
+
+
+def refit(
+    estimate: Estimate, variants: Callable[[range], Surface], n: int, n_jobs: int | None = None
+) -> Refits:
+    """Refit from the estimate to `n` data sets, which `variants` makes a few at a time.
+
+    `variants` is called in order and in blocks that do not depend on `n_jobs`, so neither do
+    the random draws.
+    """
+    box = estimate.problem.parameters.box
+    blocks = _blocks(estimate, variants, n)
+    if n_jobs in (None, 1):
+        parts = [_solve(surface, size, estimate.theta, box) for surface, size in blocks]
+    else:
+        import joblib
+
+        if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
+            raise DataError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+        tasks = (joblib.delayed(_solve)(*block, estimate.theta, box) for block in blocks)
+        parts = joblib.Parallel(n_jobs=n_jobs, prefer="threads")(tasks)
+    refits, done = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True))), 0
+    for part, unfinished in parts:  # here, because lmfit's warnings cannot be muted by thread
+        for row, surface in zip(done + np.flatnonzero(~part.converged), unfinished, strict=True):
+            _try_alone(refits, int(row), surface, estimate.theta, box)
+        done += len(part.value)
+    return refits
+
+
+def _blocks(
+    estimate: Estimate, variants: Callable[[range], Surface], n: int
+) -> Iterator[tuple[Surface, int]]:
+    problem = estimate.rows("Resampling")
+    solved = block_size(problem.surface)
+    drawn = min(solved, max(1, _DRAWN_AT_ONCE // problem.nobs))
+    if not isinstance(problem.surface, Squares):
+        solved = drawn
+    for first in range(0, n, solved):
+        block = range(first, min(first + solved, n))
+        parts = [variants(block[i : i + drawn]) for i in range(0, len(block), drawn)]
+        pooled = [part for part in parts if isinstance(part, Squares)]
+        yield Squares.join(pooled) if pooled else parts[0], len(block)
+
+
+def _solve(surface: Surface, n: int, start: Floats, box: Box) -> tuple[Refits, list[Surface]]:
+    found, converged = descend_twice(surface, np.tile(start, (n, 1)), box)
+    variances = np.full(found.theta.shape, np.nan)
+    variances[converged] = _inverse_diagonal(found.curvature[converged])
+    unfinished = [surface.take(np.array([row])) for row in np.flatnonzero(~converged)]
+    return Refits(found.theta, found.value, variances, converged), unfinished
+
+
+def _inverse_diagonal(curvature: Floats) -> Floats:
+    try:
+        diagonal = np.einsum("bii->bi", np.linalg.inv(curvature))
+    except np.linalg.LinAlgError:  # a parameter on its bound can have no effect at all
+        diagonal = np.einsum("bii->bi", np.linalg.pinv(curvature, hermitian=True))
+    return np.where(diagonal > 0, diagonal, np.nan)
+
+
+def _try_alone(refits: Refits, row: int, surface: Surface, start: Floats, box: Box) -> None:
+    found = retry(surface, refits.theta[row] if np.isfinite(refits.value[row]) else start, box)
+    refits.theta[row], refits.value[row] = found.theta, found.value
+    refits.variances[row], refits.converged[row] = np.diagonal(found.verdict.inverse), found.sound

@@ -1,0 +1,117 @@
+"""Residuals, and the tests and panels that nlstools makes of them."""
+
+import warnings
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from scipy import stats
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import check_choice
+from nlsgrowth.formula.numerals import format_number
+from nlsgrowth.inference.delta import simulated
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.present.coefficients import format_p_values
+from nlsgrowth.present.inference_figures import draw_residuals
+from nlsgrowth.present.report import Printable, Report, paragraph
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+class Test(NamedTuple):
+    """A test's statistic and p-value."""
+
+    statistic: float
+    pvalue: float
+
+    def describe(self, symbol: str) -> str:
+        p = format_p_values(np.array([self.pvalue]), 4)[0]
+        relation = p if p.startswith("<") else f"= {p}"
+        return f"{symbol} = {format_number(self.statistic, 5)}, p-value {relation}"
+
+
+def residuals(estimate: Estimate, kind: str) -> Floats:
+    """Return a residual for every row, those of weight 0 too."""
+    check_choice("kind", kind, ("response", "pearson", "standardized"))
+    problem = estimate.rows("residuals")
+    data = problem.data
+    if kind == "response":
+        return data.y - problem.mean.site.mean(estimate.theta)
+    if kind == "standardized" and isinstance(problem, LeastSquares):
+        site, ones = problem.mean.site, np.ones(len(data.y))
+        scatter = problem.scatter(estimate.theta, estimate.value, site, ones)
+        assert scatter.residual is not None
+        scaled = scatter.residual(data.y)
+    else:
+        scatter, scaled = estimate.scatter("residuals"), np.zeros(len(data.y))
+        if scatter.residual is not None:
+            scaled[data.used] = scatter.residual(problem.y)
+        else:
+            draws = simulated(scatter, problem.nobs)
+            scaled[data.used] = (problem.y - draws.mean(axis=0)) / draws.std(axis=0)
+    return scaled - data.of_used(scaled).mean() if kind == "standardized" else scaled
+
+
+class Diagnostics(Printable):
+    """The result of `Fit.diagnostics`. Rows of weight 0 are left out.
+
+    Attributes
+    ----------
+    shapiro : Test
+        Shapiro and Wilk's (1965) test that the residuals are normal.
+    runs : Test
+        The runs test that their signs, in the order of the rows, are random.
+    """
+
+    def __init__(self, estimate: Estimate, kind: str) -> None:
+        check_choice("kind", kind, ("standardized", "pearson"))
+        problem = estimate.rows("diagnostics")
+        of_used = problem.data.of_used
+        self._fitted = of_used(problem.mean.site.mean(estimate.theta))
+        self._raw, self._scaled = problem.y - self._fitted, of_used(residuals(estimate, kind))
+        self._name = f"{kind.capitalize()} residuals"
+        self._remarks = []
+        self.shapiro = self.runs = Test(np.nan, np.nan)
+        if estimate.is_exact or problem.nobs < 3:
+            self._remarks.append("The fit is exact, or has too few rows: there is nothing to test.")
+        else:
+            self.shapiro, self.runs = _shapiro(self._scaled), _runs(self._scaled)
+        if problem.nobs > 5000:
+            self._remarks.append(
+                "With over 5,000 rows the Shapiro-Wilk p-value is approximate, and both tests"
+                " notice departures too small to matter. Go by the plots."
+            )
+        if problem.data.weighted and kind == "standardized" and isinstance(problem, LeastSquares):
+            self._remarks.append(
+                "As in nlstools, these residuals ignore the weights. To check the weights too,"
+                ' use kind="pearson".'
+            )
+
+    def summary(self) -> Report:
+        """Return the two tests as text."""
+        return Report(
+            self._name,
+            f"Shapiro-Wilk normality test: {self.shapiro.describe('W')}",
+            f"Runs test: {self.runs.describe('z')}",
+            *map(paragraph, self._remarks),
+        )
+
+    def plot(self, fig: "Figure | None" = None) -> "Figure":
+        """Draw raw and scaled residuals against the fit, each against the last, and a Q-Q plot."""
+        return draw_residuals(self._fitted, self._raw, self._scaled, self._name, fig)
+
+
+def _shapiro(x: Floats) -> Test:
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*N > 5000")  # the summary says so in its own words
+        return Test(*map(float, stats.shapiro(x)))
+
+
+def _runs(x: Floats) -> Test:
+    from statsmodels.sandbox.stats.runs import runstest_1samp
+
+    if (x > 0).all() or (x <= 0).all():
+        return Test(np.nan, np.nan)
+    return Test(*map(float, runstest_1samp(x > 0, cutoff=0.5, correction=False)))

@@ -1,0 +1,1 @@
+"""`Model`, and a model bound to data and an objective."""

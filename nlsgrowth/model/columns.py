@@ -1,0 +1,171 @@
+"""A caller's table or `env`, read into the vectors that formulas use. Nothing is changed."""
+
+from collections.abc import Iterable, Mapping
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.arrays import Bools
+from nlsgrowth.errors import DataError, suggestion
+from nlsgrowth.formula.external import Portable
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import Column, Name
+from nlsgrowth.formula.numerals import format_number
+from nlsgrowth.formula.scope import RowNames, Scope, Vector
+
+Table = pd.DataFrame | Mapping[str, Any]
+
+_ARRAYS = (list, tuple, range, np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
+_SCALARS = (Real, str, np.bool_)
+
+
+def to_vector(name: str, values: Any) -> Vector:
+    """Return a copy of `values` as numbers or as a factor. Blank text is missing."""
+    if isinstance(values, pd.DataFrame):
+        raise DataError(f"There is more than one column named {name!r}.")
+    if isinstance(values, np.ma.MaskedArray):
+        values = values.ravel().tolist()
+    if not hasattr(values, "dtype"):
+        values = [values] if isinstance(values, _SCALARS) else list(values)
+        values = pd.Series(values, dtype=object).infer_objects()
+    if values.ndim != 1:
+        if values.size != max(values.shape, default=1):
+            raise DataError(f"{name!r} has shape {values.shape}, but must be one column.")
+        values = np.reshape(values, -1)
+    if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
+        return np.array(values, dtype=float if values.dtype.kind == "f" else None)
+    return _from_series(name, pd.Series(values))
+
+
+def _from_series(name: str, series: "pd.Series[Any]") -> Vector:
+    if isinstance(series.dtype, pd.CategoricalDtype):
+        labels = tuple(map(label, series.cat.categories))
+        codes = np.array(series.cat.codes, dtype=np.intp)
+        return _without_blanks(Factor(codes, labels, bool(series.cat.ordered)))
+    kind = pd.api.types.infer_dtype(series, skipna=True)
+    if kind.startswith(("date", "time", "period", "complex")):
+        raise DataError(f"column {name!r} holds {kind} values. Convert them to plain numbers.")
+    if kind in ("integer", "boolean") and not series.isna().any():
+        return series.to_numpy(dtype=bool if kind == "boolean" else np.int64, copy=True)
+    if kind in ("integer", "boolean", "floating", "mixed-integer-float", "decimal", "empty"):
+        return np.array(series.to_numpy(na_value=np.nan, dtype=object), dtype=float)
+    try:
+        codes, distinct = pd.factorize(series)
+    except TypeError as error:
+        raise DataError(f"column {name!r} holds neither numbers nor text.") from error
+    return _without_blanks(Factor.from_codes(codes, [label(value) for value in distinct]))
+
+
+def label(value: Any) -> str:
+    """Return a value as the text that R would show."""
+    if isinstance(value, bool | np.bool_):
+        return str(value).upper()
+    return format_number(float(value), 15) if isinstance(value, float) else str(value)
+
+
+def _without_blanks(factor: Factor) -> Factor:
+    return factor.with_levels(dict.fromkeys(level for level in factor.levels if level.strip()))
+
+
+def is_missing(vector: Vector) -> Bools:
+    return vector.missing if isinstance(vector, Factor) else np.asarray(vector != vector)
+
+
+class Source:
+    """The names that `data` and `env` offer. Where both have a name, `data` wins, as in R."""
+
+    def __init__(self, data: Table | None, env: Mapping[str, Any] | None) -> None:
+        if not (data is None or isinstance(data, pd.DataFrame | Mapping)):
+            raise DataError(
+                f"data must be a data frame or a mapping of arrays, not {type(data).__name__}."
+            )
+        if not (env is None or isinstance(env, Mapping)):
+            raise DataError(f"env must map names to values, not be a {type(env).__name__}.")
+        self._data: Table = {} if data is None else data
+        self._env = dict(env or {})
+        self.columns = [str(name) for name in self._data]
+        self.names = [*self.columns, *self._env]
+        self._alias_of_data: str | None = None
+
+    def __contains__(self, name: str) -> bool:
+        """Whether `name` stands for a value."""
+        return name in self.columns or (name in self._env and not callable(self._env[name]))
+
+    def scope(
+        self, wanted: Iterable[Name | Column], n: int | None = None
+    ) -> tuple[Scope, "pd.Index[Any]"]:
+        """Return a scope with those of the `wanted` names that exist, and the rows' labels.
+
+        A vector with one element for each row is a column, and any other a constant. Without a
+        data frame, there are `n` rows, or else as many as the first vector has elements.
+        """
+        found = {node.name: self._find(node) for node in wanted}
+        vectors = {
+            name: to_vector(name, value)
+            for name, value in found.items()
+            if isinstance(value, (*_ARRAYS, *_SCALARS, pd.DataFrame)) and not self._opaque(name)
+        }
+        index = self._index(found, vectors, n)
+        plain = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
+        by_row = {
+            name
+            for name, vector in vectors.items()
+            if len(vector) == len(index) and (name not in self._env or np.ndim(found[name]))
+        }
+        scope = Scope(
+            columns={name: vector for name, vector in vectors.items() if name in by_row},
+            rows=RowNames(np.arange(len(index)), None if plain else index),
+            constants={name: vector for name, vector in vectors.items() if name not in by_row},
+            objects={
+                name: Portable(value)
+                for name, value in self._env.items()
+                if callable(value) or (name in found and name not in vectors)
+            },
+            offered=self.names,
+        )
+        return scope, index
+
+    def _opaque(self, name: str) -> bool:
+        """Whether `name` is a table or matrix in env, which only a Python function can use."""
+        value = None if name in self.columns else self._env.get(name)
+        return getattr(value, "ndim", 0) > 1 and value.size != max(value.shape)  # type: ignore[union-attr]
+
+    def _find(self, node: Name | Column) -> Any:
+        if isinstance(node, Name):
+            return self._data[node.name] if node.name in self._data else self._env.get(node.name)
+        table = self._frame(node)
+        if node.column not in table:
+            hint = suggestion(node.column, map(str, table))
+            raise node.span.error(f"{node.frame} has no column {node.column!r}.{hint}")
+        return table[node.column]
+
+    def _frame(self, node: Column) -> Table:
+        table = self._env.get(node.frame)
+        if isinstance(table, pd.DataFrame | Mapping):
+            return table
+        # A ported script calls the data by its own name for them. One such name is enough.
+        if self.columns and node.frame not in self and self._alias_of_data in (None, node.frame):
+            self._alias_of_data = node.frame
+            return self._data
+        raise node.span.error(
+            f"{node.frame!r} is not a data frame in env. Pass env={{{node.frame!r}: ...}}."
+        )
+
+    def _index(
+        self, found: Mapping[str, Any], vectors: Mapping[str, Vector], n: int | None
+    ) -> "pd.Index[Any]":
+        if isinstance(self._data, pd.DataFrame):
+            return self._data.index
+        for name, vector in vectors.items():
+            if len(vector) == n or (n is None and len(vector) != 1):
+                value = found[name]
+                return value.index if isinstance(value, pd.Series) else pd.RangeIndex(len(vector))
+        return pd.RangeIndex(int(bool(vectors)) if n is None else n)
+
+    def longest(self, wanted: Iterable[Name | Column]) -> int | None:
+        """Return the length of the longest `wanted` vector, if any has more than one element."""
+        values = (self._find(node) for node in wanted)
+        sizes = [len(v) for v in values if isinstance(v, _ARRAYS) and getattr(v, "ndim", 1) == 1]
+        return max((size for size in sizes if size != 1), default=None)

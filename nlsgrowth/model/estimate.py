@@ -1,0 +1,82 @@
+"""A problem with its optimum: what all inference starts from."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import DataError
+from nlsgrowth.model.problem import Problem, RowProblem, Scatter
+from nlsgrowth.solve.single import Optimum
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    problem: Problem
+    optimum: Optimum
+
+    @property
+    def theta(self) -> Floats:
+        return self.optimum.theta
+
+    @property
+    def value(self) -> float:
+        return self.optimum.value
+
+    @property
+    def names(self) -> list[str]:
+        return list(self.problem.parameters.names)
+
+    @cached_property
+    def dispersion(self) -> float:
+        return float(self.problem.dispersion(np.array(self.value)))
+
+    @cached_property
+    def covariance(self) -> Floats:
+        return self.dispersion * self.optimum.verdict.inverse
+
+    @cached_property
+    def se(self) -> Floats:
+        return np.sqrt(np.diagonal(self.covariance))
+
+    @property
+    def loglik(self) -> float:
+        return self.problem.loglik(self.value)
+
+    @cached_property
+    def is_exact(self) -> bool:
+        """Whether the residuals are nothing but rounding."""
+        local = self.problem.surface.local(self.theta[None])
+        return bool(np.isfinite(self.problem.df) and self.value <= 1e4 * local.floor[0])
+
+    def quantile(self, level: float) -> float:
+        """Return the t or normal quantile for a two-sided interval."""
+        upper = tails(level)[1]
+        df = self.problem.df
+        return float(special.stdtrit(df, upper) if np.isfinite(df) else special.ndtri(upper))
+
+    def rows(self, purpose: str) -> RowProblem:
+        """Return the problem, which must have rows to serve `purpose`."""
+        if not isinstance(self.problem, RowProblem):
+            raise DataError(
+                f"{purpose} needs rows of data, and a fit by mle has only a likelihood."
+                " Use ng.fit_likelihood, with a formula and an Objective."
+            )
+        return self.problem
+
+    def scatter(self, purpose: str) -> Scatter:
+        """Return the scatter at the rows of positive weight."""
+        problem = self.rows(purpose)
+        site, data = problem.mean.site, problem.data
+        if problem.nobs < len(data.y):
+            site = problem.mean.used_site()
+        return problem.scatter(self.theta, self.value, site, problem.weights)
+
+
+def tails(level: float) -> tuple[float, float]:
+    """Return the probabilities below the two limits of an interval."""
+    if isinstance(level, str) or not 0 < level < 1:
+        raise DataError(f"level must be between 0 and 1, such as 0.95, not {level!r}.")
+    return (1 - level) / 2, (1 + level) / 2

@@ -1,0 +1,143 @@
+"""Weighted least squares, on the response's own scale or on its logarithm's."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.errors import DataError, count
+from nlsgrowth.formula.program import Program
+from nlsgrowth.model.design import Design
+from nlsgrowth.model.mean import Mean, Site
+from nlsgrowth.model.problem import RowProblem, Scatter
+from nlsgrowth.solve.squares import Squares
+from nlsgrowth.solve.surface import Surface
+
+
+class LeastSquares(RowProblem):
+    """Normal errors with variance σ²/weight or, if `logarithmic`, lognormal ones."""
+
+    def __init__(self, mean: Mean, *, logarithmic: bool = False) -> None:
+        super().__init__(mean)
+        self.logarithmic = logarithmic
+        self.program = mean.used
+        if logarithmic:
+            require_positive(mean, "Lognormal errors")
+            graph = self.program.graph.copy()
+            output = graph.apply(".ln", self.program.output)
+            self.program = Program(graph, output, self.program.n_parameters)
+        self._design = Design.of(self.program)
+        self._root_weights = np.sqrt(self.weights)[None]
+
+    @property
+    def df(self) -> float:
+        return self.nobs - len(self.parameters.names)
+
+    @property
+    def n_estimated(self) -> int:
+        return len(self.parameters.names) + 1
+
+    def dispersion(self, value: Floats) -> Floats:
+        return value / self.df
+
+    def loglik(self, value: float) -> float:
+        """Return the log-likelihood on the scale of the response, whichever scale was fitted."""
+        if value == 0:
+            return math.inf
+        constant = np.log(self.weights).sum() / 2 if self.data.weighted else 0.0
+        constant -= np.log(self.y).sum() if self.logarithmic else 0.0
+        return float(constant - self.nobs / 2 * (math.log(2 * math.pi * value / self.nobs) + 1))
+
+    def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> Squares:
+        y = self._working(self.y[None] if y is None else y)
+        weights = self.weights[None] if counts is None else self.weights * counts
+        if self._design is None:
+            roots = self._root_weights if counts is None else np.sqrt(weights)
+            y = np.broadcast_to(y, (max(len(y), len(roots)), self.nobs))
+            return Squares(self.program, y, roots, np.zeros(len(y)))
+        # Sums of deviations from the observed means lose no digits to cancellation.
+        design, (means, totals, roots) = self._design, self._pools
+        if counts is not None:
+            totals = design.totals(weights)
+            roots = np.sqrt(totals)
+        deviations = y - self._row_means
+        weighted = deviations * weights if counts is not None or self.data.weighted else deviations
+        sums = design.totals(weighted)
+        shifts = sums / np.where(totals > 0, totals, 1.0)
+        within = np.einsum("...n,...n->...", weighted, deviations) - (sums * shifts).sum(axis=1)
+        return Squares(design.program, means + shifts, roots, np.maximum(within, 0.0))
+
+    def without(self, rows: Ints) -> Surface:
+        if self._design is None:
+            return super().without(rows)
+        whole = self.surface
+        assert isinstance(whole, Squares)
+        cell = np.arange(len(rows)), self._design.pool[rows]
+        means = np.repeat(whole.y, len(rows), axis=0)
+        totals = np.repeat(self._pools[1], len(rows), axis=0)
+        weight, deviation = self.weights[rows], self._working(self.y[rows]) - means[cell]
+        rest = totals[cell] - weight
+        shift = np.divide(weight * deviation, rest, out=np.zeros(len(rows)), where=rest > 0)
+        means[cell] -= shift
+        within = np.maximum(whole.within - totals[cell] * shift * deviation, 0.0)
+        totals[cell] = np.maximum(rest, 0.0)
+        return Squares(whole.mean, means, np.sqrt(totals), within)
+
+    def scatter(self, theta: Floats, value: float, site: Site, weights: Floats) -> Scatter:
+        with np.errstate(all="ignore"):
+            centre, sd = self._working(site.mean(theta)), np.sqrt(value / self.df / weights)
+
+        def residual(y: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                deviation = self._working(y) - centre
+                return np.where(deviation == 0, 0.0, deviation / sd)
+
+        def response(residuals: Floats) -> Floats:
+            y = residuals * sd
+            y += centre
+            return np.exp(y) if self.logarithmic else y
+
+        def draw(rng: np.random.Generator, n: int) -> Floats:
+            return response(rng.standard_normal((n, len(centre))))
+
+        return Scatter(draw, residual, response)
+
+    def weighted_residuals(self, theta: Floats) -> Floats:
+        """Return √w·(data - model), on the scale that is fitted."""
+        deviations = self._working(self.y) - self.program.values(theta[None])[0]
+        return np.asarray(self._root_weights[0] * deviations)
+
+    def scores(self, theta: Floats) -> Floats:
+        slopes = self.program.jacobian(theta[None])[1][0]
+        return np.asarray(slopes * self._root_weights * self.weighted_residuals(theta))
+
+    def _stages(self, theta: Floats) -> list[tuple[str, Floats]]:
+        return [*super()._stages(theta), ("the model's log", self.program.values(theta[None])[0])]
+
+    def _working(self, y: Floats) -> Floats:
+        return np.log(y) if self.logarithmic else y
+
+    @cached_property
+    def _pools(self) -> tuple[Floats, Floats, Floats]:
+        """Each pool's observed mean, its total weight and the root of that, as stacks of one."""
+        assert self._design is not None
+        totals = self._design.totals(self.weights[None])
+        sums = self._design.totals((self._working(self.y) * self.weights)[None])
+        return sums / totals, totals, np.sqrt(totals)
+
+    @cached_property
+    def _row_means(self) -> Floats:
+        assert self._design is not None
+        return np.asarray(self._pools[0][0, self._design.pool])
+
+
+def require_positive(mean: Mean, who: str) -> None:
+    """Raise a `DataError` that names the rows whose response is not above zero."""
+    data = mean.data
+    bad = (data.y <= 0) & (data.weights > 0)
+    if bad.any():
+        raise DataError(
+            f"{who} need a positive response, but it is 0 or less in"
+            f" {count(int(bad.sum()), 'row')}: {data.scope.rows.describe(bad, data.y)}."
+        )

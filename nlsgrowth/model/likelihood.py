@@ -1,0 +1,122 @@
+"""Maximum likelihood: a mean and an objective for each row, or a bare function."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import DataError
+from nlsgrowth.formula.binder import Binder, compile_expression
+from nlsgrowth.formula.external import DOMAIN_ERRORS, Portable
+from nlsgrowth.formula.nodes import Node
+from nlsgrowth.formula.program import Program
+from nlsgrowth.model.mean import Mean, Site
+from nlsgrowth.model.objective import Objective, arguments_of, log_density
+from nlsgrowth.model.parameters import Parameters
+from nlsgrowth.model.problem import Problem, RowProblem, Scatter
+from nlsgrowth.solve.likelihoods import Densities, Opaque
+
+
+class Likelihood(RowProblem):
+    """`given` has an expression for each argument of the objective, `weights` aside."""
+
+    def __init__(self, mean: Mean, objective: Objective, given: Mapping[str, Node]) -> None:
+        super().__init__(mean)
+        self._objective = Portable(objective)
+        self._given = given
+        self._takes_weights = "weights" in arguments_of(objective)
+        self.needs = tuple(given.values())
+        if self.data.weighted and not self._takes_weights:
+            raise DataError("There are weights, but the objective's logpdf takes no 'weights'.")
+        graph = mean.used.graph.copy()
+        binder, terms = Binder(mean.site.scope, graph), {}
+        for name, tree in given.items():
+            terms[name] = binder.numbers(tree)
+            if graph[terms[name]].size > 1:
+                terms[name] = graph.take(binder.for_each_row(tree), self.data.used)
+        if self._takes_weights:
+            terms["weights"] = graph.constant(self.weights if self.data.weighted else 1.0)
+        logs = log_density(objective, graph, graph.input("y", self.nobs), mean.used.output, terms)
+        self.density = Program(graph, logs, mean.used.n_parameters)
+
+    @property
+    def objective(self) -> Objective:
+        objective: Objective = self._objective.held
+        return objective
+
+    def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> Densities:
+        return Densities(
+            self.density,
+            self.y[None] if y is None else y,
+            np.ones((1, self.nobs)) if counts is None else counts,
+            self.parameters.box,
+        )
+
+    def scatter(self, theta: Floats, value: float, site: Site, weights: Floats) -> Scatter:
+        objective, mean = self.objective, site.mean(theta)
+        given = {
+            name: compile_expression(tree, site.scope).values(theta[None])[0]
+            for name, tree in self._given.items()
+        } | ({"weights": weights} if self._takes_weights else {})
+
+        def draw(rng: np.random.Generator, n: int) -> Floats:
+            return np.asarray(objective.draw(rng, np.tile(mean, (n, 1)), **given), dtype=float)
+
+        def method(name: str) -> Callable[[Floats], Floats] | None:
+            found = getattr(objective, name, None)
+            return found and (lambda x: np.asarray(found(x, mean, **given), dtype=float))
+
+        return Scatter(draw, method("residual"), method("response"))
+
+    def scores(self, theta: Floats) -> Floats:
+        return np.asarray(self.density.jacobian(theta[None], y=self.y[None])[1][0])
+
+    def _stages(self, theta: Floats) -> list[tuple[str, Floats]]:
+        logs = self.density.values(theta[None], y=self.y[None])[0]
+        return [*super()._stages(theta), ("the log-density", logs)]
+
+
+class BareLikelihood(Problem):
+    """A negative log-likelihood that is any Python function of the parameters."""
+
+    def __init__(self, nll: Callable[..., Any], parameters: Parameters, nobs: int | None) -> None:
+        self._nll = Portable(nll)
+        self.parameters = parameters
+        self.nobs = nobs
+
+    @cached_property
+    def surface(self) -> Opaque:
+        return Opaque(partial(_value_or_nan, self._nll, self.parameters), self.parameters.box)
+
+    def why_undefined(self, theta: Floats) -> str | None:
+        try:
+            value = _value(self._nll, self.parameters, theta)
+        except DataError:
+            raise
+        except DOMAIN_ERRORS as error:
+            return f"nll raises {type(error).__name__} ({error})"
+        return None if np.isfinite(value) else f"nll returns {value}"
+
+
+def _value(nll: Portable, parameters: Parameters, theta: Floats) -> float:
+    values = parameters.full(theta)
+    arguments = {
+        name: values[at.start : at.stop] if name in parameters.vectors else values[at.start]
+        for name, at in parameters.blocks.items()
+    }
+    with np.errstate(all="ignore"):
+        result = np.asarray(nll.held(**arguments))
+    if result.size != 1 or result.dtype.kind not in "fiu":
+        what = f"{result.size:,} values. Sum them" if result.size != 1 else repr(result.item())
+        raise DataError(f"nll must return one number, but returned {what}.")
+    return float(result.item())
+
+
+def _value_or_nan(nll: Portable, parameters: Parameters, theta: Floats) -> float:
+    try:
+        value = _value(nll, parameters, theta)
+    except DOMAIN_ERRORS:
+        return np.nan
+    return value if np.isfinite(value) else np.nan

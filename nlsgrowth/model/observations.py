@@ -1,0 +1,229 @@
+"""The rows that a fit uses: after `subset`, without missing values, with response and weights."""
+
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.errors import DataError, count, listing
+from nlsgrowth.formula.binder import CONSTANTS, Binder, evaluate, unknown_name
+from nlsgrowth.formula.deparse import deparse
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.indexing import positions
+from nlsgrowth.formula.nodes import Column, Formula, Name, Node, Span, variables
+from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.formula.scope import Scope, Vector
+from nlsgrowth.model.columns import Source, is_missing, to_vector
+
+PerRow = str | ArrayLike | None
+
+
+@dataclass(frozen=True, eq=False)
+class Observations:
+    """`scope` holds the columns of the formula and weights. Rows of weight 0 are still here."""
+
+    scope: Scope
+    index: "pd.Index[Any]"
+    y: Floats
+    weights: Floats
+    weights_expression: Node | None
+    missing: dict[str, int]  # for each variable with gaps, how many of the chosen rows lack it
+    n_dropped: int
+
+    @cached_property
+    def used(self) -> Ints:
+        """The rows of positive weight."""
+        return np.flatnonzero(self.weights)
+
+    @cached_property
+    def weighted(self) -> bool:
+        return bool((self.weights != 1).any())
+
+    def of_used(self, x: Floats) -> Floats:
+        return x if len(self.used) == len(x) else x[self.used]
+
+
+def observe(
+    formula: Formula,
+    source: Source,
+    parameters: Collection[str],
+    *,
+    weights: PerRow = None,
+    subset: PerRow = None,
+    also: Iterable[str] = (),
+) -> Observations:
+    """Gather and check the data for `formula`, and the columns named in `also`."""
+    weights_tree, subset_tree = (
+        parse_expression(x) if isinstance(x, str) else None for x in (weights, subset)
+    )
+    further = [Name(Span(name, 0, len(name)), name) for name in also]
+    in_formula = [
+        n for n in variables(formula.left, formula.right).values() if n.name not in parameters
+    ]
+    wanted = [*in_formula, *further, *variables(weights_tree, subset_tree).values()]
+    for node in wanted:
+        if isinstance(node, Name) and node.name not in source.names and node.name not in CONSTANTS:
+            raise unknown_name(node, [*source.names, *parameters])
+    on_left = [node for node in variables(formula.left).values() if node.name not in parameters]
+    whole, index = source.scope(wanted, source.longest(on_left) or source.longest(in_formula))
+    if not len(index):
+        raise DataError("The data have no rows.")
+
+    chosen, undecided = _subset(subset_tree, subset, whole, index)
+    w = _weights(weights_tree, weights, whole, index)
+    names = dict.fromkeys(
+        node.name for node in [*in_formula, *further, *variables(weights_tree).values()]
+    )
+    columns = {name: whole.columns[name] for name in names if name in whole.columns}
+    needed = {node.name for node in [*in_formula, *further]}
+    gaps = {name: is_missing(x)[chosen] for name, x in columns.items() if name in needed}
+    gaps |= {"weights": np.isnan(w[chosen])} if weights is not None else {}
+    incomplete = np.zeros(len(index), dtype=bool)[chosen]
+    for gap in gaps.values():
+        incomplete |= gap
+    missing = {name: n for name, gap in gaps.items() if (n := int(np.count_nonzero(gap)))}
+    missing |= {"subset": undecided} if undecided else {}
+
+    scope = replace(whole, columns=columns)
+    if missing or not isinstance(chosen, slice):
+        keep = whole.rows.positions[chosen][~incomplete]
+        if not keep.size:
+            raise _no_rows(missing)
+        columns = {name: column[keep] for name, column in columns.items()}
+        scope, index = replace(whole, columns=columns, rows=whole.rows[keep]), index[keep]
+        w = w[keep]
+    _check_finite(scope, needed, w)
+    y = _response(formula.left, scope, parameters, w)
+    n_dropped = int(np.count_nonzero(incomplete)) + undecided
+    return Observations(scope, index, y, w, weights_tree, missing, n_dropped)
+
+
+def new_scope(
+    home: Scope, newdata: Any, trees: Sequence[Node | None]
+) -> tuple[Scope, "pd.Index[Any]"]:
+    """Return the scope in which a model fitted in `home` is applied to `newdata`."""
+    source = Source(newdata, None)
+    wanted: dict[str, Name] = {}
+    for name, node in variables(*trees).items():
+        plain = node.column if isinstance(node, Column) else name
+        if plain in source and name not in home.parameters and name not in home.constants:
+            wanted[name] = Name(node.span, plain)
+    every = [Name(Span("", 0, 0), name) for name in source.columns]
+    new, index = source.scope(wanted.values(), source.longest(wanted.values() or every) or 1)
+    columns: dict[str, Vector] = {}
+    for name, node in wanted.items():
+        vector = new.columns.get(node.name, new.constants.get(node.name))
+        if vector is None or len(vector) not in (1, len(index)):
+            raise DataError(f"newdata's {node.name!r} must have one value or {len(index):,}.")
+        columns[name] = vector[np.arange(len(index)) % len(vector)]
+    return replace(home, columns=columns, rows=new.rows, offered=source.names, home=home), index
+
+
+def _subset(
+    tree: Node | None, given: PerRow, scope: Scope, index: "pd.Index[Any]"
+) -> tuple[Ints | slice, int]:
+    """Return the chosen rows, and the number for which the condition is missing."""
+    if given is None:
+        return slice(None), 0
+    if tree is not None:
+        values, logical = evaluate(tree, scope)
+        picks = positions(values, len(index), tree, logical=logical)
+    else:
+        if pd.api.types.infer_dtype(np.ravel(np.asarray(given, dtype=object))) != "boolean" and (
+            str(getattr(given, "dtype", "")) != "boolean"
+        ):
+            raise DataError(
+                "subset must be True or False for each row, or R text such as 'age > 1' or '1:10'."
+            )
+        mask = per_row("subset", given, index)
+        picks = np.where(np.isnan(mask), -1, np.arange(len(mask)))[mask != 0]
+    if not (picks >= 0).any():
+        raise DataError(
+            f"subset selects none of the {count(len(index), 'row')}.{_levels(tree, scope)}"
+        )
+    return picks[picks >= 0], int(np.count_nonzero(picks < 0))
+
+
+def _levels(tree: Node | None, scope: Scope) -> str:
+    columns = ((name, scope.columns.get(name)) for name in variables(tree))
+    return "".join(
+        f" {name} has the values {listing(map(repr, column.used_levels()))}."
+        for name, column in columns
+        if isinstance(column, Factor)
+    )
+
+
+def _weights(tree: Node | None, given: PerRow, scope: Scope, index: "pd.Index[Any]") -> Floats:
+    if given is None:
+        return np.ones(len(index))
+    return per_row("weights", given, index) if tree is None else for_each_row(tree, scope)
+
+
+def for_each_row(tree: Node, scope: Scope) -> Floats:
+    """Return the value in each row of an expression of the data alone."""
+    binder = Binder(scope)
+    values = binder.graph.value(binder.for_each_row(tree))
+    if values is None:
+        raise tree.span.error("This cannot depend on a parameter.")
+    return values
+
+
+def per_row(name: str, given: Any, index: "pd.Index[Any]") -> Floats:
+    """Return an array argument as one number for each row. A reordered Series is realigned."""
+    reordered = isinstance(given, pd.Series) and not given.index.equals(index)
+    if reordered and given.index.is_unique and len(given) == len(index):
+        given = given.reindex(index) if index.isin(given.index).all() else given
+    vector = to_vector(name, given)
+    if isinstance(vector, Factor):
+        raise DataError(f"{name} must be numbers, not text.")
+    if len(vector) != len(index) and np.ndim(given):
+        raise DataError(
+            f"{name} has {count(len(vector), 'value')}, but the data have"
+            f" {count(len(index), 'row')} (before any subset)."
+        )
+    return np.broadcast_to(vector, len(index)).astype(float)
+
+
+def _no_rows(missing: dict[str, int]) -> DataError:
+    return DataError(f"No row is complete: {describe_missing(missing)}.")
+
+
+def describe_missing(missing: dict[str, int]) -> str:
+    return listing(f"{name} is missing in {n:,}" for name, n in missing.items())
+
+
+def _check_finite(scope: Scope, needed: Collection[str], weights: Floats) -> None:
+    def refuse(bad: Bools, values: Floats, subject: str, noun: str) -> None:
+        if bad.any():
+            rows = scope.rows.describe(bad, values)
+            raise DataError(f"{subject} {count(int(bad.sum()), noun)}: {rows}.")
+
+    for name, column in scope.columns.items():
+        if name in needed and not isinstance(column, Factor):
+            refuse(np.isinf(column), column, f"column {name!r} has", "infinite value")
+    refuse(weights < 0, weights, "weights must not be negative, but have", "negative value")
+    refuse(np.isinf(weights), weights, "weights have", "infinite value")
+
+
+def _response(left: Node | None, scope: Scope, parameters: Collection[str], w: Floats) -> Floats:
+    for node in variables(left).values():
+        if node.name in parameters:
+            raise node.span.error(
+                f"The response cannot involve the parameter {node.name!r}. Move it to the right"
+                " side, or write the residual as a one-sided formula."
+            )
+    if left is None:
+        return np.zeros(len(scope.rows))
+    y = for_each_row(left, scope)
+    bad = ~np.isfinite(y) & (w > 0)
+    if bad.any():
+        raise DataError(
+            f"The response {deparse(left)} is NaN or infinite in {count(int(bad.sum()), 'row')}:"
+            f" {scope.rows.describe(bad, y)}."
+        )
+    return y

@@ -1,0 +1,128 @@
+"""What every fit is: parameters, something to minimise, and for most a model of each row."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.errors import DataError, count, listing
+from nlsgrowth.formula.nodes import Node
+from nlsgrowth.model.mean import Mean, Site
+from nlsgrowth.model.parameters import Parameters
+from nlsgrowth.solve.surface import Surface
+
+
+class Problem(ABC):
+    """The defaults are a likelihood's, whose surface is twice its negative logarithm."""
+
+    parameters: Parameters
+    nobs: int | None
+
+    @property
+    @abstractmethod
+    def surface(self) -> Surface:
+        """The surface for the observed data."""
+
+    @property
+    def df(self) -> float:
+        """Degrees of freedom for t and F quantiles. Infinite ones give the normal and χ²."""
+        return math.inf
+
+    @property
+    def n_estimated(self) -> int:
+        """The number of parameters that AIC counts."""
+        return len(self.parameters.names)
+
+    def dispersion(self, value: Floats) -> Floats:
+        """Return the factor that turns the inverse curvature into a covariance."""
+        return np.ones_like(value)
+
+    def loglik(self, value: float) -> float:
+        return -value / 2
+
+    def why_undefined(self, theta: Floats) -> str | None:
+        """Say why the surface has no finite value at `theta`, if it has none."""
+        if np.isfinite(self.surface.value(theta[None])[0]):
+            return None
+        return "the negative log-likelihood is not finite"
+
+
+class Scatter(NamedTuple):
+    """How the response varies about the curve, at given rows and parameters.
+
+    `residual` and `response` convert to and from residuals of unit variance. An objective need
+    not have them. Every function takes or returns a stack of responses.
+    """
+
+    draw: Callable[[np.random.Generator, int], Floats]
+    residual: Callable[[Floats], Floats] | None
+    response: Callable[[Floats], Floats] | None
+
+
+class RowProblem(Problem):
+    """A problem with a mean and a response for each row. Its arrays omit rows of weight 0."""
+
+    nobs: int
+    #: Expressions that `scatter` evaluates, whose columns new data may need.
+    needs: Sequence[Node] = ()
+    #: True if bands are symmetric on the log scale.
+    logarithmic = False
+
+    def __init__(self, mean: Mean) -> None:
+        self.mean = mean
+        self.data = mean.data
+        self.parameters = mean.parameters
+        self.y = mean.data.of_used(mean.data.y)
+        self.weights = mean.data.of_used(mean.data.weights)
+        self.nobs = len(self.y)
+        p = len(self.parameters.names)
+        if self.nobs <= p:
+            lost = {
+                "with missing values": self.data.n_dropped,
+                "of weight 0": len(self.data.y) - self.nobs,
+            }
+            besides = listing(f"{n:,} {why}" for why, n in lost.items() if n)
+            raise DataError(
+                f"Too few rows: {count(p, 'parameter')} need at least {p + 1}, and the data have"
+                f" {self.nobs}{besides and f' (besides {besides})'}."
+            )
+
+    @cached_property
+    def surface(self) -> Surface:
+        return self.resampled()
+
+    @abstractmethod
+    def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> Surface:
+        """Return the surface for a stack of other responses, or of each row's multiplicity."""
+
+    @abstractmethod
+    def scatter(self, theta: Floats, value: float, site: Site, weights: Floats) -> Scatter:
+        """Return the scatter at `site` of a fit whose surface has `value` at `theta`."""
+
+    @abstractmethod
+    def scores(self, theta: Floats) -> Floats:
+        """Return each row's share of minus half the surface's gradient, as (parameters, rows)."""
+
+    def without(self, rows: Ints) -> Surface:
+        """Return the surface for the data sets that each lack one of `rows`."""
+        counts = np.ones((len(rows), self.nobs))
+        counts[np.arange(len(rows)), rows] = 0
+        return self.resampled(counts=counts)
+
+    def why_undefined(self, theta: Floats) -> str | None:
+        if np.isfinite(self.surface.value(theta[None])[0]):
+            return None
+        rows = self.data.scope.rows[self.data.used]
+        for what, values in self._stages(theta):
+            if (bad := ~np.isfinite(values)).any():
+                where = f"{count(int(bad.sum()), 'row')}: {rows.describe(bad)}"
+                return f"{what} is NaN or infinite in {where}"
+        return "the sum over the rows overflows"
+
+    def _stages(self, theta: Floats) -> list[tuple[str, Floats]]:
+        """Return what is computed for each row on the way to the surface, in order."""
+        return [("the model", self.mean.used.values(theta[None])[0])]

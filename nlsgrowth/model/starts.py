@@ -1,0 +1,115 @@
+"""Starting values for any problem, from the sizes of the numbers in its data."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import variables
+from nlsgrowth.formula.program import Program
+from nlsgrowth.model.parameters import Parameters
+from nlsgrowth.model.problem import Problem, RowProblem
+from nlsgrowth.solve.projection import Projected
+from nlsgrowth.solve.search import Effort, search
+from nlsgrowth.solve.squares import Squares
+from nlsgrowth.solve.surface import Surface
+
+_POLISHED = 3  # how many of the search's best points are worth a full fit
+_ROWS = 400  # enough to find the right valley
+
+
+def find_starts(problem: Problem, seeds: Sequence[Floats] = ()) -> Floats:
+    """Return the best few starts that a search finds, besides descending from `seeds`."""
+    parameters, surface = problem.parameters, problem.surface
+    unknown = np.isnan(parameters.start)
+    if not unknown.all():
+        seeds = [parameters.probe, *seeds]
+    nonlinear = len(parameters.names)
+    if isinstance(surface, Squares):
+        surface = thinned(surface)
+        nonlinear -= len(linear := surface.mean.linear)
+        if not nonlinear:
+            with np.errstate(all="ignore"):
+                solved = surface.solved(parameters.probe[None], linear, parameters.box)
+            return solved[np.isfinite(solved).all(axis=1)]
+        surface = Projected(surface, linear, parameters.box) if linear else surface
+    draw = _Guesser(parameters, _samples(problem))
+    return search(surface, draw, parameters.box, _effort(problem, surface, nonlinear), seeds)[
+        :_POLISHED
+    ]
+
+
+def thinned(surface: Squares) -> Squares:
+    """Return the surface on a fixed sample of its rows, if it has many."""
+    program, n = surface.mean, surface.y.shape[1]
+    size = max(_ROWS, 20 * program.n_parameters)
+    if n <= 2 * size or not isinstance(program, Program):
+        return surface
+    rows = np.sort(np.random.default_rng(0).choice(n, size, replace=False))
+    y, weights = surface.y[:, rows], surface.root_weights[:, rows]
+    return replace(surface, mean=program.at(rows), y=y, root_weights=weights)
+
+
+def _effort(problem: Problem, surface: Surface, nonlinear: int) -> Effort:
+    """Try harder the more parameters there are, within a fixed amount of arithmetic."""
+    blocks = min(nonlinear, len(problem.parameters.blocks))
+    cost = surface.width
+    if not isinstance(problem, RowProblem) or not problem.mean.used.exact:
+        cost += 10_000  # a Python function is called for one point at a time
+    descended = int(np.clip(min(12 * blocks, 600_000 // cost), 4, 60))
+    return Effort(25 * descended, descended, rounds=3 * blocks + 2, patience=blocks + 1)
+
+
+def _samples(problem: Problem) -> list[Floats]:
+    """Return the numbers that may set a parameter's scale, the predictors more than once."""
+    if not isinstance(problem, RowProblem):
+        return [np.array([0.0, 1.0])]
+    formula, columns = problem.mean.formula, problem.data.scope.columns
+    program = problem.mean.used
+    names = [*variables(formula.left), *variables(formula.right), *variables(formula.right)]
+    found = [columns[name] for name in names if name in columns] + (program.row_keys() or [])
+    samples = [problem.y, *(x.astype(float) for x in found if not isinstance(x, Factor))]
+    samples = [x[np.isfinite(x)] for x in samples]
+    return [x for x in samples if len(x) and np.ptp(x) > 0] or [np.array([0.0, 1.0])]
+
+
+@dataclass(frozen=True)
+class _Guesser:
+    """Draws each parameter as one of the things that parameters usually are."""
+
+    parameters: Parameters
+    samples: Sequence[Floats]
+
+    def __call__(self, rng: np.random.Generator, n: int) -> Floats:
+        parameters = self.parameters
+        values = np.empty((n, len(parameters.labels)))
+        for at in parameters.blocks.values():
+            # A vector's elements are mostly one quantity in several groups, so mostly tie them.
+            own = self._guess(rng, (n, len(at)))
+            values[:, list(at)] = np.where(rng.random((n, 1)) < 0.7, own[:, :1], own)
+        theta, (lower, upper) = values[:, parameters.free], parameters.box
+        start = parameters.start
+        near = start * 10 ** rng.normal(0, 0.3, theta.shape) ** (rng.random((n, 1)) < 0.5)
+        near = np.where(rng.random((n, 1)) < 0.5, start, near)
+        trust = 0.9 if np.isnan(start).any() else 0.3  # a whole start has already failed
+        theta = np.where(np.isfinite(start) & (rng.random(theta.shape) < trust), near, theta)
+        between = lower + (upper - lower) * rng.random(theta.shape)
+        theta = np.where(theta < lower, lower + np.abs(theta), theta)
+        theta = np.where(theta > upper, upper - np.abs(theta), theta)
+        return np.where((theta < lower) | (theta > upper), between, theta)
+
+    def _guess(self, rng: np.random.Generator, shape: tuple[int, int]) -> Floats:
+        ranges = np.array([(x.min(), x.max()) for x in self.samples])
+        low, high = ranges[rng.integers(len(ranges), size=shape)].transpose(2, 0, 1)
+        span, u = high - low, rng.random(shape)
+        sign = np.where(rng.random(shape) < 0.75, 1.0, -1.0)
+        kinds = [
+            low + span * (1.4 * u - 0.25),  # a place on an axis
+            sign * 10 ** (3 * u - 1.3) / span,  # a rate
+            sign * 10 ** (2.7 * u - 2) * span,  # a width, period or size
+            sign * 10 ** (2 * u - 1),  # a pure number
+            sign * 10 ** (14 * u - 9),  # anything
+        ]
+        return np.choose(rng.choice(len(kinds), shape, p=[0.22, 0.25, 0.25, 0.18, 0.1]), kinds)
