@@ -1,0 +1,1 @@
+"""The `nlsgrowth` command. Its modules import the numerical code only when a command runs."""

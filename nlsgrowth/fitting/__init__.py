@@ -1,0 +1,1 @@
+"""`nls`, `mle` and the `Fit` that they return."""

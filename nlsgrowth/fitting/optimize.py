@@ -1,0 +1,131 @@
+"""From a problem to its optimum, or to the reason that it has none."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import ConvergenceError, count, listing, warn
+from nlsgrowth.fitting.options import Options
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.notes import Note
+from nlsgrowth.model.observations import describe_missing
+from nlsgrowth.model.parameters import lmfit_names
+from nlsgrowth.model.problem import Problem, RowProblem
+from nlsgrowth.model.starts import find_starts
+from nlsgrowth.solve.single import Control, Optimum, minimize
+
+_R_MAXITER = 50
+
+
+def optimize(
+    problem: Problem, control: Control, starts: Sequence[Floats] = ()
+) -> tuple[Optimum, str | None]:
+    """Return the best point found and, if the caller's own start failed, how it did.
+
+    The first of `starts` to converge keeps its optimum. By default that is the caller's. If none
+    does, other starts are searched for.
+    """
+    parameters = problem.parameters
+    names, given = lmfit_names(parameters.names), np.isfinite(parameters.start).all()
+    tried: list[Optimum] = []
+    failure = None
+    for start in starts or ([parameters.start] if given else []):
+        if (undefined := problem.why_undefined(start)) is not None:
+            failure = failure or f"At the start ({parameters.describe(start)}), {undefined}."
+            continue
+        found = minimize(problem.surface, start, parameters.box, names, control)
+        # A caller who allows fewer iterations than R does wants to stop there.
+        if found.sound or found.iterations >= control.max_iterations < _R_MAXITER:
+            return found, failure if given else None
+        tried.append(found)
+        failure = failure or f"The fit from {parameters.describe(start)} found no optimum."
+    for start in find_starts(problem, [*starts, *(point.theta for point in tried)]):
+        tried.append(minimize(problem.surface, start, parameters.box, names, control))
+        if _best(tried).sound:
+            break
+    if not tried:
+        cause = failure or f"With every parameter at 1, {problem.why_undefined(parameters.probe)}."
+        raise ConvergenceError(f"{cause} A search found no start at which that is not so.")
+    return _best(tried), failure if given else None
+
+
+def _best(tried: Sequence[Optimum]) -> Optimum:
+    """Return the lowest point, or a sound one that is as good as it."""
+    lowest = min(tried, key=lambda point: point.value)
+    slack = 1e-7 * abs(lowest.value)
+    return next((p for p in tried if p.sound and p.value <= lowest.value + slack), lowest)
+
+
+def solve(
+    problem: Problem, options: Options, starts: Sequence[Floats] = ()
+) -> tuple[Estimate, list[Note]]:
+    """Return the estimate with its notes, or raise if it is not a proper optimum."""
+    optimum, failure = optimize(problem, options.control, starts)
+    estimate = Estimate(problem, optimum)
+    trouble = diagnose(estimate, options.control)
+    if trouble and not options.warn_only:
+        raise ConvergenceError(trouble[0].message)
+    if failure and optimum.sound:
+        warn(f"{failure} This fit comes from a search for other starts.")
+    return estimate, [*trouble, *routine_notes(estimate)]
+
+
+def diagnose(estimate: Estimate, control: Control) -> list[Note]:
+    """Return the notes on a point that is not a proper optimum."""
+    optimum, names = estimate.optimum, estimate.names
+    confounded = [names[j] for j in optimum.verdict.confounded]
+    reached = estimate.problem.parameters.describe(optimum.theta)
+    notes = []
+    if confounded:
+        cause = (
+            f"The data cannot tell {listing(confounded)} apart: a change in one is undone by"
+            " changing the rest. Fix one of them, or simplify the model."
+            if len(confounded) > 1
+            else f"The data say nothing about {confounded[0]}: the fit does not change with it."
+            " Fix it, or take it out of the model."
+        )
+        notes.append(Note("not_identified", f"{cause} (The fit stopped at {reached}.)"))
+    if not optimum.stationary:
+        with np.errstate(invalid="ignore"):
+            loose = np.flatnonzero(~(estimate.se < 30 * np.abs(optimum.theta)))
+        if optimum.iterations >= control.max_iterations and (
+            control.max_iterations < Control().max_iterations or not loose.size
+        ):
+            cause = (
+                f"it reached the limit of {count(control.max_iterations, 'iteration')} (maxiter)"
+            )
+        elif loose.size:
+            cause = (
+                f"it keeps improving toward extremes of {listing(names[j] for j in loose)}, so the"
+                " data seem to have no finite optimum. Bound or fix a parameter, or choose"
+                " another model"
+            )
+        else:
+            cause = (
+                f"no step improves it, yet its relative offset is {optimum.verdict.offset:.2g}."
+                " The best fit may lie where the model stops being defined; if so, set a bound"
+            )
+        notes.append(
+            Note("not_converged", f"The fit did not converge: {cause}. It stopped at {reached}.")
+        )
+    return notes
+
+
+def routine_notes(estimate: Estimate) -> list[Note]:
+    """Return the notes on bounds and on dropped rows."""
+    problem, notes = estimate.problem, []
+    box = problem.parameters.box
+    bounds = [
+        f"{name} is at its {'lower' if value <= lower else 'upper'} bound ({value:g})"
+        for name, value, lower, upper in zip(estimate.names, estimate.theta, *box, strict=True)
+        if value <= lower or value >= upper
+    ]
+    if bounds:
+        message = f"{listing(bounds)}, so standard errors and p-values are only a rough guide."
+        notes.append(Note("at_bound", message))
+    if isinstance(problem, RowProblem) and problem.data.n_dropped:
+        data = problem.data
+        dropped = f"{count(data.n_dropped, 'row')} dropped for missing values"
+        notes.append(Note("rows_dropped", f"{dropped}: {describe_missing(data.missing)}."))
+    return notes

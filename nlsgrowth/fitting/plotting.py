@@ -1,0 +1,86 @@
+"""What to draw for a fit: which variable is x, and which variables make groups."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import DataError, FormulaError, check_choice
+from nlsgrowth.formula.deparse import deparse
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import Column, Index, variables
+from nlsgrowth.inference.delta import band
+from nlsgrowth.model.columns import label
+from nlsgrowth.model.estimate import Estimate, tails
+from nlsgrowth.present.curve_figure import Series, draw_curves
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST_GROUPS = 21
+_GRID = 200
+
+
+def plot_fit(
+    estimate: Estimate, x: str | None, interval: str | None, level: float, ax: "Axes | None"
+) -> "Axes":
+    problem = estimate.rows("plot")
+    formula, data = problem.mean.formula, problem.data
+    if interval is not None:
+        check_choice("interval", interval, ("confidence", "prediction"))
+    tails(level)
+    frame = predictors(estimate)
+    indexes = variables(*(n.index for n in formula.right.walk() if isinstance(n, Index)))
+    numeric = [
+        name for name in frame.columns if frame[name].dtype.kind in "fiu" and name not in indexes
+    ]
+    if x is not None:
+        check_choice("x", x, numeric)
+    elif numeric:
+        x = max(numeric, key=lambda name: frame[name].nunique())
+    y, fitted = problem.y, data.of_used(problem.mean.site.mean(estimate.theta))
+    across = frame[x].to_numpy(dtype=float) if x else np.arange(1.0, len(y) + 1)
+    if formula.left is None:  # the right side is the residual: there is no curve to draw
+        series = [Series("", across, fitted, np.array([across.min(), across.max()]), np.zeros(2))]
+        return draw_curves(series, x or "row", "residual", ax=ax)
+
+    others = [name for name in frame.columns if name != x]
+    groups = frame.groupby(others, observed=True).indices if others else {(): np.arange(len(y))}
+    series = []
+    if x and len(groups) <= min(_MOST_GROUPS, max(1, len(y) // 2)):
+        try:
+            for rows in groups.values():
+                name = ", ".join(label(frame[other].iloc[rows[0]]) for other in others)
+                curve = _curve(estimate, frame.iloc[rows], x, interval, level)
+                series.append(Series(name, across[rows], y[rows], *curve))
+        except (DataError, FormulaError):  # the formula is tied to the rows of the fit
+            series = []
+    legend = ", ".join(others) if series else ""
+    series = series or [Series("fitted", across, y, across, fitted, joined=False)]
+    return draw_curves(series, x or "row", deparse(formula.left), legend=legend, ax=ax)
+
+
+def predictors(estimate: Estimate) -> pd.DataFrame:
+    """Return the columns that the model uses, for the rows of positive weight."""
+    problem = estimate.rows("plot")
+    data, columns = problem.data, dict[str, object]()
+    for name, node in variables(problem.mean.formula.right, *problem.needs).items():
+        if name in data.scope.columns and name not in problem.parameters.blocks:
+            column = data.scope.columns[name][data.used]
+            columns[node.column if isinstance(node, Column) else name] = (
+                pd.Categorical.from_codes(column.codes, pd.Index(column.levels))
+                if isinstance(column, Factor)
+                else column
+            )
+    return pd.DataFrame(columns, index=range(problem.nobs))
+
+
+def _curve(
+    estimate: Estimate, rows: pd.DataFrame, x: str, interval: str | None, level: float
+) -> tuple[Floats, Floats, tuple[Floats, Floats] | None]:
+    grid = np.linspace(rows[x].min(), rows[x].max(), _GRID)
+    new = rows.iloc[np.zeros(_GRID, dtype=int)].assign(**{x: grid})
+    table = band(estimate, new, interval or "confidence", level, 1.0)
+    limits = (table["lower"].to_numpy(), table["upper"].to_numpy()) if interval else None
+    return grid, table["fit"].to_numpy(), limits

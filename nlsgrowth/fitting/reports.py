@@ -1,0 +1,111 @@
+"""A fit as text, as tables, as JSON-ready data and as lmfit's result."""
+
+import copy
+import math
+from collections.abc import Sequence
+from dataclasses import asdict
+from typing import TYPE_CHECKING, Any
+
+import lmfit
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.errors import count
+from nlsgrowth.formula.deparse import deparse
+from nlsgrowth.formula.nodes import Formula
+from nlsgrowth.formula.numerals import format_number
+from nlsgrowth.inference.criteria import aic, bic
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.notes import Note
+from nlsgrowth.model.parameters import lmfit_names
+from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.present.coefficients import coefficient_table, residual_line, wald_test
+from nlsgrowth.present.report import Report, Table, paragraph
+from nlsgrowth.present.strict_json import strict
+
+if TYPE_CHECKING:
+    from nlsgrowth.fitting.fit import Fit
+
+#: The version of `to_dict`'s layout. Keys may be added without changing it.
+FORMAT = 1
+
+_R_LINE_WIDTH = 60
+
+
+def summary(estimate: Estimate, formula: Formula | None, notes: Sequence[Note]) -> Report:
+    problem, optimum = estimate.problem, estimate.optimum
+    heading = f"Formula: {deparse(formula, _R_LINE_WIDTH)}" if formula else "Maximum likelihood fit"
+    blocks: list[str | Table] = ["", heading, "", "Parameters:"]
+    blocks += coefficient_table(estimate.names, estimate.theta, estimate.se, problem.df)
+    if fixed := problem.parameters.fixed:
+        blocks.append(paragraph("Fixed: " + ", ".join(f"{n} = {x:g}" for n, x in fixed.items())))
+    if isinstance(problem, LeastSquares):
+        blocks += ["", residual_line(math.sqrt(estimate.dispersion), int(problem.df))]
+    else:
+        rows = f" and {count(problem.nobs, 'observation')}" if problem.nobs else ""
+        size = f"{count(problem.n_estimated, 'parameter')}{rows}"
+        blocks += ["", f"Log-likelihood: {format_number(estimate.loglik)} with {size}"]
+    outcome = "converged in" if optimum.stationary else "did not converge in"
+    offset = f"relative offset {optimum.verdict.offset:.1g}"
+    blocks += [
+        "",
+        f"{optimum.method} {outcome} {count(optimum.iterations, 'iteration')} ({offset})",
+    ]
+    if isinstance(problem, RowProblem) and (dropped := problem.data.n_dropped):
+        blocks.append(f"  ({dropped} observation{'s' * (dropped > 1)} deleted due to missingness)")
+    return Report(
+        *blocks, *(paragraph(f"Note ({note.code}): {note.message}") for note in notes), ""
+    )
+
+
+def tidy(estimate: Estimate) -> pd.DataFrame:
+    statistic, p = wald_test(estimate.theta, estimate.se, estimate.problem.df)
+    columns = {"term": estimate.names, "estimate": estimate.theta, "std.error": estimate.se}
+    return pd.DataFrame(columns | {"statistic": statistic, "p.value": p}, index=estimate.names)
+
+
+def glance(fit: "Fit", offset: float) -> pd.DataFrame:
+    row = {"sigma": fit.sigma, "isConv": fit.converged, "finTol": offset, "logLik": fit.loglik}
+    row |= {"AIC": fit.aic, "BIC": fit.bic, "deviance": fit.deviance}
+    return pd.DataFrame([{**row, "df.residual": fit.df_residual, "nobs": fit.nobs}])
+
+
+def to_dict(fit: "Fit") -> dict[str, Any]:
+    members = ["formula", "coef", "se", "vcov", "fixed", "nobs", "df_residual", "sigma", "deviance"]
+    members += ["loglik", "aic", "aicc", "bic", "converged"]
+    values = {name: strict(getattr(fit, name)) for name in members}
+    return {"format": FORMAT, **values, "notes": [asdict(note) for note in fit.notes]}
+
+
+def lmfit_result(estimate: Estimate) -> lmfit.minimizer.MinimizerResult:
+    """Return lmfit's result, brought up to the polished optimum and to all the rows."""
+    problem, parameters = estimate.problem, estimate.problem.parameters
+    result = copy.copy(estimate.optimum.lmfit)
+    names = np.array(lmfit_names(parameters.labels))
+    result.var_names, initial = names[parameters.free].tolist(), result.init_vals
+    result.params = lmfit.Parameters()
+    for i, value in enumerate(parameters.full(estimate.theta)):
+        free = bool(parameters.free[i])
+        lower, upper = parameters.lower[i], parameters.upper[i]
+        bounds = {"min": lower, "max": upper} if upper - lower > 1e-12 * max(abs(value), 1) else {}
+        result.params.add(str(names[i]), float(value), vary=free, **bounds)
+    with np.errstate(all="ignore"):
+        correlation = estimate.covariance / np.outer(estimate.se, estimate.se)
+    for j, name in enumerate(result.var_names):
+        parameter, others = result.params[name], zip(result.var_names, correlation[j], strict=True)
+        parameter.stderr, parameter.init_value = float(estimate.se[j]), initial[j]
+        parameter.correl = {other: float(r) for other, r in others if other != name}
+    result.covar, result.errorbars = (
+        estimate.covariance.copy(),
+        bool(np.isfinite(estimate.se).all()),
+    )
+    result.success, result.aborted = estimate.optimum.stationary, False
+    result.message = "Fit succeeded." if result.success else "Fit did not converge."
+    if isinstance(problem, LeastSquares):
+        result.residual = problem.weighted_residuals(estimate.theta)
+        result._calculate_statistics()
+    else:  # lmfit's own AIC and BIC would take the objective for a sum of squares
+        result.residual, result.chisqr = np.array([estimate.value]), estimate.value
+        result.redchi, result.aic, result.bic = math.nan, aic(estimate), bic(estimate)
+    return result

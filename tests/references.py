@@ -1,0 +1,49 @@
+"""The numbers that R and NIST give, and the data that they were made from."""
+
+import json
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import nlsgrowth as ng
+
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared" / "data"
+
+VONB = "length ~ Linf*(1 - exp(-k*(age - t0)))"
+START = {"Linf": 50, "k": 0.1, "t0": 0}
+MALES = 'sex == "male"'
+
+
+def reference(name):
+    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+
+
+def data_path(path):
+    """Return where a reference's data are. Other people's data are not in the repository."""
+    if not path.startswith("public/"):
+        return ROOT / "data" / Path(path).name
+    if not (SHARED / path).exists():
+        pytest.skip(f"{path} is other people's data, read from ../shared/data where that exists")
+    return SHARED / path
+
+
+def read(path):
+    return pd.read_csv(data_path(path))
+
+
+def fit_case(case):
+    """Make the call that R made for one case of nls.json."""
+    names = ("weights", "subset", "algorithm")
+    options = {name: case[name] for name in names if name in case}
+    options |= {name: np.array(case[name], float) for name in ("lower", "upper") if name in case}
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*is at its (lower|upper) bound", ng.FitWarning)
+        return ng.nls(case["formula"], read(case["data"]), case.get("start"), **options)
+
+
+def codes(fit):
+    return [note.code for note in fit.notes]
