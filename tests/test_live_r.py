@@ -61,7 +61,7 @@ def test_a_random_fit_is_rs(seed, tmp_path):
     assert_allclose(fit.se, numbers(se), rtol=1e-4)
     assert_allclose([fit.nobs, fit.loglik, fit.aic, fit.bic], numbers(stats), atol=1e-6, rtol=0)
     assert (fit.confint() - numbers(limits).reshape(-1, 2)).div(fit.se, axis=0).abs().max(
-        None
+        axis=None
     ) < 1e-3
     assert_allclose(fit.fitted, numbers(predicted), atol=1e-4)
     assert_allclose(fit.simulate(seed=seed)["sim_1"], numbers(drawn), atol=1e-4)

@@ -36,11 +36,10 @@ def _score(sample: str, separator: str) -> tuple[bool, float]:
     if not rows:
         return False, 0.0
     width, agreeing = Counter(map(len, rows)).most_common(1)[0]
-    share = agreeing / len(rows)
+    # R's write.table leaves the row names out of the header.
+    share = (agreeing + (len(rows[0]) == width - 1 and separator in "\t ")) / len(rows)
     if separator == " ":  # names and titles have spaces in them, so this is the last resort
         return width > 1 and share > 0.9 and not re.search("[\t;|]", sample), share / 2
-    # R's write.table leaves the row names out of the header.
-    share += (len(rows[0]) == width - 1 and separator == "\t") / len(rows)
     return width > 1, round(share, 1) if separator == "," else share + 0.2
 
 

@@ -1,0 +1,43 @@
+"""Accuracy on NIST's 27 nonlinear regression problems: python benchmarks/nist.py FOLDER.
+
+FOLDER holds each problem's data, as Misra1a.csv and so on.
+"""
+
+import json
+import sys
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import nlsgrowth as ng
+
+PROBLEMS = Path(__file__).resolve().parents[1] / "tests" / "reference" / "nist.json"
+
+
+def digits(ours: pd.Series, certified: dict[str, float]) -> float:
+    """Return the fewest significant digits that agree, up to the 11 that NIST gives."""
+    return float(-np.log10(max((ours / pd.Series(certified) - 1).abs().max(), 1e-11)))
+
+
+def main(folder: str) -> None:
+    warnings.simplefilter("ignore", ng.FitWarning)
+    rows = {}
+    for problem in json.loads(PROBLEMS.read_text()):
+        data = pd.read_csv(Path(folder) / f"{problem['id']}.csv")
+        fits = [ng.nls(problem["formula"], data, start) for start in problem["starts"]]
+        began = time.perf_counter()
+        unaided = ng.nls(problem["formula"], data, control={"warnOnly": True})
+        rows[problem["id"]] = {
+            "estimates": min(digits(fit.coef, problem["coef"]) for fit in fits),
+            "SEs": min(digits(fit.se, problem["se"]) for fit in fits),
+            "unaided": unaided.deviance <= problem["rss"] * (1 + 1e-6) + 1e-22,
+            "seconds": time.perf_counter() - began,
+        }
+    print(pd.DataFrame.from_dict(rows, orient="index").round(1).to_string())
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])
