@@ -13,7 +13,7 @@ from nlsgrowth.formula.parser import parse
 from nlsgrowth.present.coefficients import coefficient_table, residual_line
 from nlsgrowth.present.report import Report
 
-CASES = {case["id"]: case for case in reference("nls") if not case["id"].startswith("SS")}
+CASES = {case["id"]: case for case in reference("nls")}
 
 
 R_STOPS = [name for name, case in CASES.items() if "error" in case["r"]["confint"]]

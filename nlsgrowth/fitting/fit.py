@@ -3,7 +3,7 @@
 import math
 from collections.abc import Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,8 @@ from nlsgrowth.present.report import Printable, Report
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+F = TypeVar("F", bound="Fit")
+
 
 class Fit(Printable):
     """A fitted model, as `nls`, `fit_likelihood` and `mle` return it.
@@ -49,9 +51,6 @@ class Fit(Printable):
         self._formula = formula or (
             problem.mean.formula if isinstance(problem, RowProblem) else None
         )
-        for note in notes:
-            if note.code != "rows_dropped":
-                warn(note.message)
 
     @property
     def formula(self) -> str | None:
@@ -147,7 +146,7 @@ class Fit(Printable):
 
     def summary(self) -> Report:
         """Return the text of R's `summary`, then our own convergence line and any notes."""
-        return reports.summary(self._estimate, self._formula, self._notes)
+        return reports.summary(self._estimate, self._formula, self._notes, self._remarks())
 
     def tidy(self) -> pd.DataFrame:
         """Return broom's `term`, `estimate`, `std.error`, `statistic` and `p.value`."""
@@ -175,15 +174,26 @@ class Fit(Printable):
 
     @overload
     def predict(
-        self, newdata: Table | None = None, interval: None = None, level: float = 0.95
+        self,
+        newdata: Table | None = None,
+        interval: None = None,
+        level: float = 0.95,
+        *,
+        kind: str | None = None,
     ) -> "pd.Series[float]": ...
     @overload
     def predict(
-        self, newdata: Table | None, interval: str, level: float = 0.95, *, weights: PerRow = None
+        self,
+        newdata: Table | None,
+        interval: str,
+        level: float = 0.95,
+        *,
+        weights: PerRow = None,
+        kind: str | None = None,
     ) -> pd.DataFrame: ...
     @overload
     def predict(
-        self, *, interval: str, level: float = 0.95, weights: PerRow = None
+        self, *, interval: str, level: float = 0.95, weights: PerRow = None, kind: str | None = None
     ) -> pd.DataFrame: ...
     def predict(
         self,
@@ -192,6 +202,7 @@ class Fit(Printable):
         level: float = 0.95,
         *,
         weights: PerRow = None,
+        kind: str | None = None,
     ) -> "pd.Series[float] | pd.DataFrame":
         """Return the model's value at `newdata`, on the scale of the formula's left side.
 
@@ -203,11 +214,11 @@ class Fit(Printable):
         weights : str, number or array, optional
             The new observations' weights, for a prediction interval. By default the fit's own
             expression for them, if `newdata` has its columns.
+        kind : {"median", "mean"}, optional
+            Under lognormal errors the curve is the median, and the mean is exp(σ²/2) times it.
+            Which one is returned is the Series' name, or the frame's ``attrs["kind"]``.
         """
-        if interval is not None:
-            return delta.band(self._estimate, newdata, interval, level, weights)
-        site = self._estimate.rows("predict").mean.at(newdata)
-        return pd.Series(site.mean(self._estimate.theta), index=site.index)
+        return delta.predict(self._estimate, newdata, interval, level, weights, kind)
 
     def confint(
         self, parm: Chosen = None, level: float = 0.95, method: str = "profile"
@@ -293,8 +304,20 @@ class Fit(Printable):
         """
         return plot_fit(self._estimate, x, interval, level, ax)
 
+    def _remarks(self) -> list[str]:
+        """Return what the summary says after the estimates, besides R's lines and the notes."""
+        return reports.describe_errors(self._estimate)
+
     def _positions(self, parm: Chosen) -> list[int]:
         return self._estimate.problem.parameters.positions(parm)
+
+
+def announced(fit: F) -> F:
+    """Return the fit, having issued its notes as warnings."""
+    for note in fit.notes:
+        if note.code != "rows_dropped":
+            warn(note.message)
+    return fit
 
 
 def estimate_of(fit: object) -> Estimate:

@@ -6,8 +6,8 @@ from dataclasses import replace
 from typing import Any
 
 from nlsgrowth.errors import DataError
-from nlsgrowth.fitting.fit import Fit
-from nlsgrowth.fitting.objectives import likelihood
+from nlsgrowth.fitting.fit import Fit, announced
+from nlsgrowth.fitting.objectives import Errors, likelihood, named_objective
 from nlsgrowth.fitting.optimize import solve
 from nlsgrowth.fitting.options import read_algorithm, read_options
 from nlsgrowth.fitting.plinear import linear_start, with_coefficients
@@ -17,7 +17,6 @@ from nlsgrowth.inference.refits import check_count
 from nlsgrowth.model.columns import Source, Table
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import BareLikelihood
-from nlsgrowth.model.objective import Objective
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import (
     Bounds,
@@ -95,14 +94,14 @@ def nls(
     >>> fit.coef.round(3).to_dict()
     {'Linf': 55.978, 'k': 0.386, 't0': 0.171}
     """
-    asked = _specify(formula, data, start, weights, subset, lower, upper, fixed, env)
+    asked = specify(formula, data, start, weights, subset, lower, upper, fixed, env)
     options, written = read_options(control, trace), asked.formula
     if read_algorithm(algorithm) == "plinear":
         expanded, coefficients = with_coefficients(written)
         asked = replace(asked, formula=expanded, implied=coefficients)
     problem = LeastSquares(asked.mean())
     starts = linear_start(problem, asked.implied)
-    return Fit(*solve(problem, options, starts), formula=written)
+    return announced(Fit(*solve(problem, options, starts), formula=written))
 
 
 def fit_likelihood(
@@ -110,7 +109,7 @@ def fit_likelihood(
     data: Table | None,
     start: Start | None = None,
     *,
-    objective: Objective,
+    objective: Errors,
     weights: PerRow = None,
     subset: PerRow = None,
     lower: Bounds = None,
@@ -122,8 +121,9 @@ def fit_likelihood(
 ) -> Fit:
     """Fit a formula for the mean by maximum likelihood, with an `Objective` for the scatter.
 
-    The other arguments are as for `nls`. The objective's own parameters follow the formula's in
-    `coef`. They start themselves, but `start`, `lower`, `upper` and `fixed` may name them.
+    `objective` may also name one of `fit_growth`'s error models, such as "cv". The other
+    arguments are as for `nls`. The objective's own parameters follow the formula's in `coef`.
+    They start themselves, but `start`, `lower`, `upper` and `fixed` may name them.
     Standard errors come from the observed information.
 
     Examples
@@ -149,10 +149,12 @@ def fit_likelihood(
     >>> round(fit.loglik, 4)
     -75.5175
     """
-    asked = _specify(formula, data, start, weights, subset, lower, upper, fixed, env)
+    asked = specify(formula, data, start, weights, subset, lower, upper, fixed, env)
     options = read_options(control, trace)
+    if isinstance(objective, str):
+        asked, objective = named_objective(asked, objective, "objective")
     problem, starts = likelihood(asked, objective)
-    return Fit(*solve(problem, options, starts))
+    return announced(Fit(*solve(problem, options, starts)))
 
 
 def mle(
@@ -190,7 +192,7 @@ def mle(
     _check_signature(nll, parameters)
     listed = sum(len(parameters.blocks[name]) for name in start)
     problem = BareLikelihood(nll, parameters.constrained(lower, upper, fixed, listed=listed), nobs)
-    return Fit(*solve(problem, read_options(control, trace)))
+    return announced(Fit(*solve(problem, read_options(control, trace))))
 
 
 def _check_signature(nll: Callable[..., float], parameters: Parameters) -> None:
@@ -202,7 +204,7 @@ def _check_signature(nll: Callable[..., float], parameters: Parameters) -> None:
         pass  # a compiled function has no signature to check
 
 
-def _specify(
+def specify(
     formula: str,
     data: Table | None,
     start: Start | None,

@@ -1,5 +1,6 @@
 """What to draw for a fit: which variable is x, and which variables make groups."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,11 +10,11 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, FormulaError, check_choice
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.nodes import Column, Index, variables
+from nlsgrowth.formula.nodes import Column, Index, Name, Node, variables
 from nlsgrowth.inference.delta import band
 from nlsgrowth.model.columns import label
 from nlsgrowth.model.estimate import Estimate, tails
-from nlsgrowth.present.curve_figure import Series, draw_curves
+from nlsgrowth.present.curve_figure import Series, draw_curves, draw_rivals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,6 +26,21 @@ _GRID = 200
 def plot_fit(
     estimate: Estimate, x: str | None, interval: str | None, level: float, ax: "Axes | None"
 ) -> "Axes":
+    series, (across, up, legend) = series_of(estimate, x, interval, level)
+    return draw_curves(series, across, up, legend=legend, ax=ax)
+
+
+def plot_together(estimates: Mapping[str, Estimate], ax: "Axes | None") -> "Axes":
+    """Draw the data once, with the curves of several fits to them."""
+    drawn = {name: series_of(estimate, None, None, 0.95) for name, estimate in estimates.items()}
+    across, up, _ = next(iter(drawn.values()))[1]
+    return draw_rivals({name: series for name, (series, _) in drawn.items()}, across, up, ax)
+
+
+def series_of(
+    estimate: Estimate, x: str | None, interval: str | None, level: float
+) -> tuple[list[Series], tuple[str, str, str]]:
+    """Return each group's points and curve, and the titles of the two axes and the legend."""
     problem = estimate.rows("plot")
     formula, data = problem.mean.formula, problem.data
     if interval is not None:
@@ -43,7 +59,7 @@ def plot_fit(
     across = frame[x].to_numpy(dtype=float) if x else np.arange(1.0, len(y) + 1)
     if formula.left is None:  # the right side is the residual: there is no curve to draw
         series = [Series("", across, fitted, np.array([across.min(), across.max()]), np.zeros(2))]
-        return draw_curves(series, x or "row", "residual", ax=ax)
+        return series, (x or "row", "residual", "")
 
     others = [name for name in frame.columns if name != x]
     groups = frame.groupby(others, observed=True).indices if others else {(): np.arange(len(y))}
@@ -58,7 +74,14 @@ def plot_fit(
             series = []
     legend = ", ".join(others) if series else ""
     series = series or [Series("fitted", across, y, across, fitted, joined=False)]
-    return draw_curves(series, x or "row", deparse(formula.left), legend=legend, ax=ax)
+    return series, (x or "row", title(formula.left), legend)
+
+
+def title(tree: Node) -> str:
+    """Return an expression as an axis's title."""
+    if isinstance(tree, Name | Column):
+        return tree.column if isinstance(tree, Column) else tree.name
+    return deparse(tree)
 
 
 def predictors(estimate: Estimate) -> pd.DataFrame:

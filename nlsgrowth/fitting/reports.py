@@ -17,7 +17,9 @@ from nlsgrowth.formula.numerals import format_number
 from nlsgrowth.inference.criteria import aic, bic
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.notes import Note
+from nlsgrowth.model.objective import WrittenObjective
 from nlsgrowth.model.parameters import lmfit_names
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.coefficients import coefficient_table, residual_line, wald_test
@@ -33,7 +35,9 @@ FORMAT = 1
 _R_LINE_WIDTH = 60
 
 
-def summary(estimate: Estimate, formula: Formula | None, notes: Sequence[Note]) -> Report:
+def summary(
+    estimate: Estimate, formula: Formula | None, notes: Sequence[Note], remarks: Sequence[str]
+) -> Report:
     problem, optimum = estimate.problem, estimate.optimum
     heading = f"Formula: {deparse(formula, _R_LINE_WIDTH)}" if formula else "Maximum likelihood fit"
     blocks: list[str | Table] = ["", heading, "", "Parameters:"]
@@ -46,6 +50,7 @@ def summary(estimate: Estimate, formula: Formula | None, notes: Sequence[Note]) 
         rows = f" and {count(problem.nobs, 'observation')}" if problem.nobs else ""
         size = f"{count(problem.n_estimated, 'parameter')}{rows}"
         blocks += ["", f"Log-likelihood: {format_number(estimate.loglik)} with {size}"]
+    blocks += map(paragraph, remarks)
     outcome = "converged in" if optimum.stationary else "did not converge in"
     offset = f"relative offset {optimum.verdict.offset:.1g}"
     blocks += [
@@ -57,6 +62,19 @@ def summary(estimate: Estimate, formula: Formula | None, notes: Sequence[Note]) 
     return Report(
         *blocks, *(paragraph(f"Note ({note.code}): {note.message}") for note in notes), ""
     )
+
+
+def describe_errors(estimate: Estimate) -> list[str]:
+    """Return a line on the scatter, unless it is the formula's own or the caller's."""
+    problem = estimate.problem
+    if isinstance(problem, RowProblem) and problem.logarithmic:
+        return [
+            "Errors: lognormal, with their SD on the log scale. The curve is the median;"
+            ' predict(kind="mean") gives the mean.'
+        ]
+    if isinstance(problem, Likelihood) and isinstance(problem.objective, WrittenObjective):
+        return [f"Errors: {problem.objective.title}."]
+    return []
 
 
 def tidy(estimate: Estimate) -> pd.DataFrame:

@@ -1,16 +1,19 @@
 """A call's arguments, turned into a problem to solve."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from nlsgrowth.errors import FormulaError, suggestion
+from nlsgrowth.errors import DataError, FormulaError, listing, suggestion
+from nlsgrowth.fitting.groups import Groups
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import CONSTANTS, Binder, unknown_name
+from nlsgrowth.formula.deparse import quote_name
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.nodes import Formula, Name, variables
+from nlsgrowth.formula.nodes import Formula, Name, Node, rewritten, variables
+from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.scope import Scope
 from nlsgrowth.model.columns import Source
 from nlsgrowth.model.mean import Mean
@@ -32,26 +35,56 @@ class Specification:
     fixed: Fixed = None
     #: Parameters that the caller need not start, and that sequences of bounds do not cover.
     implied: Sequence[str] = ()
-    #: Names for the elements of vector parameters, where not R's.
-    labels: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: The rows, if they have been gathered already.
+    data: Observations | None = None
+    #: The parameters that have an element for each of the `groups`.
+    separate: Collection[str] = ()
+    groups: Groups | None = None
 
-    def gather(self, also: Iterable[str] = ()) -> tuple[Observations, dict[str, Any]]:
+    @property
+    def held(self) -> dict[str, Any]:
+        """The fixed values by name, with None for one that is held at its start."""
+        return (
+            dict(self.fixed) if isinstance(self.fixed, Mapping) else dict.fromkeys(self.fixed or ())
+        )
+
+    def by_group(self, groups: Groups, separate: Collection[str]) -> "Specification":
+        """Return the specification in which each group has its own value of some parameters."""
+        asked = replace(self, groups=groups, separate=separate)
+        return replace(asked, formula=Formula(self.formula.left, asked.indexed(self.formula.right)))
+
+    def indexed(self, tree: Node) -> Node:
+        """Return an expression with the group's index after each separate parameter."""
+        if self.groups is None or not variables(tree).keys() & set(self.separate):
+            return tree
+        picks = {name: f"{quote_name(name)}[{self.groups.index}]" for name in self.separate}
+        return parse_expression(rewritten(tree, picks))
+
+    def gather(self, also: Iterable[Node] = ()) -> tuple[Observations, dict[str, Any]]:
         """Return the rows, with the columns in `also`, and the caller's parameters with starts."""
-        start: dict[str, Any] = self._unknowns() if self.start is None else dict(self.start)
-        names = {*start, *self.implied, *(self.fixed if isinstance(self.fixed, Mapping) else ())}
-        data = observe(
+        start: dict[str, Any] = self.unknowns() if self.start is None else dict(self.start)
+        names = {*start, *self.implied, *self.held}
+        data = self.data or observe(
             self.formula, self.source, names, weights=self.weights, subset=self.subset, also=also
         )
         for name, value in start.items():
-            if value is None:
+            if value is None and name not in self.separate:
                 start[name] = _unstarted(self.formula, name, data.scope)
         return data, start
 
     def parameters(self, start: Mapping[str, Any]) -> tuple[Parameters, int]:
         """Return all the parameters, not yet bounded, and how many elements `start` lists."""
-        listed = sum(np.size(value) for value in start.values())
-        whole = with_fixed({**start, **dict.fromkeys(self.implied)}, self.fixed)
-        return Parameters.from_start(whole, self.labels), listed
+        whole, labels = {**start, **dict.fromkeys(self.implied)}, {}
+        for name in whole.keys() & set(self.separate):
+            assert self.groups is not None
+            labels[name], given = self.groups.labels(name), whole[name]
+            if np.size(given) not in (1, len(labels[name])):
+                raise DataError(
+                    f"{name} needs one start, or one for each of {listing(labels[name])}."
+                )
+            whole[name] = np.resize(np.array(given, dtype=object), len(labels[name])).tolist()
+        listed = sum(np.size(whole[name]) for name in start)
+        return Parameters.from_start(with_fixed(whole, self.fixed, labels), labels), listed
 
     def mean(self) -> Mean:
         """Return the mean of a problem that has no parameters but the formula's."""
@@ -72,7 +105,7 @@ class Specification:
                     + suggestion(name, [other for other in used if other not in self.source])
                 )
 
-    def _unknowns(self) -> dict[str, Any]:
+    def unknowns(self) -> dict[str, Any]:
         """Return the names that nothing else accounts for, which must be the parameters."""
         unknown: dict[str, None] = {}
         columns = {name.casefold() for name in self.source.columns}

@@ -165,6 +165,9 @@ class Binder:
         return Numbers(values.apply(operator[0] if logical else operator, terms, node), logical)
 
     def _index(self, node: nodes.Index) -> Value:
+        written = node.index.value if isinstance(node.index, nodes.String) else node.index.span.text
+        if (label := f"{node.target.span.text}[{written}]") in self.scope.parameters:
+            return Numbers(self._parameter(self.scope.parameters[label]))
         target, index = self.bind(node.target), self.bind(node.index)
         size = self.values.size(target)
         fitted = index if self._home is self else self._home.bind(node.index)

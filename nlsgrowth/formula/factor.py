@@ -79,6 +79,20 @@ class Factor:
         recode = np.array([*(positions.get(level, -1) for level in self.levels), -1], dtype=np.intp)
         return replace(self, codes=recode[self.codes], levels=tuple(positions))
 
+    def crossed(self, other: "Factor") -> "Factor":
+        """Return the pairs that occur, labelled "a.b", this factor's levels changing fastest."""
+        pairs = np.where(
+            self.missing | other.missing, -1, other.codes * len(self.levels) + self.codes
+        )
+        used = np.unique(pairs[pairs >= 0])
+        levels: dict[str, None] = {}
+        for second, first in zip(*np.divmod(used, len(self.levels)), strict=True):
+            label = f"{self.levels[first]}.{other.levels[second]}"
+            while label in levels:  # "1.2" with "3", and "1" with "2.3"
+                label += "'"
+            levels[label] = None
+        return Factor(np.where(pairs < 0, -1, np.searchsorted(used, pairs)), tuple(levels))
+
     def ranks(self) -> Floats:
         """Return the codes counted from 1, and NaN where missing."""
         return np.where(self.missing, np.nan, self.codes + 1.0)

@@ -144,6 +144,16 @@ class Graph:
             self._known[key] = self.constant(PRIMITIVES[operation].compute(*values))
         return self._known[key]
 
+    def substitute(self, output: int, old: int, new: int) -> int:
+        """Return the term that is `output` with `new` in place of `old`, which has its size."""
+        moved = {old: new}
+        for position in self.needed_for([output]):
+            operation, arguments, size, _, payload = self.terms[position]
+            if any(argument in moved for argument in arguments):
+                arguments = tuple(moved.get(argument, argument) for argument in arguments)
+                moved[position] = self.combine(operation, arguments, size, payload)
+        return moved.get(output, output)
+
     def needed_for(self, outputs: Iterable[int]) -> list[int]:
         """Return the terms that `outputs` are computed from, and themselves, in order."""
         found, pending = set(), list(outputs)

@@ -106,9 +106,16 @@ def expand(graph: Graph, node: Node, names: Mapping[str, int]) -> int:
             arguments = [expand(graph, argument, names) for argument in node.children]
             if function.name in PRIMITIVES:
                 return graph.apply(function.name, *arguments)
-            return MACROS[function.name].expand(graph, node, arguments)
+            macro = _OWN.get(function.name) or MACROS[function.name]
+            return macro.expand(graph, node, arguments)
     raise node.span.error("A built-in formula cannot use this.")
 
+
+#: For our own formulas: (1 - exp(-k*x))/k and log(1 + b*x)/b, which are x where k or b is 0.
+_OWN = {
+    ".rise": Macro("x, k", "x*.exp_moment(0, -k*x)"),
+    ".log_root": Macro("x, b", "x*.log_moment(0, b*x)"),
+}
 
 _TAILS = "lower.tail = TRUE, log.p = FALSE"
 _PROBABILITY = {"u": "ifelse(log.p, exp(p), p)", "side": "ifelse(lower.tail, 1, -1)"}

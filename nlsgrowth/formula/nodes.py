@@ -1,6 +1,6 @@
 """The syntax tree of an R expression."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
 from nlsgrowth.errors import FormulaError
@@ -151,6 +151,21 @@ class Formula:
 
     left: Node | None
     right: Node
+
+
+def name_node(name: str) -> Name:
+    """Return a name that stands in no text of the caller's."""
+    return Name(Span(name, 0, len(name)), name)
+
+
+def rewritten(tree: Node, replacements: Mapping[str, str]) -> str:
+    """Return the text of `tree` with other text in place of some of its variables."""
+    source, pieces, done = tree.span.source, [], tree.span.start
+    for node in tree.walk():
+        if isinstance(node, Name) and node.name in replacements:
+            pieces += [source[done : node.span.start], replacements[node.name]]
+            done = node.span.end
+    return "".join([*pieces, source[done : tree.span.end]])
 
 
 def variables(*trees: Node | None) -> dict[str, Name | Column]:

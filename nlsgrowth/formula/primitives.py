@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from nlsgrowth.arrays import Floats
+from nlsgrowth.formula.quotients import exp_moment, log_moment
 
 
 class Primitive(NamedTuple):
@@ -87,6 +88,8 @@ PRIMITIVES: dict[str, Primitive] = {
     ".log_ndtr": Primitive(special.log_ndtr, ("exp(dnorm(x, log = TRUE) - f)",)),
     ".ndtri": Primitive(special.ndtri, ("1/dnorm(f)",)),
     ".polygamma": Primitive(special.polygamma, ("0", ".polygamma(x + 1, y)")),
+    ".exp_moment": Primitive(exp_moment, ("0", ".exp_moment(x + 1, y)")),
+    ".log_moment": Primitive(log_moment, ("0", "-(x + 1)*.log_moment(x + 1, y)")),
     "abs": Primitive(np.abs, ("sign(x)",), smooth=False),
     "sign": _step(np.sign),
     "floor": _step(np.floor),

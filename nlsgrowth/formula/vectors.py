@@ -161,6 +161,15 @@ def _factor(values: Values, call: Call, given: Sequence[Given]) -> Value:
     return factor.with_levels(dict.fromkeys(level for level in levels if level is not None))
 
 
+def _interaction(values: Values, call: Call, given: Sequence[Given]) -> Value:
+    if not given or any(name for name, _ in call.arguments):
+        raise call.span.error("interaction() takes the columns to cross, without names.")
+    factors = [values.text(*part) for part in given]
+    if len({len(factor) for factor in factors}) > 1:
+        raise call.span.error("interaction() needs vectors of one length.")
+    return reduce(Factor.crossed, factors)
+
+
 def _as_numeric(values: Values, call: Call, given: Sequence[Given]) -> Value:
     value, node = _only(call, given)
     # A column whose text is all numbers means those numbers; other text means its level codes.
@@ -174,7 +183,11 @@ def _as_numeric(values: Values, call: Call, given: Sequence[Given]) -> Value:
 SUMMARIES: dict[str, Function] = dict.fromkeys(
     ("sum", "mean", "min", "max", "median", "var", "sd"), _summary
 )
-FACTOR_MAKERS: dict[str, Function] = dict.fromkeys(("factor", "as.factor"), _factor)
+FACTOR_MAKERS: dict[str, Function] = {
+    "factor": _factor,
+    "as.factor": _factor,
+    "interaction": _interaction,
+}
 FUNCTIONS: dict[str, Function] = {
     **SUMMARIES,
     **FACTOR_MAKERS,

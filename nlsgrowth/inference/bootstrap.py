@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import ConvergenceError, check_choice, warn
+from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.errors import ConvergenceError, DataError, check_choice, warn
 from nlsgrowth.formula.program import Program
 from nlsgrowth.inference.delta import Expressions, derived_program, estimate_table
 from nlsgrowth.inference.intervals import interval_table
@@ -36,12 +36,14 @@ def bootstrap(
     check_count("n", n)
     check_choice("method", method, METHODS)
     refits = refit(estimate, variants(estimate, method, generator(seed)), n, n_jobs)
+    endless = estimate.endless(refits.theta, refits.converged) & np.isfinite(refits.value)[:, None]
+    refits = refits._replace(converged=refits.converged | endless.any(axis=1))
     if not refits.converged.any():
         raise ConvergenceError(
             f"None of the {n:,} bootstrap refits converged: these data barely determine the"
             " parameters. Fix or bound one, or choose a simpler model."
         )
-    result = Bootstrap(estimate, refits, method)
+    result = Bootstrap(estimate, refits, endless, method)
     if result.failed:
         warn(result._failures())
     return result
@@ -53,26 +55,31 @@ class Bootstrap(Printable):
     Attributes
     ----------
     replicates : DataFrame
-        A row for each refit that converged, labelled by its number from 0.
+        A row for each refit that converged, labelled by its number from 0. Where a growth curve
+        has no asymptote, its Linf is infinite.
     n, failed : int
         How many refits were tried, and how many did not converge.
     method : str
         How the data were resampled.
     """
 
-    def __init__(self, estimate: Estimate, refits: Refits, method: str) -> None:
+    def __init__(self, estimate: Estimate, refits: Refits, endless: Bools, method: str) -> None:
         kept = np.flatnonzero(refits.converged)
         self._estimate, self._theta = estimate, refits.theta[kept]
         dispersion = estimate.problem.dispersion(refits.value[kept])
         self._errors = np.sqrt(refits.variances[kept] * dispersion[:, None])
-        self.replicates = pd.DataFrame(self._theta, index=kept, columns=estimate.names, copy=True)
+        self._reported = np.where(endless[kept], np.inf, self._theta)
+        self.replicates = pd.DataFrame(
+            self._reported, index=kept, columns=estimate.names, copy=True
+        )
         self.n, self.failed = len(refits.converged), len(refits.converged) - len(kept)
         self.method = method
 
     @property
     def se(self) -> "pd.Series[float]":
         """The standard deviation of each parameter's replicates."""
-        return self.replicates.std()
+        finite = ~self.replicates.eq(np.inf).any()
+        return self.replicates.replace(np.inf, 0.0).std().where(finite, np.inf)
 
     def confint(
         self, level: float = 0.95, method: str = "percentile", *, parm: Chosen = None
@@ -93,7 +100,8 @@ class Bootstrap(Printable):
             quantiles = _quantiles(t, np.tile(tails(level)[::-1], (t.shape[1], 1)))
             limits = estimate.theta[:, None] - estimate.se[:, None] * quantiles
         else:
-            limits = self._limits(np.asarray, level, method)[2]
+            limits = self._limits(np.asarray, level, method, self._reported)[2]
+        limits[estimate.endless(), 1] = np.inf
         table = interval_table(limits, estimate.names, level)
         return table.iloc[estimate.problem.parameters.positions(parm)]
 
@@ -136,6 +144,10 @@ class Bootstrap(Printable):
         ).join(self.confint(level))
         heading = f"{self.method.capitalize()} bootstrap: {self.n:,} refits, {self.failed:,} failed"
         closing = [paragraph(self._failures())] if self.failed else []
+        if endless := int(np.isinf(self._reported).any(axis=1).sum()):
+            closing.append(
+                f"In {endless:,} of them growth never slows, so the asymptote is infinite."
+            )
         return Report(heading, Table.of(table, 5), *closing)
 
     def plot(
@@ -144,7 +156,10 @@ class Bootstrap(Printable):
         """Draw the replicates as "pairs" of parameters, or as a "histogram" for each."""
         check_choice("kind", kind, ("pairs", "histogram"))
         chosen = self._estimate.problem.parameters.positions(parm)
-        replicates, estimates = self._theta[:, chosen], self._estimate.theta[chosen]
+        shown = np.isfinite(self._reported[:, chosen]).all(axis=1)
+        if not shown.any():
+            raise DataError("No replicate has an asymptote. Choose other parameters with parm.")
+        replicates, estimates = self._theta[shown][:, chosen], self._estimate.theta[chosen]
         names = [self._estimate.names[j] for j in chosen]
         if kind == "pairs" and len(chosen) > 1:
             return draw_pairs(replicates, estimates, names, fig)
@@ -161,10 +176,15 @@ class Bootstrap(Printable):
         return influence(self._estimate)
 
     def _limits(
-        self, statistic: Callable[[Floats], Floats], level: float, method: str
+        self,
+        statistic: Callable[[Floats], Floats],
+        level: float,
+        method: str,
+        theta: Floats | None = None,
     ) -> tuple[Floats, Floats, Floats]:
         """Return a statistic at the estimate, at the replicates, and its limits."""
-        values, replicates = statistic(self._estimate.theta[None])[0], statistic(self._theta)
+        values = statistic(self._estimate.theta[None])[0]
+        replicates = statistic(self._theta if theta is None else theta)
         probabilities = np.tile(tails(level), (len(values), 1))
         if method == "bca":
             probabilities = _bca(probabilities, values, replicates, statistic(self._nearby))

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Floats
+from nlsgrowth.curves.catalogue import MACROS
 from nlsgrowth.errors import DataError, check_choice, warn
 from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.nodes import variables
@@ -29,12 +30,8 @@ _DRAWS = 20_000  # for the quantiles of an objective that can only be drawn from
 def standard_errors(estimate: Estimate, program: Program) -> tuple[Floats, Floats]:
     """Return a program's values at the estimate, and their standard errors."""
     values, slopes = (part[0] for part in program.jacobian(estimate.theta[None]))
-    unknown = np.isnan(estimate.se)
-    known = slopes[~unknown]
-    with np.errstate(invalid="ignore"):
-        variances = ((estimate.covariance[np.ix_(~unknown, ~unknown)] @ known) * known).sum(axis=0)
-    variances[(slopes[unknown] != 0).any(axis=0)] = np.nan
-    return np.array(values), np.sqrt(np.maximum(variances, 0))
+    variances = estimate.dispersion * estimate.optimum.verdict.inverse.variances(slopes)
+    return np.array(values), np.sqrt(variances)
 
 
 def derived_program(estimate: Estimate, expressions: Expressions) -> tuple[Program, list[str]]:
@@ -46,7 +43,7 @@ def derived_program(estimate: Estimate, expressions: Expressions) -> tuple[Progr
     if not expressions:
         raise DataError("There is no expression to derive.")
     problem = estimate.problem
-    scope = problem.mean.site.scope if isinstance(problem, RowProblem) else Scope()
+    scope = problem.mean.site.scope if isinstance(problem, RowProblem) else Scope(macros=MACROS)
     scope = replace(scope, parameters=problem.parameters.slots(estimate.theta, elements=True))
     binder, terms, labels = Binder(scope), [], list[str]()
     for label, text in expressions.items():
@@ -66,10 +63,50 @@ def estimate_table(
 
 
 def derive(estimate: Estimate, expressions: Expressions, level: float) -> pd.DataFrame:
-    program, labels = derived_program(estimate, expressions)
+    return program_table(estimate, *derived_program(estimate, expressions), level)
+
+
+def program_table(
+    estimate: Estimate, program: Program, labels: Sequence[str], level: float
+) -> pd.DataFrame:
     values, errors = standard_errors(estimate, program)
     limits = wald_limits(values, errors, estimate.quantile(level))
     return estimate_table(values, errors, limits, labels, level)
+
+
+def predict(
+    estimate: Estimate,
+    newdata: Table | None,
+    interval: str | None,
+    level: float,
+    weights: PerRow,
+    kind: str | None,
+) -> "pd.Series[float] | pd.DataFrame":
+    """Return the curve or its band. Under lognormal errors, say if it is the median or the mean."""
+    problem, theta = estimate.rows("predict"), estimate.theta
+    if kind is not None:
+        check_choice("kind", kind, ("median", "mean"))
+    kind = (kind or "median") if problem.logarithmic else None
+    factor = mean_over_median(estimate, newdata) if kind == "mean" else 1.0
+    if interval is None:
+        site = problem.mean.at(newdata)
+        return pd.Series(site.mean(theta) * factor, index=site.index, name=kind)
+    table = band(estimate, newdata, interval, level, weights)
+    for column in table.columns if interval == "confidence" else ["fit"]:
+        table[column] *= factor
+    table.attrs = {"kind": kind} if kind else {}
+    return table
+
+
+def mean_over_median(estimate: Estimate, newdata: Table | None) -> Floats:
+    """Return exp(σ²/2) for a lognormal observation of weight 1 at each row."""
+    problem = estimate.rows("predict")
+    site = problem.mean.at(newdata, *problem.needs)
+    ones = np.ones(len(site.index))
+    response = problem.scatter(estimate.theta, estimate.value, site, ones).response
+    assert response is not None
+    with np.errstate(all="ignore"):
+        return np.asarray(np.exp(np.log(response(ones) / response(0 * ones)) ** 2 / 2))
 
 
 def band(

@@ -32,8 +32,9 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
     check_choice("method", method, ("profile", "exact", "wald"))
     target, names = estimate.quantile(level), [estimate.names[j] for j in chosen]
     if method == "wald" or estimate.is_exact:
-        limits = wald_limits(estimate.theta, estimate.se, target)[list(chosen)]
-        return interval_table(limits, names, level)
+        limits = wald_limits(estimate.theta, estimate.se, target)
+        limits[estimate.endless(), 1] = np.inf
+        return interval_table(limits[list(chosen)], names, level)
     arms, traces = trace(estimate, chosen, 1 - (1 - level) / 4)
     guesses = [np.nan] * len(arms)
     if method == "profile":
@@ -43,6 +44,11 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
             for limit in _interpolate(*joined(j, *traces[2 * i : 2 * i + 2]), target)
         ]
     walks = [_limit(*each, target) for each in zip(arms, traces, guesses, strict=True)]
+    endless = estimate.endless()
+    walks = [
+        _unlimited(points[0]) if arm.side > 0 and endless[arm.j] else walk
+        for arm, points, walk in zip(arms, traces, walks, strict=True)
+    ]
     found = run(estimate, walks)
     _warn_of_missing_roots(estimate, arms, found, level)
     return interval_table(np.reshape([limit.value for limit in found], (-1, 2)), names, level)
@@ -82,6 +88,11 @@ def _third_derivative(x: Floats, y: Floats) -> float:
     for order in (1, 2, 3):
         y = (y[1:] - y[:-1]) / (x[order:] - x[:-order])
     return float(6 * y[0])
+
+
+def _unlimited(point: Point) -> Walk[Limit]:
+    yield from ()
+    return Limit(np.inf, "none", point)
 
 
 def _limit(arm: Arm, points: list[Point], guess: float, target: float) -> Walk[Limit]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
+from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.solve.batch import block_size
 from nlsgrowth.solve.projection import descend_twice
@@ -40,16 +41,9 @@ def refit(
     the random draws.
     """
     box = estimate.problem.parameters.box
-    blocks = _blocks(estimate, variants, n)
-    if n_jobs in (None, 1):
-        parts = [_solve(surface, size, estimate.theta, box) for surface, size in blocks]
-    else:
-        import joblib
-
-        if isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0:
-            raise DataError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
-        tasks = (joblib.delayed(_solve)(*block, estimate.theta, box) for block in blocks)
-        parts = joblib.Parallel(n_jobs=n_jobs, prefer="threads")(tasks)
+    drawn, solved = _block_sizes(estimate)
+    calls = ((*block, estimate.theta, box) for block in _blocks(variants, n, drawn, solved))
+    parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
     refits, done = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True))), 0
     for part, unfinished in parts:  # here, because lmfit's warnings cannot be muted by thread
         for row, surface in zip(done + np.flatnonzero(~part.converged), unfinished, strict=True):
@@ -58,14 +52,17 @@ def refit(
     return refits
 
 
-def _blocks(
-    estimate: Estimate, variants: Callable[[range], Surface], n: int
-) -> Iterator[tuple[Surface, int]]:
+def _block_sizes(estimate: Estimate) -> tuple[int, int]:
+    """Return how many data sets to draw at a time, and how many to solve."""
     problem = estimate.rows("Resampling")
     solved = block_size(problem.surface)
     drawn = min(solved, max(1, _DRAWN_AT_ONCE // problem.nobs))
-    if not isinstance(problem.surface, Squares):
-        solved = drawn
+    return drawn, solved if isinstance(problem.surface, Squares) else drawn
+
+
+def _blocks(
+    variants: Callable[[range], Surface], n: int, drawn: int, solved: int
+) -> Iterator[tuple[Surface, int]]:
     for first in range(0, n, solved):
         block = range(first, min(first + solved, n))
         parts = [variants(block[i : i + drawn]) for i in range(0, len(block), drawn)]
@@ -76,12 +73,12 @@ def _blocks(
 def _solve(surface: Surface, n: int, start: Floats, box: Box) -> tuple[Refits, list[Surface]]:
     found, converged = descend_twice(surface, np.tile(start, (n, 1)), box)
     variances = np.full(found.theta.shape, np.nan)
-    variances[converged] = _inverse_diagonal(found.curvature[converged])
+    variances[converged] = inverse_diagonal(found.curvature[converged])
     unfinished = [surface.take(np.array([row])) for row in np.flatnonzero(~converged)]
     return Refits(found.theta, found.value, variances, converged), unfinished
 
 
-def _inverse_diagonal(curvature: Floats) -> Floats:
+def inverse_diagonal(curvature: Floats) -> Floats:
     try:
         diagonal = np.einsum("bii->bi", np.linalg.inv(curvature))
     except np.linalg.LinAlgError:  # a parameter on its bound can have no effect at all
@@ -92,4 +89,5 @@ def _inverse_diagonal(curvature: Floats) -> Floats:
 def _try_alone(refits: Refits, row: int, surface: Surface, start: Floats, box: Box) -> None:
     found = retry(surface, refits.theta[row] if np.isfinite(refits.value[row]) else start, box)
     refits.theta[row], refits.value[row] = found.theta, found.value
-    refits.variances[row], refits.converged[row] = np.diagonal(found.verdict.inverse), found.sound
+    refits.variances[row] = np.diagonal(found.verdict.inverse.matrix())
+    refits.converged[row] = found.sound

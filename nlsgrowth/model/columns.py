@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Bools
+from nlsgrowth.curves.catalogue import MACROS
 from nlsgrowth.errors import DataError, suggestion
 from nlsgrowth.formula.external import Portable
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.nodes import Column, Name
+from nlsgrowth.formula.nodes import Column, Name, name_node
 from nlsgrowth.formula.numerals import format_number
 from nlsgrowth.formula.scope import RowNames, Scope, Vector
 
@@ -93,6 +94,10 @@ class Source:
         """Whether `name` stands for a value."""
         return name in self.columns or (name in self._env and not callable(self._env[name]))
 
+    def column(self, name: str) -> "pd.Series[Any]":
+        """Return a column with the caller's own type."""
+        return pd.Series(self._find(name_node(name)))
+
     def scope(
         self, wanted: Iterable[Name | Column], n: int | None = None
     ) -> tuple[Scope, "pd.Index[Any]"]:
@@ -123,6 +128,7 @@ class Source:
                 for name, value in self._env.items()
                 if callable(value) or (name in found and name not in vectors)
             },
+            macros=MACROS,
             offered=self.names,
         )
         return scope, index

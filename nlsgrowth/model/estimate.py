@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 from scipy import special
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
 from nlsgrowth.model.problem import Problem, RowProblem, Scatter
 from nlsgrowth.solve.single import Optimum
@@ -35,7 +35,7 @@ class Estimate:
 
     @cached_property
     def covariance(self) -> Floats:
-        return self.dispersion * self.optimum.verdict.inverse
+        return self.dispersion * self.optimum.verdict.inverse.matrix()
 
     @cached_property
     def se(self) -> Floats:
@@ -50,6 +50,13 @@ class Estimate:
         """Whether the residuals are nothing but rounding."""
         local = self.problem.surface.local(self.theta[None])
         return bool(np.isfinite(self.problem.df) and self.value <= 1e4 * local.floor[0])
+
+    def endless(self, theta: Floats | None = None, sound: Bools | None = None) -> Bools:
+        """Return which parameters stand for infinity: in this estimate, or in a stack of others."""
+        if theta is None or sound is None:
+            return np.asarray(self.endless(self.theta[None], np.array([self.optimum.sound]))[0])
+        marks = self.problem.endless
+        return np.zeros(theta.shape, dtype=bool) if marks is None else marks(theta, sound)
 
     def quantile(self, level: float) -> float:
         """Return the t or normal quantile for a two-sided interval."""

@@ -1,6 +1,5 @@
 """Weighted least squares, on the response's own scale or on its logarithm's."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -43,11 +42,9 @@ class LeastSquares(RowProblem):
 
     def loglik(self, value: float) -> float:
         """Return the log-likelihood on the scale of the response, whichever scale was fitted."""
-        if value == 0:
-            return math.inf
         constant = np.log(self.weights).sum() / 2 if self.data.weighted else 0.0
         constant -= np.log(self.y).sum() if self.logarithmic else 0.0
-        return float(constant - self.nobs / 2 * (math.log(2 * math.pi * value / self.nobs) + 1))
+        return float(constant + gaussian_loglik(value, self.nobs))
 
     def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> Squares:
         y = self._working(self.y[None] if y is None else y)
@@ -130,6 +127,12 @@ class LeastSquares(RowProblem):
     def _row_means(self) -> Floats:
         assert self._design is not None
         return np.asarray(self._pools[0][0, self._design.pool])
+
+
+def gaussian_loglik(rss: Floats | float, n: Ints | int) -> Floats:
+    """Return the log-likelihood of `n` unweighted rows, at the variance that maximises it."""
+    with np.errstate(divide="ignore"):
+        return np.asarray(-n / 2 * (np.log(2 * np.pi * rss / n) + 1))
 
 
 def require_positive(mean: Mean, who: str) -> None:

@@ -13,7 +13,7 @@ from nlsgrowth.formula.external import DOMAIN_ERRORS, Portable
 from nlsgrowth.formula.nodes import Node
 from nlsgrowth.formula.program import Program
 from nlsgrowth.model.mean import Mean, Site
-from nlsgrowth.model.objective import Objective, arguments_of, log_density
+from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of, log_density
 from nlsgrowth.model.parameters import Parameters
 from nlsgrowth.model.problem import Problem, RowProblem, Scatter
 from nlsgrowth.solve.likelihoods import Densities, Opaque
@@ -26,6 +26,7 @@ class Likelihood(RowProblem):
         super().__init__(mean)
         self._objective = Portable(objective)
         self._given = given
+        self.logarithmic = isinstance(objective, WrittenObjective) and objective.logarithmic
         self._takes_weights = "weights" in arguments_of(objective)
         self.needs = tuple(given.values())
         if self.data.weighted and not self._takes_weights:

@@ -10,7 +10,8 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import ConvergenceError, DataError, listing
+from nlsgrowth.curves.catalogue import choose
+from nlsgrowth.errors import ConvergenceError, DataError, check_choice, listing
 from nlsgrowth.formula.binder import CONSTANTS, compile_expression
 from nlsgrowth.formula.deparse import deparse, quote_name
 from nlsgrowth.formula.external import Portable
@@ -28,7 +29,7 @@ _RESPONSE = ".response"
 
 
 class Model(lmfit.Model):  # type: ignore[misc]
-    """An `lmfit.Model` made from R formula text or a Python function.
+    """An `lmfit.Model` made from R formula text, a curve's name or a Python function.
 
     Everything keeps lmfit's meaning: in `fit`, `data` is the response and `weights` multiply the
     residuals, not their squares. A name that lmfit refuses gets an alias, such as `L_inf` for
@@ -37,12 +38,16 @@ class Model(lmfit.Model):  # type: ignore[misc]
     Parameters
     ----------
     model : str or function
-        A formula, whose left side is not used; its right side alone; or a function.
+        A formula, whose left side is not used; its right side alone; a name from
+        ``ng.curves.table()``; or a function. A curve's variable is `t`, which `fit`, `eval` and
+        `guess` also take as `age` or `x`.
     independent_vars : sequence of str, optional
         The formula's variables. By default, its indexes and the usual names (`age`, `x`, `t`,
         `time`, `length` and the like). Every other name is a parameter.
     sizes : mapping, optional
         The number of elements in each vector parameter. They become `Linf1`, `Linf2`, ...
+    fixed : mapping, optional
+        For a curve: the parameters that do not vary, as for `fit_growth`.
     env : mapping, optional
         Further values and Python functions that the formula may name.
     **options
@@ -64,12 +69,21 @@ class Model(lmfit.Model):  # type: ignore[misc]
         independent_vars: Sequence[str] | None = None,
         *,
         sizes: Mapping[str, int] | None = None,
+        fixed: Mapping[str, Any] | None = None,
         env: Mapping[str, Any] | None = None,
         **options: Any,
     ) -> None:
         if isinstance(independent_vars, str):
             independent_vars = [independent_vars]
-        function = model
+        function, self._curve, held = model, None, dict(fixed or {})
+        if not callable(function) and isinstance(parse(function), Name):
+            self._curve, held = choose(function.strip(), held)
+            independent_vars = independent_vars or ["t"]
+            options.setdefault("name", self._curve.name)
+            arguments = ", ".join([quote_name(independent_vars[0]), *self._curve.parameters])
+            function = f"{self._curve.name}({arguments})"
+            defaults = self._curve.given(held).items()
+            held = {name: float(x) if x.isdigit() else x for name, x in defaults} | held
         if not callable(function):
             tree = parse(function)
             right = tree.right if isinstance(tree, Formula) else tree
@@ -77,9 +91,25 @@ class Model(lmfit.Model):  # type: ignore[misc]
             independent_vars = list(function.variables)
             options.setdefault("name", deparse(right))
         super().__init__(function, independent_vars and list(independent_vars), **options)
+        self._ends = {name: value for name, value in held.items() if isinstance(value, str)}
+        for name, value in held.items():
+            check_choice("A name in fixed", name, self._param_root_names)
+            if value is not None:
+                self.set_param_hint(name, vary=False, value=np.nan if name in self._ends else value)
+
+    def eval(self, params: lmfit.Parameters | None = None, **kwargs: Any) -> Any:
+        """Evaluate as `lmfit.Model.eval` does."""
+        return super().eval(params, **self._renamed(kwargs))
+
+    def _renamed(self, given: dict[str, Any]) -> dict[str, Any]:
+        """Return the keywords with a curve's variable under its own name."""
+        if self._curve is None or self.independent_vars != ["t"]:
+            return given
+        return {"t" if name in ("age", "x") else name: value for name, value in given.items()}
 
     def fit(self, data: Any, *args: Any, **kwargs: Any) -> lmfit.model.ModelResult:
         """Fit as `lmfit.Model.fit` does, but let a variable be text, as `sex` in `Linf[sex]`."""
+        kwargs = self._renamed(kwargs)
         for name in self.independent_vars:
             if np.ndim(kwargs.get(name, 0)) and np.asarray(kwargs[name]).dtype.kind in "OU":
                 kwargs.setdefault("coerce_farray", False)
@@ -92,6 +122,7 @@ class Model(lmfit.Model):  # type: ignore[misc]
         Give the independent variables by name or, for the first, as `x`. Any other keyword is a
         parameter's value, and is kept.
         """
+        kws = self._renamed(kws)
         if x is not None:
             kws[self.independent_vars[0]] = x
         lacking = [name for name in self.independent_vars if name not in kws]
@@ -100,6 +131,14 @@ class Model(lmfit.Model):  # type: ignore[misc]
             raise DataError(f"guess needs the independent variables: {listing(lacking)}.")
         inputs = {name: kws.pop(name) for name in self.independent_vars if name in kws}
         params = self.make_params()
+        for name, end in self._ends.items():  # reference ages default to the ends of the data
+            ages = inputs[self.independent_vars[0]]
+            params[self.prefix + name].set(
+                value=np.nanmin(ages) if end == "first" else np.nanmax(ages)
+            )
+        for name, value in kws.items():
+            if self.prefix + name in params and not params[self.prefix + name].vary:
+                params[self.prefix + name].set(value=value)
         own = [params[self.prefix + name] for name in self._param_root_names]
         function = self.func
         if not isinstance(function, _FormulaFunction):

@@ -4,7 +4,7 @@ import inspect
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Protocol, runtime_checkable
+from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -60,14 +60,19 @@ class WrittenObjective(ABC):
     """An objective written in the formula language, which gives it exact derivatives."""
 
     #: What the summary calls it.
-    title: ClassVar[str]
-    #: The arguments after `y` and `mean`.
-    arguments: ClassVar[str]
+    title: str
+    #: The arguments after `y` and `mean`, and the R text for those that are not just a name.
+    arguments: str
+    expressions: Mapping[str, str] = {}
+    #: The parameters that it adds to the formula's.
+    own: tuple[str, ...] = ()
+    #: Whether the scatter grows with the mean, is normal on the log scale, or has long tails.
+    relative = logarithmic = resistant = False
     #: Named parts of the three expressions below.
-    steps: ClassVar[Mapping[str, str]] = {}
-    density: ClassVar[str] = "dnorm(y, mean, spread, log = TRUE)"
-    to_residual: ClassVar[str] = "(y - mean)/spread"
-    to_response: ClassVar[str] = "mean + y*spread"  # here `y` is the residual
+    steps: Mapping[str, str] = {}
+    density: str = "dnorm(y, mean, spread, log = TRUE)"
+    to_residual: str = "(y - mean)/spread"
+    to_response: str = "mean + y*spread"  # here `y` is the residual
 
     @abstractmethod
     def parameters(self, y: Floats, mean: Floats) -> Declared: ...

@@ -15,7 +15,7 @@ from nlsgrowth.formula.binder import CONSTANTS, Binder, evaluate, unknown_name
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.indexing import positions
-from nlsgrowth.formula.nodes import Column, Formula, Name, Node, Span, variables
+from nlsgrowth.formula.nodes import Column, Formula, Name, Node, name_node, variables
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.scope import Scope, Vector
 from nlsgrowth.model.columns import Source, is_missing, to_vector
@@ -47,6 +47,13 @@ class Observations:
     def of_used(self, x: Floats) -> Floats:
         return x if len(self.used) == len(x) else x[self.used]
 
+    def take(self, rows: Ints) -> "Observations":
+        """Return some of the rows, as if the data held no others."""
+        columns = {name: column[rows] for name, column in self.scope.columns.items()}
+        scope = replace(self.scope, columns=columns, rows=self.scope.rows[rows])
+        parts = self.index[rows], self.y[rows], self.weights[rows]
+        return Observations(scope, *parts, self.weights_expression, {}, 0)
+
 
 def observe(
     formula: Formula,
@@ -55,13 +62,13 @@ def observe(
     *,
     weights: PerRow = None,
     subset: PerRow = None,
-    also: Iterable[str] = (),
+    also: Iterable[Node] = (),
 ) -> Observations:
-    """Gather and check the data for `formula`, and the columns named in `also`."""
+    """Gather and check the data for `formula`, and the columns in `also`."""
     weights_tree, subset_tree = (
         parse_expression(x) if isinstance(x, str) else None for x in (weights, subset)
     )
-    further = [Name(Span(name, 0, len(name)), name) for name in also]
+    further = list(variables(*also).values())
     in_formula = [
         n for n in variables(formula.left, formula.right).values() if n.name not in parameters
     ]
@@ -113,7 +120,7 @@ def new_scope(
         plain = node.column if isinstance(node, Column) else name
         if plain in source and name not in home.parameters and name not in home.constants:
             wanted[name] = Name(node.span, plain)
-    every = [Name(Span("", 0, 0), name) for name in source.columns]
+    every = list(map(name_node, source.columns))
     new, index = source.scope(wanted.values(), source.longest(wanted.values() or every) or 1)
     columns: dict[str, Vector] = {}
     for name, node in wanted.items():

@@ -87,7 +87,13 @@ class Parameters:
         return cls(blocks, vectors, tuple(names), np.array(values), -infinite, infinite, free)
 
     def constrained(
-        self, lower: Bounds, upper: Bounds, fixed: Fixed, *, listed: int | None = None
+        self,
+        lower: Bounds,
+        upper: Bounds,
+        fixed: Fixed,
+        *,
+        listed: int | None = None,
+        some_free: bool = True,
     ) -> "Parameters":
         """Apply the caller's bounds and fixed values.
 
@@ -113,7 +119,7 @@ class Parameters:
                     f" its bounds, {a:g} to {b:g}."
                 )
         values, free = np.where(low == high, low, values), free & (low != high)
-        if not free.any():
+        if some_free and not free.any():
             raise DataError("There is nothing to estimate: no parameter is free.")
         return replace(self, values=values, lower=low, upper=high, free=free)
 
@@ -228,9 +234,11 @@ def as_start(start: Any) -> dict[str, Any]:
     return {str(name): value for name, value in start.items()}
 
 
-def with_fixed(start: Mapping[str, Any], fixed: Fixed) -> dict[str, Any]:
+def with_fixed(
+    start: Mapping[str, Any], fixed: Fixed, labels: Mapping[str, Sequence[str]] | None = None
+) -> dict[str, Any]:
     """Return `start` with the parameters that only `fixed` names."""
-    whole = Parameters.from_start(start).labels if fixed else ()
+    whole = Parameters.from_start(start, labels).labels if fixed else ()
     given = fixed.items() if isinstance(fixed, Mapping) else ()
     return {**start, **{n: value for n, value in given if n not in start and n not in whole}}
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, count, listing
 from nlsgrowth.formula.nodes import Node
 from nlsgrowth.model.mean import Mean, Site
@@ -21,6 +21,9 @@ class Problem(ABC):
 
     parameters: Parameters
     nobs: int | None
+    #: Given a stack of estimates and which of them are proper optima, marks the parameters that
+    #: stand for infinity, as an asymptote does where growth never slows.
+    endless: Callable[[Floats, Bools], Bools] | None = None
 
     @property
     @abstractmethod

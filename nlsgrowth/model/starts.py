@@ -9,8 +9,10 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.program import Program
+from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.parameters import Parameters
 from nlsgrowth.model.problem import Problem, RowProblem
+from nlsgrowth.solve.batch import descend
 from nlsgrowth.solve.projection import Projected
 from nlsgrowth.solve.search import Effort, search
 from nlsgrowth.solve.squares import Squares
@@ -23,6 +25,13 @@ _ROWS = 400  # enough to find the right valley
 def find_starts(problem: Problem, seeds: Sequence[Floats] = ()) -> Floats:
     """Return the best few starts that a search finds, besides descending from `seeds`."""
     parameters, surface = problem.parameters, problem.surface
+    if isinstance(problem, RowProblem) and (call := CurveCall.of(problem.mean)) is not None:
+        # A catalogue curve knows its own starts, and a likelihood has been given them as seeds.
+        own = (
+            call.starts(logarithmic=problem.logarithmic) if isinstance(surface, Squares) else seeds
+        )
+        if len(found := best_first(problem, np.reshape(own, (-1, len(parameters.names))))):
+            return found[:1]
     unknown = np.isnan(parameters.start)
     if not unknown.all():
         seeds = [parameters.probe, *seeds]
@@ -39,6 +48,19 @@ def find_starts(problem: Problem, seeds: Sequence[Floats] = ()) -> Floats:
     return search(surface, draw, parameters.box, _effort(problem, surface, nonlinear), seeds)[
         :_POLISHED
     ]
+
+
+def best_first(problem: Problem, starts: Floats) -> Floats:
+    """Return the points that `starts` descend to, the lowest first, and none that is undefined."""
+    surface, box = problem.surface, problem.parameters.box
+    if len(starts) > 1:
+        found = descend(surface, starts, box, goal=1e-6, max_iterations=40, damping=1e-3)
+        starts, values = found.theta, found.value
+    else:
+        with np.errstate(all="ignore"):
+            values = surface.value(starts) if len(starts) else np.empty(0)
+    order = np.argsort(values, kind="stable")
+    return starts[order[np.isfinite(values[order])]]
 
 
 def thinned(surface: Squares) -> Squares:

@@ -54,7 +54,9 @@ def label_axes(ax: "Axes", x: str, y: str, title: str = "") -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
-def dots(ax: "Axes", x: Floats, y: Floats, series: int = 0, among: int = 0) -> None:
+def dots(
+    ax: "Axes", x: Floats, y: Floats, series: int = 0, among: int = 0, shade: str = ""
+) -> None:
     """Draw points, smaller and fainter the more there are `among` all the series."""
     n = max(len(x), among, 1)
     ax.plot(
@@ -65,6 +67,6 @@ def dots(ax: "Axes", x: Floats, y: Floats, series: int = 0, among: int = 0) -> N
         markersize=min(5.5, max(1.8, 16 / n**0.25)),
         markeredgewidth=0,
         alpha=min(0.85, max(0.08, 12 / math.sqrt(n))),
-        color=colour(series),
+        color=shade or colour(series),
         rasterized=n > 5000,
     )

@@ -1,7 +1,7 @@
 """Data with fitted curves and their bands."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.present.canvas import colour, dots, label_axes, one_axes, plain
@@ -45,4 +45,22 @@ def draw_curves(
     label_axes(ax, x, y)
     if any(one.label for one in series):
         ax.legend(title=plain(legend) or None, frameon=False, ncols=1 + (len(series) - 1) // 12)
+    return ax
+
+
+def draw_rivals(
+    rivals: Mapping[str, Sequence[Series]], x: str, y: str, ax: "Axes | None" = None
+) -> "Axes":
+    """Draw the first rival's points in grey, and each one's curves in its own colour."""
+    ax, first = one_axes(ax), next(iter(rivals.values()))
+    for i, one in enumerate(first):
+        dots(ax, one.x, one.y, i, sum(len(each.x) for each in first), "0.4")
+    for i, (name, series) in enumerate(rivals.items()):
+        style: dict[str, Any] = {"color": colour(i), "linestyle": ("-", "--", "-.", ":")[i % 4]}
+        for j, one in enumerate(series):
+            if one.band is not None:
+                ax.fill_between(one.curve_x, *one.band, color=colour(i), alpha=0.18, linewidth=0)
+            ax.plot(one.curve_x, one.curve_y, label=None if j else plain(name), zorder=3, **style)
+    label_axes(ax, x, y)
+    ax.legend(frameon=False)
     return ax

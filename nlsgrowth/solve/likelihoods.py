@@ -9,7 +9,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.squares import Differentiable, rows_of
-from nlsgrowth.solve.surface import EPSILON, Box, Local, Surface, Verdict, invert
+from nlsgrowth.solve.surface import EPSILON, Box, Inverse, Local, Surface, Verdict
 
 _RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
 
@@ -23,27 +23,27 @@ class _Likelihood(Surface):
 
     def verdict(self, theta: Floats, box: Box) -> Verdict:
         local, p = self.precise(theta[None]).take(np.array([0])), len(theta)
-        inverse = np.full((p, p), np.nan)
         if not local.finite()[0]:
-            return Verdict(np.inf, inverse, ())
+            return Verdict(np.inf, Inverse.unknown(p), ())
         gradient, hessian = local.gradient[0], local.curvature[0]
-        free = np.flatnonzero(~box.blocks(theta, -gradient))
-        inverse[np.ix_(free, free)], confounded, decrement = _invert(hessian, gradient, free)
-        if len(free) < p and not confounded.any():
+        free = ~box.blocks(theta, -gradient)
+        inverse, decrement = _invert(hessian, gradient, free)
+        confounded = np.flatnonzero(inverse.loose() & free)
+        if not free.all() and not confounded.size:
             # On a bound the whole Hessian need not be positive. If it is, use it, as R would.
-            whole, doubtful, _ = _invert(hessian, gradient, np.arange(p))
-            inverse = inverse if doubtful.any() else whole
+            whole = _invert(hessian, gradient, np.ones(p, dtype=bool))[0]
+            inverse = inverse if len(whole.flat) else whole
         offset = float(np.sqrt(max(decrement - local.floor[0], 0.0) / local.unit[0]))
-        return Verdict(offset, inverse, tuple(map(int, free[confounded])))
+        return Verdict(offset, inverse, tuple(map(int, confounded)))
 
 
-def _invert(hessian: Floats, gradient: Floats, chosen: Ints) -> tuple[Floats, Bools, float]:
-    """Return a block's inverse, its confounded parameters and its decrement."""
-    scale = np.sqrt(np.abs(np.diagonal(hessian)[chosen]))
+def _invert(hessian: Floats, gradient: Floats, free: Bools) -> tuple[Inverse, float]:
+    """Return the inverse of the `free` parameters' block, the others flat, and its decrement."""
+    scale = np.sqrt(np.abs(np.diagonal(hessian)))
     scale = np.where(scale > 1e-150, scale, 1.0)
-    spectrum, basis = np.linalg.eigh(hessian[np.ix_(chosen, chosen)] / np.outer(scale, scale))
-    decrement = np.sum((gradient[chosen] / scale @ basis) ** 2 / np.maximum(abs(spectrum), _RANK))
-    return *invert(basis.T, spectrum, scale, spectrum < _RANK), float(decrement)
+    spectrum, basis = np.linalg.eigh(hessian / np.outer(scale, scale) * np.outer(free, free))
+    decrement = np.sum((gradient * free / scale @ basis) ** 2 / np.maximum(abs(spectrum), _RANK))
+    return Inverse.of(basis.T, spectrum, scale, spectrum < _RANK), float(decrement)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.solve.batch import TOLERANCE, descend
 from nlsgrowth.solve.likelihoods import Densities
 from nlsgrowth.solve.squares import Squares
-from nlsgrowth.solve.surface import Box, Surface, Verdict
+from nlsgrowth.solve.surface import Box, Inverse, Surface, Verdict
 
 _HUGE = 1e100  # stands in for NaN, so that lmfit's solvers step back instead of stopping
 _GOAL = 1e-10
@@ -92,7 +92,7 @@ class _Runner:
         else:
             result = self._lmfit(calls.residuals, start, "leastsq", Dfun=calls.jacobian)
         method = "Levenberg-Marquardt" if squares else "BFGS and Newton's method"
-        unjudged = Verdict(np.inf, np.empty(0), ())
+        unjudged = Verdict(np.inf, Inverse.unknown(len(start)), ())
         return self.polish(
             Optimum(calls.best, calls.lowest, unjudged, False, calls.iterations, method, result)
         )

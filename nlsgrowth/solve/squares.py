@@ -1,14 +1,14 @@
 """The weighted residual sum of squares, as a surface."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
-from nlsgrowth.solve.surface import EPSILON, Box, Local, Surface, Verdict, invert
+from nlsgrowth.solve.surface import EPSILON, Box, Inverse, Local, Surface, Verdict
 
 _ROUNDING = (30 * EPSILON) ** 2
 # Singular values of the scaled Jacobian below these count as zero.
@@ -57,6 +57,7 @@ class Squares(Surface):
     y: Floats
     root_weights: Floats
     within: Floats
+    inputs: Mapping[str, Floats] = field(default_factory=dict)  # what the mean takes by name
 
     @classmethod
     def join(cls, parts: Sequence["Squares"]) -> "Squares":
@@ -80,15 +81,16 @@ class Squares(Surface):
 
     def take(self, rows: Ints | Bools) -> Self:
         y, weights, within = (rows_of(x, rows) for x in (self.y, self.root_weights, self.within))
-        return replace(self, y=y, root_weights=weights, within=within)
+        inputs = {name: rows_of(x, rows) for name, x in self.inputs.items()}
+        return replace(self, y=y, root_weights=weights, within=within, inputs=inputs)
 
     def residuals(self, theta: Floats) -> Floats:
         """Return the weighted residuals, as mean minus data."""
-        return self._weigh(self.mean.values(theta) - self.y, self.root_weights)
+        return self._weigh(self.mean.values(theta, **self.inputs) - self.y, self.root_weights)
 
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the weighted residuals and their derivatives."""
-        mean, slopes = self.mean.jacobian(theta)
+        mean, slopes = self.mean.jacobian(theta, **self.inputs)
         weights = self.root_weights
         return self._weigh(mean - self.y, weights), self._weigh(slopes, weights[:, None])
 
@@ -128,7 +130,7 @@ class Squares(Surface):
         residuals, slopes = self.linearize(theta[None])
         local, p = self.quadratic(theta[None], residuals, slopes), len(theta)
         if not local.finite()[0]:
-            return Verdict(np.inf, np.full((p, p), np.nan), ())
+            return Verdict(np.inf, Inverse.unknown(p), ())
         scale = np.sqrt(np.diagonal(local.curvature[0]))
         scale = np.where(scale > 1e-150, scale, np.inf)
         stacked = np.vstack([slopes[0] / scale[:, None], residuals]).T
@@ -136,12 +138,12 @@ class Squares(Surface):
         triangle[: len(stacked)] = np.linalg.qr(stacked, mode="r")
         rank = _RANK_EXACT if self.mean.exact else _RANK_NUMERICAL
         _, singular, basis = np.linalg.svd(triangle[:p, :p])
-        inverse, confounded = invert(basis, singular**2, scale, singular < rank)
+        inverse = Inverse.of(basis, singular**2, scale, singular < rank)
         free = triangle[:, :p][:, ~box.blocks(theta, -local.gradient[0])]
         explained = free @ np.linalg.lstsq(free, triangle[:, p], rcond=rank)[0]
         excess = explained @ explained - local.floor[0]
         offset = float(np.sqrt(excess / local.value[0])) if excess > 0 else 0.0
-        return Verdict(offset, inverse, tuple(map(int, np.flatnonzero(confounded))))
+        return Verdict(offset, inverse, tuple(map(int, np.flatnonzero(inverse.loose()))))
 
     @cached_property
     def _size(self) -> Floats:

@@ -8,6 +8,7 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 
 EPSILON = float(np.finfo(float).eps)
+_PART = 1e-3  # of a unit vector: less than this is rounding
 
 
 class Box(NamedTuple):
@@ -52,11 +53,54 @@ class Local(NamedTuple):
         return np.asarray(2 * np.sqrt(self.floor * self.unit) + self.floor + rounding)
 
 
+class Inverse(NamedTuple):
+    """The inverse of a curvature, as root'·root, over the directions in which it is not `flat`.
+
+    `flat` holds unit vectors, in the units that multiplying by `scale` gives the parameters.
+    """
+
+    root: Floats
+    flat: Floats
+    scale: Floats
+    unsettled: tuple[int, ...] = ()  # parameters that count as loose whatever the curvature
+
+    @classmethod
+    def of(cls, basis: Floats, spectrum: Floats, scale: Floats, null: Bools) -> "Inverse":
+        """Invert a scaled curvature from its eigenvectors (rows), leaving out the `null` ones."""
+        scale = np.where(np.isfinite(scale), scale, 1e-150)
+        return cls(basis[~null] / np.sqrt(spectrum[~null, None]) / scale, basis[null], scale)
+
+    @classmethod
+    def unknown(cls, p: int) -> "Inverse":
+        return cls(np.empty((0, p)), np.eye(p), np.ones(p))
+
+    def loose(self) -> Bools:
+        """Return which parameters have a part in a flat direction."""
+        loose: Bools = np.sqrt((self.flat**2).sum(axis=0)) > _PART
+        loose[list(self.unsettled)] = True
+        return loose
+
+    def matrix(self) -> Floats:
+        """Return the inverse, with NaN for the loose parameters."""
+        with np.errstate(all="ignore"):
+            inverse, loose = self.root.T @ self.root, self.loose()
+        inverse[loose] = inverse[:, loose] = np.nan
+        return inverse
+
+    def variances(self, slopes: Floats) -> Floats:
+        """Return g'·inverse·g for each column g, or NaN if g changes along a flat direction."""
+        with np.errstate(all="ignore"):
+            scaled = slopes / self.scale[:, None]
+            scaled /= np.maximum(np.abs(scaled).max(axis=0), 1e-300)
+            settled = np.linalg.norm(self.flat @ scaled, axis=0) <= _PART / 10
+            return np.where(settled, ((self.root @ slopes) ** 2).sum(axis=0), np.nan)
+
+
 class Verdict(NamedTuple):
     """A close look at one point of one problem."""
 
     offset: float
-    inverse: Floats  # of the curvature; NaN for parameters that have no standard error
+    inverse: Inverse
     confounded: tuple[int, ...]  # parameters that can change together at no cost
 
 
@@ -95,15 +139,3 @@ class Surface(ABC):
     def rescaled(self, theta: Floats, box: Box, held: Bools) -> Floats:
         """Return `theta` with the parameters that can be solved for directly at their best."""
         return theta
-
-
-def invert(basis: Floats, spectrum: Floats, scale: Floats, null: Bools) -> tuple[Floats, Bools]:
-    """Invert a scaled curvature from its eigenvectors (rows), leaving out the `null` ones.
-
-    Also return which parameters have a part in those, and so cannot be estimated.
-    """
-    kept = basis[~null] / scale
-    inverse = (kept.T / spectrum[~null]) @ kept
-    confounded = np.sqrt((basis[null] ** 2).sum(axis=0)) > 1e-3
-    inverse[confounded] = inverse[:, confounded] = np.nan
-    return inverse, confounded

@@ -1,0 +1,190 @@
+"""A curve's parameters from the data alone: converted from a sketch, or searched for near one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.curves.curve import Curve
+from nlsgrowth.curves.samples import Samples
+from nlsgrowth.curves.sketch import Names, Sketch, draw_sketches
+from nlsgrowth.formula.graph import Graph
+from nlsgrowth.formula.nodes import variables
+from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.formula.program import Program
+from nlsgrowth.solve.projection import Projected
+from nlsgrowth.solve.search import Effort, search
+from nlsgrowth.solve.squares import Squares
+from nlsgrowth.solve.surface import Box
+
+#: Ages enough to find the right valley.
+MOST_AGES = 300
+_KEPT = 3
+
+
+def find(curve: Curve, samples: Samples, box: Box) -> list[Floats]:
+    """Return, for each sample, the best few vectors of all the curve's parameters.
+
+    `box` has a row for each sample. A parameter whose bounds are equal is held.
+    """
+    with np.errstate(all="ignore"):
+        exact, solved = convert_best(curve, samples, box)
+        return [
+            exact[i : i + 1]
+            if solved[i]
+            else _Search(curve, samples.one(i), Box(box.lower[i], box.upper[i])).run(exact[i])
+            for i in range(len(samples))
+        ]
+
+
+def convert_best(curve: Curve, samples: Samples, box: Box) -> tuple[Floats, Bools]:
+    """Return the best curve of the family in this form, and where the form and `box` allow it."""
+    held = _held(curve, box)
+    if curve.family is None:
+        return np.full(box.lower.shape, np.nan), np.zeros(len(samples), dtype=bool)
+    sketch, lowest = draw_sketches(samples, _power(curve, held))
+    theta = evaluate(curve, sketch._asdict() | held)
+    columns = dict(zip(curve.parameters, theta.T[:, :, None], strict=True))
+    mean = curve.macro.compute(**{curve.variable: samples.age}, **columns)
+    misfit = (np.log(mean) if samples.logarithmic else mean) - samples.y
+    rounding = 1e-18 * (samples.weight * samples.y**2).sum(axis=1)
+    same = (samples.weight * misfit**2).sum(axis=1) + samples.within <= lowest * (
+        1 + 1e-7
+    ) + rounding
+    return theta, same & (box.clip(theta) == theta).all(axis=1) & np.isfinite(theta).all(axis=1)
+
+
+def evaluate(
+    curve: Curve,
+    known: Mapping[str, Floats],
+    texts: Mapping[str, str] | None = None,
+    fresh: Mapping[str, Callable[[], Floats]] | None = None,
+) -> Floats:
+    """Return a column for each of `texts`: by default the parameters, their starts if not known."""
+    graph = Graph()
+    names = Names(graph, curve, {name: graph.constant(x) for name, x in known.items()}, fresh)
+    wanted = curve.parameters if texts is None else texts.values()
+    columns = [graph[names.term(text)].payload for text in wanted]
+    return np.column_stack(np.broadcast_arrays(*columns, *known.values())[: len(columns)])
+
+
+def mean_term(graph: Graph, curve: Curve, age: int, held: Mapping[str, ArrayLike]) -> int:
+    """Add the curve to `graph`. Its parameters are those that are not `held`, in order."""
+    free = [name for name in curve.parameters if name not in held]
+    names = {name: graph.parameter([i]) for i, name in enumerate(free)}
+    names |= {name: graph.constant(value) for name, value in held.items()}
+    return graph.spread(curve.macro.apply(graph, {curve.variable: age, **names}), graph[age].size)
+
+
+def preferred(curve: Curve, theta: Floats) -> Floats:
+    """Return the values to report for each row's curve."""
+    texts = {name: curve.preferred.get(name, name) for name in curve.parameters}
+    return evaluate(curve, dict(zip(curve.parameters, theta.T, strict=True)), texts)
+
+
+def domain(curve: Curve, given: Mapping[str, Floats]) -> Box:
+    """Return the parameters' own bounds, in a row for each set of `given` values."""
+    sides = []
+    for side, none in (("lower", "-Inf"), ("upper", "Inf")):
+        texts = {name: getattr(parameter, side) for name, parameter in curve.parameters.items()}
+        usable = {
+            name: text if variables(parse_expression(text)).keys() <= given.keys() else none
+            for name, text in texts.items()
+        }
+        sides.append(evaluate(curve, given, usable))
+    return Box(*sides)
+
+
+def _held(curve: Curve, box: Box) -> dict[str, Floats]:
+    lower, upper = np.atleast_2d(box.lower).T, np.atleast_2d(box.upper).T
+    pairs = zip(curve.parameters, lower, upper, strict=True)
+    return {name: low for name, low, high in pairs if (low == high).all()}
+
+
+def _power(curve: Curve, held: Mapping[str, Floats]) -> float | None:
+    """Return the power of the curve's sketch, or None if it is to be estimated."""
+    if not variables(parse_expression(curve.power)).keys() <= held.keys():
+        return None
+    powers = evaluate(curve, held, {"power": curve.power})
+    return float(powers[0, 0]) if np.ptp(powers) == 0 else None
+
+
+@dataclass(frozen=True)
+class _Search:
+    """A search in the curve's own parameters, for one sample."""
+
+    curve: Curve
+    sample: Samples
+    box: Box
+
+    def run(self, hint: Floats) -> Floats:
+        curve, held = self.curve, _held(self.curve, self.box)
+        own = domain(curve, held)
+        box = Box(*(Box(own.lower[0], own.upper[0]).clip(side) for side in self.box))
+        free = self.box.lower < self.box.upper
+        if not free.any():
+            return self.box.lower[None]
+        box = Box(box.lower[free], box.upper[free])
+        surface = self._surface(held)
+        linear = surface.mean.linear
+        if len(linear) == free.sum():
+            found = surface.solved(box.clip(np.zeros((1, len(linear)))), linear, box)
+        else:
+            sketch = draw_sketches(self.sample, _power(curve, held))[0]
+            if (
+                curve.asymptote and sketch.speed[0] > 0
+            ):  # a freak with Linf < 0 may fit noise better
+                positive = np.array([name == curve.asymptote for name in curve.parameters])[free]
+                box = Box(
+                    np.where(positive, box.clip(np.zeros(len(positive))), box.lower), box.upper
+                )
+            hard = max(1, int(free.sum()) - 2)
+            found = search(
+                Projected(surface, linear, box) if linear else surface,
+                lambda rng, n: self._draw(sketch, held, rng, n)[:, free],
+                box,
+                Effort(
+                    150 * hard, 12 * hard, rounds=2 * hard, patience=1 + hard // 3, iterations=25
+                ),
+                [box.clip(hint[free])] if np.isfinite(hint).all() else [],
+            )[:_KEPT]
+        theta = np.tile(self.box.lower, (len(found), 1))
+        theta[:, free] = found
+        tidy = preferred(curve, theta)
+        return np.where((self.box.clip(tidy) == tidy).all(axis=1)[:, None], tidy, theta)
+
+    def _surface(self, held: Mapping[str, Floats]) -> Squares:
+        graph, curve, sample = Graph(), self.curve, self.sample
+        mean = mean_term(graph, curve, graph.constant(sample.age), held)
+        if sample.logarithmic:  # relative errors are nearly the same, and keep Linf linear
+            sample = replace(sample, weight=sample.weight / sample.size**2, logarithmic=False)
+        return sample.squares(Program(graph, mean, len(curve.parameters) - len(held)))
+
+    def _draw(
+        self, sketch: Sketch, held: Mapping[str, Floats], rng: np.random.Generator, n: int
+    ) -> Floats:
+        """Return starts from sketches whose rate and ends differ from the best one's."""
+        ages, sizes = self.sample.age[0], self.sample.size[0]
+        span, largest = sketch.last - sketch.first, np.abs(sizes).max()
+        anywhere = np.where(rng.random(n) < 0.9, 1, -1) * 10 ** rng.uniform(-1, 1.5, n) / span
+        blur = rng.choice([0.0, 0.4], n)  # a small feature shows only against the best sketch
+        nearby = sketch.speed * np.exp(rng.normal(0, blur))
+        # Many forms cannot shrink, so some sketches grow whatever the data do.
+        young = np.where(rng.random(n) < 0.8, sketch.young, sketch.old * rng.random(n))
+        varied = sketch._replace(
+            young=young * np.exp(rng.normal(0, blur / 8)),
+            speed=np.where(rng.random(n) < 0.6, nearby, anywhere),
+        )
+        if _power(self.curve, held) is None:
+            powers = sketch.power + rng.normal(0, 0.2, n), rng.uniform(-2, 2, n)
+            varied = varied._replace(power=np.where(rng.random(n) < 0.5, *powers))
+        fresh: dict[str, Callable[[], Floats]] = {
+            "u": lambda: rng.random(n),
+            "z": lambda: rng.standard_normal(n),
+            "age": lambda: rng.choice(ages, n),
+            "largest": lambda: np.array([largest]),
+            "spacing": lambda: span / max(len(ages) - 1, 1),
+        }
+        return evaluate(self.curve, {**varied._asdict(), **held}, fresh=fresh)

@@ -1,0 +1,37 @@
+"""What the functions that need no starts share: they return their best fit, however it went."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import warn
+from nlsgrowth.fitting.objectives import Errors, likelihood, named_objective
+from nlsgrowth.fitting.optimize import optimize
+from nlsgrowth.fitting.specification import Specification
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.problem import Problem, RowProblem
+from nlsgrowth.solve.single import Control
+
+#: A self-started fit that needs more steps than this is running away.
+CONTROL = Control(max_iterations=200)
+
+
+def with_errors(
+    asked: Specification, errors: Errors, *, separate_variance: bool = False
+) -> tuple[RowProblem, list[Floats]]:
+    """Return the problem for an error model, with any starts. It is least squares if it can be."""
+    if errors in ("normal", "lognormal") and not separate_variance:
+        return LeastSquares(asked.mean(), logarithmic=errors == "lognormal"), []
+    if isinstance(errors, str):
+        asked, errors = named_objective(asked, errors, "errors")
+        if separate_variance:
+            asked = replace(asked, separate=[*asked.separate, errors.expressions[errors.own[0]]])
+    return likelihood(asked, errors)
+
+
+def best_estimate(problem: Problem, starts: Sequence[Floats] = ()) -> Estimate:
+    optimum, failure = optimize(problem, CONTROL, starts)
+    if failure and optimum.sound:
+        warn(f"{failure} This fit comes from a search for other starts.")
+    return Estimate(problem, optimum)

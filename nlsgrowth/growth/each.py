@@ -1,0 +1,138 @@
+"""One curve for each of many groups, as a table."""
+
+import math
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.arrays import Ints
+from nlsgrowth.errors import DataError, FitWarning, NlsgrowthError, count, warn
+from nlsgrowth.fitting.groups import By, Groups, as_names
+from nlsgrowth.fitting.objectives import Errors
+from nlsgrowth.formula.nodes import Formula
+from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.growth.fit import fit_request
+from nlsgrowth.growth.ranking import note_codes
+from nlsgrowth.growth.request import Request
+from nlsgrowth.growth.stacked import fit_stacked
+from nlsgrowth.inference.workers import spread
+from nlsgrowth.model.columns import Table
+from nlsgrowth.model.observations import PerRow, observe
+from nlsgrowth.model.parameters import Bounds, Fixed, Start
+
+_STATISTICS = ("sigma", "deviance", "loglik", "aic")
+
+
+def fit_each(
+    formula: str,
+    data: Table | None,
+    by: By,
+    *,
+    curve: str = "vonb",
+    errors: Errors = "normal",
+    fixed: Fixed = None,
+    weights: PerRow = None,
+    subset: PerRow = None,
+    start: Start | None = None,
+    lower: Bounds = None,
+    upper: Bounds = None,
+    env: Mapping[str, Any] | None = None,
+    n_jobs: int | None = None,
+) -> pd.DataFrame:
+    """Fit the curve to each group by itself, and return a row for each.
+
+    The columns are those of `by`; `nobs`, and the number of rows `dropped` for missing values;
+    the estimates; their standard errors, as `Linf_se`; `sigma`, `deviance`, `loglik`, `aic` and
+    `converged`; the codes of the `notes`; and the `reason` why a group could not be fitted.
+    The options are as for `fit_growth`. Default reference ages are those of all the groups
+    together, so that their sizes can be compared.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> table = ng.fit_each("length ~ age", ng.datasets.load("hake"), by="sex")
+    >>> table[["sex", "nobs", "Linf", "Linf_se"]].round(2)
+          sex  nobs   Linf  Linf_se
+    0  female    13  61.23     1.21
+    1    male    11  55.98     1.08
+    """
+    if not (names := as_names("by", by)):
+        raise DataError("by must name the column or columns that make the groups.")
+    request = Request.read(
+        formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
+        subset=subset, lower=lower, upper=upper, env=env,
+    )  # fmt: skip
+    table, codes = _groups(request, names, subset)
+    request = request.with_reference_ages(curve)
+    results = fit_stacked(request, curve, codes, len(table))
+    rest = np.setdiff1d(np.arange(len(table)), results.index)
+    order = np.argsort(codes, kind="stable") if rest.size else codes
+    edges = np.append(0, np.cumsum(np.bincount(codes, minlength=len(table))))
+    calls = ((request.take(order[edges[i] : edges[i + 1]]), curve) for i in rest)
+    alone = spread(_fit_one, calls, len(rest), "Fitting groups", n_jobs, "processes")
+    parts = [part for part in (results, pd.DataFrame(alone, index=rest)) if len(part)]
+    results = pd.concat(parts).sort_index()
+    free = request.estimated(request.ungrouped(curve)[1])
+    fitted = [n.removesuffix("_se") for n in results.columns if n.endswith("_se")] or free
+    columns = [
+        *fitted,
+        *(f"{name}_se" for name in fitted),
+        *_STATISTICS,
+        "converged",
+        "notes",
+        "reason",
+    ]
+    results = results.reindex(columns=list(dict.fromkeys(columns)))
+    table = _joined(table, results)
+    _warn_of_trouble(results)
+    return table
+
+
+def _groups(request: Request, names: tuple[str, ...], subset: PerRow) -> tuple[pd.DataFrame, Ints]:
+    """Return a row for every group, even one with no complete row, and each kept row's group."""
+    data = labelled = request.data
+    if data.n_dropped:
+        nothing = Formula(None, parse_expression("0"))
+        columns = list(map(parse_expression, request.by))
+        labelled = observe(nothing, request.source, (), subset=subset, also=columns)
+        if blank := labelled.n_dropped:
+            warn(f"{count(blank, 'row')} cannot be put in any group, and are left out.")
+    groups = Groups.of(request.by[::-1], labelled)  # reversed, so that the first sorts first
+    by_position = np.zeros(labelled.scope.rows.positions.max() + 1, dtype=np.intp)
+    by_position[labelled.scope.rows.positions] = groups.codes
+    codes, n = by_position[data.scope.rows.positions], len(groups.levels)
+    members = np.empty(n, dtype=np.intp)
+    members[groups.codes] = labelled.scope.rows.positions
+    table = pd.DataFrame({name: request.source.column(name).iloc[members].array for name in names})
+    counts = {
+        "nobs": np.bincount(codes[data.used], minlength=n),
+        "dropped": np.bincount(groups.codes, minlength=n) - np.bincount(codes, minlength=n),
+    }
+    return _joined(table, pd.DataFrame(counts)), codes
+
+
+def _joined(labels: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
+    """Put two tables side by side. A group's column keeps its name if the other has it too."""
+    return labels.join(more.rename(columns={name: f"{name}_fit" for name in labels.columns}))
+
+
+def _fit_one(request: Request, curve: str) -> dict[str, Any]:
+    try:
+        with warnings.catch_warnings(action="ignore", category=FitWarning):
+            fit = fit_request(request, curve)
+    except NlsgrowthError as error:
+        return {"deviance": math.nan, "converged": False, "notes": "", "reason": str(error)}
+    row = {str(n): x for n, x in [*fit.coef.items(), *fit.se.add_suffix("_se").items()]}
+    row = {name: getattr(fit, name) for name in _STATISTICS} | row  # an own sigma wins
+    return {**row, "converged": fit.converged, "notes": note_codes(fit), "reason": ""}
+
+
+def _warn_of_trouble(results: pd.DataFrame) -> None:
+    failed, noted = (int((results[column] != "").sum()) for column in ("reason", "notes"))
+    parts = [f"{failed:,} could not be fitted (see 'reason')"] * bool(failed)
+    parts += [f"{noted:,} came with notes (see 'notes')"] * bool(noted)
+    if parts:
+        warn(f"Of {count(len(results), 'group')}, {' and '.join(parts)}.")

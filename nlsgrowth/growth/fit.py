@@ -1,0 +1,230 @@
+"""`fit_growth`, and the fit that it returns."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.curves import starting
+from nlsgrowth.errors import DataError, listing, warn
+from nlsgrowth.fitting.fit import Fit, announced
+from nlsgrowth.fitting.groups import By, as_names
+from nlsgrowth.fitting.objectives import Errors
+from nlsgrowth.fitting.optimize import routine_notes
+from nlsgrowth.fitting.self_starting import best_estimate, with_errors
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.program import Program
+from nlsgrowth.growth.asymptote import judge
+from nlsgrowth.growth.quantities import Quantities
+from nlsgrowth.growth.request import Request
+from nlsgrowth.inference import delta
+from nlsgrowth.model.columns import Table, to_vector
+from nlsgrowth.model.curve_call import CurveCall
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.notes import Note
+from nlsgrowth.model.observations import PerRow
+from nlsgrowth.model.parameters import Bounds, Fixed, Start
+
+
+class GrowthFit(Fit):
+    """A `Fit` of size at age, which also knows its curve.
+
+    The methods that it adds return `estimate`, `se` and limits, by the delta method.
+    """
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        notes: Sequence[Note],
+        call: CurveCall | None,
+        errors: Errors,
+        groups: tuple[str, list[str]] | None,
+    ) -> None:
+        super().__init__(estimate, notes)
+        self._call, self._groups = call, groups
+        self._errors = errors if isinstance(errors, str) else type(errors).__name__
+
+    @property
+    def curve(self) -> str | None:
+        """The curve's name in the catalogue. None if the formula wrote out its own."""
+        return self._call.curve.name if self._call else None
+
+    @property
+    def errors(self) -> str:
+        """The error model's name."""
+        return self._errors
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"curve": self.curve, "errors": self.errors}
+
+    def convert(
+        self, curve: str, level: float = 0.95, *, fixed: Mapping[str, float] | None = None
+    ) -> pd.DataFrame:
+        """Return the parameters of another form of the same curve.
+
+        `fixed` gives that form's `t1`, `t2`, `tr` or `Lr`. The ages default to the data's.
+        """
+        program, names = self._quantities("convert").converted(curve, fixed or {})
+        levels = self._groups[1] if self._groups else [None]
+        labels = [
+            name if level is None else f"{name}[{level}]" for name in names for level in levels
+        ]
+        return self._table(program, pd.Index(labels), level, f"{curve} cannot express this curve")
+
+    def age_at(self, size: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+        """Return the age at which the curve first reaches each size: NaN if it never does."""
+        sizes = _numbers("size", size)
+        program = self._quantities("age_at").age_at(sizes)
+        return self._table(
+            program, self._index("size", sizes), level, "The curve never has that size"
+        )
+
+    def growth_rate(self, age: ArrayLike, level: float = 0.95) -> pd.DataFrame:
+        """Return the curve's slope at each age, in units of size for each unit of age."""
+        ages = _numbers("age", age)
+        program = self._quantities("growth_rate").growth_rate(ages)
+        return self._table(program, self._index("age", ages), level, "The curve is undefined there")
+
+    def phi_prime(self, level: float = 0.95) -> pd.DataFrame:
+        """Return the growth performance index φ′ = log10(k) + 2·log10(Linf).
+
+        It depends on the units: published values are for centimetres and years.
+        """
+        labels = [f"phi_prime[{g}]" for g in self._groups[1]] if self._groups else ["phi_prime"]
+        program = self._quantities("phi_prime").phi_prime()
+        return self._table(program, pd.Index(labels), level, "Growth never slows")
+
+    def _remarks(self) -> list[str]:
+        curve = self._call.curve if self._call else None
+        written = [f"Curve: {curve.expression}"] if curve and curve.name != "polynomial" else []
+        return [*written, *super()._remarks()]
+
+    def _quantities(self, purpose: str) -> Quantities:
+        if self._call is None or (len(self._call.members) > 1 and self._groups is None):
+            raise DataError(f"{purpose} needs a curve from the catalogue, with any groups in by.")
+        return Quantities(self._call, self._estimate.theta)
+
+    def _index(self, name: str, values: Floats) -> "pd.Index[Any]":
+        if self._groups is None:
+            return pd.Index(values, name=name)
+        return pd.MultiIndex.from_product(
+            [self._groups[1], list(values)], names=[self._groups[0], name]
+        )
+
+    def _table(
+        self, program: Program, index: "pd.Index[Any]", level: float, why: str
+    ) -> pd.DataFrame:
+        table = delta.program_table(self._estimate, program, list(index), level).set_axis(index)
+        if (undefined := table["estimate"].isna()).any():
+            warn(f"{why}, so the result is NaN for {listing(map(str, index[undefined]))}.")
+        return table
+
+
+def _numbers(name: str, given: ArrayLike) -> Floats:
+    vector = to_vector(name, np.atleast_1d(given))
+    if isinstance(vector, Factor) or not len(vector) or not np.isfinite(vector).all():
+        raise DataError(f"{name} must be one or more finite numbers.")
+    return vector.astype(float)
+
+
+def fit_growth(
+    formula: str,
+    data: Table | None = None,
+    curve: str = "vonb",
+    *,
+    errors: Errors = "normal",
+    by: By = None,
+    shared: str | Collection[str] = (),
+    separate_variance: bool = False,
+    fixed: Fixed = None,
+    weights: PerRow = None,
+    subset: PerRow = None,
+    start: Start | None = None,
+    lower: Bounds = None,
+    upper: Bounds = None,
+    env: Mapping[str, Any] | None = None,
+) -> GrowthFit:
+    """Fit a growth curve to sizes at age, with no starting values.
+
+    Where the data cannot settle the curve, the best fit is returned with a note that says so.
+
+    Parameters
+    ----------
+    formula : str
+        ``"length ~ age"``, naming the two columns; or a whole `nls` formula, in place of `curve`.
+    curve : str
+        A name from ``ng.curves.table()``.
+    errors : {"normal", "lognormal", "cv", "power", "student"} or Objective
+        How sizes scatter about the curve: with one SD; with one SD on the log scale; with an SD
+        of cv·mean; of sigma·mean^power; or as Student's t on 4 df, which resists outliers.
+        Log-likelihoods are all on the scale of the size, so AIC compares them.
+    by : str or list of str, optional
+        Columns whose groups each get their own parameters, reported as ``Linf[female]``.
+    shared : str or list of str
+        The parameters that all the groups have in common.
+    separate_variance : bool
+        Give each group its own sigma or cv.
+    fixed : mapping, optional
+        Parameters to hold. It also gives `t1`, `t2` and `tr` (by default the youngest and oldest
+        ages), `period` (1) and `degree` (2). None frees one that is held by default, as in
+        ``{"b": None}`` for "vonb_weight" or ``{"df": None}`` for "student".
+    weights : str or array, optional
+        For means of n fish, their n. A weight divides the variance.
+    subset, env
+        As for `nls`.
+    start, lower, upper : mapping, optional
+        Starts and bounds for some of the parameters, by name.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"), by="sex", shared=["k", "t0"])
+    >>> fit.coef.round(2).to_dict()
+    {'Linf[female]': 60.0, 'Linf[male]': 57.67, 'k': 0.33, 't0': 0.04}
+    """
+    request = Request.read(
+        formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
+        subset=subset, lower=lower, upper=upper, env=env,
+    )  # fmt: skip
+    return announced(fit_request(request, curve, as_names("shared", shared), separate_variance))
+
+
+def fit_request(
+    request: Request, curve: str, shared: Collection[str] = (), separate_variance: bool = False
+) -> GrowthFit:
+    """Fit one curve, without issuing its notes as warnings."""
+    groups = request.groups
+    if separate_variance and (groups is None or not isinstance(request.errors, str)):
+        raise DataError("separate_variance needs groups in by, and one of the named error models.")
+    asked = request.specify(curve, shared)
+    problem, starts = with_errors(asked, request.errors, separate_variance=separate_variance)
+    estimate, call = best_estimate(problem, starts), CurveCall.of(problem.mean)
+    if call is not None and call.curve.preferred:
+        estimate = _preferred(estimate, call)
+    named = None
+    if call is not None and groups is not None and len(call.members) == len(groups.levels) > 1:
+        named = (
+            groups.name,
+            [groups.levels[i] for i in groups.codes[request.data.used[call.members]]],
+        )
+    estimate, notes = judge(estimate, call, named[1] if named else [])
+    return GrowthFit(estimate, [*notes, *routine_notes(estimate)], call, request.errors, named)
+
+
+def _preferred(estimate: Estimate, call: CurveCall) -> Estimate:
+    """Return the same curve in the values that are reported, if the fit can be written so."""
+    values, plain = call.values(estimate.theta), call.positions >= 0
+    wanted, theta = starting.preferred(call.curve, values), estimate.theta.copy()
+    theta[call.positions[plain]] = wanted[plain]
+    inside = (estimate.problem.parameters.box.clip(theta) == theta).all()
+    if np.allclose(wanted, values, rtol=1e-12) or not (
+        inside and np.allclose(call.values(theta), wanted)
+    ):
+        return estimate
+    with np.errstate(all="ignore"):
+        verdict = estimate.problem.surface.verdict(theta, estimate.problem.parameters.box)
+    return Estimate(estimate.problem, replace(estimate.optimum, theta=theta, verdict=verdict))

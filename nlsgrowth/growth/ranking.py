@@ -1,0 +1,193 @@
+"""Several curves fitted to one sample, ranked and averaged."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nlsgrowth.curves.catalogue import CURVES, distinct_curves, settable
+from nlsgrowth.errors import DataError, NlsgrowthError, check_choice, listing, suggestion, warn
+from nlsgrowth.fitting.fit import estimate_of
+from nlsgrowth.fitting.groups import By, as_names
+from nlsgrowth.fitting.objectives import Errors
+from nlsgrowth.fitting.plotting import plot_together
+from nlsgrowth.growth.fit import GrowthFit, fit_request
+from nlsgrowth.growth.request import Request
+from nlsgrowth.inference import delta
+from nlsgrowth.inference.criteria import CRITERIA, ranking
+from nlsgrowth.model.columns import Table as Data
+from nlsgrowth.model.error_models import ERROR_MODELS
+from nlsgrowth.model.estimate import tails
+from nlsgrowth.model.observations import PerRow
+from nlsgrowth.present.report import Printable, Report, Table, paragraph
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_USUAL = ("vonb", "gompertz", "logistic", "richards")
+
+
+class Ranking(Printable):
+    """The result of `rank_growth`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        A row for each curve, the best first: `k` (parameters), `loglik`, `aic`, `aicc`, `bic`,
+        `delta` and `weight`, the codes of its `notes`, and the `reason` if it could not be fitted.
+    fits : dict
+        The fits by name, the best first.
+    """
+
+    def __init__(
+        self, fits: Mapping[str, GrowthFit], failures: Mapping[str, str], criterion: str
+    ) -> None:
+        table = ranking({name: estimate_of(fit) for name, fit in fits.items()}, criterion)
+        self.fits = {name: fits[name] for name in table.index}
+        self.table = table.reindex([*table.index, *failures]).rename_axis("curve")
+        self.table = self.table.assign(
+            weight=self.table["weight"].fillna(0.0),
+            notes=[note_codes(fits[name]) if name in fits else "" for name in self.table.index],
+            reason=[failures.get(name, "") for name in self.table.index],
+        )
+        self._criterion = criterion
+
+    @property
+    def best(self) -> GrowthFit:
+        """The fit at the top of the table."""
+        return next(iter(self.fits.values()))
+
+    def predict(
+        self, newdata: Data | None = None, interval: str | None = None, level: float = 0.95
+    ) -> "pd.Series[float] | pd.DataFrame":
+        """Return the curves' predictions, averaged by their weights.
+
+        With ``interval="confidence"``, return `fit`, `se`, `lower` and `upper`. The variance adds
+        the spread between curves to each one's own (Burnham and Anderson 2002).
+        """
+        weights = self.table["weight"][lambda w: w > 1e-12]
+        estimates = [estimate_of(self.fits[name]) for name in weights.index]
+        sites = [estimate.rows("predict").mean.at(newdata) for estimate in estimates]
+        each = [
+            delta.standard_errors(e, site.program) for e, site in zip(estimates, sites, strict=True)
+        ]
+        means, errors = np.stack(each, axis=1)
+        mean, share = weights.to_numpy() @ means, weights.to_numpy()
+        if interval is None:
+            return pd.Series(mean, index=sites[0].index)
+        check_choice("interval", interval, ("confidence",))
+        se = np.sqrt(share @ (errors**2 + (means - mean) ** 2))
+        margin = special.ndtri(tails(level)[1]) * se
+        columns = {"fit": mean, "se": se, "lower": mean - margin, "upper": mean + margin}
+        return pd.DataFrame(columns, index=sites[0].index)
+
+    def summary(self) -> Report:
+        """Return the table as text, with the reasons for any failures."""
+        fitted = self.table.loc[list(self.fits)].drop(columns="reason").astype({"k": int})
+        fitted = fitted.round({"loglik": 2, "aic": 2, "aicc": 2, "bic": 2, "delta": 2, "weight": 3})
+        shown = fitted if fitted["notes"].any() else fitted.drop(columns="notes")
+        reasons = self.table["reason"][lambda reason: reason != ""]
+        return Report(
+            f"Growth curves ranked by {self._criterion.upper().replace('AICC', 'AICc')}",
+            Table.of(shown, 10),
+            *(paragraph(f"{name} was not fitted. {reason}") for name, reason in reasons.items()),
+        )
+
+    def plot(self, n: int = 5, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the data with the best `n` curves."""
+        best = {name: estimate_of(fit) for name, fit in list(self.fits.items())[:n]}
+        return plot_together(best, ax)
+
+
+def note_codes(fit: GrowthFit) -> str:
+    return ", ".join(note.code for note in fit.notes if note.code != "rows_dropped")
+
+
+def rank_growth(
+    formula: str,
+    data: Data | None = None,
+    curves: str | Sequence[str] | None = None,
+    *,
+    errors: Errors | Sequence[str] = "normal",
+    criterion: str = "aic",
+    by: By = None,
+    shared: str | Collection[str] = (),
+    fixed: Mapping[str, Any] | None = None,
+    weights: PerRow = None,
+    subset: PerRow = None,
+) -> Ranking:
+    """Fit several curves to the same fish, and rank them.
+
+    Parameters
+    ----------
+    curves : list of str or "all", optional
+        By default "vonb", "gompertz", "logistic" and "richards". "all" is one form of every
+        curve in the catalogue.
+    errors : str, Objective or list of str
+        With a list, each curve is fitted with each error model, and named as "vonb, cv".
+    criterion : {"aic", "aicc", "bic"}
+        What the order and the weights go by.
+    fixed : mapping, optional
+        Each curve takes those of the names that it has.
+    by, shared, weights, subset
+        As for `fit_growth`.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> ranked = ng.rank_growth("length ~ age", ng.datasets.load("hake"), ["vonb", "logistic"])
+    >>> ranked.best.curve, ranked.table["weight"].round(4).tolist()
+    ('vonb', [0.9998, 0.0002])
+    """
+    check_choice("criterion", criterion, CRITERIA)
+    names = (
+        distinct_curves()
+        if isinstance(curves, str) and curves == "all"
+        else as_names("curves", curves)
+        if curves is not None
+        else _USUAL
+    )
+    models: Sequence[Errors] = errors if isinstance(errors, list | tuple) else [errors]  # type: ignore[list-item]
+    if not names or not models:
+        raise DataError("There is nothing to rank: give at least one curve and one error model.")
+    for name in names:
+        check_choice("curve", name, CURVES)
+    for model in models if len(models) > 1 else ():
+        check_choice("errors", model, ERROR_MODELS)
+    request = Request.read(
+        formula, data, errors=models[0], by=by, fixed=fixed, weights=weights, subset=subset
+    )
+    if request.own:
+        raise request.formula.right.span.error("Name just the age. To rank formulas, use aictab.")
+    shared = as_names("shared", shared)
+    known = [n for name in names for model in models for n in _names(name, model)]
+    for name in {*request.fixed, *shared} - set(known):
+        raise DataError(f"None of these curves has a parameter {name!r}.{suggestion(name, known)}")
+    fits, failures = {}, dict[str, NlsgrowthError]()
+    for name in names:
+        for model in models:
+            label, own = f"{name}, {model}" if len(models) > 1 else name, _names(name, model)
+            held = {n: value for n, value in request.fixed.items() if n in own}
+            try:
+                one = request.changed(errors=model, fixed=held)
+                fits[label] = fit_request(one, name, [n for n in shared if n in own])
+            except NlsgrowthError as error:
+                failures[label] = error
+    if not fits:
+        raise next(iter(failures.values()))
+    result = Ranking(fits, {name: str(error) for name, error in failures.items()}, criterion)
+    notes = result.table.loc[result.table["weight"] > 0.05, "notes"]
+    if noted := [f"{name} ({codes})" for name, codes in notes.items() if codes]:
+        warn(f"Curves that carry weight have notes: {listing(noted)}. See each fit's summary.")
+    return result
+
+
+def _names(curve: str, errors: Errors) -> list[str]:
+    own = (
+        ERROR_MODELS[errors].own
+        if isinstance(errors, str) and errors not in ("normal", "lognormal")
+        else ()
+    )
+    return [*settable(curve), *own]

@@ -1,0 +1,36 @@
+"""Independent pieces of work, in order, here or through joblib."""
+
+from collections.abc import Callable, Iterable
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+
+from nlsgrowth.errors import DataError
+from nlsgrowth.present.progress import tracked
+
+T = TypeVar("T")
+
+
+def spread(
+    function: Callable[..., T],
+    calls: Iterable[tuple[Any, ...]],
+    total: int,
+    title: str,
+    n_jobs: int | None,
+    prefer: Literal["threads", "processes"],
+) -> list[T]:
+    """Return `function`'s result for each of `total` tuples of arguments.
+
+    Threads suit large arrays, and processes suit many small fits. A backend that the caller has
+    chosen with `joblib.parallel_config` overrides `prefer`.
+    """
+    if n_jobs is not None and (
+        isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0
+    ):
+        raise DataError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
+    if n_jobs in (None, 1) or total < 2:
+        return list(tracked((function(*call) for call in calls), total, title))
+    import joblib
+
+    with joblib.Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator") as parallel:
+        return list(tracked(parallel(joblib.delayed(function)(*c) for c in calls), total, title))

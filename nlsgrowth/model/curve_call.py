@@ -1,0 +1,196 @@
+"""A mean that is one call of a catalogue curve, such as `vonb(age, Linf[sex], k, t0)`."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.curves import starting
+from nlsgrowth.curves.catalogue import CALLABLE
+from nlsgrowth.curves.curve import Curve
+from nlsgrowth.curves.samples import Samples
+from nlsgrowth.formula import nodes
+from nlsgrowth.formula.binder import Binder
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.macros import formals, match_arguments
+from nlsgrowth.formula.nodes import Call, Node, variables
+from nlsgrowth.formula.program import Program
+from nlsgrowth.model.mean import Mean
+from nlsgrowth.model.observations import for_each_row
+from nlsgrowth.solve.batch import descend
+from nlsgrowth.solve.squares import Squares
+from nlsgrowth.solve.surface import Box
+
+_MOST_GROUPS = 1000  # with more, an argument is taken to vary smoothly from row to row
+
+
+@dataclass(frozen=True, eq=False)
+class CurveCall:
+    """Rows whose calls have the same arguments, the age aside, make a *group*.
+
+    Arrays by row omit the rows of weight 0. If `logged`, the mean is the log of the call.
+    """
+
+    mean: Mean
+    curve: Curve
+    age_expression: Node
+    arguments: dict[str, Node]
+    logged: bool
+
+    @classmethod
+    def of(cls, mean: Mean) -> "CurveCall | None":
+        node, scope = _bare(mean.formula.right), mean.site.scope
+        logged = isinstance(node, Call) and node.function.name == "log" and len(node.arguments) == 1
+        node = _bare(node.children[0]) if logged else node
+        if not isinstance(node, Call) or scope.function(node.function.name):
+            return None
+        if (curve := CALLABLE.get(node.function.name)) is None:
+            return None
+        given = formals(curve.signature) | match_arguments(curve.signature, node, node.children)
+        written = {name: tree for name, tree in given.items() if tree is not None}
+        age = written[curve.variable]
+        if variables(age).keys() & scope.parameters.keys():
+            return None
+        return cls(mean, curve, age, {name: written[name] for name in curve.parameters}, logged)
+
+    @cached_property
+    def age(self) -> Floats:
+        return self.mean.data.of_used(for_each_row(self.age_expression, self.mean.data.scope))
+
+    @cached_property
+    def size(self) -> Floats:
+        y = self.mean.data.of_used(self.mean.data.y)
+        return np.exp(y) if self.logged else y
+
+    @cached_property
+    def group(self) -> Ints:
+        data, scope = self.mean.data, self.mean.site.scope
+        group = np.zeros(len(data.used), dtype=np.intp)
+        for name in reversed(variables(*self.arguments.values())):
+            if name in scope.columns and name not in scope.parameters:
+                column = scope.columns[name][data.used]
+                codes, distinct = pd.factorize(
+                    column.codes if isinstance(column, Factor) else column, sort=True
+                )
+                group = pd.factorize(group * len(distinct) + codes, sort=True)[0]
+        return group
+
+    @cached_property
+    def members(self) -> Ints:
+        """A row from each group, or from some of them if there are very many."""
+        rows = np.empty(self.group.max() + 1, dtype=np.intp)
+        rows[self.group] = np.arange(len(self.group))
+        return rows[:: 1 + (len(rows) - 1) // _MOST_GROUPS]
+
+    @cached_property
+    def terms(self) -> tuple[Binder, dict[str, int]]:
+        """A binder, and in its graph each argument's values for the `members`."""
+        scope, rows = self.mean.site.scope, self.mean.data.used[self.members]
+        columns = {name: column[rows] for name, column in scope.columns.items()}
+        binder = Binder(replace(scope, columns=columns, rows=scope.rows[rows], home=scope))
+        return binder, {name: binder.for_each_row(tree) for name, tree in self.arguments.items()}
+
+    def values(self, theta: Floats) -> Floats:
+        """Return the arguments, with a row for each member."""
+        return self._program.values(theta[None]).reshape(len(self.arguments), -1).T
+
+    @cached_property
+    def positions(self) -> Ints:
+        """Laid out as `values`: where in `theta` an argument that is just a parameter is, or -1."""
+        numbers = np.arange(self._program.n_parameters, dtype=float)
+        found, shifted = self.values(numbers), self.values(numbers + 1)
+        plain = [
+            isinstance(getattr(tree, "target", tree), nodes.Name)
+            for tree in map(_bare, self.arguments.values())
+        ]
+        return np.where(plain & (shifted == found + 1), found, -1).astype(np.intp)
+
+    def starts(self, *, logarithmic: bool = False, kept: Bools | None = None) -> list[Floats]:
+        """Return starts from the curves that best fit each group, and all the rows together.
+
+        If the caller started only some parameters, the curves are found with those held.
+        """
+        data, box = self.mean.data, self._box()
+        weights = data.of_used(data.weights) * (1 if kept is None else np.where(kept, 1, 1e-9))
+        positive = bool((self.size > 0).all())
+
+        def find(group: Ints | None, box: Box) -> tuple[Samples, list[Floats]]:
+            samples = Samples.pool(
+                *(self.age, self.size, weights, group),
+                logarithmic=positive and (logarithmic or self.logged),
+                most=starting.MOST_AGES,
+            )
+            if group is None:
+                return samples, starting.find(self.curve, samples, box)
+            free = (box.lower < box.upper).sum(axis=1)
+            rows = np.flatnonzero(np.count_nonzero(samples.weight, axis=1) >= free)
+            found = [np.empty(0)] * len(samples)
+            if rows.size:
+                chosen = Box(box.lower[rows], box.upper[rows])
+                for row, one in zip(
+                    rows, starting.find(self.curve, samples[rows], chosen), strict=True
+                ):
+                    found[row] = one
+            return samples, found
+
+        together = find(None, _common(box))[1][0]
+        targets = [np.tile(one, (len(self.members), 1)) for one in together]
+        if targets and 1 < len(self.members) == self.group.max() + 1:
+            apart = find(self.group, box)[1]
+            targets.insert(0, np.array([one[0] if len(one) else together[0] for one in apart]))
+        return list(map(self.nearest, targets))
+
+    def nearest(self, target: Floats) -> Floats:
+        """Return the `theta` whose arguments come nearest to `target`."""
+        parameters = self.mean.parameters
+        theta, plain = parameters.probe, self.positions >= 0
+        medians = pd.Series(target[plain]).groupby(self.positions[plain]).median()
+        theta[medians.index] = medians.to_numpy()
+        if (plain | self._constant).all():
+            return parameters.box.clip(theta)
+        scale = np.maximum(np.abs(target).mean(axis=0), 1e-9) * np.ones_like(target)
+        misfit = Squares(
+            self._program, target.T.reshape(1, -1), 1 / scale.T.reshape(1, -1), np.zeros(1)
+        )
+        tries = theta * np.array([[1.0], [-1.0], [0.01], [100.0]])
+        found = descend(misfit, tries, parameters.box, damping=1.0)
+        return np.asarray(found.theta[np.argmin(np.nan_to_num(found.value, nan=np.inf))])
+
+    @cached_property
+    def _program(self) -> Program:
+        binder, terms = self.terms
+        output = binder.graph.concatenate(list(terms.values()))
+        return Program(binder.graph, output, len(self.mean.parameters.names))
+
+    @cached_property
+    def _constant(self) -> Bools:
+        """Laid out as `values`: which arguments no free parameter changes."""
+        probes = np.random.default_rng(0).uniform(0.1, 0.9, (2, self._program.n_parameters))
+        return np.asarray(self.values(probes[0]) == self.values(probes[1]))
+
+    def _box(self) -> Box:
+        """Return the bounds on each member's arguments."""
+        parameters = self.mean.parameters
+        start, known = parameters.start, self.values(parameters.probe)
+        started = np.isfinite(start) & np.isnan(start).any()
+        sides = (
+            np.append(np.where(started, start, side), none)
+            for side, none in zip(parameters.box, (-np.inf, np.inf), strict=True)
+        )
+        return Box(*(np.where(self._constant, known, side[self.positions]) for side in sides))
+
+
+def _bare(node: Node) -> Node:
+    while isinstance(node, nodes.Group):
+        node = node.inner
+    return node
+
+
+def _common(box: Box) -> Box:
+    """Return one row of bounds for all groups, holding what they all hold."""
+    held = (box.lower == box.upper).all(axis=0)
+    middle = np.sort(box.lower, axis=0)[len(box.lower) // 2]
+    lower, upper = box.lower.min(axis=0), box.upper.max(axis=0)
+    return Box(np.where(held, middle, lower)[None], np.where(held, middle, upper)[None])
