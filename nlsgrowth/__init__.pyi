@@ -1,4 +1,5 @@
-from . import curves
+from . import curves, tagging
+from .comparison.compare import compare
 from .errors import ConvergenceError, DataError, FitWarning, FormulaError, NlsgrowthError
 from .fitting.comparing import aictab, anova, lrtest
 from .fitting.fit import Fit
@@ -9,7 +10,13 @@ from .growth.fit import fit_growth
 from .growth.ranking import rank_growth
 from .model.lmfit_model import Model
 from .model.objective import Objective
+from .splines.scam import scam
 from .tables import datasets
+from .tagging.fabens import fabens
+from .tagging.grotag import grotag
+from .tagging.hampton import hampton
+from .tagging.monthly import monthly_k
+from .tagging.table import tag_table
 
 __version__: str
 
@@ -24,14 +31,22 @@ __all__ = [
     "Objective",
     "aictab",
     "anova",
+    "compare",
     "curves",
     "datasets",
+    "fabens",
     "fit_each",
     "fit_growth",
     "fit_likelihood",
+    "grotag",
+    "hampton",
     "length_weight",
     "lrtest",
     "mle",
+    "monthly_k",
     "nls",
     "rank_growth",
+    "scam",
+    "tag_table",
+    "tagging",
 ]

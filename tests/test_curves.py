@@ -174,6 +174,14 @@ def test_every_curve_is_an_lmfit_model(name):
     assert_allclose(result.best_fit, data["size"], rtol=1e-6)
 
 
+@pytest.mark.parametrize("name", ["somers", "pauly_cessation"])
+def test_lmfit_finishes_a_curve_that_the_data_cannot_settle(hake, name):
+    model, x, y = ng.Model(name), hake.age.to_numpy(), hake.length.to_numpy()
+    with warnings.catch_warnings(action="ignore"):
+        result = model.fit(y, model.guess(y, t=x), t=x)
+    assert result.chisqr < ng.fit_growth("length ~ age", hake).deviance
+
+
 def test_a_curves_model_takes_age_or_x_and_finds_its_reference_ages(males):
     model = ng.Model("vonb_schnute", prefix="m_")
     result = model.fit(males.length, model.guess(males.length, age=males.age), x=males.age)

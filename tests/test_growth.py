@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from known_curves import vonb
 from numpy.testing import assert_allclose
-from references import codes, reference
+from references import codes, read, reference
 from scipy import optimize, stats
 
 import nlsgrowth as ng
@@ -19,7 +19,7 @@ ERRORS = {
     "normal": (lambda m, w, s: stats.norm(m, s / w**0.5), [2]),
     "lognormal": (lambda m, w, s: stats.lognorm(s / w**0.5, scale=m), [0.05]),
     "cv": (lambda m, w, cv: stats.norm(m, cv * m / w**0.5), [0.05]),
-    "power": (lambda m, w, s, p: stats.norm(m, s * m**p / w**0.5), [0.2, 0.7]),
+    "power": (lambda m, w, s, p: stats.norm(m, np.exp(s) * m**p / w**0.5), [-2, 0.7]),
     "student": (lambda m, w, s: stats.t(4, m, s / w**0.5), [2]),
 }
 
@@ -249,6 +249,86 @@ def test_knights_cod_have_an_extrapolated_asymptote():
     assert codes(fit) == ["extrapolated_asymptote"]
 
 
+def profile_rss(fish, linf):
+    """The least sum of squares with Linf held, from a grid of starts."""
+
+    def misfit(p):
+        return vonb(fish.age, linf, p[0] / linf, p[1]) - fish.length
+
+    fits = (optimize.least_squares(misfit, [rate, 0], xtol=1e-14) for rate in (10, 30, 100))
+    return 2 * min(fit.cost for fit in fits)
+
+
+@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+@pytest.mark.parametrize("written", ["length ~ age", "length ~ Linf*(1 - exp(-k*(age - t0)))"])
+def test_the_lower_limit_of_a_vague_asymptote_does_not_hop_to_negative_ones(written):
+    fish = read("public/age-length/CreekChub.csv").rename(columns={"len": "length"}).dropna()
+    fit = ng.fit_growth(written, fish)
+    lower, upper = fit.confint("Linf").iloc[0]
+    tau = np.sqrt(profile_rss(fish, lower) - fit.deviance) / fit.sigma
+    assert (tau, upper) == pytest.approx((stats.t.ppf(0.975, 100), np.inf), abs=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+def test_without_an_asymptote_the_lower_limit_is_measured_from_the_straight_line():
+    fish = unslowed()
+    lower = ng.fit_growth("length ~ age", fish).confint("Linf").iloc[0, 0]
+    line = np.polyfit(fish.age, fish.length, 1, full=True)[1][0]
+    tau = np.sqrt((profile_rss(fish, lower) / line - 1) * 45)
+    assert tau == pytest.approx(stats.t.ppf(0.975, 45), rel=0.002)
+
+
+@pytest.mark.parametrize("curve", ["vonb", "vonb_l0", "gompertz", "logistic"])
+def test_sizes_that_do_not_increase_identify_nothing(curve):
+    age = np.repeat(np.arange(10.0, 18), 5)
+    fish = {"age": age, "length": 600 - age + 20 * np.cos(7 * np.arange(40))}
+    with pytest.warns(ng.FitWarning, match="Size does not increase with age"):
+        fit = ng.fit_growth("length ~ age", fish, curve)
+    assert codes(fit) == ["not_identified"]
+    with pytest.warns(ng.FitWarning, match="no limits are claimed"):
+        assert np.isinf(fit.confint()).all(axis=None)
+
+
+@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+def test_what_is_identified_can_still_be_resampled():
+    age = np.repeat(np.arange(1.0, 11), 3)
+    fish = {"age": age, "length": vonb(age, 60, 0.3, -0.5) + np.cos(7 * np.arange(30))}
+    fits = [ng.fit_growth("length ~ age", fish, curve) for curve in ("somers", "vonb")]
+    seasonal, plain = (fit.bootstrap(50, seed=1).confint() for fit in fits)
+    assert_allclose(seasonal[:2], plain[:2], rtol=1e-4)
+    assert seasonal.loc["C"].isna().all()
+    assert fits[0].jackknife().failed == 0
+
+
+def test_an_infinite_asymptote_stays_infinite_when_converted_or_derived():
+    with pytest.warns(ng.FitWarning, match="no upper limit on Linf"):
+        assert (
+            ng.fit_growth("length ~ age", unslowed(), "francis").convert("vonb").iloc[0, 3]
+            == np.inf
+        )
+    with pytest.warns(ng.FitWarning):
+        fit = ng.fit_growth("length ~ age", unslowed())
+    with pytest.warns(ng.FitWarning, match="may mislead"):
+        fit.derive("Linf/2")
+    assert len(fit.bootstrap(50, seed=1).plot().axes) == 1
+
+
+def test_the_lognormal_mean_of_n_fish_has_their_smaller_variance(hake):
+    fit = ng.fit_growth("length ~ age", hake, errors="lognormal", weights="n")
+    assert_allclose(fit.predict(kind="mean") / fit.fitted, np.exp(fit.sigma**2 / hake.n / 2))
+
+
+@pytest.mark.parametrize("curve", ["vonb_l0", "mooij", "shelton_mangel", "ogle"])
+def test_ages_far_from_zero_lose_no_digits(males, curve):
+    fit = ng.fit_growth("length ~ I(age + 100)", males, curve)
+    assert fit.deviance == pytest.approx(NLS["lecture_hake"]["deviance"], rel=1e-8)
+
+
+def test_one_groups_parameter_can_be_started(hake):
+    fit = ng.fit_growth("length ~ age", hake, by="sex", start={"Linf[male]": 55})
+    assert fit.coef["Linf[male]"] == pytest.approx(LINF)
+
+
 def test_a_note_names_its_group(males):
     fish = pd.concat([males.assign(lake="cold"), unslowed().assign(lake="warm")])
     with pytest.warns(ng.FitWarning, match="In 'warm', growth has not slowed"):
@@ -321,6 +401,8 @@ def test_box_9_1_with_length_and_weight_together():
         ("length ~ age", {"curve": "francis", "fixed": {"t1": 2, "t2": 2}}, "different ages"),
         ("length ~ age", {"curve": "somers", "fixed": {"period": 0}}, "period must be above 0"),
         ("length ~ age", {"curve": "polynomial", "fixed": {"degree": 1.5}}, "whole number"),
+        ("length ~ age", {"curve": "francis", "fixed": {"t1": 13.3}}, "both are 13.3"),
+        ("length ~ I(age - 2)", {"curve": "schnute_richards"}, "no age can be below 0"),
         ("length ~ a*age^b", {"curve": "logistic"}, "has its own curve"),
     ],
 )

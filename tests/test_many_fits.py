@@ -103,6 +103,15 @@ def test_error_models_are_ranked_too_and_fixed_goes_to_the_curves_that_have_it(m
         ng.rank_growth("length ~ age", males, fixed={"K": 1})
 
 
+def test_a_ranking_is_not_tilted_in_silence(hake):
+    with pytest.warns(ng.FitWarning, match="forms of one curve"):
+        ranked = ng.rank_growth("length ~ age", hake, ["vonb", "francis"], by="sex", shared="k")
+    assert "no k for the groups to share" in ranked.table.loc["francis", "reason"]
+    lognormal = ng.rank_growth("length ~ age", hake, "vonb", errors="lognormal")
+    assert lognormal.predict().name == "median"
+    assert_allclose(lognormal.predict(kind="mean"), lognormal.best.predict(kind="mean"))
+
+
 @pytest.mark.filterwarnings("ignore:Curves that carry weight")
 def test_all_ranks_one_form_of_each_curve(males):
     names = set(ng.rank_growth("length ~ age", males, "all").table.index)

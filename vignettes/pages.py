@@ -51,6 +51,7 @@ def rendered(page: Path, *, draw: bool = False) -> str:
         if bool(cell["figure"]) != bool(pyplot.get_fignums()):
             raise ValueError(f"{page.name}: an image must follow just the code that draws one.")
         if draw and cell["figure"]:
+            (page.parent / cell["figure"]).parent.mkdir(exist_ok=True)
             pyplot.savefig(page.parent / cell["figure"], dpi=90, metadata={"Software": None})
         pyplot.close("all")
         printed = f"\n```text\n{output}\n```\n" if output else ""

@@ -34,7 +34,7 @@ CURVES = (
     Curve(
         name="vonb_l0",
         expression="Linf - (Linf - L0)*exp(-k*t)",
-        computed="L0 - (Linf - L0)*expm1(-k*t)",
+        computed="L0*exp(-k*t) - Linf*expm1(-k*t)",
         parameters={"Linf": LINF, "L0": L0, "k": K},
         reference="von Bertalanffy (1938)",
         family=BERTALANFFY,
@@ -60,7 +60,7 @@ CURVES = (
     Curve(
         name="mooij",
         expression="Linf - (Linf - L0)*exp(-omega*t/Linf)",
-        computed="L0 - (Linf - L0)*expm1(-omega*t/Linf)",
+        computed="L0*exp(-omega*t/Linf) - Linf*expm1(-omega*t/Linf)",
         parameters={"Linf": LINF, "L0": L0, "omega": _OMEGA},
         reference="Mooij and others (1999)",
         family=BERTALANFFY,
@@ -82,7 +82,7 @@ CURVES = (
     Curve(
         name="ogle",
         expression="Lr + (Linf - Lr)*(1 - exp(-k*(t - tr)))",
-        computed="Lr - (Linf - Lr)*expm1(-k*(t - tr))",
+        computed="Lr*exp(-k*(t - tr)) - Linf*expm1(-k*(t - tr))",
         parameters={
             "Linf": LINF,
             "k": K,

@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from nlsgrowth.curves import bertalanffy, biphasic, seasonal, self_starting, sigmoid
+from nlsgrowth.curves import bertalanffy, biphasic, increments, seasonal, self_starting, sigmoid
 from nlsgrowth.curves.curve import Curve
 from nlsgrowth.errors import DataError, check_choice
 
@@ -22,7 +22,7 @@ CALLABLE = {
     "polynomial": sigmoid.ANY_POLYNOMIAL,
     **{model.name: model for model in self_starting.MODELS},
 }
-MACROS = {name: curve.macro for name, curve in CALLABLE.items()}
+MACROS = {name: curve.macro for name, curve in CALLABLE.items()} | increments.MACROS
 
 
 def choose(name: str, fixed: Mapping[str, Any]) -> tuple[Curve, dict[str, Any]]:

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from nlsgrowth.arrays import Bools, Floats
-from nlsgrowth.curves.curve import Curve
+from nlsgrowth.curves.curve import Curve, size_at
 from nlsgrowth.curves.samples import Samples
 from nlsgrowth.curves.sketch import Names, Sketch, draw_sketches
 from nlsgrowth.formula.graph import Graph
@@ -180,10 +180,14 @@ class _Search:
         if _power(self.curve, held) is None:
             powers = sketch.power + rng.normal(0, 0.2, n), rng.uniform(-2, 2, n)
             varied = varied._replace(power=np.where(rng.random(n) < 0.5, *powers))
+        # A drawn age is as likely to be where the sketch misses as to be anywhere.
+        drawn = evaluate(self.curve, {**sketch._asdict(), "at": ages}, {"size": size_at("at")})
+        interest = np.nan_to_num((drawn[:, 0] / largest - sizes / largest) ** 2, posinf=0.0)
+        interest += interest.mean() + 1e-300
         fresh: dict[str, Callable[[], Floats]] = {
             "u": lambda: rng.random(n),
             "z": lambda: rng.standard_normal(n),
-            "age": lambda: rng.choice(ages, n),
+            "age": lambda: rng.choice(ages, n, p=interest / interest.sum()),
             "largest": lambda: np.array([largest]),
             "spacing": lambda: span / max(len(ages) - 1, 1),
         }

@@ -6,7 +6,7 @@ import pandas as pd
 
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting.fit import Fit, estimate_of
-from nlsgrowth.inference.criteria import CRITERIA, f_tests, ranking, ratio_tests
+from nlsgrowth.inference.criteria import CRITERIA, Scored, f_tests, ranking, ratio_tests
 
 
 def anova(*fits: Fit) -> pd.DataFrame:
@@ -29,14 +29,17 @@ def anova(*fits: Fit) -> pd.DataFrame:
 def lrtest(*fits: Fit) -> pd.DataFrame:
     """Return the table of likelihood ratio tests between nested fits, each against the last.
 
-    The columns are `#Df` (parameters), `LogLik`, `Df`, `Chisq` and `Pr(>Chisq)`. Fits to different
-    rows or responses, or with different weights, are refused.
+    The columns are `#Df` (parameters), `LogLik`, `Df`, `Chisq` and `Pr(>Chisq)`, and a `note` if a
+    variance is tested at its boundary. Fits to different rows or responses, or with different
+    weights, are refused.
     """
     return ratio_tests([estimate_of(fit) for fit in fits])
 
 
-def aictab(fits: Mapping[str, Fit] | Sequence[Fit], *, criterion: str = "aic") -> pd.DataFrame:
-    """Rank fits to the same rows and response, the best first.
+def aictab(
+    fits: Mapping[str, Scored] | Sequence[Scored], *, criterion: str = "aic"
+) -> pd.DataFrame:
+    """Rank fits, and `scam` smooths, to the same rows and response, the best first.
 
     The columns are `k` (parameters), `loglik`, `aic`, `aicc` and `bic`, then the `delta` from the
     best and the Akaike `weight`, both by `criterion`.
@@ -46,4 +49,4 @@ def aictab(fits: Mapping[str, Fit] | Sequence[Fit], *, criterion: str = "aic") -
         raise DataError("aictab needs fits by name, as in {'vonb': one, 'gompertz': other}.")
     if not isinstance(fits, Mapping):
         fits = {f"fit {i}": fit for i, fit in enumerate(fits, start=1)}
-    return ranking({name: estimate_of(fit) for name, fit in fits.items()}, criterion)
+    return ranking(fits, criterion)

@@ -10,7 +10,7 @@ import pandas as pd
 from lmfit.minimizer import MinimizerResult
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import DataError, warn
+from nlsgrowth.errors import DataError
 from nlsgrowth.fitting import reports
 from nlsgrowth.fitting.plotting import plot_fit
 from nlsgrowth.formula.deparse import deparse
@@ -26,7 +26,7 @@ from nlsgrowth.inference.residuals import Diagnostics, residuals
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
-from nlsgrowth.model.notes import Note
+from nlsgrowth.model.notes import Note, announce
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.report import Printable, Report
@@ -112,17 +112,17 @@ class Fit(Printable):
     @property
     def aic(self) -> float:
         """Akaike's criterion. For least squares it counts σ as a parameter, as R does."""
-        return criteria.aic(self._estimate)
+        return self._score().aic
 
     @property
     def aicc(self) -> float:
         """AIC corrected for a small sample."""
-        return criteria.aicc(self._estimate)
+        return self._score().aicc
 
     @property
     def bic(self) -> float:
         """Schwarz's criterion."""
-        return criteria.bic(self._estimate)
+        return self._score().bic
 
     @property
     def fitted(self) -> "pd.Series[float]":
@@ -304,6 +304,13 @@ class Fit(Printable):
         """
         return plot_fit(self._estimate, x, interval, level, ax)
 
+    def _codes(self) -> str:
+        """Return the codes of the notes that warn, for a table's cell."""
+        return ", ".join(note.code for note in self._notes if note.code != "rows_dropped")
+
+    def _score(self) -> criteria.Score:
+        return criteria.Score.of(self._estimate)
+
     def _remarks(self) -> list[str]:
         """Return what the summary says after the estimates, besides R's lines and the notes."""
         return reports.describe_errors(self._estimate)
@@ -314,9 +321,7 @@ class Fit(Printable):
 
 def announced(fit: F) -> F:
     """Return the fit, having issued its notes as warnings."""
-    for note in fit.notes:
-        if note.code != "rows_dropped":
-            warn(note.message)
+    announce(fit.notes)
     return fit
 
 

@@ -9,7 +9,6 @@ from nlsgrowth.errors import ConvergenceError, count, listing, warn
 from nlsgrowth.fitting.options import Options
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.notes import Note
-from nlsgrowth.model.observations import describe_missing
 from nlsgrowth.model.parameters import lmfit_names
 from nlsgrowth.model.problem import Problem, RowProblem
 from nlsgrowth.model.starts import find_starts
@@ -45,7 +44,8 @@ def optimize(
         if _best(tried).sound:
             break
     if not tried:
-        cause = failure or f"With every parameter at 1, {problem.why_undefined(parameters.probe)}."
+        why = problem.why_undefined(parameters.probe) or "the model's derivatives are not finite"
+        cause = failure or f"With every parameter at 1, {why}."
         raise ConvergenceError(f"{cause} A search found no start at which that is not so.")
     return _best(tried), failure if given else None
 
@@ -124,8 +124,4 @@ def routine_notes(estimate: Estimate) -> list[Note]:
     if bounds:
         message = f"{listing(bounds)}, so standard errors and p-values are only a rough guide."
         notes.append(Note("at_bound", message))
-    if isinstance(problem, RowProblem) and problem.data.n_dropped:
-        data = problem.data
-        dropped = f"{count(data.n_dropped, 'row')} dropped for missing values"
-        notes.append(Note("rows_dropped", f"{dropped}: {describe_missing(data.missing)}."))
-    return notes
+    return [*notes, *problem.data.notes()] if isinstance(problem, RowProblem) else notes

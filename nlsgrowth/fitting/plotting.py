@@ -14,12 +14,13 @@ from nlsgrowth.formula.nodes import Column, Index, Name, Node, variables
 from nlsgrowth.inference.delta import band
 from nlsgrowth.model.columns import label
 from nlsgrowth.model.estimate import Estimate, tails
+from nlsgrowth.model.observations import Observations
 from nlsgrowth.present.curve_figure import Series, draw_curves, draw_rivals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_GROUPS = 21
+_MOST_GROUPS, _MOST_LEVELS = 21, 200  # curves for the values of a number, and of a factor
 _GRID = 200
 
 
@@ -63,11 +64,12 @@ def series_of(
 
     others = [name for name in frame.columns if name != x]
     groups = frame.groupby(others, observed=True).indices if others else {(): np.arange(len(y))}
-    series = []
-    if x and len(groups) <= min(_MOST_GROUPS, max(1, len(y) // 2)):
+    most, series = _MOST_GROUPS if set(others) & set(numeric) else _MOST_LEVELS, []
+    if x and len(groups) <= min(most, max(1, len(y) // 2)):
         try:
             for rows in groups.values():
-                name = ", ".join(label(frame[other].iloc[rows[0]]) for other in others)
+                values = (frame[other].iloc[rows[0]] for other in others)
+                name = ", ".join(f"{v:.5g}" if isinstance(v, float) else label(v) for v in values)
                 curve = _curve(estimate, frame.iloc[rows], x, interval, level)
                 series.append(Series(name, across[rows], y[rows], *curve))
         except (DataError, FormulaError):  # the formula is tied to the rows of the fit
@@ -87,16 +89,22 @@ def title(tree: Node) -> str:
 def predictors(estimate: Estimate) -> pd.DataFrame:
     """Return the columns that the model uses, for the rows of positive weight."""
     problem = estimate.rows("plot")
-    data, columns = problem.data, dict[str, object]()
-    for name, node in variables(problem.mean.formula.right, *problem.needs).items():
-        if name in data.scope.columns and name not in problem.parameters.blocks:
+    used = variables(problem.mean.formula.right, *problem.needs)
+    return frame_of(problem.data, {n: used[n] for n in used if n not in problem.parameters.blocks})
+
+
+def frame_of(data: Observations, wanted: Mapping[str, Name | Column]) -> pd.DataFrame:
+    """Return those of the `wanted` variables that are columns, for the rows of positive weight."""
+    columns = dict[str, object]()
+    for name, node in wanted.items():
+        if name in data.scope.columns:
             column = data.scope.columns[name][data.used]
             columns[node.column if isinstance(node, Column) else name] = (
                 pd.Categorical.from_codes(column.codes, pd.Index(column.levels))
                 if isinstance(column, Factor)
                 else column
             )
-    return pd.DataFrame(columns, index=range(problem.nobs))
+    return pd.DataFrame(columns, index=range(len(data.used)))
 
 
 def _curve(

@@ -14,7 +14,7 @@ from nlsgrowth.errors import count
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.numerals import format_number
-from nlsgrowth.inference.criteria import aic, bic
+from nlsgrowth.inference.criteria import Score
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
@@ -124,6 +124,7 @@ def lmfit_result(estimate: Estimate) -> lmfit.minimizer.MinimizerResult:
         result.residual = problem.weighted_residuals(estimate.theta)
         result._calculate_statistics()
     else:  # lmfit's own AIC and BIC would take the objective for a sum of squares
+        score = Score.of(estimate)
         result.residual, result.chisqr = np.array([estimate.value]), estimate.value
-        result.redchi, result.aic, result.bic = math.nan, aic(estimate), bic(estimate)
+        result.redchi, result.aic, result.bic = math.nan, score.aic, score.bic
     return result

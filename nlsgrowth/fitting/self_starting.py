@@ -10,8 +10,9 @@ from nlsgrowth.fitting.optimize import optimize
 from nlsgrowth.fitting.specification import Specification
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.parameters import lmfit_names
 from nlsgrowth.model.problem import Problem, RowProblem
-from nlsgrowth.solve.single import Control
+from nlsgrowth.solve.single import Control, minimize
 
 #: A self-started fit that needs more steps than this is running away.
 CONTROL = Control(max_iterations=200)
@@ -30,8 +31,23 @@ def with_errors(
     return likelihood(asked, errors)
 
 
-def best_estimate(problem: Problem, starts: Sequence[Floats] = ()) -> Estimate:
+def best_estimate(
+    problem: Problem, starts: Sequence[Floats] = (), nested: Sequence[Estimate] = ()
+) -> Estimate:
+    """Return the best fit found, which is never worse than a fit of a `nested` model."""
     optimum, failure = optimize(problem, CONTROL, starts)
+    parameters = problem.parameters
+    for smaller in sorted(nested, key=lambda estimate: estimate.value)[:1]:
+        if smaller.value < optimum.value - 1e-9 * abs(optimum.value):
+            start = parameters.filled_from(smaller.problem.parameters, smaller.theta)
+            optimum = estimate_from(problem, start).optimum
     if failure and optimum.sound:
         warn(f"{failure} This fit comes from a search for other starts.")
     return Estimate(problem, optimum)
+
+
+def estimate_from(problem: Problem, start: Floats) -> Estimate:
+    """Return where a descent from `start` ends, with no search for others."""
+    parameters = problem.parameters
+    names = lmfit_names(parameters.names)
+    return Estimate(problem, minimize(problem.surface, start, parameters.box, names, CONTROL))

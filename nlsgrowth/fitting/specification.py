@@ -50,7 +50,8 @@ class Specification:
 
     def by_group(self, groups: Groups, separate: Collection[str]) -> "Specification":
         """Return the specification in which each group has its own value of some parameters."""
-        asked = replace(self, groups=groups, separate=separate)
+        listed = [name for name, value in self.held.items() if np.ndim(value)]
+        asked = replace(self, groups=groups, separate=[*separate, *listed])
         return replace(asked, formula=Formula(self.formula.left, asked.indexed(self.formula.right)))
 
     def indexed(self, tree: Node) -> Node:
@@ -74,6 +75,8 @@ class Specification:
 
     def parameters(self, start: Mapping[str, Any]) -> tuple[Parameters, int]:
         """Return all the parameters, not yet bounded, and how many elements `start` lists."""
+        singly = {n: start[n] for n in start if n.partition("[")[0] in self.separate and "[" in n}
+        start = {name: value for name, value in start.items() if name not in singly}
         whole, labels = {**start, **dict.fromkeys(self.implied)}, {}
         for name in whole.keys() & set(self.separate):
             assert self.groups is not None
@@ -83,15 +86,21 @@ class Specification:
                     f"{name} needs one start, or one for each of {listing(labels[name])}."
                 )
             whole[name] = np.resize(np.array(given, dtype=object), len(labels[name])).tolist()
+            whole[name] = [
+                singly.pop(label, x) for label, x in zip(labels[name], whole[name], strict=True)
+            ]
+        whole |= singly
         listed = sum(np.size(whole[name]) for name in start)
         return Parameters.from_start(with_fixed(whole, self.fixed, labels), labels), listed
 
-    def mean(self) -> Mean:
+    def mean(self, *, some_free: bool = True) -> Mean:
         """Return the mean of a problem that has no parameters but the formula's."""
         data, start = self.gather()
         parameters, listed = self.parameters(start)
         self.check_all_used(parameters.blocks)
-        bounded = parameters.constrained(self.lower, self.upper, self.fixed, listed=listed)
+        bounded = parameters.constrained(
+            self.lower, self.upper, self.fixed, listed=listed, some_free=some_free
+        )
         return Mean(self.formula, data, bounded)
 
     def check_all_used(self, names: Iterable[str], further: Iterable[str] = ()) -> None:

@@ -124,14 +124,14 @@ class Binder:
         raise unknown_name(node, [*scope.offered, *scope.columns, *scope.parameters])
 
     def _parameter(self, slots: Slots) -> int:
-        if min(slots.positions) >= 0:
-            return self.graph.parameter(slots.positions)
-        return self.graph.concatenate(
-            [
-                self.graph.constant(value) if position < 0 else self.graph.parameter([position])
-                for position, value in zip(slots.positions, slots.values, strict=True)
-            ]
-        )
+        graph, held = self.graph, np.array(slots.positions) < 0
+        free = tuple(position for position in slots.positions if position >= 0)
+        if len(free) > 1:
+            graph.vectors.append(free)
+        if not free or not held.any():
+            return graph.parameter(free) if free else graph.constant(slots.values)
+        both = graph.concatenate([graph.parameter(free), graph.constant(slots.values[held])])
+        return graph.take(both, np.argsort(np.argsort(held, kind="stable")))
 
     def _unary(self, node: nodes.Unary) -> Value:
         term = self.numbers(node.operand)

@@ -1,5 +1,6 @@
 """Exact derivatives of a term, added to its graph so that they share its subexpressions."""
 
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from nlsgrowth.formula.external import Partial, Slope
@@ -16,11 +17,14 @@ class _Product(NamedTuple):
     vector: int
 
 
-def differentiate(graph: Graph, output: int, n_parameters: int) -> list[int]:
-    """Return the derivative of `output` by each parameter. One may have size 1."""
+def differentiate(graph: Graph, output: int, bundles: Iterable[Sequence[int]]) -> list[int]:
+    """Return the derivative of `output` as each bundle's parameters rise together.
+
+    One may have size 1.
+    """
     order = graph.needed_for([output])
     rules = _Rules(graph)
-    return [rules.derivative(order, output, position) for position in range(n_parameters)]
+    return [rules.derivative(order, output, bundle) for bundle in bundles]
 
 
 class _Rules:
@@ -29,15 +33,16 @@ class _Rules:
         self._zero, self._one = graph.constant(0.0), graph.constant(1.0)
         self._slopes: dict[tuple[int, int], int] = {}
 
-    def derivative(self, order: list[int], output: int, position: int) -> int:
+    def derivative(self, order: list[int], output: int, bundle: Sequence[int]) -> int:
         known: dict[int, _Product] = {}
+        mask = sum(1 << position for position in bundle)
         for term in order:
-            if self._graph[term].parameters >> position & 1:
+            if self._graph[term].parameters & mask:
                 operation = self._graph[term].operation
                 if operation in PRIMITIVES or operation == "external_elementwise":
                     found = self._chain_rule(term, known)
                 else:
-                    found = self._split(self._structural(term, known, position))
+                    found = self._split(self._structural(term, known, bundle))
                 if found is not None:
                     known[term] = found
         return self._joined(known.get(output))
@@ -71,13 +76,16 @@ class _Rules:
             self._slopes[term, place] = slope
         return self._slopes[term, place]
 
-    def _structural(self, term: int, known: dict[int, _Product], position: int) -> int:
+    def _structural(self, term: int, known: dict[int, _Product], bundle: Sequence[int]) -> int:
         graph = self._graph
         operation, arguments, size, _, payload = graph[term]
         if operation == "parameter":
-            return graph.constant(payload == position)
+            moved = [position in bundle for position in payload.tolist()]
+            return self._one if all(moved) else graph.constant(moved)
         if not any(argument in known for argument in arguments):
             return self._zero
+        if operation == "take" and known[arguments[0]] == (self._one, self._one):
+            return self._one
         inner = tuple(graph.spread(self._joined(known.get(a)), graph[a].size) for a in arguments)
         if operation == "external":
             return graph.combine(operation, arguments + inner, size, Slope(payload))

@@ -5,7 +5,7 @@ they are added, so the data's share of a formula is done once. The others are co
 `Program`, for a stack of parameter vectors: their arrays have one row for each.
 """
 
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -58,6 +58,8 @@ class Graph:
 
     def __init__(self) -> None:
         self.terms: list[Term] = []
+        #: The positions of each vector parameter's free elements.
+        self.vectors: list[tuple[int, ...]] = []
         self._known: dict[Hashable, int] = {}
 
     def __getitem__(self, term: int) -> Term:
@@ -65,12 +67,13 @@ class Graph:
 
     def __getstate__(self) -> dict[str, Any]:
         # Some keys are addresses in memory, which mean nothing in another process.
-        return {"terms": self.terms, "_known": {}}
+        return {"terms": self.terms, "vectors": self.vectors, "_known": {}}
 
     def copy(self) -> "Graph":
         """Return a graph that can grow without changing this one."""
         other = Graph()
         other.terms, other._known = self.terms.copy(), self._known.copy()
+        other.vectors = self.vectors.copy()
         return other
 
     def constant(self, values: ArrayLike) -> int:
@@ -144,9 +147,9 @@ class Graph:
             self._known[key] = self.constant(PRIMITIVES[operation].compute(*values))
         return self._known[key]
 
-    def substitute(self, output: int, old: int, new: int) -> int:
-        """Return the term that is `output` with `new` in place of `old`, which has its size."""
-        moved = {old: new}
+    def substitute(self, output: int, moves: Mapping[int, int]) -> int:
+        """Return the term that is `output` with some terms replaced by others of their size."""
+        moved = dict(moves)
         for position in self.needed_for([output]):
             operation, arguments, size, _, payload = self.terms[position]
             if any(argument in moved for argument in arguments):

@@ -162,7 +162,7 @@ def rewritten(tree: Node, replacements: Mapping[str, str]) -> str:
     """Return the text of `tree` with other text in place of some of its variables."""
     source, pieces, done = tree.span.source, [], tree.span.start
     for node in tree.walk():
-        if isinstance(node, Name) and node.name in replacements:
+        if isinstance(node, Name | Column) and node.name in replacements:
             pieces += [source[done : node.span.start], replacements[node.name]]
             done = node.span.end
     return "".join([*pieces, source[done : tree.span.end]])

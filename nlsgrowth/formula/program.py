@@ -10,6 +10,7 @@ from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.formula.derivatives import differentiate
 from nlsgrowth.formula.graph import STRUCTURAL, Graph
 from nlsgrowth.formula.primitives import PRIMITIVES, multiply_carefully
+from nlsgrowth.formula.sparsity import Sparsity, find_sparsity
 
 
 class Program:
@@ -34,6 +35,15 @@ class Program:
 
     def jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]:
         """Return the values, and their derivatives with shape (stack, parameters, size)."""
+        values, slopes = self.slopes(theta, **inputs)
+        if self.sparsity is None:
+            return values, slopes
+        full = np.zeros((len(theta), self.n_parameters + 1, self.size))
+        full[:, self.sparsity.columns, np.arange(self.size)] = slopes
+        return values, full[:, :-1]
+
+    def slopes(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]:
+        """Return what `jacobian` does, but with a line for each bundle if there is `sparsity`."""
         values, slopes = self._run(self._slope_tape, theta, inputs)
         if not np.isfinite(slopes).all():
             again = np.isfinite(values) & ~np.isfinite(slopes).all(axis=1)
@@ -42,6 +52,29 @@ class Program:
                 chosen = {name: x[rows] if len(x) > 1 else x for name, x in inputs.items()}
                 slopes[rows] = self._run(self._careful_tape, theta[rows], chosen)[1]
         return values, slopes
+
+    @cached_property
+    def sparsity(self) -> Sparsity | None:
+        return find_sparsity(self.graph, self.output, self.n_parameters)
+
+    @property
+    def columns(self) -> Ints | None:
+        """Which parameter each entry of `slopes` belongs to, if they are bundled."""
+        return None if self.sparsity is None else self.sparsity.columns
+
+    def tied(self) -> tuple["Program", Ints]:
+        """Return the program with one parameter for each bundle, and each old one's bundle."""
+        assert self.sparsity is not None
+        graph, owner = self.graph.copy(), np.empty(self.n_parameters, dtype=np.intp)
+        for number, bundle in enumerate(self.sparsity.bundles):
+            owner[list(bundle)] = number
+        graph.vectors = []
+        moves = {
+            term: graph.parameter(owner[self.graph[term].payload].tolist())
+            for term in self.graph.needed_for([self.output])
+            if self.graph[term].operation == "parameter"
+        }
+        return Program(graph, graph.substitute(self.output, moves), owner.max() + 1), owner
 
     @cached_property
     def smooth(self) -> bool:
@@ -76,6 +109,8 @@ class Program:
 
     def linear_parameters(self, candidates: Iterable[int]) -> list[int]:
         """Return those of `candidates` in which the value is jointly linear, first come first."""
+        if self.sparsity is not None:  # solving for so many would undo the saving
+            return []
         graph, slopes = self._derivatives
         chosen, mask = [], 0
         for position in candidates:
@@ -137,7 +172,10 @@ class Program:
     @cached_property
     def _derivatives(self) -> tuple[Graph, list[int]]:
         graph = self.graph.copy()
-        return graph, differentiate(graph, self.output, self.n_parameters)
+        singly = [(position,) for position in range(self.n_parameters)]
+        return graph, differentiate(
+            graph, self.output, self.sparsity.bundles if self.sparsity else singly
+        )
 
     @cached_property
     def _value_tape(self) -> "_Tape":
@@ -157,7 +195,7 @@ class Program:
         self, tape: "_Tape", theta: Floats, inputs: Mapping[str, Floats]
     ) -> tuple[Floats, Floats]:
         values, *columns = tape.run(theta, inputs)
-        slopes = np.empty((len(theta), self.n_parameters, self.size))
+        slopes = np.empty((len(theta), len(columns), self.size))
         for position, column in enumerate(columns):
             slopes[:, position] = column
         return self._stacked(values, len(theta)), slopes

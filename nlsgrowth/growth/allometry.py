@@ -108,5 +108,5 @@ def _start(request: Request) -> dict[str, float]:
     if not len(y):
         raise DataError("No weight is above 0.")
     slope = np.cov(x, y)[0, 1] / np.var(x, ddof=1) if np.ptp(x) else 3.0
-    b = float(np.mean(request.fixed.get("b", slope)))
+    b = float(np.mean(slope if request.fixed.get("b") is None else request.fixed["b"]))
     return {"a": float(np.exp(y.mean() - b * x.mean())), "b": b}

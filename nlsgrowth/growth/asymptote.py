@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Bools, Floats, Ints
-from nlsgrowth.curves.curve import Curve
 from nlsgrowth.curves.sketch import Names
 from nlsgrowth.errors import listing
 from nlsgrowth.fitting.optimize import diagnose
@@ -15,6 +14,7 @@ from nlsgrowth.fitting.self_starting import CONTROL
 from nlsgrowth.formula.program import Program
 from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.notes import Note
 
 _FAR = 1.5  # times the longest fish, beyond which an asymptote is an extrapolation
@@ -28,8 +28,16 @@ def is_endless(speed: Floats, limit: Floats, span: Floats, largest: Floats, soun
     )
 
 
-def is_extrapolated(curve: Curve, limit: Floats, largest: Floats) -> Bools:
-    return np.asarray(limit > largest * _FAR ** (3 if curve.asymptote == "Winf" else 1))
+def is_extrapolated(name: str | None, limit: Floats, largest: Floats) -> Bools:
+    return np.asarray(limit > largest * _FAR ** (3 if name == "Winf" else 1))
+
+
+def far_beyond(name: str, limit: float, largest: float) -> str:
+    return (
+        f"{name} is far beyond the largest fish ({limit:.4g} against {largest:.4g}). It is an"
+        " extrapolation, not a size that these fish are known to reach. Predictions within the"
+        " data hold."
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +46,8 @@ class Asymptotes:
 
     call: CurveCall
     labels: list[str]
+    #: The groups that do not grow, and so have nothing to say of an asymptote.
+    flat: Bools | bool = False
 
     def __call__(self, theta: Floats, sound: Bools) -> Bools:
         """Mark the parameters that stand for infinity, in a stack of estimates."""
@@ -46,21 +56,52 @@ class Asymptotes:
         marks[rows, self._positions[groups]] = True
         return marks[:, :-1]
 
+    def anchors(self, theta: Floats, j: int) -> Floats:
+        mean, largest = self.call.mean, self._ranges[2][self._positions == j].max()
+        in_curve, starts = np.isin(np.arange(len(theta)), self.call.positions), []
+        for size in (1e5 * largest, 1.05 * largest):
+            given = np.where(np.arange(len(theta)) == j, size, np.where(in_curve, np.nan, theta))
+            parameters = replace(mean.parameters, values=mean.parameters.full(given))
+            starts += replace(self.call, mean=Mean(mean.formula, mean.data, parameters)).starts()
+        return np.array(starts)
+
+    def growing(self, theta: Floats) -> Bools:
+        """Return which groups' curves are higher at their oldest age than at their youngest."""
+        call = self.call
+        arguments = dict(zip(call.arguments, call.values(theta).T, strict=True))
+        young, old = call.curve.macro.compute(
+            **{call.curve.variable: self._ranges[:2]}, **arguments
+        )
+        return np.asarray(
+            (old > young + 1e-9 * np.abs(young)) | (self._ranges[0] == self._ranges[1])
+        )
+
     def endless(self, theta: Floats, sound: Bools) -> Bools:
         """Return which groups have no asymptote, for a stack of estimates."""
         speed, limit = np.split(self._program.values(theta), 2, axis=1)
         first, last, largest = self._ranges
         limit = np.where(self._positions >= 0, limit, np.nan)
         span = np.where(last > first, last - first, 1.0)
-        return is_endless(speed, limit, span, largest, sound[:, None])
+        return is_endless(speed, limit, span, largest, sound[:, None]) & np.logical_not(self.flat)
 
     def notes(self, estimate: Estimate) -> tuple[Bools, list[Note]]:
         """Return which groups have no asymptote, and the notes on all of them."""
         theta, curve = estimate.theta[None], self.call.curve
         endless = self.endless(theta, np.array([estimate.optimum.sound]))[0]
         limit = np.split(self._program.values(theta)[0], 2)[1]
-        far = is_extrapolated(curve, limit, self._ranges[2]) & (self._positions >= 0) & ~endless
+        far = (
+            is_extrapolated(curve.asymptote, limit, self._ranges[2])
+            & (self._positions >= 0)
+            & ~endless
+        )
         name, notes = curve.asymptote or "the asymptotic size", []
+        if (flat := np.broadcast_to(self.flat, far.shape)).any():
+            far &= ~flat
+            message = (
+                f"{self._where(flat)}size does not increase with age, so the parameters of a growth"
+                " curve mean nothing. Check the columns, or add younger fish."
+            )
+            notes.append(Note("not_identified", message[0].upper() + message[1:]))
         if endless.any():
             first, last = self._ranges[0][endless].min(), self._ranges[1][endless].max()
             message = (
@@ -72,12 +113,7 @@ class Asymptotes:
             notes.append(Note("no_asymptote", message[0].upper() + message[1:]))
         if far.any():
             worst = np.argmax(np.where(far, limit / self._ranges[2], 0))
-            largest = self._ranges[2][worst]
-            message = (
-                f"{self._where(far)}{name} is far beyond the largest fish ({limit[worst]:.4g}"
-                f" against {largest:.4g}). It is an extrapolation, not a size that these fish are"
-                " known to reach. Predictions within the sampled ages hold."
-            )
+            message = self._where(far) + far_beyond(name, limit[worst], self._ranges[2][worst])
             notes.append(Note("extrapolated_asymptote", message[0].upper() + message[1:]))
         return endless, notes
 
@@ -123,29 +159,38 @@ def judge(
     """Return the estimate without SEs that mean nothing, and the notes on how it ended."""
     if call is None:
         return estimate, diagnose(estimate, CONTROL)
-    notes, running = list[Note](), np.zeros(len(estimate.theta) + 1, dtype=bool)
+    optimum, p = estimate.optimum, len(estimate.theta)
+    notes, running, flat = list[Note](), np.zeros(p, dtype=bool), np.zeros(p, dtype=bool)
     if call.curve.needs_asymptote:
-        estimate.problem.endless = asymptotes = Asymptotes(call, labels)
+        still = ~Asymptotes(call, labels).growing(estimate.theta)
+        estimate.problem.endless = asymptotes = Asymptotes(call, labels, still)
         endless, notes = asymptotes.notes(estimate)
-        running[call.positions[endless]] = True
-    optimum, simple = estimate.optimum, call.curve.kind == "simple"
-    if optimum.sound and simple:
-        return estimate, notes
-    sizes = np.append(np.abs(estimate.theta), 0.0)
+        running = np.isin(np.arange(p), call.positions[endless])
+        flat = np.isin(np.arange(p), np.setdiff1d(call.positions[still], call.positions[~still]))
+    simple = call.curve.kind == "simple"
+    loose = np.zeros(p, dtype=bool) if optimum.sound and simple else _loose(estimate, call)
+    # A note on the asymptote explains why the rest of a simple curve is loose.
+    if (unexplained := loose & ~flat & ~(running & simple)).any():
+        names = [estimate.names[j] for j in np.flatnonzero(unexplained)]
+        notes.append(Note("not_identified", _unsettled(call, names)))
+    elif not (optimum.sound or running.any() or flat.any()):
+        notes += diagnose(estimate, CONTROL)
+    chosen = tuple(map(int, np.flatnonzero(loose | flat | (running & (not optimum.sound)))))
+    verdict = optimum.verdict._replace(inverse=optimum.verdict.inverse._replace(unsettled=chosen))
+    return Estimate(estimate.problem, replace(optimum, verdict=verdict)), notes
+
+
+def _loose(estimate: Estimate, call: CurveCall) -> Bools:
+    """Return the parameters whose SEs are many times their own size, or an age's the range."""
+    sizes, optimum = np.append(np.abs(estimate.theta), 0.0), estimate.optimum
     sizes[call.positions[:, [p.is_age for p in call.curve.parameters.values()]]] = np.ptp(call.age)
     in_curve = np.isin(np.arange(len(estimate.theta)), call.positions)
     on_bound = estimate.problem.parameters.box.touched(estimate.theta)
-    loose = in_curve & ~on_bound & ~(estimate.se <= (10 if optimum.sound else 3) * sizes[:-1])
+    loose: Bools = (
+        in_curve & ~on_bound & ~(estimate.se <= (10 if optimum.sound else 3) * sizes[:-1])
+    )
     loose[list(optimum.verdict.confounded)] = True
-    if simple:  # running away explains why the rest of such a curve is loose
-        loose &= ~running[:-1]
-    if not loose.any():
-        explained = optimum.sound or running[:-1].any()
-        return estimate, notes if explained else notes + diagnose(estimate, CONTROL)
-    chosen = tuple(map(int, np.flatnonzero(loose)))
-    verdict = optimum.verdict._replace(inverse=optimum.verdict.inverse._replace(unsettled=chosen))
-    notes.append(Note("not_identified", _unsettled(call, [estimate.names[j] for j in chosen])))
-    return Estimate(estimate.problem, replace(optimum, verdict=verdict)), notes
+    return loose
 
 
 def _unsettled(call: CurveCall, names: list[str]) -> str:

@@ -15,7 +15,6 @@ from nlsgrowth.fitting.objectives import Errors
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.growth.fit import fit_request
-from nlsgrowth.growth.ranking import note_codes
 from nlsgrowth.growth.request import Request
 from nlsgrowth.growth.stacked import fit_stacked
 from nlsgrowth.inference.workers import spread
@@ -127,7 +126,7 @@ def _fit_one(request: Request, curve: str) -> dict[str, Any]:
         return {"deviance": math.nan, "converged": False, "notes": "", "reason": str(error)}
     row = {str(n): x for n, x in [*fit.coef.items(), *fit.se.add_suffix("_se").items()]}
     row = {name: getattr(fit, name) for name in _STATISTICS} | row  # an own sigma wins
-    return {**row, "converged": fit.converged, "notes": note_codes(fit), "reason": ""}
+    return {**row, "converged": fit.converged, "notes": fit._codes(), "reason": ""}
 
 
 def _warn_of_trouble(results: pd.DataFrame) -> None:

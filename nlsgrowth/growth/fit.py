@@ -1,7 +1,6 @@
 """`fit_growth`, and the fit that it returns."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.curves import starting
+from nlsgrowth.curves.catalogue import CURVES
 from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.fitting.fit import Fit, announced
 from nlsgrowth.fitting.groups import By, as_names
@@ -27,7 +27,7 @@ from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import PerRow
-from nlsgrowth.model.parameters import Bounds, Fixed, Start
+from nlsgrowth.model.parameters import Bounds, Fixed, Start, as_start
 
 
 class GrowthFit(Fit):
@@ -62,22 +62,31 @@ class GrowthFit(Fit):
         return super().to_dict() | {"curve": self.curve, "errors": self.errors}
 
     def convert(
-        self, curve: str, level: float = 0.95, *, fixed: Mapping[str, float] | None = None
+        self, curve: str, fixed: Mapping[str, float] | None = None, level: float = 0.95
     ) -> pd.DataFrame:
         """Return the parameters of another form of the same curve.
 
         `fixed` gives that form's `t1`, `t2`, `tr` or `Lr`. The ages default to the data's.
         """
-        program, names = self._quantities("convert").converted(curve, fixed or {})
+        quantities = self._quantities("convert")
+        given = {
+            n: as_numbers(n, x)[0] for n, x in as_start({} if fixed is None else fixed).items()
+        }
+        program, names = quantities.converted(curve, given)
         levels = self._groups[1] if self._groups else [None]
         labels = [
             name if level is None else f"{name}[{level}]" for name in names for level in levels
         ]
-        return self._table(program, pd.Index(labels), level, f"{curve} cannot express this curve")
+        table = self._table(program, pd.Index(labels), level, f"{curve} cannot express this curve")
+        if (name := CURVES[curve].asymptote) and (endless := ~(quantities.speeds() > 0)).any():
+            warn(f"Growth has not slowed within these data, so they set no upper limit on {name}.")
+            rows = names.index(name) * len(levels) + np.flatnonzero(endless)
+            table.iloc[rows] = np.array([np.inf, np.nan, np.nan, np.inf])
+        return table
 
     def age_at(self, size: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return the age at which the curve first reaches each size: NaN if it never does."""
-        sizes = _numbers("size", size)
+        sizes = as_numbers("size", size)
         program = self._quantities("age_at").age_at(sizes)
         return self._table(
             program, self._index("size", sizes), level, "The curve never has that size"
@@ -85,7 +94,7 @@ class GrowthFit(Fit):
 
     def growth_rate(self, age: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return the curve's slope at each age, in units of size for each unit of age."""
-        ages = _numbers("age", age)
+        ages = as_numbers("age", age)
         program = self._quantities("growth_rate").growth_rate(ages)
         return self._table(program, self._index("age", ages), level, "The curve is undefined there")
 
@@ -124,7 +133,7 @@ class GrowthFit(Fit):
         return table
 
 
-def _numbers(name: str, given: ArrayLike) -> Floats:
+def as_numbers(name: str, given: ArrayLike) -> Floats:
     vector = to_vector(name, np.atleast_1d(given))
     if isinstance(vector, Factor) or not len(vector) or not np.isfinite(vector).all():
         raise DataError(f"{name} must be one or more finite numbers.")
@@ -160,7 +169,7 @@ def fit_growth(
         A name from ``ng.curves.table()``.
     errors : {"normal", "lognormal", "cv", "power", "student"} or Objective
         How sizes scatter about the curve: with one SD; with one SD on the log scale; with an SD
-        of cv·mean; of sigma·mean^power; or as Student's t on 4 df, which resists outliers.
+        of cv·mean; of σ·mean^power; or as Student's t on 4 df, which resists outliers.
         Log-likelihoods are all on the scale of the size, so AIC compares them.
     by : str or list of str, optional
         Columns whose groups each get their own parameters, reported as ``Linf[female]``.
@@ -194,7 +203,11 @@ def fit_growth(
 
 
 def fit_request(
-    request: Request, curve: str, shared: Collection[str] = (), separate_variance: bool = False
+    request: Request,
+    curve: str,
+    shared: Collection[str] = (),
+    separate_variance: bool = False,
+    nested: Sequence[Estimate] = (),
 ) -> GrowthFit:
     """Fit one curve, without issuing its notes as warnings."""
     groups = request.groups
@@ -202,7 +215,7 @@ def fit_request(
         raise DataError("separate_variance needs groups in by, and one of the named error models.")
     asked = request.specify(curve, shared)
     problem, starts = with_errors(asked, request.errors, separate_variance=separate_variance)
-    estimate, call = best_estimate(problem, starts), CurveCall.of(problem.mean)
+    estimate, call = best_estimate(problem, starts, nested), CurveCall.of(problem.mean)
     if call is not None and call.curve.preferred:
         estimate = _preferred(estimate, call)
     named = None
@@ -225,6 +238,4 @@ def _preferred(estimate: Estimate, call: CurveCall) -> Estimate:
         inside and np.allclose(call.values(theta), wanted)
     ):
         return estimate
-    with np.errstate(all="ignore"):
-        verdict = estimate.problem.surface.verdict(theta, estimate.problem.parameters.box)
-    return Estimate(estimate.problem, replace(estimate.optimum, theta=theta, verdict=verdict))
+    return estimate.moved(theta)

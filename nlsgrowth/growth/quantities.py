@@ -43,6 +43,11 @@ class Quantities:
         wanted = [n for n in target.parameters if n not in known]
         return self._program(*(self._graph.spread(names[n], self._n) for n in wanted)), wanted
 
+    def speeds(self) -> Floats:
+        """Return how fast each group's growth slows."""
+        program = self._program(self._graph.spread(self._sketch()["speed"], self._n))
+        return np.ravel(program.values(self._theta[None]))
+
     def phi_prime(self) -> Program:
         curve = self._curve
         if curve.family == BERTALANFFY:
@@ -114,9 +119,9 @@ class Quantities:
         """Return the derivative by age: by one more parameter, which shifts the ages and is 0."""
         graph, p = self._graph, len(self._theta)
         size = self._size(groups, graph.apply("+", graph.constant(ages), graph.parameter([p])))
-        slope = differentiate(graph, size, p + 1)[p]
+        slope = differentiate(graph, size, [[p]])[0]
         return graph.spread(
-            graph.substitute(slope, graph.parameter([p]), graph.constant(0.0)), len(ages)
+            graph.substitute(slope, {graph.parameter([p]): graph.constant(0.0)}), len(ages)
         )
 
     def _program(self, *terms: int) -> Program:

@@ -44,12 +44,12 @@ class Ranking(Printable):
     def __init__(
         self, fits: Mapping[str, GrowthFit], failures: Mapping[str, str], criterion: str
     ) -> None:
-        table = ranking({name: estimate_of(fit) for name, fit in fits.items()}, criterion)
+        table = ranking(fits, criterion)
         self.fits = {name: fits[name] for name in table.index}
         self.table = table.reindex([*table.index, *failures]).rename_axis("curve")
         self.table = self.table.assign(
             weight=self.table["weight"].fillna(0.0),
-            notes=[note_codes(fits[name]) if name in fits else "" for name in self.table.index],
+            notes=[fits[name]._codes() if name in fits else "" for name in self.table.index],
             reason=[failures.get(name, "") for name in self.table.index],
         )
         self._criterion = criterion
@@ -60,12 +60,18 @@ class Ranking(Printable):
         return next(iter(self.fits.values()))
 
     def predict(
-        self, newdata: Data | None = None, interval: str | None = None, level: float = 0.95
+        self,
+        newdata: Data | None = None,
+        interval: str | None = None,
+        level: float = 0.95,
+        *,
+        kind: str | None = None,
     ) -> "pd.Series[float] | pd.DataFrame":
         """Return the curves' predictions, averaged by their weights.
 
         With ``interval="confidence"``, return `fit`, `se`, `lower` and `upper`. The variance adds
-        the spread between curves to each one's own (Burnham and Anderson 2002).
+        the spread between curves to each one's own (Burnham and Anderson 2002). `kind` is as for
+        `Fit.predict`.
         """
         weights = self.table["weight"][lambda w: w > 1e-12]
         estimates = [estimate_of(self.fits[name]) for name in weights.index]
@@ -74,14 +80,20 @@ class Ranking(Printable):
             delta.standard_errors(e, site.program) for e, site in zip(estimates, sites, strict=True)
         ]
         means, errors = np.stack(each, axis=1)
+        shown = [self.fits[name].predict(newdata, kind=kind) for name in weights.index]
+        label = next((one.name for one in shown if one.name), None)
+        factors = np.divide(shown, means, out=np.ones(means.shape), where=means != 0)
+        means, errors = means * factors, errors * factors
         mean, share = weights.to_numpy() @ means, weights.to_numpy()
         if interval is None:
-            return pd.Series(mean, index=sites[0].index)
+            return pd.Series(mean, index=sites[0].index, name=label)
         check_choice("interval", interval, ("confidence",))
         se = np.sqrt(share @ (errors**2 + (means - mean) ** 2))
         margin = special.ndtri(tails(level)[1]) * se
         columns = {"fit": mean, "se": se, "lower": mean - margin, "upper": mean + margin}
-        return pd.DataFrame(columns, index=sites[0].index)
+        table = pd.DataFrame(columns, index=sites[0].index)
+        table.attrs = {"kind": label} if label else {}
+        return table
 
     def summary(self) -> Report:
         """Return the table as text, with the reasons for any failures."""
@@ -99,10 +111,6 @@ class Ranking(Printable):
         """Draw the data with the best `n` curves."""
         best = {name: estimate_of(fit) for name, fit in list(self.fits.items())[:n]}
         return plot_together(best, ax)
-
-
-def note_codes(fit: GrowthFit) -> str:
-    return ", ".join(note.code for note in fit.notes if note.code != "rows_dropped")
 
 
 def rank_growth(
@@ -172,11 +180,16 @@ def rank_growth(
             held = {n: value for n, value in request.fixed.items() if n in own}
             try:
                 one = request.changed(errors=model, fixed=held)
-                fits[label] = fit_request(one, name, [n for n in shared if n in own])
+                if lacking := [n for n in shared if n not in own]:
+                    raise DataError(f"It has no {listing(lacking)} for the groups to share.")
+                fits[label] = fit_request(one, name, shared)
             except NlsgrowthError as error:
                 failures[label] = error
     if not fits:
         raise next(iter(failures.values()))
+    families = [CURVES[name].family for name in names if name != "vonb_weight"]
+    if twice := [n for n in names if CURVES[n].family and families.count(CURVES[n].family) > 1]:
+        warn(f"Among {listing(twice)} are forms of one curve, each with its own share of weight.")
     result = Ranking(fits, {name: str(error) for name, error in failures.items()}, criterion)
     notes = result.table.loc[result.table["weight"] > 0.05, "notes"]
     if noted := [f"{name} ({codes})" for name, codes in notes.items() if codes]:

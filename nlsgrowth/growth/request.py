@@ -146,12 +146,11 @@ class Request:
                 )
         if shared and self.groups is None:
             raise DataError("shared needs groups to share among. Give by as well.")
-        held = asked.held
         separate = [name for name in free if name not in shared] if self.groups else []
         self._check_ages(curve, len(free), len(separate))
         if self.groups is None:
             return asked
-        return asked.by_group(self.groups, separate + [n for n in held if np.ndim(held[n])])
+        return asked.by_group(self.groups, separate)
 
     @staticmethod
     def estimated(asked: Specification) -> list[str]:
@@ -171,10 +170,14 @@ class Request:
                     f"The formula has its own curve, so curve={curve_name!r} cannot apply."
                 )
             return None, replace(
-                base, start=dict.fromkeys(self.own) | dict(self.start), fixed=self.fixed
+                base,
+                start=dict.fromkeys(self.own) | dict(self.start),
+                fixed={n: x for n, x in self.fixed.items() if x is not None or n not in self.own},
             )
         curve, fixed = choose(curve_name, self.fixed)
         fixed = self._with_defaults(curve, fixed)
+        if curve.name == "schnute_richards" and (self.age < 0).any():
+            raise DataError("schnute_richards raises age to a power, so no age can be below 0.")
         age = self.formula.right.span.text
         call = parse_expression(f"{curve.name}({age}, {', '.join(curve.parameters)})")
         start = dict.fromkeys(curve.parameters) | dict(self.start)
@@ -208,8 +211,8 @@ class Request:
                     name, float(ends.get(default, default if default.isdigit() else 0))
                 )
         fixed = {n: x for n, x in fixed.items() if x is not None or n not in curve.parameters}
-        if {"t1", "t2"} <= self.fixed.keys() and np.any(fixed.get("t1", 0) == fixed.get("t2", 1)):
-            raise DataError("t1 and t2 must be different ages.")
+        if len(set(ends.values())) > 1 and np.any(fixed.get("t1", 0) == fixed.get("t2", 1)):
+            raise DataError(f"t1 and t2 must be different ages, but both are {fixed['t1']}.")
         return fixed
 
     def _check_ages(self, curve: Curve | None, free: int, separate: int) -> None:

@@ -91,11 +91,13 @@ def _fit(
     np.maximum.at(largest, group, size)
     notes = np.full(n, "", dtype=object)
     if curve.needs_asymptote:
+        ends = program.values(found.theta, age=samples.age)[:, [0, -1]]
+        good &= ends[:, 1] > ends[:, 0]
         texts = {"speed": curve.speed, "limit": curve.asymptote or "NaN"}
         speed, limit = starting.evaluate(
             curve, dict(zip(curve.parameters, theta.T, strict=True)), texts
         ).T
-        notes[is_extrapolated(curve, limit, largest)] = "extrapolated_asymptote"
+        notes[is_extrapolated(curve.asymptote, limit, largest)] = "extrapolated_asymptote"
         notes[is_endless(speed, limit, samples.age[:, -1] - samples.age[:, 0], largest, good)] = (
             "no_asymptote"
         )

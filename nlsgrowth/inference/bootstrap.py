@@ -15,7 +15,7 @@ from nlsgrowth.inference.delta import Expressions, derived_program, estimate_tab
 from nlsgrowth.inference.intervals import interval_table
 from nlsgrowth.inference.jackknife import influence
 from nlsgrowth.inference.random import Seed, generator
-from nlsgrowth.inference.refits import Refits, check_count, refit
+from nlsgrowth.inference.refits import Refits, check_count, refit_like
 from nlsgrowth.inference.resampling import METHODS, variants
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.estimate import Estimate, tails
@@ -35,9 +35,7 @@ def bootstrap(
 ) -> "Bootstrap":
     check_count("n", n)
     check_choice("method", method, METHODS)
-    refits = refit(estimate, variants(estimate, method, generator(seed)), n, n_jobs)
-    endless = estimate.endless(refits.theta, refits.converged) & np.isfinite(refits.value)[:, None]
-    refits = refits._replace(converged=refits.converged | endless.any(axis=1))
+    refits, endless = refit_like(estimate, variants(estimate, method, generator(seed)), n, n_jobs)
     if not refits.converged.any():
         raise ConvergenceError(
             f"None of the {n:,} bootstrap refits converged: these data barely determine the"
@@ -101,6 +99,8 @@ class Bootstrap(Printable):
             limits = estimate.theta[:, None] - estimate.se[:, None] * quantiles
         else:
             limits = self._limits(np.asarray, level, method, self._reported)[2]
+        loose = estimate.optimum.verdict.inverse.loose() & (not estimate.optimum.sound)
+        limits[loose & ~estimate.endless()] = np.nan
         limits[estimate.endless(), 1] = np.inf
         table = interval_table(limits, estimate.names, level)
         return table.iloc[estimate.problem.parameters.positions(parm)]
@@ -157,8 +157,13 @@ class Bootstrap(Printable):
         check_choice("kind", kind, ("pairs", "histogram"))
         chosen = self._estimate.problem.parameters.positions(parm)
         shown = np.isfinite(self._reported[:, chosen]).all(axis=1)
-        if not shown.any():
-            raise DataError("No replicate has an asymptote. Choose other parameters with parm.")
+        if shown.mean() < 0.5:  # leave out the infinite parameters, rather than most replicates
+            chosen, shown = (
+                [j for j in chosen if np.isfinite(self._reported[:, j]).all()],
+                shown | True,
+            )
+        if not chosen:
+            raise DataError("Most replicates have no asymptote. Choose other parameters with parm.")
         replicates, estimates = self._theta[shown][:, chosen], self._estimate.theta[chosen]
         names = [self._estimate.names[j] for j in chosen]
         if kind == "pairs" and len(chosen) > 1:

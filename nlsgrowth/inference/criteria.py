@@ -3,39 +3,64 @@
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth.errors import DataError, warn
+from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import Node, variables
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.problem import RowProblem
 
 
-def aic(estimate: Estimate) -> float:
-    return -2 * estimate.loglik + 2 * estimate.problem.n_estimated
+class Score(NamedTuple):
+    """What comparing a fit needs: its `k` parameters, which may be a fraction, and its data."""
+
+    loglik: float
+    k: float
+    nobs: int | None
+    response: Node | None = None
+    data: Observations | None = None
+
+    @classmethod
+    def of(cls, estimate: Estimate) -> "Score":
+        problem = estimate.problem
+        score = cls(estimate.loglik, problem.n_estimated, problem.nobs)
+        if isinstance(problem, RowProblem):
+            return score._replace(response=problem.mean.formula.left, data=problem.data)
+        return score
+
+    @property
+    def aic(self) -> float:
+        return -2 * self.loglik + 2 * self.k
+
+    @property
+    def aicc(self) -> float:
+        """Hurvich and Tsai's (1989) AICc, which is infinite if there are too few rows."""
+        k, n = self.k, self.nobs
+        if n is None:
+            return math.nan
+        return self.aic + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
+
+    @property
+    def bic(self) -> float:
+        return math.nan if self.nobs is None else -2 * self.loglik + math.log(self.nobs) * self.k
 
 
-def aicc(estimate: Estimate) -> float:
-    """Return Hurvich and Tsai's (1989) AICc, which is infinite if there are too few rows."""
-    k, n = estimate.problem.n_estimated, estimate.problem.nobs
-    if n is None:
-        return math.nan
-    return aic(estimate) + 2 * k * (k + 1) / (n - k - 1) if n > k + 1 else math.inf
+@runtime_checkable
+class Scored(Protocol):
+    def _score(self) -> Score: ...
 
 
-def bic(estimate: Estimate) -> float:
-    n = estimate.problem.nobs
-    return (
-        math.nan if n is None else -2 * estimate.loglik + math.log(n) * estimate.problem.n_estimated
-    )
-
-
-CRITERIA = {"aic": aic, "aicc": aicc, "bic": bic}
+CRITERIA = ("aic", "aicc", "bic")
+BOUNDARY = "tested at its boundary of 0, so p is too large: by about two times, for one parameter"
 
 
 def f_tests(estimates: Sequence[Estimate]) -> pd.DataFrame:
@@ -69,23 +94,34 @@ def ratio_tests(estimates: Sequence[Estimate]) -> pd.DataFrame:
             [after.problem.n_estimated, after.loglik, df, chisq, special.chdtrc(abs(df), chisq)]
         )
     columns = ["#Df", "LogLik", "Df", "Chisq", "Pr(>Chisq)"]
-    return pd.DataFrame(rows, index=range(1, len(rows) + 1), columns=columns)
+    table = pd.DataFrame(rows, index=range(1, len(rows) + 1), columns=columns)
+    edges = [listing(_tested_at_zero(*pair)) for pair in pairwise(estimates)]
+    return (
+        table.assign(note=["", *(x and f"{x}: {BOUNDARY}" for x in edges)]) if any(edges) else table
+    )
 
 
-def ranking(estimates: Mapping[str, Estimate], criterion: str) -> pd.DataFrame:
+def _tested_at_zero(*pair: Estimate) -> list[str]:
+    """Return the parameters of the larger likelihood that the smaller lacks and are at least 0."""
+    small, large = (e.problem for e in sorted(pair, key=lambda e: e.problem.n_estimated))
+    if not (isinstance(small, Likelihood) and isinstance(large, Likelihood)):
+        return []
+    known = {name.partition("[")[0] for name in small.parameters.names}
+    own = variables(*large.needs).keys() - known - {"t"}  # Francis's t is absent at 1 or infinity
+    limits = zip(large.parameters.names, large.parameters.box.lower, strict=True)
+    return [name for name, lower in limits if name.partition("[")[0] in own and 0 <= lower < 1e-3]
+
+
+def ranking(fits: Mapping[str, object], criterion: str) -> pd.DataFrame:
     """Return the fits' criteria, best first, with the differences and weights of `criterion`."""
-    _check_same_data("aictab", estimates)
-    table = pd.DataFrame(
-        [
-            {
-                "k": e.problem.n_estimated,
-                "loglik": e.loglik,
-                **{n: f(e) for n, f in CRITERIA.items()},
-            }
-            for e in estimates.values()
-        ],
-        index=list(estimates),
-    ).sort_values(criterion, kind="stable")
+    each = {}
+    for name, fit in fits.items():
+        if not isinstance(fit, Scored):
+            raise DataError(f"A Fit is needed here, not {type(fit).__name__}.")
+        each[name] = fit._score()
+    _check_same_data("aictab", each)
+    rows = [{n: getattr(score, n) for n in ("k", "loglik", *CRITERIA)} for score in each.values()]
+    table = pd.DataFrame(rows, index=list(each)).sort_values(criterion, kind="stable")
     scores = table[criterion].to_numpy()
     if np.isnan(scores).any() or scores[0] == math.inf:
         raise DataError(
@@ -99,7 +135,7 @@ def ranking(estimates: Mapping[str, Estimate], criterion: str) -> pd.DataFrame:
 def _check_nested(function: str, estimates: Sequence[Estimate]) -> None:
     if len(estimates) < 2:
         raise DataError(f"{function} needs at least two fits.")
-    _check_same_data(function, {f"fit {i}": e for i, e in enumerate(estimates, start=1)})
+    _check_same_data(function, {f"fit {i}": Score.of(e) for i, e in enumerate(estimates, 1)})
     weights = [np.sort(e.problem.weights) for e in estimates if isinstance(e.problem, RowProblem)]
     if not all(np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairwise(weights)):
         raise DataError(f"{function} needs fits with the same weights. aictab can compare these.")
@@ -110,19 +146,19 @@ def _check_nested(function: str, estimates: Sequence[Estimate]) -> None:
             warn(f"Fits {i} and {i + 1} are not nested, or one is at a local optimum: {why}.")
 
 
-def _check_same_data(function: str, estimates: Mapping[str, Estimate]) -> None:
+def _check_same_data(function: str, scores: Mapping[str, Score]) -> None:
     """Refuse fits to different rows or responses. The order of the rows does not matter."""
-    counted = [(name, e.problem) for name, e in estimates.items() if e.problem.nobs is not None]
-    for (first, a), (second, b) in pairwise(counted):
-        if a.nobs != b.nobs:
+    counted = [(name, score) for name, score in scores.items() if score.nobs is not None]
+    for (first, one), (second, two) in pairwise(counted):
+        if one.nobs != two.nobs:
             raise DataError(
-                f"{function} needs fits to the same rows, but {first} has {a.nobs:,} and"
-                f" {second} has {b.nobs:,}. A missing value or a weight of 0 drops a row."
+                f"{function} needs fits to the same rows, but {first} has {one.nobs:,} and"
+                f" {second} has {two.nobs:,}. A missing value or a weight of 0 drops a row."
             )
-    with_rows = [(name, problem) for name, problem in counted if isinstance(problem, RowProblem)]
-    for (first, a), (second, b) in pairwise(with_rows):
-        responses = [deparse(p.mean.formula.left) if p.mean.formula.left else "0" for p in (a, b)]
-        same = np.allclose(np.sort(a.y), np.sort(b.y), rtol=1e-12, atol=0)
+    with_rows = [(name, score.response, score.data) for name, score in counted if score.data]
+    for (first, left, a), (second, other, b) in pairwise(with_rows):
+        responses = [deparse(tree) if tree else "0" for tree in (left, other)]
+        same = np.allclose(np.sort(a.of_used(a.y)), np.sort(b.of_used(b.y)), rtol=1e-12, atol=0)
         if not same and responses[0] != responses[1]:
             raise DataError(
                 f"{function} needs fits to the same response, but {first} is of {responses[0]}"
@@ -135,10 +171,10 @@ def _check_same_data(function: str, estimates: Mapping[str, Estimate]) -> None:
             )
 
 
-def _same_columns(a: RowProblem, b: RowProblem) -> bool:
-    def ordered(problem: RowProblem, name: str) -> list[object]:
-        column = problem.data.scope.columns[name][problem.data.used]
+def _same_columns(a: Observations, b: Observations) -> bool:
+    def ordered(data: Observations, name: str) -> list[object]:
+        column = data.scope.columns[name][data.used]
         return sorted(map(str, column.labels()) if isinstance(column, Factor) else column)
 
-    shared = a.data.scope.columns.keys() & b.data.scope.columns.keys()
+    shared = a.scope.columns.keys() & b.scope.columns.keys()
     return all(ordered(a, name) == ordered(b, name) for name in shared)

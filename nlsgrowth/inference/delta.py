@@ -8,7 +8,7 @@ import pandas as pd
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.curves.catalogue import MACROS
-from nlsgrowth.errors import DataError, check_choice, warn
+from nlsgrowth.errors import DataError, check_choice, listing, warn
 from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.parser import parse_expression
@@ -24,14 +24,20 @@ from nlsgrowth.model.problem import RowProblem, Scatter
 Expressions = str | Sequence[str] | Mapping[str, str]
 
 _SIDES = np.array([[-1.0], [1.0]])
+_AT_ONCE = 2**22  # entries of a Jacobian
 _DRAWS = 20_000  # for the quantiles of an objective that can only be drawn from
 
 
 def standard_errors(estimate: Estimate, program: Program) -> tuple[Floats, Floats]:
     """Return a program's values at the estimate, and their standard errors."""
+    pieces = min(program.size * program.n_parameters // _AT_ONCE, program.size // 2)
+    if pieces > 1:
+        parts = map(program.at, np.array_split(np.arange(program.size), pieces))
+        values, errors = np.hstack([standard_errors(estimate, part) for part in parts])
+        return values, errors
     values, slopes = (part[0] for part in program.jacobian(estimate.theta[None]))
     variances = estimate.dispersion * estimate.optimum.verdict.inverse.variances(slopes)
-    return np.array(values), np.sqrt(variances)
+    return np.array(values), np.where(np.isnan(values), np.nan, np.sqrt(variances))
 
 
 def derived_program(estimate: Estimate, expressions: Expressions) -> tuple[Program, list[str]]:
@@ -63,7 +69,21 @@ def estimate_table(
 
 
 def derive(estimate: Estimate, expressions: Expressions, level: float) -> pd.DataFrame:
-    return program_table(estimate, *derived_program(estimate, expressions), level)
+    program, labels = derived_program(estimate, expressions)
+    used = program.graph[program.output].parameters
+    if names := [
+        estimate.names[j] for j in np.flatnonzero(estimate.endless()) if used >> int(j) & 1
+    ]:
+        warn(f"The data set no upper limit on {listing(names)}, so what depends on it may mislead.")
+    return program_table(estimate, program, labels, level)
+
+
+def linear_table(estimate: Estimate, weights: Floats, level: float) -> pd.DataFrame:
+    """Return the sums of the parameters with each row of `weights`."""
+    values = weights @ estimate.theta
+    errors = np.sqrt(estimate.dispersion * estimate.optimum.verdict.inverse.variances(weights.T))
+    limits = wald_limits(values, errors, estimate.quantile(level))
+    return estimate_table(values, errors, limits, [""] * len(values), level)
 
 
 def program_table(
@@ -87,7 +107,7 @@ def predict(
     if kind is not None:
         check_choice("kind", kind, ("median", "mean"))
     kind = (kind or "median") if problem.logarithmic else None
-    factor = mean_over_median(estimate, newdata) if kind == "mean" else 1.0
+    factor = mean_over_median(estimate, newdata, weights) if kind == "mean" else 1.0
     if interval is None:
         site = problem.mean.at(newdata)
         return pd.Series(site.mean(theta) * factor, index=site.index, name=kind)
@@ -98,12 +118,14 @@ def predict(
     return table
 
 
-def mean_over_median(estimate: Estimate, newdata: Table | None) -> Floats:
-    """Return exp(σ²/2) for a lognormal observation of weight 1 at each row."""
+def mean_over_median(estimate: Estimate, newdata: Table | None, given: PerRow) -> Floats:
+    """Return exp(σ²/2w) for a lognormal observation of weight w at each row."""
     problem = estimate.rows("predict")
     site = problem.mean.at(newdata, *problem.needs)
-    ones = np.ones(len(site.index))
-    response = problem.scatter(estimate.theta, estimate.value, site, ones).response
+    ones, weights = np.ones(len(site.index)), _new_weights(problem, newdata, site, given)
+    response = problem.scatter(
+        estimate.theta, estimate.value, site, np.where(weights > 0, weights, 1.0)
+    ).response
     assert response is not None
     with np.errstate(all="ignore"):
         return np.asarray(np.exp(np.log(response(ones) / response(0 * ones)) ** 2 / 2))
@@ -162,7 +184,7 @@ def _new_weights(problem: RowProblem, newdata: Table | None, site: Site, given: 
         weights = for_each_row(tree, scope)
     elif given is None and data.weighted:
         warn(
-            "The fit is weighted, and this band is for new observations of weight 1."
+            "The fit is weighted, and this is for new observations of weight 1."
             " Pass weights= to say how precise they are."
         )
         weights = np.ones(len(site.index))

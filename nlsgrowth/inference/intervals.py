@@ -1,6 +1,7 @@
 """Confidence intervals for parameters: by R's profile, by its exact roots, or Wald's."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,8 +11,14 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import check_choice, listing, warn
 from nlsgrowth.inference.walks import Arm, Limit, Point, Request, Walk, origin, run, step_sizes
 from nlsgrowth.model.estimate import Estimate, tails
+from nlsgrowth.solve.batch import descend
 
 _CLOSE_ENOUGH = 0.02  # standard errors by which R's interpolated limit may miss the root
+_WORDING = {
+    "none": "the data set no {} limit on {}",
+    "bound": "the {} limit of {} is its bound, not set by the data",
+    "edge": "the {} limit of {} is where the model can no longer be fitted",
+}
 
 
 def limit_labels(level: float) -> list[str]:
@@ -33,8 +40,34 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
     target, names = estimate.quantile(level), [estimate.names[j] for j in chosen]
     if method == "wald" or estimate.is_exact:
         limits = wald_limits(estimate.theta, estimate.se, target)
-        limits[estimate.endless(), 1] = np.inf
+        limits[estimate.endless()] = np.nan, np.inf
         return interval_table(limits[list(chosen)], names, level)
+    endless, unsettled = estimate.endless(), list(estimate.optimum.verdict.inverse.unsettled)
+    # A profile cannot start from an estimate that is nowhere in particular.
+    walked = [j for j in chosen if not endless[j] and j not in unsettled]
+    limits = np.column_stack(estimate.problem.parameters.box)
+    arms, found = _profile(estimate, walked, level, method) if walked else ([], [])
+    limits[walked] = np.reshape([limit.value for limit in found], (-1, 2))
+    remarks = [
+        _WORDING[limit.reason].format("lower" if arm.side < 0 else "upper", estimate.names[arm.j])
+        for arm, limit in zip(arms, found, strict=True)
+        if limit.reason != "root"
+    ]
+    for j in chosen:
+        if endless[j]:
+            limits[j] = _lowest_finite(estimate, j, target), np.inf
+            remarks.append(_WORDING["none"].format("upper", estimate.names[j]))
+        elif j in unsettled:
+            remarks.append(f"{estimate.names[j]} is not identified, so no limits are claimed")
+    if remarks:
+        warn(f"At the {100 * level:.6g}% level, {listing(remarks)}.")
+    return interval_table(limits[list(chosen)], names, level)
+
+
+def _profile(
+    estimate: Estimate, chosen: Sequence[int], level: float, method: str
+) -> tuple[list[Arm], list[Limit]]:
+    target = estimate.quantile(level)
     arms, traces = trace(estimate, chosen, 1 - (1 - level) / 4)
     guesses = [np.nan] * len(arms)
     if method == "profile":
@@ -44,14 +77,24 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
             for limit in _interpolate(*joined(j, *traces[2 * i : 2 * i + 2]), target)
         ]
     walks = [_limit(*each, target) for each in zip(arms, traces, guesses, strict=True)]
-    endless = estimate.endless()
-    walks = [
-        _unlimited(points[0]) if arm.side > 0 and endless[arm.j] else walk
-        for arm, points, walk in zip(arms, traces, walks, strict=True)
-    ]
-    found = run(estimate, walks)
-    _warn_of_missing_roots(estimate, arms, found, level)
-    return interval_table(np.reshape([limit.value for limit in found], (-1, 2)), names, level)
+    return arms, run(estimate, walks)
+
+
+def _lowest_finite(estimate: Estimate, j: int, target: float) -> float:
+    """Return the lower limit of an infinite estimate, measured from its best finite value."""
+    problem, held = estimate.problem, np.arange(len(estimate.theta)) == j
+    assert problem.endless is not None
+    starts, box = problem.endless.anchors(estimate.theta, j), problem.parameters.box
+    if not len(starts):
+        return np.nan
+    found = descend(problem.surface, starts, box, held=held, damping=1e-3)
+    best = np.argmin(np.nan_to_num(found.value, nan=np.inf))
+    optimum = replace(
+        estimate.optimum, theta=found.theta[best], value=found.value[best], stationary=False
+    )
+    anchor = Estimate(problem, optimum)
+    arm = Arm(j, -1, anchor.theta[j] / 2, max(0.0, box.lower[j]), held)
+    return run(anchor, [arm.root([origin(anchor)], target)])[0].value
 
 
 def trace(
@@ -90,11 +133,6 @@ def _third_derivative(x: Floats, y: Floats) -> float:
     return float(6 * y[0])
 
 
-def _unlimited(point: Point) -> Walk[Limit]:
-    yield from ()
-    return Limit(np.inf, "none", point)
-
-
 def _limit(arm: Arm, points: list[Point], guess: float, target: float) -> Walk[Limit]:
     inside = sum(point.tau < target for point in points)
     if np.isfinite(guess) and inside < len(points):
@@ -106,20 +144,3 @@ def _limit(arm: Arm, points: list[Point], guess: float, target: float) -> Walk[L
         if check.settled and abs(check.tau - target) < allowed:
             return Limit(guess, "root", check)
     return (yield from arm.root(points, target))
-
-
-def _warn_of_missing_roots(
-    estimate: Estimate, arms: Sequence[Arm], limits: Sequence[Limit], level: float
-) -> None:
-    wording = {
-        "none": "the data set no {} limit on {}",
-        "bound": "the {} limit of {} is its bound, not set by the data",
-        "edge": "the {} limit of {} is where the model can no longer be fitted",
-    }
-    found = [
-        wording[limit.reason].format("lower" if arm.side < 0 else "upper", estimate.names[arm.j])
-        for arm, limit in zip(arms, limits, strict=True)
-        if limit.reason != "root"
-    ]
-    if found:
-        warn(f"At the {100 * level:.6g}% level, {listing(found)}.")

@@ -9,11 +9,13 @@ from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
 from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.solve.batch import block_size
 from nlsgrowth.solve.projection import descend_twice
 from nlsgrowth.solve.single import retry
 from nlsgrowth.solve.squares import Squares
 from nlsgrowth.solve.surface import Box, Surface
+from nlsgrowth.solve.threads import one_thread
 
 _DRAWN_AT_ONCE = 2**18  # numbers
 
@@ -33,28 +35,54 @@ def check_count(name: str, n: object) -> None:
 
 
 def refit(
-    estimate: Estimate, variants: Callable[[range], Surface], n: int, n_jobs: int | None = None
+    problem: RowProblem,
+    start: Floats,
+    variants: Callable[[range], Surface],
+    n: int,
+    n_jobs: int | None = None,
+    *,
+    values_only: bool = False,
 ) -> Refits:
-    """Refit from the estimate to `n` data sets, which `variants` makes a few at a time.
+    """Refit from `start` to `n` data sets, which `variants` makes a few at a time.
 
     `variants` is called in order and in blocks that do not depend on `n_jobs`, so neither do
-    the random draws.
+    the random draws. With `values_only`, a refit that runs away is not tried again: its value is
+    close to its limit already.
     """
-    box = estimate.problem.parameters.box
-    drawn, solved = _block_sizes(estimate)
-    calls = ((*block, estimate.theta, box) for block in _blocks(variants, n, drawn, solved))
-    parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
+    box = problem.parameters.box
+    drawn, solved = _block_sizes(problem)
+    calls = ((*block, start, box) for block in _blocks(variants, n, drawn, solved))
+    with one_thread(n > solved):
+        parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
     refits, done = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True))), 0
     for part, unfinished in parts:  # here, because lmfit's warnings cannot be muted by thread
         for row, surface in zip(done + np.flatnonzero(~part.converged), unfinished, strict=True):
-            _try_alone(refits, int(row), surface, estimate.theta, box)
+            if not (values_only and np.isfinite(refits.value[row])):
+                _try_alone(refits, int(row), surface, start, box)
         done += len(part.value)
     return refits
 
 
-def _block_sizes(estimate: Estimate) -> tuple[int, int]:
+def refit_like(
+    estimate: Estimate, variants: Callable[[range], Surface], n: int, n_jobs: int | None
+) -> tuple[Refits, Bools]:
+    """Refit from an estimate. Also return which parameters stand for infinity in each refit.
+
+    Such a refit counts as converged. So does any, if the estimate is itself no proper optimum.
+    """
+    lenient = not estimate.optimum.sound
+    refits = refit(
+        estimate.rows("Resampling"), estimate.theta, variants, n, n_jobs, values_only=lenient
+    )
+    finite = np.isfinite(refits.value)
+    endless = estimate.endless(refits.theta, refits.converged) & finite[:, None]
+    return refits._replace(
+        converged=refits.converged | endless.any(axis=1) | (finite & lenient)
+    ), endless
+
+
+def _block_sizes(problem: RowProblem) -> tuple[int, int]:
     """Return how many data sets to draw at a time, and how many to solve."""
-    problem = estimate.rows("Resampling")
     solved = block_size(problem.surface)
     drawn = min(solved, max(1, _DRAWN_AT_ONCE // problem.nobs))
     return drawn, solved if isinstance(problem.surface, Squares) else drawn

@@ -166,6 +166,9 @@ class Arm:
             distance = self.out(theta[self.j]) - self.where(start)
             if not 0 < distance <= 10 * cutoff * self.scale or self.out(theta[self.j]) > end:
                 break
+            here, reach = self.where(points[-1]), points[-1].reach[self.j]
+            if here < -10 * reach and self.out(theta[self.j]) > 0:
+                break  # a long step through zero could hop a ridge, which `root` does not
             last, point = points[-1], (yield Request([theta], self.held))
             if not point.settled or not 0.1 <= point.tau - last.tau < math.inf:
                 break

@@ -70,6 +70,20 @@ def _without_blanks(factor: Factor) -> Factor:
     return factor.with_levels(dict.fromkeys(level for level in factor.levels if level.strip()))
 
 
+def as_frame(data: Table) -> pd.DataFrame:
+    """Return the data as a frame, which may be the caller's own and must not be changed."""
+    if isinstance(data, pd.DataFrame):
+        return data
+    if not isinstance(data, Mapping):
+        raise DataError(
+            f"data must be a data frame or a mapping of arrays, not {type(data).__name__}."
+        )
+    try:
+        return pd.DataFrame(dict(data), index=None if any(map(np.ndim, data.values())) else [0])
+    except ValueError as error:
+        raise DataError(f"The columns cannot be put in one table: {error}.") from error
+
+
 def is_missing(vector: Vector) -> Bools:
     return vector.missing if isinstance(vector, Factor) else np.asarray(vector != vector)
 

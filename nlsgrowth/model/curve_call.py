@@ -17,6 +17,7 @@ from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.macros import formals, match_arguments
 from nlsgrowth.formula.nodes import Call, Node, variables
 from nlsgrowth.formula.program import Program
+from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.observations import for_each_row
 from nlsgrowth.solve.batch import descend
@@ -67,21 +68,15 @@ class CurveCall:
     @cached_property
     def group(self) -> Ints:
         data, scope = self.mean.data, self.mean.site.scope
-        group = np.zeros(len(data.used), dtype=np.intp)
-        for name in reversed(variables(*self.arguments.values())):
-            if name in scope.columns and name not in scope.parameters:
-                column = scope.columns[name][data.used]
-                codes, distinct = pd.factorize(
-                    column.codes if isinstance(column, Factor) else column, sort=True
-                )
-                group = pd.factorize(group * len(distinct) + codes, sort=True)[0]
-        return group
+        names = variables(*self.arguments.values()).keys() - scope.parameters.keys()
+        columns = [column[data.used] for name, column in scope.columns.items() if name in names]
+        keys = [x.codes if isinstance(x, Factor) else x for x in reversed(columns)]
+        return number_rows(*keys, sort=True) if keys else np.zeros(len(data.used), dtype=np.intp)
 
     @cached_property
     def members(self) -> Ints:
         """A row from each group, or from some of them if there are very many."""
-        rows = np.empty(self.group.max() + 1, dtype=np.intp)
-        rows[self.group] = np.arange(len(self.group))
+        rows = members_of(self.group)
         return rows[:: 1 + (len(rows) - 1) // _MOST_GROUPS]
 
     @cached_property

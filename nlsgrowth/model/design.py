@@ -16,15 +16,29 @@ from nlsgrowth.formula.program import Program
 _FEW_ROWS = 50  # pooling fewer costs more than it saves
 
 
+def number_rows(*columns: Floats | Ints, sort: bool = False) -> Ints:
+    """Number the distinct rows of some columns from 0: as they first occur, or sorted."""
+    numbers: Ints = pd.factorize(columns[0], sort=sort, use_na_sentinel=False)[0]
+    for column in columns[1:]:
+        own, distinct = pd.factorize(column, sort=sort, use_na_sentinel=False)
+        numbers = pd.factorize(numbers * len(distinct) + own, sort=sort)[0]
+    return numbers
+
+
+def members_of(numbers: Ints) -> Ints:
+    """Return a row for each number."""
+    rows = np.empty(numbers.max(initial=-1) + 1, dtype=np.intp)
+    rows[numbers] = np.arange(len(numbers))
+    return rows
+
+
 class Design:
     """The distinct rows of a program, and the `pool` that each row belongs to."""
 
     def __init__(self, program: Program, pool: Ints, size: int) -> None:
         self.pool = pool
         self.size = size
-        members = np.empty(size, dtype=np.intp)
-        members[pool] = np.arange(len(pool))
-        self.program = program.at(members)
+        self.program = program.at(members_of(pool))
 
     @classmethod
     def of(cls, program: Program) -> "Design | None":
@@ -32,16 +46,9 @@ class Design:
         keys = program.row_keys() if program.size >= _FEW_ROWS else None
         if not keys:
             return None
-        pool, size = None, 0
-        for key in keys:
-            codes, distinct = pd.factorize(key, use_na_sentinel=False)
-            if pool is not None:
-                codes, distinct = pd.factorize(pool * len(distinct) + codes)
-            pool, size = codes, len(distinct)
-            if 2 * size > program.size:
-                return None
-        assert pool is not None
-        return cls(program, pool, size)
+        pool = number_rows(*keys)
+        size = int(pool.max()) + 1
+        return cls(program, pool, size) if 2 * size <= program.size else None
 
     def totals(self, x: Floats) -> Floats:
         """Sum each row of a stack within pools."""

@@ -62,17 +62,18 @@ class ConstantCV(ErrorModel):
 
 
 class Power(ErrorModel):
-    title = "normal, with SD = sigma*mean^power"
-    own = ("sigma", "power")
+    title = "normal, with SD = exp(log_sigma)*mean^power"
+    own = ("log_sigma", "power")  # sigma itself would lie in a bent valley with the power
     relative = True
-    steps = {"spread": "sigma*exp(power*log(mean))/sqrt(weights)"}
+    steps = {"spread": "exp(log_sigma + power*log(mean))/sqrt(weights)"}
 
     def guess(self, y: Floats, mean: Floats) -> list[tuple[float, float, float]]:
         level, spread = np.log(mean), np.log(np.abs(y - mean) + 1e-9 * mean)
         slope = np.mean((level - level.mean()) * spread) / level.var()
         power = float(np.clip(np.nan_to_num(slope), -0.5, 2))
-        # Further down lie false peaks, where the curve ignores all but a few of the oldest fish.
-        return [(_scale((y - mean) / mean**power)[0], 0, np.inf), (power, -1, np.inf)]
+        log_sigma = float(np.log(_scale((y - mean) / mean**power)[0]))
+        # Beyond these bounds lie false peaks, where the curve heeds only the fish at one end.
+        return [(log_sigma, -np.inf, np.inf), (power, -1, 5)]
 
 
 class Student(ErrorModel):

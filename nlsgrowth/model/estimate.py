@@ -1,6 +1,6 @@
 """A problem with its optimum: what all inference starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -50,6 +50,14 @@ class Estimate:
         """Whether the residuals are nothing but rounding."""
         local = self.problem.surface.local(self.theta[None])
         return bool(np.isfinite(self.problem.df) and self.value <= 1e4 * local.floor[0])
+
+    def moved(self, theta: Floats) -> "Estimate":
+        """Return the estimate at other values that give the same fit."""
+        if np.array_equal(theta, self.theta):
+            return self
+        with np.errstate(all="ignore"):
+            verdict = self.problem.surface.verdict(theta, self.problem.parameters.box)
+        return Estimate(self.problem, replace(self.optimum, theta=theta, verdict=verdict))
 
     def endless(self, theta: Floats | None = None, sound: Bools | None = None) -> Bools:
         """Return which parameters stand for infinity: in this estimate, or in a stack of others."""

@@ -57,10 +57,7 @@ class Likelihood(RowProblem):
 
     def scatter(self, theta: Floats, value: float, site: Site, weights: Floats) -> Scatter:
         objective, mean = self.objective, site.mean(theta)
-        given = {
-            name: compile_expression(tree, site.scope).values(theta[None])[0]
-            for name, tree in self._given.items()
-        } | ({"weights": weights} if self._takes_weights else {})
+        given = self.arguments(theta, site) | ({"weights": weights} if self._takes_weights else {})
 
         def draw(rng: np.random.Generator, n: int) -> Floats:
             return np.asarray(objective.draw(rng, np.tile(mean, (n, 1)), **given), dtype=float)
@@ -70,6 +67,13 @@ class Likelihood(RowProblem):
             return found and (lambda x: np.asarray(found(x, mean, **given), dtype=float))
 
         return Scatter(draw, method("residual"), method("response"))
+
+    def arguments(self, theta: Floats, site: Site) -> dict[str, Floats]:
+        """Return the objective's arguments, `weights` aside, for each row of a site."""
+        programs = (
+            (name, compile_expression(tree, site.scope)) for name, tree in self._given.items()
+        )
+        return {name: program.values(theta[None])[0] for name, program in programs}
 
     def scores(self, theta: Floats) -> Floats:
         return np.asarray(self.density.jacobian(theta[None], y=self.y[None])[1][0])

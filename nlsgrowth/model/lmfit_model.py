@@ -101,6 +101,16 @@ class Model(lmfit.Model):  # type: ignore[misc]
         """Evaluate as `lmfit.Model.eval` does."""
         return super().eval(params, **self._renamed(kwargs))
 
+    def _residual(self, params: lmfit.Parameters, data: Any, weights: Any, **kwargs: Any) -> Any:
+        """Let a solver step back from where a curve is undefined, if it started elsewhere."""
+        try:
+            return super()._residual(params, data, weights, **kwargs)
+        except ValueError:
+            moved = any(p.vary and not np.isclose(p.value, p.init_value) for p in params.values())
+            if self._curve is None or not moved:
+                raise
+            return np.full(np.size(data), 10 * np.abs(data).max())
+
     def _renamed(self, given: dict[str, Any]) -> dict[str, Any]:
         """Return the keywords with a curve's variable under its own name."""
         if self._curve is None or self.independent_vars != ["t"]:

@@ -1,5 +1,6 @@
 """The right side of a formula, bound to the rows of a fit or to new ones."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -30,9 +31,19 @@ class Site:
 
 
 class Mean:
-    """A formula's right side as a function of the free parameters."""
+    """A formula's right side as a function of the free parameters.
 
-    def __init__(self, formula: Formula, data: Observations, parameters: Parameters) -> None:
+    `prepare` adds to new data the columns that follow from the others.
+    """
+
+    def __init__(
+        self,
+        formula: Formula,
+        data: Observations,
+        parameters: Parameters,
+        prepare: Callable[[Table], Table] | None = None,
+    ) -> None:
+        self._prepare = prepare
         self.formula = formula
         self.data = data
         self.parameters = parameters
@@ -56,5 +67,6 @@ class Mean:
         """Return the site of `newdata`, with the columns for the expressions in `also` too."""
         if newdata is None:
             return self.site
+        newdata = self._prepare(newdata) if self._prepare else newdata
         scope, index = new_scope(self.site.scope, newdata, [self.formula.right, *also])
         return Site(scope, index, compile_expression(self.formula.right, scope))

@@ -1,7 +1,10 @@
 """What the user must know about a fit."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
+
+from nlsgrowth.errors import warn
 
 Code = Literal[
     "no_asymptote",
@@ -23,3 +26,10 @@ class Note:
 
     def __str__(self) -> str:
         return self.message
+
+
+def announce(notes: Iterable[Note]) -> None:
+    """Issue the notes as warnings, but for the routine one on dropped rows."""
+    for note in notes:
+        if note.code != "rows_dropped":
+            warn(note.message)

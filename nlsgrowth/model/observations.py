@@ -19,6 +19,7 @@ from nlsgrowth.formula.nodes import Column, Formula, Name, Node, name_node, vari
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.scope import Scope, Vector
 from nlsgrowth.model.columns import Source, is_missing, to_vector
+from nlsgrowth.model.notes import Note
 
 PerRow = str | ArrayLike | None
 
@@ -46,6 +47,12 @@ class Observations:
 
     def of_used(self, x: Floats) -> Floats:
         return x if len(self.used) == len(x) else x[self.used]
+
+    def notes(self) -> list[Note]:
+        if not self.n_dropped:
+            return []
+        dropped = f"{count(self.n_dropped, 'row')} dropped for missing values"
+        return [Note("rows_dropped", f"{dropped}: {describe_missing(self.missing)}.")]
 
     def take(self, rows: Ints) -> "Observations":
         """Return some of the rows, as if the data held no others."""

@@ -182,6 +182,13 @@ class Parameters:
             found.extend(map(self.names.index, free))
         return found
 
+    def filled_from(self, other: "Parameters", theta: Floats) -> Floats:
+        """Return `theta` of a nested model here, each shared value repeated for every group."""
+        given, values = other.full(theta), self.values.copy()
+        for name, at in self.blocks.items():
+            values[list(at)] = np.resize(given[list(other.blocks[name])], len(at))
+        return values[self.free]
+
     def describe(self, theta: Floats) -> str:
         return listing(f"{name} = {x:.6g}" for name, x in zip(self.names, theta, strict=True))
 

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -16,14 +16,22 @@ from nlsgrowth.model.parameters import Parameters
 from nlsgrowth.solve.surface import Surface
 
 
+class Endless(Protocol):
+    """Positive parameters whose best value can be infinite, as an asymptote's can."""
+
+    def __call__(self, theta: Floats, sound: Bools) -> Bools:
+        """Mark those that stand for infinity, given estimates and which are proper optima."""
+
+    def anchors(self, theta: Floats, j: int) -> Floats:
+        """Return starts at which parameter `j` is large or moderate, but finite."""
+
+
 class Problem(ABC):
     """The defaults are a likelihood's, whose surface is twice its negative logarithm."""
 
     parameters: Parameters
     nobs: int | None
-    #: Given a stack of estimates and which of them are proper optima, marks the parameters that
-    #: stand for infinity, as an asymptote does where growth never slows.
-    endless: Callable[[Floats, Bools], Bools] | None = None
+    endless: Endless | None = None
 
     @property
     @abstractmethod

@@ -16,7 +16,7 @@ from nlsgrowth.solve.batch import descend
 from nlsgrowth.solve.projection import Projected
 from nlsgrowth.solve.search import Effort, search
 from nlsgrowth.solve.squares import Squares
-from nlsgrowth.solve.surface import Surface
+from nlsgrowth.solve.surface import Box, Surface
 
 _POLISHED = 3  # how many of the search's best points are worth a full fit
 _ROWS = 400  # enough to find the right valley
@@ -35,19 +35,25 @@ def find_starts(problem: Problem, seeds: Sequence[Floats] = ()) -> Floats:
     unknown = np.isnan(parameters.start)
     if not unknown.all():
         seeds = [parameters.probe, *seeds]
-    nonlinear = len(parameters.names)
+    owner = np.arange(len(parameters.names))
+    if isinstance(surface, Squares) and isinstance(surface.mean, Program) and surface.blocked:
+        program, owner = surface.mean.tied()  # search for one curve through all the groups
+        surface = replace(surface, mean=program)
+    chosen = np.unique(owner, return_index=True)[1]
+    box, nonlinear = Box(*(side[chosen] for side in parameters.box)), len(chosen)
     if isinstance(surface, Squares):
         surface = thinned(surface)
         nonlinear -= len(linear := surface.mean.linear)
         if not nonlinear:
             with np.errstate(all="ignore"):
-                solved = surface.solved(parameters.probe[None], linear, parameters.box)
-            return solved[np.isfinite(solved).all(axis=1)]
-        surface = Projected(surface, linear, parameters.box) if linear else surface
-    draw = _Guesser(parameters, _samples(problem))
-    return search(surface, draw, parameters.box, _effort(problem, surface, nonlinear), seeds)[
-        :_POLISHED
-    ]
+                solved = surface.solved(parameters.probe[None, chosen], linear, box)
+            return parameters.box.clip(solved[np.isfinite(solved).all(axis=1)][:, owner])
+        surface = Projected(surface, linear, box) if linear else surface
+    draw, effort = _Guesser(parameters, _samples(problem)), _effort(problem, surface, nonlinear)
+    found = search(
+        surface, lambda rng, n: draw(rng, n)[:, chosen], box, effort, [x[chosen] for x in seeds]
+    )
+    return parameters.box.clip(found[:_POLISHED, owner])
 
 
 def best_first(problem: Problem, starts: Floats) -> Floats:

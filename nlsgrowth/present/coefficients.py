@@ -35,6 +35,13 @@ def coefficient_table(
         (f"{letter} value", format_numbers([round(float(x), _DIGITS - 1) for x in t], _DIGITS)),
         (f"Pr(>|{letter}|)", format_p_values(p)),
     ]
+    return starred(names, columns, p)
+
+
+def starred(
+    names: Sequence[str], columns: Sequence[tuple[str, Sequence[str]]], p: Floats
+) -> list[str | Table]:
+    """Return a table with stars for its p-values and the key to them, if it has any."""
     if not (p < 0.1).any():
         return [Table(names, columns)]
     stars = [next((mark for limit, mark in _STARS if x <= limit), "") for x in p]

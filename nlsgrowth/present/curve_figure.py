@@ -9,6 +9,8 @@ from nlsgrowth.present.canvas import colour, dots, label_axes, one_axes, plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_MOST_NAMED = 21  # seven colours in three styles of line
+
 
 class Series(NamedTuple):
     """One group's points and curve. A curve that is not `joined` is drawn as crosses."""
@@ -43,7 +45,7 @@ def draw_curves(
             zorder=3,
         )
     label_axes(ax, x, y)
-    if any(one.label for one in series):
+    if any(one.label for one in series) and len(series) <= _MOST_NAMED:
         ax.legend(title=plain(legend) or None, frameon=False, ncols=1 + (len(series) - 1) // 12)
     return ax
 

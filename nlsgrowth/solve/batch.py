@@ -8,6 +8,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.surface import Box, Surface
+from nlsgrowth.solve.threads import one_thread
 
 #: R's default: a point has converged if its relative offset is below this.
 TOLERANCE = 1e-5
@@ -73,7 +74,7 @@ def descend(
     """
     held = np.zeros(start.shape, dtype=bool) if held is None else np.broadcast_to(held, start.shape)
     size, parts = block_size(surface), []
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread(start.shape[1] > 12):
         for first in range(0, len(start), size):
             rows = np.arange(first, min(first + size, len(start)))
             block = surface if len(rows) == len(start) else surface.take(rows)

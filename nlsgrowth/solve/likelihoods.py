@@ -8,8 +8,9 @@ from typing import Self
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
-from nlsgrowth.solve.squares import Differentiable, rows_of
-from nlsgrowth.solve.surface import EPSILON, Box, Inverse, Local, Surface, Verdict
+from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
+from nlsgrowth.solve.squares import rows_of
+from nlsgrowth.solve.surface import EPSILON, Box, Local, Surface, Verdict, verdict_from
 
 _RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
 
@@ -22,28 +23,7 @@ class _Likelihood(Surface):
         """Return `local`, at a cost that is only worth paying once."""
 
     def verdict(self, theta: Floats, box: Box) -> Verdict:
-        local, p = self.precise(theta[None]).take(np.array([0])), len(theta)
-        if not local.finite()[0]:
-            return Verdict(np.inf, Inverse.unknown(p), ())
-        gradient, hessian = local.gradient[0], local.curvature[0]
-        free = ~box.blocks(theta, -gradient)
-        inverse, decrement = _invert(hessian, gradient, free)
-        confounded = np.flatnonzero(inverse.loose() & free)
-        if not free.all() and not confounded.size:
-            # On a bound the whole Hessian need not be positive. If it is, use it, as R would.
-            whole = _invert(hessian, gradient, np.ones(p, dtype=bool))[0]
-            inverse = inverse if len(whole.flat) else whole
-        offset = float(np.sqrt(max(decrement - local.floor[0], 0.0) / local.unit[0]))
-        return Verdict(offset, inverse, tuple(map(int, confounded)))
-
-
-def _invert(hessian: Floats, gradient: Floats, free: Bools) -> tuple[Inverse, float]:
-    """Return the inverse of the `free` parameters' block, the others flat, and its decrement."""
-    scale = np.sqrt(np.abs(np.diagonal(hessian)))
-    scale = np.where(scale > 1e-150, scale, 1.0)
-    spectrum, basis = np.linalg.eigh(hessian / np.outer(scale, scale) * np.outer(free, free))
-    decrement = np.sum((gradient * free / scale @ basis) ** 2 / np.maximum(abs(spectrum), _RANK))
-    return Inverse.of(basis.T, spectrum, scale, spectrum < _RANK), float(decrement)
+        return verdict_from(self.precise(theta[None]), theta, box, _RANK)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +41,11 @@ class Densities(_Likelihood):
 
     @property
     def width(self) -> int:
-        return 3 * self.density.width * (self.density.n_parameters + 1)
+        return 3 * cost(self.density)
+
+    @property
+    def blocked(self) -> bool:  # type: ignore[override]
+        return self.density.columns is not None
 
     def take(self, rows: Ints | Bools) -> Self:
         return replace(self, y=rows_of(self.y, rows), counts=rows_of(self.counts, rows))
@@ -71,7 +55,7 @@ class Densities(_Likelihood):
 
     def gradient(self, theta: Floats) -> Floats:
         """Return half the gradient of the value."""
-        return -self._sum(self.density.jacobian(theta, y=self.y)[1], self.counts[:, None])
+        return -self._total(self.density.slopes(theta, y=self.y)[1])
 
     def local(self, theta: Floats) -> Local:
         return self._local(theta, (1,))
@@ -81,23 +65,44 @@ class Densities(_Likelihood):
 
     def _local(self, theta: Floats, sides: tuple[int, ...]) -> Local:
         """The Hessian is the difference of exact gradients, a small part of an SE apart."""
-        logs, scores = self.density.jacobian(theta, y=self.y)
-        counts = self.counts[:, None]
-        gradient, information = -self._sum(scores, counts), self._sum(scores**2, counts)
+        logs, scores = self.density.slopes(theta, y=self.y)
+        gradient, information = -self._total(scores), self._total(scores**2)
         steps = np.minimum(1e-4 / np.sqrt(information), 1e-4 * np.maximum(np.abs(theta), 1))
         steps = np.maximum(steps, 1e3 * EPSILON * np.abs(theta))
         hessian = np.zeros((*theta.shape, theta.shape[1]))
         for side in sides:
-            signed = np.where(self.box.touched(theta + side * steps), -side, side) * steps
-            for j in range(theta.shape[1]):
-                moved = theta.copy()
-                moved[:, j] += signed[:, j]
-                hessian[:, j] += (self.gradient(moved) - gradient) / (moved - theta)[:, j, None]
+            ahead = theta + np.where(self.box.touched(theta + side * steps), -side, side) * steps
+            hessian += self._differences(theta, ahead, scores, gradient)
         hessian = (hessian + hessian.transpose(0, 2, 1)) / (2 * len(sides))
         unit = np.broadcast_to(self.counts.sum(axis=1), len(theta)).copy()
         rounding = 30 * EPSILON * np.sqrt(np.einsum("bi,bi,bi->b", theta, theta, information))
         floor = (rounding + 30 * EPSILON * self._sum(abs(logs), self.counts) / np.sqrt(unit)) ** 2
         return Local(-2 * self._sum(logs, self.counts), gradient, hessian, unit, floor)
+
+    def _differences(
+        self, theta: Floats, ahead: Floats, scores: Floats, gradient: Floats
+    ) -> Floats:
+        """Return how the gradient changes as each parameter, or each bundle, moves `ahead`."""
+        blocks, positions, lines = blocks_of(self.density), np.arange(theta.shape[1]), []
+        if blocks is None:
+            for j in positions:
+                change = self.gradient(np.where(positions == j, ahead, theta)) - gradient
+                lines.append(change / (ahead - theta)[:, j, None])
+            return np.stack(lines, axis=1)
+        for columns in blocks.columns:
+            moved = np.where(np.isin(positions, columns), ahead, theta)
+            change = scores - self.density.slopes(moved, y=self.y)[1]
+            lines.append(self._counted(change) / (ahead - theta)[:, None, columns])
+        return blocks.matrix(np.stack(lines, axis=1))
+
+    def _total(self, scores: Floats) -> Floats:
+        blocks = blocks_of(self.density)
+        if blocks is None:
+            return self._sum(scores, self.counts[:, None])
+        return blocks.vector(self._counted(scores))
+
+    def _counted(self, scores: Floats) -> Floats:
+        return np.where(self.counts[:, None] == 0, 0.0, scores * self.counts[:, None])
 
     @staticmethod
     def _sum(x: Floats, counts: Floats) -> Floats:

@@ -14,6 +14,7 @@ from nlsgrowth.solve.batch import TOLERANCE, descend
 from nlsgrowth.solve.likelihoods import Densities
 from nlsgrowth.solve.squares import Squares
 from nlsgrowth.solve.surface import Box, Inverse, Surface, Verdict
+from nlsgrowth.solve.threads import one_thread
 
 _HUGE = 1e100  # stands in for NaN, so that lmfit's solvers step back instead of stopping
 _GOAL = 1e-10
@@ -47,12 +48,15 @@ def minimize(
     surface: Surface, start: Floats, box: Box, names: Sequence[str], control: Control
 ) -> Optimum:
     """Minimise a surface of one data set. `names` must be names that lmfit accepts."""
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"), one_thread(len(start) > 12):
         runner = _Runner(surface, box, names, control)
         best = runner.through_lmfit(start)
         if not best.sound:
             best = _better(best, runner.polish(replace(best, theta=start, iterations=0), 1e-2))
-        if not (best.stationary or surface.smooth) and best.iterations < control.max_iterations:
+        if (
+            not (best.stationary or surface.smooth or surface.blocked)
+            and best.iterations < control.max_iterations
+        ):
             best = runner.into_kink(best)
     return best
 
@@ -63,7 +67,7 @@ def retry(surface: Surface, start: Floats, box: Box) -> Optimum:
     with np.errstate(all="ignore"):
         runner = _Runner(surface, box, names, Control(max_iterations=100))
         best = runner.through_lmfit(start)
-        stuck = not (best.stationary or surface.smooth) and best.iterations < 100
+        stuck = not (best.stationary or surface.smooth or surface.blocked) and best.iterations < 100
         return runner.into_kink(best) if stuck else best
 
 
@@ -78,7 +82,9 @@ class _Runner:
     def through_lmfit(self, start: Floats) -> Optimum:
         control, squares = self._control, isinstance(self._surface, Squares)
         calls = _Callbacks(self._surface, self._box, start, control)
-        if not squares:
+        if self._surface.blocked:  # lmfit's solvers would make the whole Jacobian
+            result = self._lmfit(calls.value, start, None)
+        elif not squares:
             calls.limit = min(calls.limit, 30)  # Newton's steps finish far sooner than BFGS does
             exact: dict[str, Any] = (
                 {"jac": calls.gradient} if isinstance(self._surface, Densities) else {}
@@ -91,10 +97,13 @@ class _Runner:
             )
         else:
             result = self._lmfit(calls.residuals, start, "leastsq", Dfun=calls.jacobian)
-        method = "Levenberg-Marquardt" if squares else "BFGS and Newton's method"
+        newton = "Newton's method" if self._surface.blocked else "BFGS and Newton's method"
+        method = "Levenberg-Marquardt" if squares else newton
         unjudged = Verdict(np.inf, Inverse.unknown(len(start)), ())
         return self.polish(
-            Optimum(calls.best, calls.lowest, unjudged, False, calls.iterations, method, result)
+            Optimum(
+                calls.best, calls.lowest, unjudged, False, max(calls.iterations, 0), method, result
+            )
         )
 
     def polish(self, point: Optimum, damping: float = 0.0) -> Optimum:
@@ -146,7 +155,7 @@ class _Runner:
         self,
         function: Callable[[lmfit.Parameters], Any],
         start: Floats,
-        method: str,
+        method: str | None,
         box: Box | None = None,
         **options: Any,
     ) -> lmfit.minimizer.MinimizerResult:
@@ -156,6 +165,8 @@ class _Runner:
                 lower, upper = -math.inf, math.inf  # lmfit refuses these; the callbacks still clip
             parameters.append(lmfit.Parameter(name, float(value), min=lower, max=upper))
         minimizer = lmfit.Minimizer(function, parameters, nan_policy="propagate", calc_covar=False)
+        if method is None:
+            return minimizer.prepare_fit()
         if method == "least_squares":  # the one method that cannot take a plain list
             minimizer.params = lmfit.Parameters()
             minimizer.params.add_many(*parameters)

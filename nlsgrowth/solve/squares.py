@@ -3,33 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Protocol, Self
+from typing import Self
 
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
-from nlsgrowth.solve.surface import EPSILON, Box, Inverse, Local, Surface, Verdict
+from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
+from nlsgrowth.solve.surface import EPSILON, Box, Inverse, Local, Surface, Verdict, verdict_from
 
 _ROUNDING = (30 * EPSILON) ** 2
 # Singular values of the scaled Jacobian below these count as zero.
 _RANK_EXACT, _RANK_NUMERICAL = 1e-10, 1e-7
-
-
-class Differentiable(Protocol):
-    """A vector function of a stack of parameter vectors."""
-
-    @property
-    def smooth(self) -> bool: ...
-    @property
-    def exact(self) -> bool: ...
-    @property
-    def width(self) -> int: ...
-    @property
-    def n_parameters(self) -> int: ...
-    @property
-    def linear(self) -> list[int]: ...
-    def values(self, theta: Floats, **inputs: Floats) -> Floats: ...
-    def jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]: ...
 
 
 def rows_of(stack: Floats, rows: Ints | Bools) -> Floats:
@@ -77,7 +61,11 @@ class Squares(Surface):
 
     @property
     def width(self) -> int:
-        return self.mean.width * (self.mean.n_parameters + 1)
+        return cost(self.mean)
+
+    @property
+    def blocked(self) -> bool:  # type: ignore[override]
+        return self.mean.columns is not None
 
     def take(self, rows: Ints | Bools) -> Self:
         y, weights, within = (rows_of(x, rows) for x in (self.y, self.root_weights, self.within))
@@ -90,7 +78,7 @@ class Squares(Surface):
 
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the weighted residuals and their derivatives."""
-        mean, slopes = self.mean.jacobian(theta, **self.inputs)
+        mean, slopes = self.mean.slopes(theta, **self.inputs)
         weights = self.root_weights
         return self._weigh(mean - self.y, weights), self._weigh(slopes, weights[:, None])
 
@@ -103,13 +91,17 @@ class Squares(Surface):
     def quadratic(self, theta: Floats, residuals: Floats, slopes: Floats) -> Local:
         """Return the Gauss-Newton model made from `linearize`'s results."""
         value = self._total(residuals)
-        curvature = (
-            np.einsum("bin,bjn->bij", slopes, slopes)
-            if slopes.shape[1] < 6
-            else (slopes @ slopes.transpose(0, 2, 1))
-        )
+        if (blocks := blocks_of(self.mean)) is not None:
+            gradient = blocks.vector(slopes * residuals[:, None])
+            curvature = blocks.matrix(slopes[:, :, None] * slopes[:, None])
+        else:
+            gradient = np.einsum("bin,bn->bi", slopes, residuals)
+            curvature = (
+                np.einsum("bin,bjn->bij", slopes, slopes)
+                if slopes.shape[1] < 6
+                else (slopes @ slopes.transpose(0, 2, 1))
+            )
         size = self._size + np.einsum("bi,bi,bii->b", theta, theta, curvature)
-        gradient = np.einsum("bin,bn->bi", slopes, residuals)
         return Local(value, gradient, curvature, value, _ROUNDING * size)
 
     def rescaled(self, theta: Floats, box: Box, held: Bools) -> Floats:
@@ -131,6 +123,8 @@ class Squares(Surface):
         local, p = self.quadratic(theta[None], residuals, slopes), len(theta)
         if not local.finite()[0]:
             return Verdict(np.inf, Inverse.unknown(p), ())
+        if self.blocked:
+            return verdict_from(local, theta, box, _RANK_NUMERICAL**2 * p)
         scale = np.sqrt(np.diagonal(local.curvature[0]))
         scale = np.where(scale > 1e-150, scale, np.inf)
         stacked = np.vstack([slopes[0] / scale[:, None], residuals]).T

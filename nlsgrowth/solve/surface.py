@@ -114,6 +114,8 @@ class Surface(ABC):
     smooth = True
     #: True if the curvature can have negative eigenvalues.
     indefinite = False
+    #: True if there are many parameters, and each row depends on only a few.
+    blocked = False
 
     @abstractmethod
     def value(self, theta: Floats) -> Floats:
@@ -139,3 +141,29 @@ class Surface(ABC):
     def rescaled(self, theta: Floats, box: Box, held: Bools) -> Floats:
         """Return `theta` with the parameters that can be solved for directly at their best."""
         return theta
+
+
+def verdict_from(local: Local, theta: Floats, box: Box, rank: float) -> Verdict:
+    """Judge a point by its curvature, whose scaled eigenvalues below `rank` count as zero."""
+    p = len(theta)
+    if not local.finite()[0]:
+        return Verdict(np.inf, Inverse.unknown(p), ())
+    gradient, hessian = local.gradient[0], local.curvature[0]
+    free = ~box.blocks(theta, -gradient)
+    inverse, decrement = _invert(hessian, gradient, free, rank)
+    confounded = np.flatnonzero(inverse.loose() & free)
+    if not free.all() and not confounded.size:
+        # On a bound the whole Hessian need not be positive. If it is, use it, as R would.
+        whole = _invert(hessian, gradient, np.ones(p, dtype=bool), rank)[0]
+        inverse = inverse if len(whole.flat) else whole
+    offset = float(np.sqrt(max(decrement - local.floor[0], 0.0) / local.unit[0]))
+    return Verdict(offset, inverse, tuple(map(int, confounded)))
+
+
+def _invert(hessian: Floats, gradient: Floats, free: Bools, rank: float) -> tuple[Inverse, float]:
+    """Return the inverse of the `free` parameters' block, the others flat, and its decrement."""
+    scale = np.sqrt(np.abs(np.diagonal(hessian)))
+    scale = np.where(scale > 1e-150, scale, 1.0)
+    spectrum, basis = np.linalg.eigh(hessian / np.outer(scale, scale) * np.outer(free, free))
+    decrement = np.sum((gradient * free / scale @ basis) ** 2 / np.maximum(abs(spectrum), rank))
+    return Inverse.of(basis.T, spectrum, scale, spectrum < rank), float(decrement)

@@ -1,0 +1,1 @@
+"""Whether populations grow differently: likelihood ratios, differences and randomization."""

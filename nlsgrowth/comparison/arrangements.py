@@ -1,0 +1,80 @@
+"""Ways to rearrange rows within classes: all of them, or random ones."""
+
+import math
+from collections.abc import Callable, Iterator
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.arrays import Ints
+
+
+class Arrangements:
+    """An arrangement says which row goes to each row's place.
+
+    Places of one `kind` are alike, and so are rows of one `content`. A class in which all the
+    places or all the rows are alike has only one arrangement.
+    """
+
+    def __init__(self, classes: Ints, kind: Ints, content: Ints) -> None:
+        frame = pd.DataFrame({"kind": kind, "content": content}).groupby(classes)
+        variety = frame.nunique()
+        rows = frame.indices
+        self._kind = kind
+        self._classes = [np.asarray(rows[c]) for c in variety.index[(variety > 1).all(axis=1)]]
+        by_size: dict[int, list[Ints]] = {}
+        for members in self._classes:
+            by_size.setdefault(len(members), []).append(members)
+        self._stacks = [np.array(alike) for alike in by_size.values()]
+
+    def count(self, most: int) -> int | None:
+        """Return how many arrangements there are, or None if more than `most`."""
+        total = 1
+        for members in self._classes:
+            left = len(members)
+            for n in np.unique(self._kind[members], return_counts=True)[1].tolist():
+                total *= math.comb(left, min(n, left - n, 64))  # 64 is already far too many
+                left -= n
+                if total > most:
+                    return None
+        return total
+
+    def every(self) -> Callable[[range], Ints]:
+        """Return a function from the numbers of some arrangements to those arrangements."""
+        places = [m[np.argsort(self._kind[m], kind="stable")] for m in self._classes]
+        sizes = (np.unique(self._kind[m], return_counts=True)[1].tolist() for m in places)
+        options = [
+            np.array(list(_splits(m.tolist(), n))) for m, n in zip(places, sizes, strict=True)
+        ]
+
+        def listed(block: range) -> Ints:
+            result, numbers = self._unmoved(len(block)), np.array(block)
+            for members, ways in zip(places, options, strict=True):
+                numbers, digit = np.divmod(numbers, len(ways))
+                result[:, members] = ways[digit]
+            return result
+
+        return listed
+
+    def random(self, rng: np.random.Generator) -> Callable[[range], Ints]:
+        def drawn(block: range) -> Ints:
+            result = self._unmoved(len(block))
+            for stack in self._stacks:
+                result[:, stack] = rng.permuted(np.tile(stack, (len(block), 1, 1)), axis=2)
+            return result
+
+        return drawn
+
+    def _unmoved(self, n: int) -> Ints:
+        return np.tile(np.arange(len(self._kind)), (n, 1))
+
+
+def _splits(rows: list[int], sizes: list[int]) -> Iterator[list[int]]:
+    """Yield each way to deal `rows` into heaps of the given sizes, the heaps end to end."""
+    if len(sizes) == 1:
+        yield rows
+        return
+    for heap in combinations(rows, sizes[0]):
+        for rest in _splits([row for row in rows if row not in heap], sizes[1:]):
+            yield [*heap, *rest]

@@ -1,0 +1,224 @@
+"""The likelihood ratio's distribution under shuffles of the data (Haddon 2011, section 9.4.6)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from numbers import Real
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.comparison.arrangements import Arrangements
+from nlsgrowth.comparison.hypotheses import Study, chi_square
+from nlsgrowth.errors import DataError, check_choice, warn
+from nlsgrowth.fitting.self_starting import with_errors
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import variables
+from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.growth.request import Request
+from nlsgrowth.inference.random import Seed, generator
+from nlsgrowth.inference.refits import check_count, refit
+from nlsgrowth.model.design import number_rows
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.present.comparison_figures import draw_null
+from nlsgrowth.present.report import Printable, Report, paragraph
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_HELD_AT_ONCE = 2**23  # numbers in the arrangements that are drawn before any is fitted
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Randomization(Printable):
+    """The result of `Comparison.randomize`.
+
+    Attributes
+    ----------
+    statistic, df : float, int
+        The observed likelihood ratio statistic, and the degrees of freedom of its χ².
+    null : ndarray
+        The statistic for each arrangement.
+    count : int
+        How many of those are at least as large as the observed one.
+    exact : bool
+        Whether every arrangement was tried.
+    """
+
+    statistic: float
+    df: int
+    null: Floats
+    count: int
+    exact: bool
+    scheme: str
+    hypothesis: str
+
+    @property
+    def pvalue(self) -> float:
+        """count/n if the test is exact, and otherwise (count + 1)/(n + 1)."""
+        extra = 0 if self.exact else 1
+        return (self.count + extra) / (len(self.null) + extra)
+
+    def summary(self) -> Report:
+        """Return the test as text."""
+        which = f"all {len(self.null):,}" if self.exact else f"{len(self.null):,} random"
+        return Report(
+            f"Randomization test of {self.hypothesis!r}, scheme {self.scheme!r}",
+            paragraph(
+                f"The statistic is {self.statistic:.4g}, and is reached in {self.count:,} of"
+                f" {which} arrangements."
+            ),
+            f"p-value = {self.pvalue:.4g} (chi-square on {self.df} df gives"
+            f" {special.chdtrc(self.df, self.statistic):.4g})",
+        )
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":
+        """Draw the null distribution against χ², with the observed statistic."""
+        return draw_null(self.null, self.statistic, self.df, ax)
+
+
+def randomize(
+    study: Study,
+    hypothesis: str,
+    strict: Estimate,
+    free: Estimate,
+    n: int,
+    scheme: str,
+    width: float | None,
+    seed: Seed,
+    n_jobs: int | None,
+) -> Randomization:
+    check_count("n", n)
+    check_choice("scheme", scheme, ("within_age", "pairs"))
+    request, problem, rng = study.request, strict.rows("randomize"), generator(seed)
+    group = study.groups.codes[request.data.used]
+    classes = _classes(request.age, group, scheme, width)
+    row = [column[request.data.used] for column in request.predictors.values()]
+    row = [x.codes if isinstance(x, Factor) else x for x in row] + [problem.weights]
+    # Fish can change groups only if nothing at all differs between the groups.
+    if hypothesis == "coincident" and not study.separate_variance:
+        ways = Arrangements(classes, group, number_rows(problem.y, *row))
+        statistics = _by_moving_fish(study, strict, group, n_jobs)
+    else:
+        scatter = strict.scatter("randomize")
+        if scatter.residual is None or scatter.response is None:
+            raise DataError(
+                "Shuffling residuals needs an objective with residual() and response()."
+            )
+        residuals, response = scatter.residual(problem.y), scatter.response
+        ways = Arrangements(classes, number_rows(group, *row), number_rows(residuals))
+        statistics = _by_new_responses(
+            strict, free, lambda moves: response(residuals[moves]), n_jobs
+        )
+    total = ways.count(n)
+    if total == 1:
+        raise DataError("There is nothing to shuffle: every arrangement gives the same data.")
+    arrange, step = ways.every() if total else ways.random(rng), max(1, _HELD_AT_ONCE // len(group))
+    blocks = (range(i, min(i + step, total or n)) for i in range(0, total or n, step))
+    null = np.concatenate([statistics(arrange(block)) for block in blocks])
+    observed = float(chi_square(problem, np.array(strict.value), np.array(free.value)))
+    # The data as they stand, by the same route, settle what counts as a tie.
+    tie = min(observed, statistics(np.arange(len(group))[None])[0]) if total else observed
+    if failed := int(np.isnan(null).sum()):
+        warn(f"{failed:,} arrangements could not be fitted. They count against a difference.")
+    count = int((~(null < tie * (1 - 1e-7) - 1e-9)).sum())
+    df = free.problem.n_estimated - problem.n_estimated
+    return Randomization(observed, df, null, count, total is not None, scheme, hypothesis)
+
+
+def _classes(age: Floats, group: Ints, scheme: str, width: float | None) -> Ints:
+    if width is not None and not (scheme == "within_age" and isinstance(width, Real) and width > 0):
+        raise DataError('width must be a number above 0, and goes with scheme="within_age".')
+    if scheme == "pairs":
+        return np.zeros(len(age), dtype=np.intp)
+    classes = number_rows(age if width is None else np.floor(age / width + 1e-9))
+    mixed = pd.Series(group).groupby(classes).transform("nunique").to_numpy() > 1
+    remedy = "Give a greater width" if width else "Give a width for age classes, as in width=1"
+    if not mixed.any():
+        raise DataError(
+            f"There is nothing to shuffle: no age occurs in two groups. {remedy}, or use"
+            ' scheme="pairs".'
+        )
+    if mixed.mean() < 0.75:
+        warn(
+            f"Only {mixed.sum():,} of {len(age):,} fish are of an age that another group has too,"
+            f" and the rest cannot change groups. {remedy}."
+        )
+    return classes
+
+
+def _by_new_responses(
+    strict: Estimate, free: Estimate, responses: Callable[[Ints], Floats], n_jobs: int | None
+) -> Callable[[Ints], Floats]:
+    small, large = strict.rows("randomize"), free.rows("randomize")
+    start = large.parameters.filled_from(small.parameters, strict.theta)
+
+    def statistics(moves: Ints) -> Floats:
+        y = responses(moves)
+
+        def values(problem: RowProblem, theta: Floats) -> Floats:
+            return refit(
+                problem,
+                theta,
+                lambda rows: problem.resampled(y[rows]),
+                len(y),
+                n_jobs,
+                values_only=True,
+            ).value
+
+        return chi_square(small, values(small, strict.theta), values(large, start))
+
+    return statistics
+
+
+def _by_moving_fish(
+    study: Study, pooled: Estimate, group: Ints, n_jobs: int | None
+) -> Callable[[Ints], Floats]:
+    """Each group's data are all the fish, counted 1 if they are in it and otherwise 0."""
+    problem, n_groups = pooled.rows("randomize"), len(study.groups.levels)
+    apart = isinstance(problem, LeastSquares)  # then each group is a problem of its own
+    solved, start = problem, pooled.theta
+    if not apart:
+        solved = with_errors(
+            _every_fish_in_every_group(study).specify(study.curve), study.request.errors
+        )[0]
+        start = solved.parameters.filled_from(problem.parameters, pooled.theta)
+
+    def statistics(moves: Ints) -> Floats:
+        labels = np.empty_like(moves)
+        np.put_along_axis(labels, moves, group, axis=1)
+
+        def counts(rows: range) -> Floats:
+            if apart:
+                which, own = np.divmod(np.array(rows), n_groups)
+                return np.asarray(labels[which] == own[:, None], dtype=float)
+            inside = labels[rows, None] == np.arange(n_groups)[:, None]
+            return np.asarray(inside.reshape(len(rows), -1), dtype=float)
+
+        n = len(moves) * (n_groups if apart else 1)
+        refits = refit(
+            solved,
+            start,
+            lambda rows: solved.resampled(counts=counts(rows)),
+            n,
+            n_jobs,
+            values_only=True,
+        )
+        values = refits.value.reshape(len(moves), -1).sum(axis=1)
+        return chi_square(problem, np.array(pooled.value), values)
+
+    return statistics
+
+
+def _every_fish_in_every_group(study: Study) -> Request:
+    request, n_groups = study.request, len(study.groups.levels)
+    data = request.data.take(np.tile(request.data.used, n_groups))
+    members = np.unique(study.groups.codes, return_index=True)[1].repeat(len(request.data.used))
+    names = variables(*map(parse_expression, request.by))
+    labels = {name: request.data.scope.columns[name][members] for name in names}
+    scope = replace(data.scope, columns={**data.scope.columns, **labels})
+    return replace(request, data=replace(data, scope=scope))

@@ -1,0 +1,88 @@
+"""Figures for tag returns."""
+
+import calendar
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.present.canvas import GUIDE, colour, dots, label_axes, one_axes
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_scatter(
+    expected: Floats, residuals: Floats, total: Floats, growth: Floats, ax: "Axes | None"
+) -> "Axes":
+    """Draw residuals within two SDs, and the share of the variance that is due to growth."""
+    ax, order = one_axes(ax), np.argsort(expected)
+    ax.axhline(0, color="0.7", linewidth=0.8)
+    dots(ax, expected, residuals)
+    # Where the SD is not a function of the expected growth alone, a line through it would zigzag.
+    smooth = np.abs(np.diff(total[order])).sum() <= 3 * np.ptp(total) + 1e-9 * total.max()
+    style = {"linestyle": "--"} if smooth else {"linestyle": "none", "marker": "_", "markersize": 3}
+    limits = ax.plot(
+        expected[order], np.outer(total[order], [-2, 2]), color="0.2", linewidth=1, **style
+    )
+    handles, names = limits[:1], ["±2 SD"]
+    if np.ptp(share := 100 * (growth / total)[order] ** 2) > 1:
+        twin = ax.twinx()
+        handles += twin.plot(expected[order], share, color=colour(1), **({} if smooth else style))
+        twin.set(ylim=(0, 100), ylabel="% of the variance due to growth")
+        twin.spines["top"].set_visible(False)
+        names.append("% due to growth")
+    label_axes(ax, "expected increment", "residual")
+    ax.legend(handles, names, frameon=False, loc="lower center")
+    return ax
+
+
+def draw_year(
+    time: Floats, length: Floats, total: Floats, growth: Floats, ax: "Axes | None"
+) -> "Axes":
+    """Draw a year's mean growth, with two SDs of true and of measured length."""
+    ax = one_axes(ax)
+    ax.plot(time, length, color=colour(0), linewidth=2, label="mean")
+    ax.fill_between(
+        time,
+        length - 2 * growth,
+        length + 2 * growth,
+        color=colour(0),
+        alpha=0.2,
+        linewidth=0,
+        label="±2 SD of growth",
+    )
+    ax.plot(time, length - 2 * total, label="±2 SD as measured", **GUIDE)
+    ax.plot(time, length + 2 * total, **GUIDE)
+    _by_month(ax, "length")
+    ax.legend(frameon=False, loc="upper left")
+    return ax
+
+
+def draw_rate(
+    time: Floats, rate: Floats, band: tuple[Floats, Floats], one_year: bool, ax: "Axes | None"
+) -> "Axes":
+    ax = one_axes(ax)
+    ax.fill_between(time, *band, color=colour(0), alpha=0.2, linewidth=0)
+    ax.plot(time, rate, color=colour(0), linewidth=2)
+    ax.set_ylim(bottom=0)
+    label_axes(ax, "year", "k (per year)")
+    if one_year:
+        _by_month(ax, "k (per year)")
+    return ax
+
+
+def draw_months(k: Floats, margins: Floats, mean: float, ax: "Axes | None") -> "Axes":
+    ax = one_axes(ax)
+    ax.axhline(0, color="0.7", linewidth=0.8)
+    ax.axhline(mean, label="annual mean", **GUIDE)
+    ax.errorbar((np.arange(12) + 0.5) / 12, k, margins, fmt="o", color=colour(0))
+    _by_month(ax, "K (per year)")
+    ax.legend(frameon=False)
+    return ax
+
+
+def _by_month(ax: "Axes", y: str) -> None:
+    ax.set_xticks((np.arange(12) + 0.5) / 12, calendar.month_abbr[1:])
+    ax.set_xlim(0, 1)
+    label_axes(ax, "time of year", y)

@@ -1,0 +1,84 @@
+"""What a surface needs of a model, and sums over rows where its Jacobian is mostly zeros."""
+
+from typing import Protocol
+from weakref import WeakKeyDictionary
+
+import numpy as np
+from scipy import sparse
+
+from nlsgrowth.arrays import Floats, Ints
+
+_KNOWN: "WeakKeyDictionary[Differentiable, Blocks]" = WeakKeyDictionary()
+
+
+class Differentiable(Protocol):
+    """A vector function of a stack of parameter vectors.
+
+    `slopes` has a line for each parameter, unless `columns` say what its fewer lines stand for.
+    """
+
+    @property
+    def smooth(self) -> bool: ...
+    @property
+    def exact(self) -> bool: ...
+    @property
+    def width(self) -> int: ...
+    @property
+    def n_parameters(self) -> int: ...
+    @property
+    def linear(self) -> list[int]: ...
+    @property
+    def columns(self) -> Ints | None: ...
+    def values(self, theta: Floats, **inputs: Floats) -> Floats: ...
+    def slopes(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]: ...
+
+
+def cost(function: Differentiable) -> int:
+    """Return about how many numbers go into the derivatives for one parameter vector."""
+    if function.columns is None:
+        return function.width * (function.n_parameters + 1)
+    return function.width * len(function.columns) ** 2 + function.n_parameters**2
+
+
+def blocks_of(function: Differentiable) -> "Blocks | None":
+    if function.columns is None:
+        return None
+    if function not in _KNOWN:
+        _KNOWN[function] = Blocks(function.columns, function.n_parameters)
+    return _KNOWN[function]
+
+
+class Blocks:
+    """`columns[i, row]` is the parameter that line i's entry belongs to in that row, or -1."""
+
+    def __init__(self, columns: Ints, n_parameters: int) -> None:
+        self.columns, self.n_parameters = columns, n_parameters
+        pattern = np.zeros(columns.shape[1], dtype=np.intp)
+        for line in columns:
+            _, first, pattern = np.unique(
+                pattern * (n_parameters + 1) + line + 1, return_index=True, return_inverse=True
+            )
+        own = columns[:, first]
+        pairs = np.where((own[:, None] < 0) | (own < 0), -1, own[:, None] * n_parameters + own)
+        self._by_pattern = _adder(pattern, len(first))
+        self._vector, self._matrix = _adder(own, n_parameters), _adder(pairs, n_parameters**2)
+
+    def vector(self, entries: Floats) -> Floats:
+        """Sum (stack, lines, rows) into (stack, parameters)."""
+        return np.asarray(self._pooled(entries) @ self._vector)
+
+    def matrix(self, entries: Floats) -> Floats:
+        """Sum (stack, lines, lines, rows) into (stack, parameters, parameters)."""
+        p = self.n_parameters
+        return np.ascontiguousarray(self._pooled(entries) @ self._matrix).reshape(-1, p, p)
+
+    def _pooled(self, entries: Floats) -> Floats:
+        totals = entries.reshape(-1, entries.shape[-1]) @ self._by_pattern
+        return np.asarray(totals.reshape(len(entries), -1))
+
+
+def _adder(targets: Ints, size: int) -> sparse.csr_array:
+    """Return the matrix that adds each element to its target, or to nothing if that is -1."""
+    kept = np.flatnonzero(targets.ravel() >= 0)
+    cells = kept, targets.ravel()[kept]
+    return sparse.csr_array((np.ones(len(kept)), cells), shape=(targets.size, size))

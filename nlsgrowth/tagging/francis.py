@@ -1,0 +1,276 @@
+"""Francis's likelihood, its starts, and the false peak that it can have."""
+
+import re
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.fitting.groups import as_names
+from nlsgrowth.fitting.optimize import routine_notes
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.notes import Note
+from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.tagging.fit import notes_on
+from nlsgrowth.tagging.objectives import (
+    VARIABILITY,
+    Increments,
+    Mixture,
+    variability_starts,
+    variability_variants,
+)
+from nlsgrowth.tagging.returns import Declared, Posed, Returns
+from nlsgrowth.tagging.table import require_calendar
+
+TERMS = ("u", "w", "v", "t", "s", "m", "p")
+_TIED = 0.1  # share of increments at one value, above which a spike is to be feared
+_CAPS = (0.9, 1e-6)  # on p: the second, if no peak under the first has the curve carry the growth
+
+
+def read_terms(terms: str | Sequence[str]) -> frozenset[str]:
+    names = (
+        re.split(r"[\s,+]+", terms.strip()) if isinstance(terms, str) else as_names("terms", terms)
+    )
+    for name in names:
+        check_choice("A term", name, ("season", *TERMS, "g_alpha", "g_beta"))
+    season = {"u", "w"} if {"season", "u", "w"} & set(names) else set()
+    return frozenset(set(names) & set(TERMS) | season)
+
+
+@dataclass(frozen=True, eq=False)
+class Francis:
+    returns: Returns
+    alpha: float
+    beta: float
+    terms: frozenset[str]
+    variability: str
+    fixed: Mapping[str, Any]
+    shared: Collection[str] = ()
+    outlier_range: float | tuple[float, float] | None = None
+
+    @classmethod
+    def read(
+        cls,
+        returns: Returns,
+        alpha: float | None,
+        beta: float | None,
+        terms: str | Sequence[str],
+        variability: str,
+        fixed: Mapping[str, Any],
+    ) -> "Francis":
+        check_choice("variability", variability, VARIABILITY)
+        low, high = np.quantile(returns.length, [0.1, 0.9])
+        digits = int(1 - np.floor(np.log10(high - low))) if high > low else 3
+        alpha, beta = (
+            round(float(usual), digits) if x is None else x
+            for x, usual in ((alpha, low), (beta, high))
+        )
+        if not (
+            isinstance(alpha, Real)
+            and isinstance(beta, Real)
+            and np.isfinite([alpha, beta]).all()
+            and alpha != beta
+        ):
+            raise DataError(
+                f"alpha and beta must be two different lengths, not {alpha!r} and {beta!r}."
+            )
+        chosen = read_terms(terms) | read_terms([name for name in fixed if name in TERMS])
+        if variability != "linear":
+            chosen |= {"v", "t"}
+        elif "t" in chosen:
+            raise DataError('t needs a variability of "capped", "saturating" or "power".')
+        # A term that is held at 0 is no term.
+        absent = {
+            n
+            for n in ("u", "v", "m", "p")
+            if np.ndim(fixed.get(n, 1)) == 0 and fixed.get(n, 1) == 0
+        }
+        return cls(returns, float(alpha), float(beta), chosen, variability, fixed).without(absent)
+
+    def without(self, dropped: Collection[str]) -> "Francis":
+        gone = {*dropped, *(["w"] if "u" in dropped else []), *(["t"] if "v" in dropped else [])}
+        return replace(
+            self,
+            terms=self.terms - gone,
+            variability="linear" if "t" in gone else self.variability,
+            fixed={n: x for n, x in self.fixed.items() if n.partition("[")[0] not in gone},
+            shared=[name for name in self.shared if name not in gone],
+        )
+
+    @cached_property
+    def ends(self) -> tuple[float, float]:
+        """The least and the greatest increment that an outlier can have."""
+        y, given = self.returns.data.y, self.outlier_range
+        ends = np.array([y.min(), y.max()] if given is None else given, dtype=float).ravel()
+        ends = (y.min() + y.max() + ends * [-1, 1]) / 2 if ends.size == 1 else ends
+        if ends.size != 2 or not 0 < ends[1] - ends[0] < np.inf:
+            raise DataError(
+                "Outliers need a range above 0: give outlier_range as R, or as (low, high)."
+            )
+        return float(ends[0]), float(ends[1])
+
+    def solve(self) -> tuple[Estimate, list[Note]]:
+        """Return the best fit in which the curve carries the growth, with its notes."""
+        if not self.terms & {"v", "s"}:
+            raise DataError('The increments need some variance: put "v" or "s" among the terms.')
+        if "u" in self.terms:
+            require_calendar(self.returns.frame, "A season")
+        idle = (self.returns.liberty == 0) & ("s" not in self.terms)
+        returns = self.returns.without(
+            idle, "with no time at liberty and no s, they have no variance."
+        )
+        y, spiked = returns.data.y, False
+        tied = np.unique(y.round(9), return_counts=True)[1].max() / len(y)
+        for cap in _CAPS if "p" in self.terms and "p" not in self.fixed else _CAPS[:1]:
+            posed = self._pose(returns, cap, tied)
+            found = posed.explore()
+            sound = np.array([_carries_growth(posed.problem, theta, tied) for theta in found.theta])
+            sound &= np.isfinite(found.value)
+            spiked |= bool(
+                (found.value[~sound] < found.value[sound].min(initial=np.inf) - 1e-3).any()
+            )
+            estimate = posed.estimate(found, sound if sound.any() else True)
+            if sound.any() and _carries_growth(posed.problem, estimate.theta, tied):
+                break
+            spiked = True
+        estimate = _upright(estimate)
+        floor = np.char.startswith(estimate.names, "s") & estimate.problem.parameters.box.touched(
+            estimate.theta
+        )
+        if not (spiked or (tied > _TIED and floor.any())):
+            pinned = 0 if "s" in self.terms else posed.pinned(estimate.theta)
+            return estimate, notes_on(estimate, posed.returns, pinned)
+        cause = "puts most of the growth down to outliers"
+        if tied > _TIED:
+            cause = f"fits the {tied:.0%} of increments that are equal, and little else"
+        message = (
+            f"The likelihood has a false peak, which {cause}. This is the best fit in which the"
+            " curve carries the growth and s is no less than rounding allows"
+            f" ({self.returns.least_sd:.2g}). Its SEs and tests are rough."
+        )
+        return estimate, [Note("degenerate", message), *routine_notes(estimate)]
+
+    def _pose(self, returns: Returns, cap: float, tied: float) -> Posed:
+        terms = self.terms
+        curves = [returns.line(resistant) for resistant in (False, True)]
+        growth = [
+            {
+                name: (omega - k * x) * -np.expm1(-k) / k
+                for name, x in (("g_alpha", self.alpha), ("g_beta", self.beta))
+            }
+            for omega, k, _ in curves
+        ]
+        expected, y, floor = curves[1][2], returns.data.y, returns.least_sd
+        sd, typical = max(float(np.std(y - expected)), floor), float(np.abs(expected).mean()) or 1.0
+        share, anything = 0.65 if {"v", "s"} <= terms else 1.0, (-np.inf, np.inf)
+        declared: Declared = {name: (x, *anything) for name, x in growth[1].items()}
+        declared |= {"u": (0.5, *anything), "w": (0.125, *anything)}
+        declared |= variability_starts(self.variability, share * sd / typical, typical)
+        declared |= {
+            "s": (share * sd, floor, np.inf),
+            "m": (0.0, *anything),
+            "p": (min(0.03, cap / 2), 0.0, cap),
+        }
+        declared = {
+            name: entry for name, entry in declared.items() if name in terms or name not in TERMS
+        }
+        variants: list[dict[str, float]] = [
+            growth[0] | {"p": 0.002},
+            *variability_variants(self.variability, expected, share * sd / typical),
+        ]
+        if "p" in terms:
+            variants.append({"s": 1.5 * float(np.median(np.abs(y - expected))) * share, "p": 0.15})
+        if tied > _TIED:
+            variants.append({"s": sd / 10, "v": 3 * declared.get("v", (0,))[0]})
+            variants.append(
+                {"g_alpha": floor / 10, "g_beta": floor / 20, "s": floor, "p": 1 - tied}
+            )
+        if "u" in terms:
+            peak = self._peak(returns, expected)
+            declared["w"] = (peak, *anything)
+            variants += [{"w": peak + 0.25}, {"w": peak + 0.5}, {"w": peak + 0.75}]
+        own = {name: name for name in TERMS[2:] if name in terms}
+        variance = " + ".join(
+            [VARIABILITY[self.variability]] * ("v" in terms) + ["s^2"] * ("s" in terms)
+        )
+        variance = variance if "s" in terms else returns.floored(variance)
+        title = "Francis's normal increments" + f", with {self.variability} variability" * (
+            "v" in terms
+        )
+        objective = Increments(title, variance, own)
+        if "p" in terms:
+            objective = Mixture(
+                f"{title}, and outliers over a range of {np.ptp(self.ends):.4g}",
+                variance,
+                own,
+                *self.ends,
+            )
+        time = "seasonal_time(T1, T2, u, w)" if "u" in terms else "dT"
+        declared |= {"alpha": (self.alpha, *anything), "beta": (self.beta, *anything)}
+        fixed = {"alpha": self.alpha, "beta": self.beta, **self.fixed}
+        mean = f"grotag(L1, {time}, g_alpha, g_beta, alpha, beta)"
+        return Posed(returns, mean, objective, declared, variants, fixed, self.shared)
+
+    @staticmethod
+    def _peak(returns: Returns, expected: Floats) -> float:
+        """Return the time of year of fastest growth, by regressing the residuals on a wave."""
+        first, last = (2 * np.pi * returns.column(name) for name in ("T1", "T2"))
+        rate = (
+            expected
+            / np.maximum(returns.liberty, 1e-9)
+            / np.sqrt(np.abs(expected) + np.abs(expected).mean() + 1e-300)
+        )
+        waves = (
+            np.column_stack([np.sin(last) - np.sin(first), np.cos(first) - np.cos(last)])
+            * rate[:, None]
+        )
+        misses = (returns.data.y - expected) / np.sqrt(
+            np.abs(expected) + np.abs(expected).mean() + 1e-300
+        )
+        cosine, sine = np.linalg.lstsq(waves, misses, rcond=None)[0]
+        return float(np.arctan2(sine, cosine) / (2 * np.pi) % 1)
+
+
+def outlier_probability(problem: RowProblem, theta: Floats) -> Floats:
+    if not (isinstance(problem, Likelihood) and isinstance(problem.objective, Mixture)):
+        return np.zeros(problem.nobs)
+    site = problem.mean.site
+    with np.errstate(all="ignore"):
+        return problem.objective.outlier_probability(
+            problem.y, site.mean(theta), **problem.arguments(theta, site)
+        )
+
+
+def _carries_growth(problem: RowProblem, theta: Floats, tied: float) -> bool:
+    """Whether most of the growth that was seen belongs to the curve, and not to outliers."""
+    grown = problem.y.sum()
+    if (
+        tied > _TIED
+        and grown > 0.8 * np.abs(problem.y).sum()
+        and problem.mean.site.mean(theta).sum() < grown / 2
+    ):
+        return False
+    sizes = np.minimum(np.abs(problem.y), np.quantile(np.abs(problem.y), 0.9))
+    return bool(not outlier_probability(problem, theta) @ sizes > sizes.sum() / 2)
+
+
+def _upright(estimate: Estimate) -> Estimate:
+    """Return the same fit with u at least 0 and w within [0, 1)."""
+    parameters = estimate.problem.parameters
+    if "u" not in parameters.blocks:
+        return estimate
+    values, u, w = parameters.full(estimate.theta), *(list(parameters.blocks[n]) for n in "uw")
+    negative = values[u] < 0
+    if parameters.free[u + w].all() and (len(u) == len(w) or negative.all()):
+        values[u], values[w] = (
+            np.abs(values[u]),
+            values[w] + 0.5 * (negative if len(u) == len(w) else 1),
+        )
+    values[w] %= 1
+    return estimate.moved(values[parameters.free])

@@ -1,0 +1,81 @@
+"""How increments scatter about their expected value."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.model.objective import Declared, WrittenObjective
+
+#: The variance of growth whose expected value is `mean`: Francis's (1988) eqs. 5 to 8, squared.
+VARIABILITY = {
+    "linear": "(v*mean)^2",
+    # The lesser of the two, its corner rounded by under 0.02% so that a peak there has a slope.
+    "capped": "t^2*exp(.log_expit(2000*log((v*mean/t)^2 + 1e-300))/2000)",
+    "saturating": "(t*expm1(-v*abs(mean)))^2",
+    "power": "v^2*abs(mean)^(2*t)",
+}
+
+
+class Increments(WrittenObjective):
+    """Normal increments. `arguments` give the formula text that fills each name in `variance`."""
+
+    def __init__(self, title: str, variance: str, arguments: Mapping[str, str]) -> None:
+        self.title, self.expressions, self.arguments = title, arguments, ", ".join(arguments)
+        self.steps = {
+            "variance": variance,
+            "spread": "sqrt(variance)",
+            "centre": "mean + m" if "m" in arguments else "mean",
+        }
+        self.density = self.normal = "-0.5*((y - centre)^2/variance + log(variance) + log(2*pi))"
+        self.to_residual, self.to_response = "(y - centre)/spread", "centre + y*spread"
+
+    def parameters(self, y: Floats, mean: Floats) -> Declared:
+        raise NotImplementedError("The tagging functions declare the parameters themselves.")
+
+
+class Mixture(Increments):
+    """Francis's eq. 9: with probability p, an increment is anywhere between `low` and `high`."""
+
+    def __init__(
+        self, title: str, variance: str, arguments: Mapping[str, str], low: float, high: float
+    ) -> None:
+        super().__init__(title, variance, arguments)
+        self.low, self.high = low, high
+        self.density = f"log((1 - p)*exp({self.normal}) + p/{high - low!r})"
+
+    def outlier_probability(self, y: Floats, mean: Floats, **given: Floats) -> Floats:
+        return np.asarray(
+            given["p"] / (self.high - self.low) / np.exp(self.logpdf(y, mean, **given))
+        )
+
+    def draw(self, rng: np.random.Generator, mean: Floats, **given: Floats) -> Floats:
+        usual, stray = super().draw(rng, mean, **given), rng.random(mean.shape) < given["p"]
+        return np.where(stray, self.low + (self.high - self.low) * rng.random(mean.shape), usual)
+
+
+def variability_starts(
+    form: str, cv: float, typical: float
+) -> dict[str, tuple[float, float, float]]:
+    """Return v and t for an SD of about `cv` times a `typical` increment."""
+    v, t = {
+        "linear": (cv, None),
+        "capped": (1.3 * cv, 1.2 * cv * typical),
+        "saturating": (1 / typical, 1.6 * cv * typical),
+        "power": (cv * typical**0.3, 0.7),
+    }[form]
+    # At 0 the likelihood is flat in v, and a fit that stepped there could not leave.
+    starts = {"v": (v, 1e-6 * v, np.inf)}
+    return starts | ({} if t is None else {"t": (t, 0.0 if form == "power" else 1e-6 * t, np.inf)})
+
+
+def variability_variants(form: str, expected: Floats, cv: float) -> list[dict[str, float]]:
+    """A cap has a local optimum between many pairs of fish, so try it at several sizes."""
+    if form != "capped":
+        return []
+    sizes = np.quantile(np.abs(expected), [0.15, 0.35, 0.55, 0.75, 0.95])
+    typical = float(np.abs(expected).mean())
+    return [
+        {"v": cv * max(1.0, typical / size), "t": cv * max(size, typical)}
+        for size in sizes[sizes > 0]
+    ]

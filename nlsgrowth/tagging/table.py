@@ -1,0 +1,223 @@
+"""Tag returns in one standard form."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import DataError, check_choice, count, listing, suggestion
+from nlsgrowth.formula.nodes import name_node
+from nlsgrowth.formula.scope import RowNames
+from nlsgrowth.model.columns import Source, Table, as_frame
+from nlsgrowth.model.observations import for_each_row
+from nlsgrowth.tables import roles
+from nlsgrowth.tables.dates import decimal_years, holds_dates, read_dates
+
+DAYS = 365.25  # in a year
+_YEARS_IN = {"days": 1 / DAYS, "weeks": 7 / DAYS, "months": 1 / 12, "years": 1.0}
+_OWN = ("L1", "L2", "T1", "T2", "dT", "date1", "date2")
+_LONGEST = 100  # years at liberty, beyond which the unit must be wrong
+
+
+def tag_table(
+    data: Table,
+    l1: str | None = None,
+    l2: str | None = None,
+    *,
+    increment: str | None = None,
+    t1: str | None = None,
+    t2: str | None = None,
+    liberty: str | None = None,
+    unit: str | None = None,
+    dayfirst: bool | None = None,
+) -> pd.DataFrame:
+    """Return tag returns with the columns that the tagging functions take.
+
+    Those are `L1` and `L2`, and either `T1` and `T2` in decimal years (with `date1` and `date2`
+    if dates were given) or `dT` in years. Other columns are kept. A column that is not named here
+    is looked for under its usual names.
+
+    Parameters
+    ----------
+    l1, l2, increment : str
+        The length at release, and either the length at recapture or the growth.
+    t1, t2 : str
+        The times of release and recapture: dates, dates as text, or decimal years.
+    liberty : str
+        The time between them. With `t1`, it gives a calendar too.
+    unit : {"years", "months", "weeks", "days"}
+        Of `liberty`, or of numeric `t1` and `t2`. By default years, or what `liberty`'s name says.
+    dayfirst : bool, optional
+        How to read 03/04/2008, if no other date settles it.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> raw = ng.datasets.load("haddon_tags")
+    >>> ng.tag_table(raw, "length", increment="increment", liberty="days", unit="days").head(2)
+         L1    L2        dT
+    0  21.0  36.1  0.465435
+    1  27.0  33.4  0.465435
+    """
+    frame = as_frame(data)
+    given = {"l1": l1, "l2": l2, "increment": increment, "t1": t1, "t2": t2, "liberty": liberty}
+    named = find_roles(frame, given)
+    if unit is None:
+        unit = roles.time_unit(named.get("liberty", "")) or "years"
+    check_choice("unit", unit, _YEARS_IN)
+    first = _numbers(frame, named["l1"])
+    last = (
+        _numbers(frame, named["l2"])
+        if "l2" in named
+        else first + _numbers(frame, named["increment"])
+    )
+    columns = {"L1": first, "L2": last, **_times(frame, named, _YEARS_IN[unit], dayfirst)}
+    others = frame.drop(columns=list(named.values()))
+    others = others.rename(columns={name: f"{name}_original" for name in _OWN})
+    table = pd.DataFrame(columns, index=frame.index).assign(
+        **{str(n): x.array for n, x in others.items()}
+    )
+    _check_liberty(table)
+    return table
+
+
+def find_roles(frame: pd.DataFrame, given: Mapping[str, str | None]) -> dict[str, str]:
+    """Return the column for each role that is needed: as given, or by its usual names."""
+    names = list(map(str, frame.columns))
+    named = {role: name for role, name in given.items() if name is not None}
+    for role, name in named.items():
+        if name not in names:
+            raise DataError(
+                f"{role} names {name!r}, which is not a column.{suggestion(str(name), names)}"
+            )
+    for one, other in (("l2", "increment"), ("t2", "liberty")):
+        if one in named and other in named:
+            raise DataError(f"Give {one} or {other}, not both.")
+
+    def look(role: str, usual: str = "") -> bool:
+        rest = [name for name in names if name not in named.values()]
+        standard = [name for name in rest if name == {"liberty": "dT"}.get(role, role.upper())]
+        dated = [
+            name for name in rest if name == f"date{role[1:]}" and role[0] == "t" and not standard
+        ]
+        if role not in named:
+            usual_name = next(iter([*standard, *dated]), None)
+            if found := usual_name or roles.find_column(usual or role, rest, f"{role}= (--{role})"):
+                named[role] = found
+        return role in named
+
+    sized = "increment" in named or look("l2") or look("increment")
+    if not (look("l1") or ("increment" in named and look("l1", "length"))) or not sized:
+        raise DataError(
+            "Tag returns need the length at release (l1), and the length at recapture (l2) or the"
+            f" increment. Name them among {listing(map(repr, names))}."
+        )
+    timed = (
+        "liberty" in named or (look("t2") and look("t1")) or (look("liberty") and "t2" not in named)
+    )
+    if not timed:
+        raise DataError(
+            "Tag returns need the times of release and recapture (t1 and t2), or the time at"
+            f" liberty. Name them among {listing(map(repr, names))}."
+        )
+    if given.get("liberty") is None and "liberty" in named:
+        look("t1")
+    return named
+
+
+def as_tags(tags: Table) -> pd.DataFrame:
+    """Return any table of tag returns in the standard form, with `dT` too."""
+    frame = as_frame(tags)
+    times = ["T1", "T2"] if {"T1", "T2"} <= set(frame.columns) else ["dT"]
+    needed = ["L1", "L2", *times]
+    if not all(name in frame and pd.api.types.is_numeric_dtype(frame[name]) for name in needed):
+        frame = tag_table(frame)
+    frame = with_liberty(frame)
+    _check_liberty(frame)
+    return frame
+
+
+def with_liberty(data: Table) -> pd.DataFrame:
+    """Return a table with whichever of `dT` and `T2` follows from the others."""
+    frame = as_frame(data)
+    if {"T1", "T2"} <= set(frame.columns):
+        return frame.assign(dT=frame["T2"] - frame["T1"])
+    return (
+        frame.assign(T2=frame["T1"] + frame["dT"]) if {"T1", "dT"} <= set(frame.columns) else frame
+    )
+
+
+def require_calendar(tags: pd.DataFrame, who: str) -> None:
+    if "T1" not in tags:
+        raise DataError(
+            f"{who} needs a calendar, but this table has only the time at liberty. Give tag_table"
+            " the dates of release and recapture, as t1 and t2."
+        )
+
+
+def release_error(tags: Table, days: float = 10) -> "pd.Series[float]":
+    """Return the `mean` and `variance` of the increments of fish free for no more than `days`.
+
+    They have hardly grown, so the variance estimates that of the release length (Hampton 1991).
+    `n` is how many there are.
+    """
+    table = as_tags(tags)
+    increments = (table["L2"] - table["L1"])[table["dT"] * DAYS <= days + 0.1].dropna()
+    if len(increments) < 3:
+        raise DataError(
+            f"The release error needs at least 3 returns within {days:g} days, and there are"
+            f" {len(increments)}. Allow more days, or give the variance."
+        )
+    return pd.Series(
+        {"mean": increments.mean(), "variance": increments.var(), "n": len(increments)}
+    )
+
+
+def _numbers(frame: pd.DataFrame, name: str) -> Floats:
+    node = name_node(name)
+    return np.array(for_each_row(node, Source(frame, None).scope([node])[0]))
+
+
+def _times(
+    frame: pd.DataFrame, named: Mapping[str, str], years: float, dayfirst: bool | None
+) -> dict[str, Any]:
+    ends = {named[role]: frame[named[role]] for role in ("t1", "t2") if role in named}
+    free = _numbers(frame, named["liberty"]) * years if "liberty" in named else None
+    if any(map(holds_dates, ends.values())):
+        dates = read_dates(ends, dayfirst)
+        if free is not None:
+            _check_liberty(pd.DataFrame({"dT": free}, index=frame.index))
+            dates.append(dates[0] + pd.to_timedelta(np.round(free * DAYS), unit="D"))
+        first, last = map(decimal_years, dates)
+        return {"T1": first, "T2": last, "date1": dates[0].array, "date2": dates[1].array}
+    if free is None:
+        first, last = (_numbers(frame, name) for name in ends)
+        if years == 1 and np.nanmin(first, initial=np.inf) > 10_000 and np.isfinite(first).any():
+            raise DataError(
+                f"{listing(map(repr, ends))} are too large to be years. If they count days, as a"
+                ' spreadsheet\'s dates do, format them as dates or give unit="days" (--unit).'
+            )
+        # A count of days from some origin says nothing of the time of year.
+        return {"T1": first, "T2": last} if years == 1 else {"dT": (last - first) * years}
+    if ends:
+        first = _numbers(frame, named["t1"])
+        return {"T1": first, "T2": first + free}
+    return {"dT": free}
+
+
+def _check_liberty(table: pd.DataFrame) -> None:
+    free = np.asarray(table["dT"] if "dT" in table else table["T2"] - table["T1"], dtype=float)
+    plain = table.index.equals(pd.RangeIndex(len(table)))
+    rows = RowNames(np.arange(len(table)), None if plain else table.index)
+    if (early := free < 0).any():
+        raise DataError(
+            f"Recapture is before release in {count(int(early.sum()), 'row')}:"
+            f" {rows.describe(early)}."
+        )
+    if (long := free > _LONGEST).any():
+        raise DataError(
+            f"The time at liberty is over {_LONGEST} years in {rows.describe(long, free)}. If it is"
+            ' not in years, say so with unit="days" (--unit), "weeks" or "months".'
+        )

@@ -1,0 +1,117 @@
+"""monthly_k and the smooth season."""
+
+import json
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from references import codes
+
+import nlsgrowth as ng
+
+K = np.array([0.01, 0.45, 0.15, 0.7, 1.0, 1.2, 0.6, 1.3, 0.8, 0.5, 0.2, 0.05])
+
+
+@pytest.fixture
+def exact():
+    return ng.tag_table(ng.datasets.load("monthly_tags"), "exact1", "exact2")
+
+
+def daily_tags(rate, noise=0.0, n=150, seed=0, longest=90):
+    """Grow fish a day at a time, at a `rate` for each day and counting both dates."""
+    rng, days = np.random.default_rng(seed), pd.date_range("2007-01-01", "2010-12-31")
+    total = np.append(0, np.cumsum(rate(days) / 12 / days.days_in_month))
+    first = rng.integers(0, 730, n)
+    last, length = first + rng.integers(0, 400, n), rng.uniform(20, longest, n)
+    grown = (100 - length) * -np.expm1(total[first] - total[last + 1]) + rng.normal(0, noise, n)
+    return ng.tag_table(
+        {"L1": length, "L2": length + grown, "date1": days[first], "date2": days[last]}
+    )
+
+
+def monthly(days):
+    return K[days.month - 1]
+
+
+@pytest.mark.parametrize("method", ["regression", "direct"])
+def test_the_papers_example_is_recovered_from_exact_lengths(exact, method):
+    result = pickle.loads(pickle.dumps(ng.monthly_k(exact, method)))
+    assert (result.Linf, result.k_annual, result.r2, result.df) == pytest.approx((100, 0.58, 1, 9))
+    assert_allclose(result.k, K, atol=1e-6)
+    ages = result.ages()
+    assert_allclose(ages["age1"], exact["age1"], atol=1e-5)
+    assert ages["start_month"].tolist() == exact["start_month"].tolist()
+    assert ages["start_month"].value_counts().to_dict() == {3: 9, 4: 3, 8: 10}
+
+
+def test_the_printed_lengths_give_nearly_that():
+    result = ng.monthly_k(ng.datasets.load("monthly_tags"))
+    assert (round(result.Linf, 2), round(result.k_annual, 4)) == (99.91, 0.5815)
+    assert json.loads(json.dumps(result.to_dict(), allow_nan=False))["df"] == 9
+    assert result.plot().get_ylabel() == "K (per year)"
+    assert result.plot("curve").get_xlabel() == "age (years)"
+
+
+def test_the_running_mean_and_the_probabilistic_curve(exact):
+    result = ng.monthly_k(exact)
+    assert_allclose(
+        result.running_k([0, 1 / 12, 2 / 12, 1, 3], 8), [1.3, 1.3, 1.05, 0.58, 0.58], 1e-5
+    )
+    lengths = 100 * -np.expm1(-K[[2, 3, 7]] / 12)
+    assert_allclose(
+        result.curve([1 / 12, 2]), [lengths @ [9, 3, 10] / 22, 100 * -np.expm1(-1.16)], 1e-5
+    )
+
+
+def test_part_months_count_as_their_share():
+    assert_allclose(ng.monthly_k(daily_tags(monthly)).k, K, atol=1e-6)
+
+
+def test_standard_errors_match_the_spread_of_the_estimates():
+    fits = [ng.monthly_k(daily_tags(monthly, 0.3, seed=i, longest=60)) for i in range(60)]
+    spread = np.std([[fit.Linf, fit.k[6], fit.k_annual] for fit in fits], axis=0)
+    assert_allclose(
+        np.mean([fit.se[["Linf", "k6", "k_annual"]] for fit in fits], axis=0), spread, 0.3
+    )
+
+
+def test_the_direct_fit_copes_with_fish_longer_than_linf():
+    tags = daily_tags(monthly, longest=110)
+    result = ng.monthly_k(tags, "direct")
+    assert result.Linf == pytest.approx(100)
+    assert_allclose(result.fit.predict(tags), tags.L2 - tags.L1, atol=1e-8)
+    with pytest.warns(ng.FitWarning, match="can have no age"):
+        assert (result.ages()["age1"].isna() == (tags.L1 >= 100)).all()
+
+
+@pytest.mark.parametrize("method", ["regression", "direct"])
+def test_months_that_cannot_be_separated_are_named(method):
+    tags = daily_tags(monthly, 0.01, n=300)
+    tags = tags[~tags.date1.dt.month.isin([1, 2]) & ~tags.date2.dt.month.isin([1, 2])]
+    with pytest.warns(ng.FitWarning, match="cannot separate January and February"):
+        result = ng.monthly_k(tags, method)
+    assert codes(result) == ["not_identified"]
+    assert result.k.isna().tolist() == [True] * 2 + [False] * 10
+    assert result.k_annual == pytest.approx(0.58, abs=0.002)
+
+
+def test_a_smooth_season_finds_a_winter_stop_that_no_sine_has():
+    def rate(time):
+        return np.maximum(0, np.sin(2 * np.pi * (time - 0.3))) ** 2
+
+    fit = ng.tagging.smooth_season(daily_tags(lambda days: rate(days.day_of_year / 365), 0.2, n=400))
+    times = np.linspace(0, 2, 97)
+    assert_allclose(fit.rate(times)["estimate"], rate(times), atol=0.07)
+    total = fit.cumulative(times)["estimate"]
+    assert (np.diff(total) > -1e-15).all()
+    assert total[2] == pytest.approx(0.5, rel=0.03)
+    assert fit.plot_season().get_xlabel() == "time of year"
+
+
+def test_the_spline_can_follow_years_that_differ():
+    tags = daily_tags(lambda days: 0.2 + 0.1 * np.arange(len(days)) / 365.25, 0.1)
+    fit = ng.tagging.smooth_season(tags, periodic=False)
+    assert_allclose(fit.rate([2007.5, 2009])["estimate"], [0.25, 0.4], rtol=0.03)
+    assert_allclose(fit.predict(tags), fit.fitted)
