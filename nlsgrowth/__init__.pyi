@@ -1,4 +1,4 @@
-from . import curves, tagging
+from . import curves, simulate, tagging
 from .comparison.compare import compare
 from .errors import ConvergenceError, DataError, FitWarning, FormulaError, NlsgrowthError
 from .fitting.comparing import aictab, anova, lrtest
@@ -10,6 +10,8 @@ from .growth.fit import fit_growth
 from .growth.ranking import rank_growth
 from .model.lmfit_model import Model
 from .model.objective import Objective
+from .sampling.modes import modal_progression
+from .sampling.weights import sampling_weights
 from .splines.scam import scam
 from .tables import datasets
 from .tagging.fabens import fabens
@@ -43,10 +45,13 @@ __all__ = [
     "length_weight",
     "lrtest",
     "mle",
+    "modal_progression",
     "monthly_k",
     "nls",
     "rank_growth",
+    "sampling_weights",
     "scam",
+    "simulate",
     "tag_table",
     "tagging",
 ]

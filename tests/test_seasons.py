@@ -101,7 +101,9 @@ def test_a_smooth_season_finds_a_winter_stop_that_no_sine_has():
     def rate(time):
         return np.maximum(0, np.sin(2 * np.pi * (time - 0.3))) ** 2
 
-    fit = ng.tagging.smooth_season(daily_tags(lambda days: rate(days.day_of_year / 365), 0.2, n=400))
+    fit = ng.tagging.smooth_season(
+        daily_tags(lambda days: rate(days.day_of_year / 365), 0.2, n=400)
+    )
     times = np.linspace(0, 2, 97)
     assert_allclose(fit.rate(times)["estimate"], rate(times), atol=0.07)
     total = fit.cumulative(times)["estimate"]

@@ -22,6 +22,7 @@ from nlsgrowth.model.notes import Note
 from nlsgrowth.model.objective import WrittenObjective
 from nlsgrowth.model.parameters import lmfit_names
 from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.model.selection import Selected
 from nlsgrowth.present.coefficients import coefficient_table, residual_line, wald_test
 from nlsgrowth.present.report import Report, Table, paragraph
 from nlsgrowth.present.strict_json import strict
@@ -67,6 +68,8 @@ def summary(
 def describe_errors(estimate: Estimate) -> list[str]:
     """Return a line on the scatter, unless it is the formula's own or the caller's."""
     problem = estimate.problem
+    if isinstance(problem, Likelihood) and isinstance(problem.objective, Selected):
+        return [f"Errors: {problem.objective.title}. The curve is the whole population's."]
     if isinstance(problem, RowProblem) and problem.logarithmic:
         return [
             "Errors: lognormal, with their SD on the log scale. The curve is the median;"

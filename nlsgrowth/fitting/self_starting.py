@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import warn
+from nlsgrowth.errors import DataError, warn
 from nlsgrowth.fitting.objectives import Errors, likelihood, named_objective
 from nlsgrowth.fitting.optimize import optimize
 from nlsgrowth.fitting.specification import Specification
+from nlsgrowth.model.error_models import ErrorModel
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.parameters import lmfit_names
 from nlsgrowth.model.problem import Problem, RowProblem
+from nlsgrowth.model.selection import Filter, Selected
 from nlsgrowth.solve.single import Control, minimize
 
 #: A self-started fit that needs more steps than this is running away.
@@ -19,15 +21,23 @@ CONTROL = Control(max_iterations=200)
 
 
 def with_errors(
-    asked: Specification, errors: Errors, *, separate_variance: bool = False
+    asked: Specification,
+    errors: Errors,
+    *,
+    separate_variance: bool = False,
+    seen: Filter | None = None,
 ) -> tuple[RowProblem, list[Floats]]:
     """Return the problem for an error model, with any starts. It is least squares if it can be."""
-    if errors in ("normal", "lognormal") and not separate_variance:
+    if errors in ("normal", "lognormal") and not (separate_variance or seen):
         return LeastSquares(asked.mean(), logarithmic=errors == "lognormal"), []
     if isinstance(errors, str):
         asked, errors = named_objective(asked, errors, "errors")
         if separate_variance:
             asked = replace(asked, separate=[*asked.separate, errors.expressions[errors.own[0]]])
+    if seen is not None:
+        if not isinstance(errors, ErrorModel):
+            raise DataError("Size limits and selectivity need one of the named error models.")
+        errors = Selected(errors, seen)
     return likelihood(asked, errors)
 
 

@@ -1,7 +1,7 @@
 """What the names in an expression stand for."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -82,6 +82,11 @@ class Scope:
                 if position >= 0:
                     theta[0, position] = value
         return theta
+
+    def take(self, rows: Ints) -> "Scope":
+        """Return the scope of some of the rows."""
+        columns = {name: column[rows] for name, column in self.columns.items()}
+        return replace(self, columns=columns, rows=self.rows[rows])
 
     def function(self, name: str) -> Portable | None:
         found = self.objects.get(name)

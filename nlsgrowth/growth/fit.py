@@ -19,6 +19,7 @@ from nlsgrowth.fitting.self_starting import best_estimate, with_errors
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.program import Program
 from nlsgrowth.growth.asymptote import judge
+from nlsgrowth.growth.corrections import Limit, Selectivity, limit_text, with_filter, with_survey
 from nlsgrowth.growth.quantities import Quantities
 from nlsgrowth.growth.request import Request
 from nlsgrowth.inference import delta
@@ -110,7 +111,14 @@ class GrowthFit(Fit):
     def _remarks(self) -> list[str]:
         curve = self._call.curve if self._call else None
         written = [f"Curve: {curve.expression}"] if curve and curve.name != "polynomial" else []
-        return [*written, *super()._remarks()]
+        data, corrections = self._estimate.rows("summary").data, []
+        if data.survey is not None:
+            kinds = ["sampling weights"] * bool(np.ptp(data.survey.weights)) + [
+                "ageing error"
+            ] * len(data.possible)
+            reasons = f", allowing for {listing(kinds)}" if kinds else ""
+            corrections = [f"Standard errors are design-based{reasons}."]
+        return [*written, *super()._remarks(), *corrections]
 
     def _quantities(self, purpose: str) -> Quantities:
         if self._call is None or (len(self._call.members) > 1 and self._groups is None):
@@ -156,6 +164,11 @@ def fit_growth(
     lower: Bounds = None,
     upper: Bounds = None,
     env: Mapping[str, Any] | None = None,
+    min_size: Limit = None,
+    max_size: Limit = None,
+    selectivity: Selectivity = None,
+    sampling_weights: PerRow = None,
+    ageing_cv: float | None = None,
 ) -> GrowthFit:
     """Fit a growth curve to sizes at age, with no starting values.
 
@@ -187,6 +200,14 @@ def fit_growth(
         As for `nls`.
     start, lower, upper : mapping, optional
         Starts and bounds for some of the parameters, by name.
+    min_size, max_size : float or str, optional
+        Limits outside which no fish was sampled, as numbers or columns.
+    selectivity : function, optional
+        The relative chance of capture at each size, such as ``ng.simulate.logistic(30, 40)``.
+    sampling_weights : str or array, optional
+        For a length-stratified sample, how many fish each row stands for.
+    ageing_cv : float, optional
+        The SD of an age reading over the true age.
 
     Examples
     --------
@@ -195,10 +216,12 @@ def fit_growth(
     >>> fit.coef.round(2).to_dict()
     {'Linf[female]': 60.0, 'Linf[male]': 57.67, 'k': 0.33, 't0': 0.04}
     """
+    low, high = limit_text("min_size", min_size), limit_text("max_size", max_size)
     request = Request.read(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
-        subset=subset, lower=lower, upper=upper, env=env,
+        subset=subset, lower=lower, upper=upper, env=env, also=(low, high, sampling_weights),
     )  # fmt: skip
+    request = with_survey(with_filter(request, low, high, selectivity), sampling_weights, ageing_cv)
     return announced(fit_request(request, curve, as_names("shared", shared), separate_variance))
 
 
@@ -214,7 +237,9 @@ def fit_request(
     if separate_variance and (groups is None or not isinstance(request.errors, str)):
         raise DataError("separate_variance needs groups in by, and one of the named error models.")
     asked = request.specify(curve, shared)
-    problem, starts = with_errors(asked, request.errors, separate_variance=separate_variance)
+    problem, starts = with_errors(
+        asked, request.errors, separate_variance=separate_variance, seen=request.seen
+    )
     estimate, call = best_estimate(problem, starts, nested), CurveCall.of(problem.mean)
     if call is not None and call.curve.preferred:
         estimate = _preferred(estimate, call)
@@ -224,7 +249,7 @@ def fit_request(
             groups.name,
             [groups.levels[i] for i in groups.codes[request.data.used[call.members]]],
         )
-    estimate, notes = judge(estimate, call, named[1] if named else [])
+    estimate, notes = judge(estimate.design_based(), call, named[1] if named else [])
     return GrowthFit(estimate, [*notes, *routine_notes(estimate)], call, request.errors, named)
 
 

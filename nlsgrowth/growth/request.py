@@ -1,6 +1,6 @@
 """A call's formula, data and options, read once and then fitted with any curve or grouping."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -25,6 +25,7 @@ from nlsgrowth.model.columns import Source, Table
 from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.observations import Observations, PerRow, for_each_row, observe
 from nlsgrowth.model.parameters import Bounds, Fixed, Start, as_fixed, as_start
+from nlsgrowth.model.selection import Filter
 
 #: Names that a curve or an error model may need for a parameter.
 _RESERVED = {
@@ -47,6 +48,7 @@ class Request:
     fixed: Mapping[str, Any] = field(default_factory=dict)
     lower: Bounds = None
     upper: Bounds = None
+    seen: Filter | None = None
     noun: str = "age"  # what messages call the predictor
 
     @classmethod
@@ -64,7 +66,9 @@ class Request:
         lower: Bounds = None,
         upper: Bounds = None,
         env: Mapping[str, Any] | None = None,
+        also: Iterable[object] = (),
     ) -> "Request":
+        """Any text in `also` is an expression whose columns are gathered too."""
         tree, source = parse_formula(formula), Source(data, env)
         if tree.left is None:
             raise tree.right.span.error(
@@ -82,12 +86,12 @@ class Request:
             sides = (parse_expression(rewritten(side, clashes)) for side in (tree.left, tree.right))
             tree = Formula(*sides)
         columns = group_columns(by, source, own or _RESERVED)
-        also = list(map(parse_expression, columns))
+        wanted = [parse_expression(text) for text in (*columns, *also) if isinstance(text, str)]
         if isinstance(errors, str):
             check_choice("errors", errors, ERROR_MODELS)
         else:
-            also += columns_for(Specification(tree, source, dict.fromkeys(own)), errors)
-        rows = observe(tree, source, own, weights=weights, subset=subset, also=also)
+            wanted += columns_for(Specification(tree, source, dict.fromkeys(own)), errors)
+        rows = observe(tree, source, own, weights=weights, subset=subset, also=wanted)
         return cls(tree, source, rows, columns, errors, own, starts, held, lower, upper)
 
     @cached_property

@@ -41,7 +41,7 @@ def bootstrap(
             f"None of the {n:,} bootstrap refits converged: these data barely determine the"
             " parameters. Fix or bound one, or choose a simpler model."
         )
-    result = Bootstrap(estimate, refits, endless, method)
+    result = Bootstrap(estimate, refits, endless, "stratified" if estimate.survey else method)
     if result.failed:
         warn(result._failures())
     return result
@@ -92,6 +92,8 @@ class Bootstrap(Printable):
         """
         check_choice("method", method, ("percentile", "t", "basic", "bca"))
         estimate = self._estimate
+        if method == "t" and estimate.survey:
+            raise DataError("The bootstrap-t needs each refit's SE, which a stratified one lacks.")
         if method == "t" and not estimate.is_exact:
             with np.errstate(all="ignore"):
                 t = (self._theta - estimate.theta) / self._errors

@@ -13,7 +13,7 @@ from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import Node, variables
-from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.estimate import NO_LIKELIHOOD, Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.observations import Observations
@@ -148,6 +148,8 @@ def _check_nested(function: str, estimates: Sequence[Estimate]) -> None:
 
 def _check_same_data(function: str, scores: Mapping[str, Score]) -> None:
     """Refuse fits to different rows or responses. The order of the rows does not matter."""
+    if any(score.data and score.data.survey for score in scores.values()):
+        raise DataError(NO_LIKELIHOOD)
     counted = [(name, score) for name, score in scores.items() if score.nobs is not None]
     for (first, one), (second, two) in pairwise(counted):
         if one.nobs != two.nobs:

@@ -8,9 +8,9 @@ import pandas as pd
 from scipy import interpolate
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import check_choice, listing, warn
+from nlsgrowth.errors import DataError, check_choice, listing, warn
 from nlsgrowth.inference.walks import Arm, Limit, Point, Request, Walk, origin, run, step_sizes
-from nlsgrowth.model.estimate import Estimate, tails
+from nlsgrowth.model.estimate import NO_LIKELIHOOD, Estimate, tails
 from nlsgrowth.solve.batch import descend
 
 _CLOSE_ENOUGH = 0.02  # standard errors by which R's interpolated limit may miss the root
@@ -38,7 +38,7 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
     """Return the limits of the `chosen` parameters, warning of any that is not a root."""
     check_choice("method", method, ("profile", "exact", "wald"))
     target, names = estimate.quantile(level), [estimate.names[j] for j in chosen]
-    if method == "wald" or estimate.is_exact:
+    if method == "wald" or estimate.is_exact or estimate.survey:
         limits = wald_limits(estimate.theta, estimate.se, target)
         limits[estimate.endless()] = np.nan, np.inf
         return interval_table(limits[list(chosen)], names, level)
@@ -101,6 +101,8 @@ def trace(
     estimate: Estimate, chosen: Sequence[int], level: float
 ) -> tuple[list[Arm], list[list[Point]]]:
     """Return each parameter's lower and upper arm, and R's points along each, out to `level`."""
+    if estimate.survey:
+        raise DataError(NO_LIKELIHOOD)
     start = origin(estimate)
     scales, cutoff = step_sizes(estimate, start), estimate.quantile(level)
     arms = [arm for j in chosen for arm in Arm.both(estimate, j, scales[j])]

@@ -24,6 +24,8 @@ def variants(
         counts = np.bincount(cells.ravel(), minlength=cells.size).reshape(cells.shape)
         return problem.resampled(counts=counts.astype(float))
 
+    if (survey := estimate.survey) is not None:
+        return lambda block: problem.resampled(counts=survey.replicates(rng, len(block)))
     if method == "case":
         return by_case
     if method == "parametric":

@@ -83,8 +83,7 @@ class CurveCall:
     def terms(self) -> tuple[Binder, dict[str, int]]:
         """A binder, and in its graph each argument's values for the `members`."""
         scope, rows = self.mean.site.scope, self.mean.data.used[self.members]
-        columns = {name: column[rows] for name, column in scope.columns.items()}
-        binder = Binder(replace(scope, columns=columns, rows=scope.rows[rows], home=scope))
+        binder = Binder(replace(scope.take(rows), home=scope))
         return binder, {name: binder.for_each_row(tree) for name, tree in self.arguments.items()}
 
     def values(self, theta: Floats) -> Floats:

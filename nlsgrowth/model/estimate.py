@@ -9,7 +9,13 @@ from scipy import special
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
 from nlsgrowth.model.problem import Problem, RowProblem, Scatter
+from nlsgrowth.model.survey import Survey
 from nlsgrowth.solve.single import Optimum
+
+NO_LIKELIHOOD = (
+    "A fit with sampling_weights or ageing_cv has no true likelihood to profile, test or rank."
+    " Use its standard errors, derive or bootstrap."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,13 +49,41 @@ class Estimate:
 
     @property
     def loglik(self) -> float:
-        return self.problem.loglik(self.value)
+        return np.nan if self.survey else self.problem.loglik(self.value)
+
+    @property
+    def survey(self) -> Survey | None:
+        """The sampling design, if the objective is no true likelihood and SEs rest on that."""
+        return self.problem.data.survey if isinstance(self.problem, RowProblem) else None
 
     @cached_property
     def is_exact(self) -> bool:
         """Whether the residuals are nothing but rounding."""
         local = self.problem.surface.local(self.theta[None])
         return bool(np.isfinite(self.problem.df) and self.value <= 1e4 * local.floor[0])
+
+    def design_based(self) -> "Estimate":
+        """Return the estimate with the sandwich covariance of its survey, if it has one."""
+        if self.survey is None or not self.dispersion > 0:
+            return self
+        verdict, problem = self.optimum.verdict, self.rows("A survey")
+        root, spread = verdict.inverse.root, self.survey.spread(problem.scores(self.theta))
+        for rules in problem.data.possible.values():  # the chances were estimated too
+            means = np.vstack(
+                [problem.mean.averaged(i).values(self.theta[None]) for i in range(len(rules))]
+            )
+            moved = (
+                problem.y * (means[0] / means)
+                if problem.logarithmic
+                else problem.y + means[0] - means
+            )
+            surface = problem.resampled(moved, np.tile(self.survey.frequencies, (len(moved), 1)))
+            with np.errstate(all="ignore"):
+                pulls = surface.local(np.tile(self.theta, (len(moved), 1))).gradient[1:]
+            spread = np.hstack([spread, (pulls - pulls.mean(axis=0)).T / np.sqrt(len(pulls) - 1)])
+        inflation = problem.nobs / (problem.nobs - len(self.theta)) / self.dispersion
+        inverse = verdict.inverse._replace(root=(root @ spread).T @ root * np.sqrt(inflation))
+        return Estimate(problem, replace(self.optimum, verdict=verdict._replace(inverse=inverse)))
 
     def moved(self, theta: Floats) -> "Estimate":
         """Return the estimate at other values that give the same fit."""
@@ -85,7 +119,7 @@ class Estimate:
         """Return the scatter at the rows of positive weight."""
         problem = self.rows(purpose)
         site, data = problem.mean.site, problem.data
-        if problem.nobs < len(data.y):
+        if problem.nobs < len(data.y) or data.possible:
             site = problem.mean.used_site()
         return problem.scatter(self.theta, self.value, site, problem.weights)
 

@@ -66,7 +66,7 @@ class LeastSquares(RowProblem):
         return Squares(design.program, means + shifts, roots, np.maximum(within, 0.0))
 
     def without(self, rows: Ints) -> Surface:
-        if self._design is None:
+        if self._design is None or self.data.survey:
             return super().without(rows)
         whole = self.surface
         assert isinstance(whole, Squares)

@@ -2,14 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.formula.binder import compile_expression
+from nlsgrowth.formula.binder import Binder, compile_expression
+from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.nodes import Formula, Node
 from nlsgrowth.formula.program import Program
 from nlsgrowth.formula.scope import Scope
@@ -52,16 +53,33 @@ class Mean:
 
     @cached_property
     def used(self) -> Program:
-        """The program for the rows of positive weight."""
+        """The program for the rows of positive weight, averaged over their `possible` values."""
         program, rows = self.site.program, self.data.used
+        if self.data.possible:
+            return self.averaged(0)
         return program if len(rows) == program.size else program.at(rows)
+
+    def averaged(self, version: int) -> Program:
+        """Return the mean over one version of the possible values."""
+        [(name, rules)], graph, scope, terms = (
+            self.data.possible.items(),
+            Graph(),
+            self._used_scope(),
+            [],
+        )
+        for values, chances in zip(*rules[version], strict=True):
+            own = Binder(replace(scope, columns={**scope.columns, name: values}), graph)
+            terms.append(
+                graph.apply("*", own.for_each_row(self.formula.right), graph.constant(chances))
+            )
+        return Program(graph, reduce(partial(graph.apply, "+"), terms), len(self.parameters.names))
 
     def used_site(self) -> Site:
         """Return the site of the rows of positive weight."""
-        scope, rows = self.site.scope, self.data.used
-        columns = {name: column[rows] for name, column in scope.columns.items()}
-        scope = replace(scope, columns=columns, rows=scope.rows[rows], home=scope)
-        return Site(scope, self.data.index[rows], self.used)
+        return Site(self._used_scope(), self.data.index[self.data.used], self.used)
+
+    def _used_scope(self) -> Scope:
+        return replace(self.site.scope.take(self.data.used), home=self.site.scope)
 
     def at(self, newdata: Table | None, *also: Node | None) -> Site:
         """Return the site of `newdata`, with the columns for the expressions in `also` too."""

@@ -80,6 +80,10 @@ class WrittenObjective(ABC):
     def macro(self, body: str) -> Macro:
         return Macro(f"y, mean, {self.arguments}", body, self.steps)
 
+    def add_density(self, graph: Graph, names: Mapping[str, int]) -> int:
+        """Add each row's log-density to `graph`, given the terms of `y`, `mean` and the rest."""
+        return self.macro(self.density).apply(graph, names)
+
     def logpdf(self, y: Floats, mean: Floats, **given: Floats) -> Floats:
         return self.macro(self.density).compute(y=y, mean=mean, **given)
 
@@ -116,7 +120,7 @@ def log_density(
 ) -> int:
     """Add each row's log-density to `graph`."""
     if isinstance(objective, WrittenObjective):
-        return objective.macro(objective.density).apply(graph, {"y": y, "mean": mean, **given})
+        return objective.add_density(graph, {"y": y, "mean": mean, **given})
     function = _ByName(Portable(objective.logpdf), tuple(given))
     return graph.combine(
         "external_elementwise", (y, mean, *given.values()), graph[y].size, function

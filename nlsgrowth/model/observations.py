@@ -1,7 +1,7 @@
 """The rows that a fit uses: after `subset`, without missing values, with response and weights."""
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,7 @@ from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.scope import Scope, Vector
 from nlsgrowth.model.columns import Source, is_missing, to_vector
 from nlsgrowth.model.notes import Note
+from nlsgrowth.model.survey import Survey
 
 PerRow = str | ArrayLike | None
 
@@ -35,6 +36,10 @@ class Observations:
     weights_expression: Node | None
     missing: dict[str, int]  # for each variable with gaps, how many of the chosen rows lack it
     n_dropped: int
+    #: For the rows of positive weight: how they were sampled and, for a column that was read with
+    #: error, its possible true values and their chances: as estimated, then from resamples.
+    survey: Survey | None = None
+    possible: Mapping[str, Floats] = field(default_factory=dict)
 
     @cached_property
     def used(self) -> Ints:
@@ -56,10 +61,8 @@ class Observations:
 
     def take(self, rows: Ints) -> "Observations":
         """Return some of the rows, as if the data held no others."""
-        columns = {name: column[rows] for name, column in self.scope.columns.items()}
-        scope = replace(self.scope, columns=columns, rows=self.scope.rows[rows])
         parts = self.index[rows], self.y[rows], self.weights[rows]
-        return Observations(scope, *parts, self.weights_expression, {}, 0)
+        return Observations(self.scope.take(rows), *parts, self.weights_expression, {}, 0)
 
 
 def observe(
@@ -108,9 +111,7 @@ def observe(
         keep = whole.rows.positions[chosen][~incomplete]
         if not keep.size:
             raise _no_rows(missing)
-        columns = {name: column[keep] for name, column in columns.items()}
-        scope, index = replace(whole, columns=columns, rows=whole.rows[keep]), index[keep]
-        w = w[keep]
+        scope, index, w = scope.take(keep), index[keep], w[keep]
     _check_finite(scope, needed, w)
     y = _response(formula.left, scope, parameters, w)
     n_dropped = int(np.count_nonzero(incomplete)) + undecided

@@ -104,7 +104,8 @@ class RowProblem(Problem):
 
     @cached_property
     def surface(self) -> Surface:
-        return self.resampled()
+        survey = self.data.survey
+        return self.resampled(counts=None if survey is None else survey.frequencies[None])
 
     @abstractmethod
     def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> Surface:
@@ -120,7 +121,9 @@ class RowProblem(Problem):
 
     def without(self, rows: Ints) -> Surface:
         """Return the surface for the data sets that each lack one of `rows`."""
-        counts = np.ones((len(rows), self.nobs))
+        counts = np.ones((len(rows), self.nobs)) * (
+            self.data.survey.frequencies if self.data.survey else 1
+        )
         counts[np.arange(len(rows)), rows] = 0
         return self.resampled(counts=counts)
 

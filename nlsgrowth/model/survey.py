@@ -1,0 +1,51 @@
+"""Rows that stand for unequal numbers of fish, and standard errors that allow for it."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.model.design import number_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """Fish measured at random, of which a fixed number in each stratum were aged.
+
+    Rows of equal weight are taken to be one stratum, and the lightest to have been aged in full.
+    """
+
+    weights: Floats
+
+    @cached_property
+    def frequencies(self) -> Floats:
+        """The weights, scaled to add up to the number of rows."""
+        return self.weights / float(self.weights.mean())
+
+    @cached_property
+    def _strata(self) -> tuple[Floats, Ints, Floats]:
+        """How many fish each row stands for, its stratum, and that stratum's number of rows."""
+        stands_for = self.weights / self.weights.min()
+        stratum = number_rows(np.log(stands_for).round(9))
+        return stands_for, stratum, np.bincount(stratum)[stratum].astype(float)
+
+    def spread(self, scores: Floats) -> Floats:
+        """Return R, where R·R' is the variance of the sum of `scores` times the frequencies.
+
+        One part is that of the fish measured, and the other that of choosing which to age.
+        """
+        w, stratum, n = self._strata
+        means = np.array([np.bincount(stratum, line) for line in scores])[:, stratum] / n
+        within = np.where(n > 1, (scores - means) * np.sqrt(n / np.maximum(n - 1, 1)), scores)
+        both = np.hstack([scores * np.sqrt(w), within * np.sqrt(w * (w - 1))])
+        return np.asarray(np.transpose(np.linalg.qr(both.T, mode="r")) / w.mean())
+
+    def replicates(self, rng: np.random.Generator, count: int) -> Floats:
+        """Return random frequencies that vary as much as the two stages of sampling would."""
+        w, stratum, n = self._strata
+        measured = rng.gamma(w, 1 / w, (count, len(w)))
+        variance = np.maximum(1 - 1 / w, 1e-12) * np.where(n > 1, (n + 1) / np.maximum(n - 1, 1), 1)
+        aged = rng.gamma(1 / variance, variance, (count, len(w)))
+        means = np.array([np.bincount(stratum, line) for line in aged])[:, stratum] / n
+        return np.asarray(self.frequencies * measured * aged / np.where(n > 1, means, 1))

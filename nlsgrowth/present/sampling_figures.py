@@ -1,0 +1,90 @@
+"""Figures for simulation studies and length frequencies."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.present.canvas import GUIDE, colour, dots, label_axes, one_axes, plain
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def draw_estimates(
+    clouds: Mapping[str, pd.DataFrame],
+    x: str,
+    y: str | None,
+    truth: Mapping[str, float],
+    ax: "Axes | None",
+) -> "Axes":
+    """Draw each estimator's estimates with a cross at their mean, and lines at the truth."""
+    ax = one_axes(ax)
+    ax.axvline(truth[x], label="truth", **GUIDE)
+    for i, (name, rows) in enumerate(clouds.items()):
+        across, up = (
+            np.array(rows[x]),
+            np.array(rows[y]) if y else i + np.linspace(-0.2, 0.2, len(rows)),
+        )
+        dots(ax, across, up, i, 4 * len(rows))
+        ax.lines[-1].set_label(plain(name))
+        ax.plot(
+            across.mean(),
+            up.mean(),
+            "X",
+            color=colour(i),
+            markersize=11,
+            markeredgecolor="white",
+            zorder=4,
+        )
+    if y:
+        ax.axhline(truth[y], **GUIDE)
+    else:
+        ax.set_yticks([])
+    label_axes(ax, x, y or "")
+    ax.legend(frameon=False)
+    return ax
+
+
+def draw_modes(
+    edges: Floats, counts: Floats, fitted: Floats, modes: pd.DataFrame, x: str, ax: "Axes | None"
+) -> "Axes":
+    ax, grid = one_axes(ax), np.linspace(edges[0], edges[-1], 400)
+    ax.stairs(counts, edges, fill=True, color="0.82")
+    for i, (mean, sd, n) in enumerate(modes[["mean", "sd", "n"]].to_numpy()):
+        ax.plot(grid, n * (edges[1] - edges[0]) * stats.norm.pdf(grid, mean, sd), color=colour(i))
+    ax.plot((edges[1:] + edges[:-1]) / 2, fitted, color="0.1", linewidth=1, linestyle="--")
+    label_axes(ax, x, "number of fish")
+    return ax
+
+
+def draw_progression(
+    edges: Floats,
+    counts: Floats,
+    fitted: Floats,
+    times: Floats,
+    tracks: pd.DataFrame,
+    y: str,
+    ax: "Axes | None",
+) -> "Axes":
+    """Stand each sample's histogram at its date, and join each cohort's means across them."""
+    ax, room = one_axes(ax), 0.85 * np.median(np.diff(times))
+    for time, seen, expected in zip(times, counts, fitted, strict=True):
+        scale = room / max(seen.max(), expected.max())
+        ax.stairs(
+            time + scale * seen,
+            edges,
+            baseline=time,
+            orientation="horizontal",
+            fill=True,
+            color="0.78",
+        )
+        ax.plot(time + scale * expected, (edges[1:] + edges[:-1]) / 2, color="0.25", linewidth=0.7)
+    for i, (_, means) in enumerate(tracks.dropna(axis=1, how="all").items()):
+        ax.plot(times, means, color=colour(i), marker="o", markersize=3, linewidth=1.8)
+    ax.ticklabel_format(axis="x", useOffset=False)
+    label_axes(ax, "year", y)
+    return ax

@@ -1,0 +1,1 @@
+"""How fish come to be sampled: simulation, sampling weights and length frequencies."""

@@ -1,0 +1,222 @@
+"""Modal analysis of length frequencies (Haddon 2011, section 9.2.7)."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import DataError
+from nlsgrowth.fitting.fit import Fit, announced
+from nlsgrowth.fitting.optimize import diagnose
+from nlsgrowth.fitting.self_starting import CONTROL, estimate_from
+from nlsgrowth.fitting.specification import Specification
+from nlsgrowth.formula.binder import compile_expression
+from nlsgrowth.formula.parser import parse_expression, parse_formula
+from nlsgrowth.growth.asymptote import far_beyond, is_extrapolated
+from nlsgrowth.model.columns import Source
+from nlsgrowth.model.columns import Table as Data
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.notes import Note
+from nlsgrowth.model.objective import Declared, WrittenObjective
+from nlsgrowth.present.report import Report, Table, paragraph
+from nlsgrowth.present.sampling_figures import draw_modes, draw_progression
+from nlsgrowth.sampling import cohorts as starts
+from nlsgrowth.sampling.frequencies import Frequencies
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_MOST = 12  # cohorts
+
+
+class _Counts(WrittenObjective):
+    """Poisson counts. With a free total for each sample, their maximum is the multinomial's."""
+
+    title, arguments = "counts in length classes", "strays"
+    density = "y*log(mean + strays) - mean - strays - lgamma(y + 1)"
+    to_residual, to_response = (
+        "(y - mean)/sqrt(mean + strays)",
+        ".pmax(mean + y*sqrt(mean + strays), 0)",
+    )
+
+    def parameters(self, y: Floats, mean: Floats) -> Declared:
+        return {}
+
+    def draw(self, rng: np.random.Generator, mean: Floats, **given: Floats) -> Floats:
+        return rng.poisson(mean + given["strays"]).astype(float)
+
+
+class ModalFit(Fit):
+    """The result of `modal_progression`. Its rows are the length classes of each sample."""
+
+    def __init__(
+        self, estimate: Estimate, data: Frequencies, modes: list[tuple[str, str, str]]
+    ) -> None:
+        notes, self._data, self._modes = diagnose(estimate, CONTROL), data, modes
+        known = dict(zip(estimate.names, estimate.theta, strict=True))
+        if "Linf" in known and is_extrapolated("Linf", known["Linf"], data.edges[-1]):
+            notes.append(
+                Note("extrapolated_asymptote", far_beyond("Linf", known["Linf"], data.edges[-1]))
+            )
+        super().__init__(estimate, [*notes, *data.notes])
+
+    def modes(self) -> pd.DataFrame:
+        """Return the `mean`, `sd`, number `n` and `share` of each cohort in each sample.
+
+        Cohorts are numbered from the youngest. One that is outside a sample's classes has no row.
+        """
+        scope, theta = self._estimate.rows("modes").mean.site.scope, self._estimate.theta[None]
+        values = np.array(
+            [
+                [
+                    compile_expression(parse_expression(text), scope).values(theta)[
+                        0, :: len(self._data.middles)
+                    ]
+                    for text in mode
+                ]
+                for mode in self._modes
+            ]
+        )
+        index = pd.MultiIndex.from_product(
+            [self._data.labels, range(1, len(values) + 1)], names=["sample", "cohort"]
+        )
+        table = pd.DataFrame(
+            values.transpose(2, 0, 1).reshape(-1, 3), index=index, columns=["mean", "sd", "n"]
+        )
+        table = table.assign(share=table["n"] / table["n"].groupby(level=0).transform("sum"))
+        table = table[(table["n"] > 0) | table["mean"].between(*self._data.edges[[0, -1]])]
+        return table if len(self._data.times) > 1 else table.droplevel(0)
+
+    def summary(self) -> Report:
+        """Return the estimates as text. The cohorts' numbers in each sample are in `modes()`."""
+        data, table = self._data, pd.DataFrame({"Estimate": self.coef, "Std. Error": self.se})
+        dated = len(data.times) > 1
+        shown = table[~table.index.str.match(r"n\d")] if dated else table
+        samples = f" in {len(data.times)} samples" if dated else ""
+        return Report(
+            f"Modal analysis of {data.counts.sum():,.0f} fish{samples}, in classes of"
+            f" {data.width:.4g}",
+            Table.of(shown, 4),
+            f"Log-likelihood: {self.loglik:.2f} with {len(table)} parameters",
+            *(paragraph(f"Note ({note.code}): {note.message}") for note in self.notes),
+        )
+
+    def plot(self, *, ax: "Axes | None" = None) -> "Axes":  # type: ignore[override]
+        """Draw the histograms with the fitted modes and, across dated samples, the cohorts."""
+        data, modes = self._data, self.modes()
+        fitted = np.reshape(self.fitted, data.counts.shape)
+        if len(data.times) == 1:
+            return draw_modes(data.edges, data.counts[0], fitted[0], modes, data.name, ax)
+        tracks = modes["mean"].where(modes["share"] > 0.002).unstack().reindex(data.labels)
+        return draw_progression(data.edges, data.counts, fitted, data.times, tracks, data.name, ax)
+
+
+def modal_progression(
+    data: Data,
+    length: str | None = None,
+    date: str | None = None,
+    *,
+    count: str | None = None,
+    cohorts: int | None = None,
+    seasonal: bool = False,
+    width: float | None = None,
+    dayfirst: bool | None = None,
+) -> ModalFit:
+    """Fit normal modes to length frequencies by multinomial likelihood, with no starting values.
+
+    In one sample, each mode has its own `mean`, `sd` and number `n`. In dated samples, the modes
+    are cohorts a year apart on one von Bertalanffy curve, with `Linf`, `k` and `t0`, the time at
+    which the first sample's youngest had length 0. Their SD changes evenly with length, from
+    `sd_short` to `sd_long` at the two ends of the classes.
+
+    Parameters
+    ----------
+    length, date, count : str, optional
+        Columns: each length, or class midpoint; its sample's date or decimal year; and how many
+        fish the row stands for.
+    cohorts : int, optional
+        The number of modes in the first sample. By default it is chosen by BIC.
+    seasonal : bool
+        Add `u` and `w`, the strength and the peak of a season, as in `grotag`.
+    width : float, optional
+        Of the length classes. By default there are up to about 70.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import nlsgrowth as ng
+    >>> lengths = np.random.default_rng(0).normal([20, 35], 2, (500, 2)).ravel()
+    >>> ng.modal_progression({"length": lengths}).modes()["mean"].round().tolist()
+    [20.0, 35.0]
+    """
+    table = Frequencies.read(data, length, date, count, width, dayfirst)
+    dated = len(table.times) > 1
+    if not (cohorts is None or (isinstance(cohorts, int | np.integer) and 1 <= cohorts <= _MOST)):
+        raise DataError(f"cohorts must be a whole number from 1 to {_MOST}, not {cohorts!r}.")
+    if seasonal and len(np.unique(np.round(table.times % 1, 2))) < 4:
+        raise DataError("A season needs dated samples from at least four times of year.")
+    best, size = None, 0
+    for n in [int(cohorts)] if cohorts else range(1, _MOST + 1):
+        found = starts.progression(table, n, seasonal) if dated else starts.one_sample(table, n)
+        if best is None or found.bic < best.bic:
+            best, size = found, n
+        elif n >= size + 2 or 3 * (n + 1) >= table.counts.size:
+            break
+    assert best is not None
+    modes = (
+        _cohorts(table, size, seasonal)
+        if dated
+        else [(f"mean[{i}]", f"sd[{i}]", f"n[{i}]") for i in range(1, size + 1)]
+    )
+    estimate = _solve(table, modes, best)
+    if "w" in estimate.names:
+        theta, (u, w) = estimate.theta.copy(), estimate.problem.parameters.positions(["u", "w"])
+        theta[u], theta[w] = abs(theta[u]), (theta[w] + 0.5 * (theta[u] < 0)) % 1
+        estimate = estimate.moved(theta)
+    return announced(ModalFit(estimate, table, modes))
+
+
+def _cohorts(data: Frequencies, n: int, seasonal: bool) -> list[tuple[str, str, str]]:
+    """Return the text of each cohort's mean, SD and number."""
+    season = " + u*sin(2*pi*(time - w))/(2*pi)" * seasonal
+    low, span = float(data.edges[0]), float(np.ptp(data.edges))
+    means = [f"vonb(time + {older:g}{season}, Linf, k, t0)" for older in starts.ages_of(data, n)]
+    shares = (f"pmin(pmax(({mean} - {low!r})/{span!r}, 0), 1)" for mean in means)
+    sds = [f"(sd_short + (sd_long - sd_short)*{share})" for share in shares]
+    return [
+        (mean, sd, f"n{i}_[sample]") for i, (mean, sd) in enumerate(zip(means, sds, strict=True), 1)
+    ]
+
+
+def _solve(data: Frequencies, modes: list[tuple[str, str, str]], start: starts.Start) -> Estimate:
+    samples, classes = data.counts.shape
+    rows = {
+        "count": data.counts.ravel(),
+        "lower": np.tile(data.edges[:-1], samples),
+        "upper": np.tile(data.edges[1:], samples),
+        "time": data.times.repeat(classes),
+        "sample": np.arange(1, samples + 1).repeat(classes),
+        "strays": starts.STRAYS * data.counts.mean(axis=1).repeat(classes),
+    }
+    total = " + ".join(
+        f"{n}*(pnorm(upper, {m}, {s}) - pnorm(lower, {m}, {s}))" for m, s, n in modes
+    )
+    numbers: Mapping[str, Any] = (
+        {"n": start.abundance[0]}
+        if samples == 1
+        else {f"n{i}_": x for i, x in enumerate(start.abundance.T, 1)}
+    )
+    values = {**start.values, **{name: np.nan_to_num(x) + 1e-3 for name, x in numbers.items()}}
+    lower = {name: 0.0 if name in numbers else data.width / 4 for name in values if name[0] in "ns"}
+    upper = {name: np.where(np.isnan(x), 0.0, np.inf) for name, x in numbers.items()}
+    values |= {name: np.minimum(values[name], most) for name, most in upper.items()}
+    asked = Specification(
+        parse_formula(f"count ~ {total}"), Source(rows, None), values, lower=lower, upper=upper
+    )
+    mean = replace(asked, data=asked.gather([parse_expression("strays")])[0]).mean()
+    problem = Likelihood(mean, _Counts(), {"strays": parse_expression("strays")})
+    return estimate_from(problem, problem.parameters.start)

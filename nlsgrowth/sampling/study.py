@@ -1,0 +1,173 @@
+"""Repeating a sampling design, to see how each estimator does under it."""
+
+import warnings
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.errors import DataError, FitWarning, NlsgrowthError, check_choice, listing, warn
+from nlsgrowth.fitting.fit import Fit
+from nlsgrowth.inference.random import Seed
+from nlsgrowth.inference.refits import check_count
+from nlsgrowth.inference.workers import spread
+from nlsgrowth.model.estimate import tails
+from nlsgrowth.present.report import Printable, Report, Table
+from nlsgrowth.present.sampling_figures import draw_estimates
+from nlsgrowth.sampling.steps import stream
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+Design = Callable[[np.random.Generator], pd.DataFrame]
+Estimator = Callable[[pd.DataFrame], Fit]
+_BATCH = 5  # samples for a worker at a time
+
+
+class Study(Printable):
+    """The result of `study`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        For each estimator and parameter: the `true` value, the `mean` estimate, its `bias` and
+        `relative_bias`, the `sd`, the intervals' `coverage`, and the `n` samples that it fitted.
+    estimates : DataFrame
+        Every `estimate` with its `lower` and `upper` limit.
+    """
+
+    def __init__(self, estimates: pd.DataFrame, truth: Mapping[str, float], n: int) -> None:
+        self.estimates, self._truth, self._n = estimates, dict(truth), n
+        true = estimates["parameter"].map(self._truth)
+        rows = estimates.assign(
+            true=true, covered=true.between(estimates["lower"], estimates["upper"])
+        )
+        table = rows.groupby(["estimator", "parameter"], sort=False).agg(
+            true=("true", "first"), mean=("estimate", "mean"), sd=("estimate", "std"),
+            coverage=("covered", "mean"), n=("estimate", "size"),
+        )  # fmt: skip
+        table.insert(2, "bias", table["mean"] - table["true"])
+        table.insert(3, "relative_bias", table["bias"] / table["true"].abs().replace(0, np.nan))
+        self.table = table
+
+    def summary(self) -> Report:
+        """Return the table as text."""
+        shown = self.table.set_axis(
+            [f"{estimator}: {name}" for estimator, name in self.table.index]
+        )
+        columns = [
+            (
+                str(name),
+                [
+                    f"{x:.1%}" if name in ("relative_bias", "coverage") else f"{x:.4g}"
+                    for x in column
+                ],
+            )
+            for name, column in shown.items()
+        ]
+        return Report(f"Simulation study of {self._n:,} samples", Table(list(shown.index), columns))
+
+    def plot(
+        self, x: str | None = None, y: str | None = None, *, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Draw each sample's estimates of two parameters, by default the first two."""
+        names = list(self._truth)
+        x = x or names[0]
+        y = y or next((name for name in names if name != x), None)
+        for name in filter(None, (x, y)):
+            check_choice("A parameter", name, names)
+        wide = self.estimates.pivot(
+            index=["estimator", "sample"], columns="parameter", values="estimate"
+        )
+        clouds = {str(name): wide.loc[name] for name in self.estimates["estimator"].unique()}
+        return draw_estimates(clouds, x, y, self._truth, ax)
+
+
+def study(
+    design: Design,
+    estimators: Mapping[str, Estimator],
+    truth: Mapping[str, float],
+    n: int = 200,
+    *,
+    level: float = 0.95,
+    method: str = "wald",
+    seed: Seed = None,
+    n_jobs: int | None = None,
+) -> Study:
+    """Draw `n` samples, fit each estimator to each, and tabulate bias, SD and coverage.
+
+    Parameters
+    ----------
+    design : function
+        Takes a random generator, to pass on as each step's `seed`, and returns a sample.
+    estimators : mapping
+        Names to functions that take a sample and return a `Fit`.
+    truth : mapping
+        The true values of the parameters to follow.
+    method : {"wald", "profile", "exact"}
+        The kind of interval.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> def design(rng):
+    ...     return ng.simulate.population(200, 100, 0.3, sd_Linf=8, seed=rng)
+    >>> plain = {"plain": lambda fish: ng.fit_growth("length ~ age", fish, errors="cv")}
+    >>> result = ng.simulate.study(design, plain, {"k": 0.3}, n=10, seed=1)
+    >>> bool(abs(result.table.loc[("plain", "k"), "bias"]) < 0.01)
+    True
+    """
+    check_count("n", n)
+    check_choice("method", method, ("wald", "profile", "exact"))
+    tails(level)
+    if not (callable(design) and isinstance(estimators, Mapping) and estimators and truth):
+        raise DataError(
+            "A study needs a design function, estimators by name, and true values by name."
+        )
+    seeds = list(enumerate(stream(seed, "study").integers(2**63, size=n).tolist()))
+    calls = [
+        (design, estimators, list(truth), level, method, seeds[i : i + _BATCH])
+        for i in range(0, n, _BATCH)
+    ]
+    parts = spread(_repeat, calls, len(calls), "Simulating", n_jobs, "processes")
+    failures = [failure for _, own in parts for failure in own]
+    for name in estimators:
+        if own := [reason for estimator, reason in failures if estimator == name]:
+            if len(own) == n:
+                raise DataError(f"{name!r} fitted none of the samples. {own[0]}")
+            warn(
+                f"{name!r} failed on {len(own):,} of {n:,} samples, which are left out. The first:"
+                f" {own[0]}"
+            )
+    columns = ["sample", "estimator", "parameter", "estimate", "lower", "upper"]
+    return Study(
+        pd.DataFrame([row for rows, _ in parts for row in rows], columns=columns), truth, n
+    )
+
+
+def _repeat(
+    design: Design,
+    estimators: Mapping[str, Estimator],
+    names: list[str],
+    level: float,
+    method: str,
+    seeds: list[tuple[int, int]],
+) -> tuple[list[tuple[Any, ...]], list[tuple[str, str]]]:
+    rows, failures = list[tuple[Any, ...]](), []
+    with warnings.catch_warnings(action="ignore", category=FitWarning):
+        for number, seed in seeds:
+            sample = design(np.random.default_rng(seed))
+            for name, estimator in estimators.items():
+                try:
+                    fit = estimator(sample)
+                    if not (own := [n for n in names if n in fit.coef]):
+                        raise DataError(f"It estimates none of {listing(names)}.")
+                    limits = fit.confint(own, level, method).to_numpy()
+                    rows += [
+                        (number, name, n, fit.coef[n], *ends)
+                        for n, ends in zip(own, limits, strict=True)
+                    ]
+                except NlsgrowthError as error:
+                    failures.append((name, str(error)))
+    return rows, failures
