@@ -95,6 +95,7 @@ def test_each_correction_removes_most_of_a_large_bias(name):
 @pytest.mark.parametrize(
     "limits", [{"min_size": 40}, {"max_size": 90}, {"min_size": "low", "max_size": 90}]
 )
+@pytest.mark.filterwarnings("ignore:.*far beyond")
 @pytest.mark.parametrize("gear", [None, designs.GILLNET])
 def test_the_likelihood_is_conditional_on_being_seen(fish, errors, limits, gear):
     fish = simulate.size_limit(fish, 40, 90).assign(low=40)
@@ -187,11 +188,10 @@ def test_counts_and_dates_as_text_give_the_same_and_the_cohorts_are_counted():
 
 def test_one_samples_modes_are_its_components():
     rng = np.random.default_rng(1)
-    lengths = np.concatenate(
-        [rng.normal(m, s, n) for m, s, n in [(12, 1.5, 500), (22, 2, 300), (30, 3, 200)]]
-    )
-    fit = ng.modal_progression({"TL": lengths})
-    assert (np.abs(fit.coef - [12, 22, 30, 1.5, 2, 3, 500, 300, 200]) < 3 * fit.se).all()
+    cohorts = [rng.normal(m, s, n) for m, s, n in [(12, 1.5, 500), (22, 2, 300), (30, 3, 200)]]
+    fit = ng.modal_progression({"TL": np.concatenate(cohorts)})
+    moments = [moment(cohort) for moment in (np.mean, np.std, len) for cohort in cohorts]
+    assert (np.abs(fit.coef - moments) < 2 * fit.se).all()
     assert fit.plot().get_xlabel() == "TL"
 
 

@@ -16,7 +16,6 @@ STRAYS = 1e-4
 class Start(NamedTuple):
     values: dict[str, Floats | float]
     abundance: Floats  # by sample and mode; NaN where a mode lies outside the classes
-    bic: float
 
 
 def mixture(data: Frequencies, means: Floats, sds: Floats, rounds: int) -> tuple[Floats, Floats]:
@@ -43,8 +42,8 @@ def _search(
     data: Frequencies,
     modes: Callable[[Floats], tuple[Floats, Floats]],
     bounds: list[tuple[float, float]],
-) -> tuple[Floats, Floats, float]:
-    """Return the best point within `bounds`, its abundances and its BIC."""
+) -> tuple[Floats, Floats]:
+    """Return the best point within `bounds`, and its abundances."""
     with np.errstate(all="ignore"):
         best = optimize.differential_evolution(
             lambda x: np.nan_to_num(mixture(data, *modes(x[..., None, None]), 3)[0], nan=np.inf),
@@ -52,11 +51,7 @@ def _search(
             recombination=0.9, mutation=(0.3, 0.8),
             seed=np.random.default_rng(0), polish=False, updating="deferred", vectorized=True,
         ).x  # fmt: skip
-        value, abundance = (
-            part[0] for part in mixture(data, *modes(best[:, None, None, None]), 60)
-        )
-    size = len(bounds) + np.count_nonzero(abundance > 0.5)
-    return best, abundance, float(value + size * np.log(data.counts.sum()))
+        return best, mixture(data, *modes(best[:, None, None, None]), 60)[1][0]
 
 
 def one_sample(data: Frequencies, n: int) -> Start:
@@ -67,9 +62,9 @@ def one_sample(data: Frequencies, n: int) -> Start:
         means = np.concatenate(list(np.sort(x[2:], axis=0)), axis=-1)
         return means, _between(np.exp(x[0]), np.exp(x[1]), means, low, high)
 
-    best, abundance, bic = _search(data, modes, [_log_sds(data)] * 2 + [(low, high)] * n)
+    best, abundance = _search(data, modes, [_log_sds(data)] * 2 + [(low, high)] * n)
     means, sds = (part[0, 0] for part in modes(best[:, None, None, None]))
-    return Start({"mean": means, "sd": sds}, abundance, bic)
+    return Start({"mean": means, "sd": sds}, abundance)
 
 
 def ages_of(data: Frequencies, n: int) -> Floats:
@@ -107,14 +102,14 @@ def progression(data: Frequencies, n: int, seasonal: bool) -> Start:
         (0.15, 1),
         (np.log(0.04), np.log(3)),
     ]
-    best, abundance, bic = _search(data, modes, bounds + [(0.0, 1.0)] * 2 * seasonal)
+    best, abundance = _search(data, modes, bounds + [(0.0, 1.0)] * 2 * seasonal)
     young, linf, k = curve(best)
     values = (
         {"Linf": linf, "k": k, "u": best[-2], "w": best[-1]} if seasonal else {"Linf": linf, "k": k}
     )
     since = -np.log1p(-young / linf) / k - wave(best, data.times[:1])[0]
     values |= {"t0": data.times[0] - since, "sd_short": np.exp(best[0]), "sd_long": np.exp(best[1])}
-    return Start(dict(values), abundance, bic)
+    return Start(dict(values), abundance)
 
 
 def _log_sds(data: Frequencies) -> tuple[float, float]:

@@ -159,20 +159,23 @@ def modal_progression(
         raise DataError(f"cohorts must be a whole number from 1 to {_MOST}, not {cohorts!r}.")
     if seasonal and len(np.unique(np.round(table.times % 1, 2))) < 4:
         raise DataError("A season needs dated samples from at least four times of year.")
-    best, size = None, 0
+    tried = {}
     for n in [int(cohorts)] if cohorts else range(1, _MOST + 1):
-        found = starts.progression(table, n, seasonal) if dated else starts.one_sample(table, n)
-        if best is None or found.bic < best.bic:
-            best, size = found, n
-        elif n >= size + 2 or 3 * (n + 1) >= table.counts.size:
+        start = starts.progression(table, n, seasonal) if dated else starts.one_sample(table, n)
+        modes = (
+            _cohorts(table, n, seasonal)
+            if dated
+            else [(f"mean[{i}]", f"sd[{i}]", f"n[{i}]") for i in range(1, n + 1)]
+        )
+        estimate = _solve(table, modes, start)
+        tried[n] = (
+            estimate.value + np.count_nonzero(estimate.theta) * np.log(table.counts.sum()),
+            modes,
+            estimate,
+        )
+        if n >= min(tried, key=lambda size: tried[size][0]) + 2 or 3 * (n + 1) >= table.counts.size:
             break
-    assert best is not None
-    modes = (
-        _cohorts(table, size, seasonal)
-        if dated
-        else [(f"mean[{i}]", f"sd[{i}]", f"n[{i}]") for i in range(1, size + 1)]
-    )
-    estimate = _solve(table, modes, best)
+    _, modes, estimate = min(tried.values(), key=lambda one: one[0])
     if "w" in estimate.names:
         theta, (u, w) = estimate.theta.copy(), estimate.problem.parameters.positions(["u", "w"])
         theta[u], theta[w] = abs(theta[u]), (theta[w] + 0.5 * (theta[u] < 0)) % 1
