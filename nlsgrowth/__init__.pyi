@@ -14,6 +14,7 @@ from .sampling.modes import modal_progression
 from .sampling.weights import sampling_weights
 from .splines.scam import scam
 from .tables import datasets
+from .tables.reading import read_table
 from .tagging.fabens import fabens
 from .tagging.grotag import grotag
 from .tagging.hampton import hampton
@@ -49,6 +50,7 @@ __all__ = [
     "monthly_k",
     "nls",
     "rank_growth",
+    "read_table",
     "sampling_weights",
     "scam",
     "simulate",

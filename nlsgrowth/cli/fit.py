@@ -1,73 +1,90 @@
-"""`nlsgrowth fit`."""
+"""`nlsgrowth fit` and `nlsgrowth compare`."""
 
-import json
-from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
-import typer
+from nlsgrowth.cli.options import (
+    Boot,
+    By,
+    Curve,
+    Errors,
+    Fixed,
+    Formula,
+    Start,
+    Weights,
+    X,
+    Y,
+    command,
+    flag,
+    option,
+)
 
-from nlsgrowth.cli.messages import reporting
+if TYPE_CHECKING:
+    from nlsgrowth.cli.job import Job, Outcome
 
 
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, show_default=False)
-
-
+@command
 def fit(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="A CSV or other text table.")],
-    formula: Annotated[str, _option("TEXT", "R's formula for nls.")],
-    start: Annotated[
-        str | None, _option("VALUES", "As in Linf=50,k=0.1. Searched for if left out.")
+    job: "Job",
+    x: X = None,
+    y: Y = None,
+    formula: Formula = None,
+    curve: Annotated[
+        str | None, option("NAME", "A name from 'nlsgrowth curves' (vonb), or all.")
     ] = None,
-    subset: Annotated[str | None, _option("TEXT", "An R condition for the rows to use.")] = None,
-    weights: Annotated[str | None, _option("TEXT", "A column, or an R expression.")] = None,
-    lower: Annotated[str | None, _option("VALUES", "Lower bounds, by name or in order.")] = None,
-    upper: Annotated[str | None, _option("VALUES", "Upper bounds, by name or in order.")] = None,
-    fixed: Annotated[str | None, _option("VALUES", "Parameters to hold, as in t0=0.")] = None,
-    level: Annotated[float, _option("P", "The intervals' confidence level (0.95).")] = 0.95,
-    boot: Annotated[int, _option("N", "Add a residual bootstrap of N refits.")] = 0,
-    seed: Annotated[int | None, _option("N", "Resample as R does after set.seed(N).")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the results as JSON.")] = False,
-    encoding: Annotated[str | None, _option("NAME", "The file's, if it is not Unicode.")] = None,
-    decimal: Annotated[str | None, _option("MARK", "The file's decimal mark, . or ,")] = None,
-) -> None:
-    """Fit a formula, and print its summary and profile intervals.
+    errors: Errors = None,
+    by: By = None,
+    shared: Annotated[str | None, option("NAMES", "What the groups share, as in k,t0.")] = None,
+    weights: Weights = None,
+    start: Start = None,
+    lower: Annotated[str | None, option("VALUES", "Lower bounds, as in k=0.")] = None,
+    upper: Annotated[str | None, option("VALUES", "Upper bounds.")] = None,
+    fixed: Fixed = None,
+    boot: Boot = 0,
+) -> "Outcome":
+    """Fit a growth curve, or any formula.
 
     \b
-    Example:
+    Examples:
+      nlsgrowth fit survey.xlsx --by sex --report growth.html
+      nlsgrowth fit survey.csv --x Age --y FL --curve all
       nlsgrowth fit data/hake.csv --formula "length ~ Linf*(1-exp(-k*(age-t0)))" \\
         --start Linf=50,k=0.1,t0=0 --subset 'sex == "male"' --boot 999 --seed 1
     """
-    from nlsgrowth.cli.assignments import read_values
-    from nlsgrowth.fitting.functions import nls
-    from nlsgrowth.model.estimate import tails
-    from nlsgrowth.present.report import Report, Table
-    from nlsgrowth.present.strict_json import strict
-    from nlsgrowth.tables.reading import read_table
+    from nlsgrowth.cli import growth
 
-    with reporting():
-        tails(level)
-        result = nls(
-            formula,
-            read_table(file, encoding=encoding, decimal=decimal),
-            read_values("--start", start),
-            subset=subset,
-            weights=weights,
-            lower=read_values("--lower", lower, named=False),
-            upper=read_values("--upper", upper, named=False),
-            fixed=read_values("--fixed", fixed),
-        )
-        replicates = result.bootstrap(boot, seed=seed) if boot else None
-        if as_json:
-            output = result.to_dict()
-            if replicates is not None:
-                output["bootstrap"] = {"n": boot, "seed": seed, "failed": replicates.failed}
-                output["bootstrap"] |= strict(
-                    {"se": replicates.se, "confint": replicates.confint(level)}
-                )
-            typer.echo(json.dumps(output, indent=2, allow_nan=False))
-            return
-        limits = Table.of(result.confint(level=level))
-        typer.echo(Report(result.summary(), "Profile intervals:", limits))
-        if replicates is not None:
-            typer.echo(Report("", replicates.summary(level)))
+    model = growth.read_model(job, x, y, formula, curve, errors, by, weights, start, fixed)
+    return growth.fitted(job, model, shared, lower, upper, boot)
+
+
+@command
+def compare(
+    job: "Job",
+    by: By = None,
+    x: X = None,
+    y: Y = None,
+    formula: Formula = None,
+    curve: Curve = None,
+    errors: Errors = None,
+    weights: Weights = None,
+    start: Start = None,
+    fixed: Fixed = None,
+    common_ages: Annotated[
+        bool, flag("--common-ages", "Use only the ages that all groups cover.")
+    ] = False,
+    separate_variance: Annotated[
+        bool, flag("--separate-variance", "Give each group its own variance.")
+    ] = False,
+    randomize: Annotated[int, option("N", "Add a test by N shuffles within ages.")] = 0,
+    width: Annotated[float | None, option("AGES", "Shuffle within age classes this wide.")] = None,
+) -> "Outcome":
+    """Test whether groups grow differently.
+
+    \b
+    Examples:
+      nlsgrowth compare data/hake.csv --by sex
+      nlsgrowth compare data/hake.csv --by sex --common-ages --randomize 4999
+    """
+    from nlsgrowth.cli import growth
+
+    model = growth.read_model(job, x, y, formula, curve, errors, by, weights, start, fixed)
+    return growth.compared(job, model, common_ages, separate_variance, randomize, width)

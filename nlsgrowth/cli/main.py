@@ -6,7 +6,10 @@ from typing import Annotated
 import typer
 
 import nlsgrowth
-from nlsgrowth.cli.fit import fit
+from nlsgrowth.cli.fit import compare, fit
+from nlsgrowth.cli.listing import curves
+from nlsgrowth.cli.smooth import smooth
+from nlsgrowth.cli.tags import tags
 
 app = typer.Typer(
     add_completion=False,
@@ -14,7 +17,8 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-app.command()(fit)
+for function in (fit, compare, smooth, tags, curves):
+    app.command()(function)
 
 
 def _show_version(asked: bool) -> None:
@@ -30,7 +34,13 @@ def _options(
         typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
     ] = False,
 ) -> None:
-    """Fit fish growth curves, from R's formulas and with R's numbers."""
+    """Fit fish growth curves, from R's formulas and with R's numbers.
+
+    \b
+    Examples:
+      nlsgrowth fit survey.xlsx --by sex --report growth.html
+      nlsgrowth fit --help
+    """
 
 
 def main() -> None:

@@ -8,22 +8,39 @@ import typer
 
 from nlsgrowth.errors import ConvergenceError, FitWarning, NlsgrowthError
 
-NO_OPTIMUM, BAD_INPUT = 1, 2
+NO_OPTIMUM, BAD_INPUT, INTERRUPTED = 1, 2, 130
+
+
+def tell(message: str) -> None:
+    """Write to standard error, without letting a file's control characters reach the terminal."""
+    typer.echo(
+        "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message), err=True
+    )
 
 
 @contextmanager
-def reporting() -> Iterator[None]:
-    """Show our warnings and errors as short messages, with no traceback."""
+def reporting() -> Iterator[list[str]]:
+    """Show warnings once each and errors with no traceback. Yield the list of our own warnings."""
+    seen, ours = set[str](), list[str]()
 
     def show(message: Warning | str, *_: object, **__: object) -> None:
-        typer.echo(f"warning: {message}", err=True)
+        if str(message) not in seen:
+            seen.add(str(message))
+            ours.extend([str(message)] if isinstance(message, FitWarning) else [])
+            tell(f"warning: {message}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", FitWarning)
         warnings.showwarning = show
         try:
-            yield
+            yield ours
         except NlsgrowthError as error:
-            typer.echo(f"error: {error}", err=True)
+            tell(f"error: {error}")
             status = NO_OPTIMUM if isinstance(error, ConvergenceError) else BAD_INPUT
             raise typer.Exit(status) from error
+        except MemoryError as error:
+            tell("error: There is not enough memory for this.")
+            raise typer.Exit(BAD_INPUT) from error
+        except KeyboardInterrupt as error:
+            tell("Interrupted.")
+            raise typer.Exit(INTERRUPTED) from error

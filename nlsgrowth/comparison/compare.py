@@ -109,7 +109,7 @@ def _over_ages(request: Request, common: bool) -> tuple[Request, list[str]]:
             return request, []
         remark = (
             f"The groups cover different ages ({covered}), which can make their curves differ by"
-            " itself. To compare them on the overlap, set common_ages=True."
+            " itself. To compare them on the overlap, set common_ages=True (compare --common-ages)."
         )
         return request, [remark]
     inside = np.ones(len(data.y), dtype=bool)

@@ -1,6 +1,6 @@
 """Every curve, by name."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -53,10 +53,10 @@ def settable(name: str) -> list[str]:
     ]
 
 
-def distinct_curves() -> tuple[str, ...]:
+def distinct_curves(names: Iterable[str] = CURVES) -> tuple[str, ...]:
     """Return the names of the curves, with only the first form of each."""
     first: dict[object, str] = {}
-    for name, curve in CURVES.items():
+    for name, curve in ((name, CURVES[name]) for name in names):
         first.setdefault((curve.family, "b" in curve.given({})) if curve.family else name, name)
     return tuple(first.values())
 

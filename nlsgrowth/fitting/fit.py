@@ -299,6 +299,7 @@ class Fit(Printable):
     ) -> "Axes":
         """Draw the data and the curve with its band, against `x`.
 
+        `interval` is "confidence", "prediction", "both" or None.
         `x` is by default the predictor with the most distinct values. Each combination of the
         other predictors gets its own curve or, if they are many, the fitted values are marked.
         """

@@ -45,7 +45,7 @@ def series_of(
     problem = estimate.rows("plot")
     formula, data = problem.mean.formula, problem.data
     if interval is not None:
-        check_choice("interval", interval, ("confidence", "prediction"))
+        check_choice("interval", interval, ("confidence", "prediction", "both"))
     tails(level)
     frame = predictors(estimate)
     indexes = variables(*(n.index for n in formula.right.walk() if isinstance(n, Index)))
@@ -71,7 +71,12 @@ def series_of(
                 values = (frame[other].iloc[rows[0]] for other in others)
                 name = ", ".join(f"{v:.5g}" if isinstance(v, float) else label(v) for v in values)
                 curve = _curve(estimate, frame.iloc[rows], x, interval, level)
-                series.append(Series(name, across[rows], y[rows], *curve))
+                outer = (
+                    _curve(estimate, frame.iloc[rows], x, "prediction", level)[2]
+                    if interval == "both"
+                    else None
+                )
+                series.append(Series(name, across[rows], y[rows], *curve, outer=outer))
         except (DataError, FormulaError):  # the formula is tied to the rows of the fit
             series = []
     legend = ", ".join(others) if series else ""
@@ -112,6 +117,8 @@ def _curve(
 ) -> tuple[Floats, Floats, tuple[Floats, Floats] | None]:
     grid = np.linspace(rows[x].min(), rows[x].max(), _GRID)
     new = rows.iloc[np.zeros(_GRID, dtype=int)].assign(**{x: grid})
-    table = band(estimate, new, interval or "confidence", level, 1.0)
+    table = band(
+        estimate, new, "prediction" if interval == "prediction" else "confidence", level, 1.0
+    )
     limits = (table["lower"].to_numpy(), table["upper"].to_numpy()) if interval else None
     return grid, table["fit"].to_numpy(), limits

@@ -77,7 +77,7 @@ class Request:
         starts, held = as_start({} if start is None else start), as_fixed(fixed)
         if not isinstance(held, Mapping):
             held = {name: _start_to_hold(name, starts) for name in held or ()}
-        own = _own_parameters(tree, source, [*starts, *held])
+        own = own_parameters(tree, source, [*starts, *held])
         if not own:
             _check_one_predictor(tree.right, source)
             clashes = {
@@ -248,7 +248,7 @@ def _start_to_hold(name: str, start: Mapping[str, Any]) -> Any:
     return start[name]
 
 
-def _own_parameters(formula: Formula, source: Source, named: Sequence[str]) -> tuple[str, ...]:
+def own_parameters(formula: Formula, source: Source, named: Sequence[str]) -> tuple[str, ...]:
     """Return the parameters of a mean that is written out. It must have a column as well."""
     used = variables(formula.right)
     own = [
@@ -257,11 +257,9 @@ def _own_parameters(formula: Formula, source: Source, named: Sequence[str]) -> t
         if isinstance(node, nodes.Name)
         and (name in named or not (name in source or name in CONSTANTS))
     ]
-    if not own or len(own) == len(used):
-        return ()
-    if not set(own) <= set(named):  # refuses a name that is a column but for its case
-        Specification(formula, source, implied=named).unknowns()
-    return tuple(own)
+    if len(used) > 1 and not set(own) <= set(named):
+        Specification(formula, source, implied=named).unknowns()  # refuses a column's wrong case
+    return tuple(own) if len(own) < len(used) else ()
 
 
 def _check_one_predictor(right: Node, source: Source) -> None:

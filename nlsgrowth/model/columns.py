@@ -1,5 +1,6 @@
 """A caller's table or `env`, read into the vectors that formulas use. Nothing is changed."""
 
+import os
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from typing import Any
@@ -16,7 +17,9 @@ from nlsgrowth.formula.nodes import Column, Name, name_node
 from nlsgrowth.formula.numerals import format_number
 from nlsgrowth.formula.scope import RowNames, Scope, Vector
 
-Table = pd.DataFrame | Mapping[str, Any]
+#: A data frame, a mapping of arrays, or the path of a file. A polars frame will do too.
+Table = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
+_Loaded = pd.DataFrame | Mapping[str, Any]
 
 _ARRAYS = (list, tuple, range, np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
 _SCALARS = (Real, str, np.bool_)
@@ -70,14 +73,36 @@ def _without_blanks(factor: Factor) -> Factor:
     return factor.with_levels(dict.fromkeys(level for level in factor.levels if level.strip()))
 
 
+def _loaded(data: Any) -> _Loaded:
+    if isinstance(data, pd.DataFrame | Mapping):
+        return data
+    if isinstance(data, str | os.PathLike):
+        from nlsgrowth.tables.reading import read_table
+
+        return read_table(data)
+    if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
+        columns = {}
+        for column in data.lazy().collect().iter_columns():
+            levels = (
+                getattr(column.dtype, "categories", None)
+                if type(column.dtype).__name__ == "Enum"
+                else None
+            )
+            columns[column.name] = (
+                column.to_numpy()
+                if levels is None
+                else pd.Categorical(column.to_list(), list(levels))
+            )
+        return pd.DataFrame(columns)
+    raise DataError(
+        f"data must be a data frame, a mapping of arrays or a path, not {type(data).__name__}."
+    )
+
+
 def as_frame(data: Table) -> pd.DataFrame:
     """Return the data as a frame, which may be the caller's own and must not be changed."""
-    if isinstance(data, pd.DataFrame):
+    if isinstance(data := _loaded(data), pd.DataFrame):
         return data
-    if not isinstance(data, Mapping):
-        raise DataError(
-            f"data must be a data frame or a mapping of arrays, not {type(data).__name__}."
-        )
     try:
         return pd.DataFrame(dict(data), index=None if any(map(np.ndim, data.values())) else [0])
     except ValueError as error:
@@ -92,13 +117,9 @@ class Source:
     """The names that `data` and `env` offer. Where both have a name, `data` wins, as in R."""
 
     def __init__(self, data: Table | None, env: Mapping[str, Any] | None) -> None:
-        if not (data is None or isinstance(data, pd.DataFrame | Mapping)):
-            raise DataError(
-                f"data must be a data frame or a mapping of arrays, not {type(data).__name__}."
-            )
         if not (env is None or isinstance(env, Mapping)):
             raise DataError(f"env must map names to values, not be a {type(env).__name__}.")
-        self._data: Table = {} if data is None else data
+        self._data = {} if data is None else _loaded(data)
         self._env = dict(env or {})
         self.columns = [str(name) for name in self._data]
         self.names = [*self.columns, *self._env]
@@ -161,7 +182,7 @@ class Source:
             raise node.span.error(f"{node.frame} has no column {node.column!r}.{hint}")
         return table[node.column]
 
-    def _frame(self, node: Column) -> Table:
+    def _frame(self, node: Column) -> _Loaded:
         table = self._env.get(node.frame)
         if isinstance(table, pd.DataFrame | Mapping):
             return table

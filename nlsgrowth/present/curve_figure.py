@@ -22,17 +22,21 @@ class Series(NamedTuple):
     curve_y: Floats
     band: tuple[Floats, Floats] | None = None
     joined: bool = True
+    outer: tuple[Floats, Floats] | None = None  # a wider and paler band
 
 
 def draw_curves(
     series: Sequence[Series], x: str, y: str, *, legend: str = "", ax: "Axes | None" = None
 ) -> "Axes":
+    from matplotlib.patheffects import withStroke
+
     ax = one_axes(ax)
     total = sum(len(one.x) for one in series)
     for i, one in enumerate(series):
         dots(ax, one.x, one.y, i, total)
-        if one.band is not None:
-            ax.fill_between(one.curve_x, *one.band, color=colour(i), alpha=0.18, linewidth=0)
+        for band, alpha in ((one.outer, 0.09), (one.band, 0.22)):
+            if band is not None:
+                ax.fill_between(one.curve_x, *band, color=colour(i), alpha=alpha, linewidth=0)
         lone = len(series) == 1
         ax.plot(
             one.curve_x,
@@ -43,6 +47,9 @@ def draw_curves(
             linewidth=1.8,
             label=plain(one.label),
             zorder=3,
+            path_effects=[withStroke(linewidth=3.6, foreground="white")]
+            if total > 500 and one.joined
+            else None,
         )
     label_axes(ax, x, y)
     if any(one.label for one in series) and len(series) <= _MOST_NAMED:

@@ -10,9 +10,8 @@ import pandas as pd
 
 from nlsgrowth.errors import DataError, check_choice
 
-_MISSING = frozenset(
-    ("", "NA", "na", "N/A", "n/a", "#N/A", "NaN", "nan", "NAN", "NULL", "null", ".", "-", "--")
-)
+_ABSENT = "NA na N/A n/a #N/A #NA <NA> N.A. n.a. #NV NaN nan NAN NULL null . - --"
+MISSING = frozenset(["", *_ABSENT.split()])
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _GROUPING = " '\u2019\u00a0\u202f\u2009"
 _OTHER = {".": ",", ",": "."}
@@ -32,6 +31,8 @@ def clean(cell: str) -> str:
     if cell.isascii():
         return cell.strip()
     cell = unicodedata.normalize("NFC", cell.translate(_INVISIBLE)).strip()
+    if re.fullmatch("[\uff0b-\uff0e\uff10-\uff190-9.,]+", cell):  # full-width digits
+        return unicodedata.normalize("NFKC", cell)
     return re.sub("^[\u2212\u2013\u2014](?=[0-9.,]|$)", "-", cell)
 
 
@@ -40,23 +41,32 @@ def looks_numeric(cell: str) -> bool:
 
 
 def typed_frame(
-    columns: Mapping[str, Sequence[str]], lines: Sequence[int], separator: str, decimal: str | None
-) -> pd.DataFrame:
-    """Return the table. A column is numbers only if every value in it is one."""
+    columns: Mapping[str, Sequence[str]],
+    lines: Sequence[int],
+    separator: str,
+    decimal: str | None,
+    missing: Sequence[str] = (),
+) -> tuple[pd.DataFrame, str]:
+    """Return the table and its decimal mark. A column is numbers only if all of it is."""
     if decimal is not None:
         check_choice("decimal", decimal, _OTHER)
-    read = {name: _Column(name, cells, lines) for name, cells in columns.items()}
+    read = {name: _Column(name, cells, lines, missing) for name, cells in columns.items()}
     shown = {marks[0] for column in read.values() if len(marks := column.marks) == 1}
     # A comma-separated file has decimal points unless it shows otherwise, and most others do too.
     usual = shown.pop() if len(shown) == 1 else "." if separator == "," and not shown else None
-    return pd.DataFrame({name: c.values(decimal, usual, separator) for name, c in read.items()})
+    values = {name: column.values(decimal, usual, separator) for name, column in read.items()}
+    return pd.DataFrame(values), decimal or usual or "."
 
 
 class _Column:
-    def __init__(self, name: str, cells: Sequence[str], lines: Sequence[int]) -> None:
+    def __init__(
+        self, name: str, cells: Sequence[str], lines: Sequence[int], missing: Sequence[str]
+    ) -> None:
         self._name, self._lines = name, lines
         self._codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        self._cells = [None if (x := clean(cell)) in _MISSING else x for cell in distinct]
+        self._cells = [
+            None if (x := clean(cell)) in MISSING or x in missing else x for cell in distinct
+        ]
         self._present = [cell for cell in self._cells if cell is not None]
         #: The decimal marks under which every value is a number.
         self.marks = [m for m in _NUMBER if all(map(_NUMBER[m].fullmatch, self._present))]

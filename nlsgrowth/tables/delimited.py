@@ -17,6 +17,9 @@ Row = tuple[int, list[str]]  # a line's number, and its cells
 def split(text: str) -> tuple[list[Row], str]:
     """Return the rows that are not empty, and the separator."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
+    text = re.sub(
+        r"\A\s*```\w*\n(.*\n)```\s*\Z", r"\n\1", text, flags=re.DOTALL
+    )  # pasted from Markdown
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         separator, text = declared.group(1), text[declared.end() - 1 :]
     else:

@@ -10,11 +10,16 @@ from nlsgrowth.tables.cells import clean, looks_numeric
 from nlsgrowth.tables.delimited import Row, is_comment
 
 _TOP = 50  # rows in which to look for the header
+_UNIT = re.compile(
+    r"|[(\[].*[)\]]|[mck]?[mg]|y|yrs?|years?|days?|weeks?|months?|units?|%|-", re.IGNORECASE
+)
+_TOTAL = re.compile(r"(grand )?(totals?|sum|mean|average|count):?", re.IGNORECASE)
 
 
 class Grid(NamedTuple):
     columns: dict[str, Sequence[str]]
     lines: list[int]  # where each row is in the file
+    header_line: int
 
 
 def find_table(rows: list[Row]) -> Grid:
@@ -31,15 +36,43 @@ def find_table(rows: list[Row]) -> Grid:
         remark = is_comment(cells) and _filled(cells) < _filled(header)
         repeated = clean(cells[0]) == header[0] and list(map(clean, cells)) == header
         (aside if remark or repeated else body).append(row)
+    if (
+        len(body) > 1
+        and all(_UNIT.fullmatch(clean(cell)) for cell in body[0][1])
+        and any(len(clean(cell)) > 1 for cell in body[0][1])
+    ):
+        aside.append(body.pop(0))
+    while len(body) > 1 and _is_footer(body[-1][1], body[0][1], len(header)):
+        aside.append(body.pop())
     if aside:
-        passed = (f"line {line} ({' '.join(cells).strip()[:40]!r})" for line, cells in aside)
-        warn(f"Passed over as a title, comment or repeated header: {listing(passed, most=3)}.")
+        passed = (
+            f"line {line} ({' '.join(cells).strip()[:40]!r})" for line, cells in sorted(aside)
+        )
+        warn(
+            "Passed over as a title, comment, total, unit or repeated header:"
+            f" {listing(passed, most=3)}."
+        )
     if not body:
         raise DataError("The file has a header but no rows.")
     if all(len(cells) == len(header) + 1 and cells[-1].strip() for _, cells in body):
         header = ["", *header]  # R's write.table gives its row names no heading
     columns = zip(*_squared(body, len(header)), strict=True)
-    return Grid(_named(header, list(columns)), [line for line, _ in body])
+    return Grid(_named(header, list(columns)), [line for line, _ in body], rows[top][0])
+
+
+def _is_footer(cells: Sequence[str], first: Sequence[str], width: int) -> bool:
+    """Whether a last row is a total, or words alone where the first row has a number."""
+    place, lead = next((i, clean(cell)) for i, cell in enumerate(cells) if cell.strip())
+    above = clean(first[place]) if place < len(first) else ""
+    if _TOTAL.fullmatch(lead):
+        return not _TOTAL.fullmatch(above)
+    return (
+        width > 1
+        and _filled(cells) == 1
+        and " " in lead
+        and not any(map(str.isdigit, lead[:1]))
+        and (len(lead) > 20 or looks_numeric(above))
+    )
 
 
 def _filled(cells: Sequence[str]) -> int:

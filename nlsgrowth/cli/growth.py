@@ -1,0 +1,209 @@
+"""What `fit` and `compare` do."""
+
+from dataclasses import replace
+from typing import Any
+
+from nlsgrowth.cli import outcomes, scripts, sections
+from nlsgrowth.cli.assignments import read_values
+from nlsgrowth.cli.job import Job, Outcome
+from nlsgrowth.cli.scripts import DATA, call
+from nlsgrowth.comparison.compare import compare
+from nlsgrowth.curves.catalogue import distinct_curves
+from nlsgrowth.errors import DataError, NlsgrowthError
+from nlsgrowth.fitting.fit import Fit, announced, estimate_of
+from nlsgrowth.fitting.functions import nls
+from nlsgrowth.fitting.reports import FORMAT
+from nlsgrowth.formula.parser import parse_formula
+from nlsgrowth.growth.fit import fit_growth
+from nlsgrowth.growth.ranking import Ranking, rank_growth
+from nlsgrowth.growth.request import own_parameters
+from nlsgrowth.model.columns import Source
+from nlsgrowth.present.page import Block, Picture, Section
+from nlsgrowth.present.report import Report
+from nlsgrowth.present.strict_json import strict
+
+#: The formula, and the options that were given, as `fit_growth` takes them.
+Model = tuple[str, dict[str, Any]]
+
+
+def read_model(
+    job: Job,
+    x: str | None,
+    y: str | None,
+    formula: str | None,
+    curve: str | None,
+    errors: str | None,
+    by: list[str] | None,
+    weights: str | None,
+    start: str | None,
+    fixed: str | None,
+) -> Model:
+    if formula is not None and (x or y):
+        raise DataError("Give --formula, or --x and --y, but not both.")
+    if formula is None:
+        formula = " ~ ".join(job.variables(x, y, "weight" if curve == "vonb_weight" else "length"))
+    options = {
+        "curve": curve,
+        "errors": errors,
+        "by": job.groups(by),
+        "weights": job.expression(weights),
+        "subset": job.options.subset,
+        "start": read_values("--start", start),
+        "fixed": read_values("--fixed", fixed),
+    }
+    return formula, {name: value for name, value in options.items() if value is not None}
+
+
+def fitted(
+    job: Job, model: Model, shared: str | None, lower: str | None, upper: str | None, boot: int
+) -> Outcome:
+    formula, options = model
+    further = {"shared": shared and [name.strip() for name in shared.split(",")]}
+    further |= {
+        name: read_values(f"--{name}", text, named=False)
+        for name, text in (("lower", lower), ("upper", upper))
+    }
+    options = options | {name: value for name, value in further.items() if value is not None}
+    if options.get("curve") == "all":
+        return _ranked(job, formula, options, boot)
+    tree, named = parse_formula(formula), [*options.get("start", ()), *options.get("fixed", ())]
+    written = tree.left is None or bool(own_parameters(tree, Source(job.data, None), named))
+    plain = written and not options.keys() & {"curve", "errors", "by", "shared"}
+    fit: Fit = (nls if plain else fit_growth)(formula, job.data, **options)
+    python = [call(f"fit = ng.{'nls' if plain else 'fit_growth'}", formula, DATA, **options)]
+
+    def more() -> tuple[list[Block], list[Section]]:
+        if "by" in options:
+            return _comparison(job, formula, {n: x for n, x in options.items() if n != "shared"})
+        if written or options.keys() & {"fixed", "lower", "upper"}:
+            return [], []
+        rivals = [options.get("curve", "vonb"), "vonb", "gompertz", "logistic", "richards"]
+        common = {n: x for n, x in options.items() if n not in ("curve", "start")}
+        return [], [
+            sections.attempted(
+                "Would another curve do?",
+                lambda: sections.ranking(
+                    rank_growth(formula, job.data, distinct_curves(rivals), **common)
+                ),
+            )
+        ]
+
+    return _outcome(job, fit, python, options, boot, more)
+
+
+def _outcome(
+    job: Job, fit: Fit, python: list[str], options: dict[str, Any], boot: int, more: Any
+) -> Outcome:
+    def r() -> list[str]:
+        return scripts.r_fit(estimate_of(fit), options.get("errors"), job.options.subset)
+
+    return outcomes.of_fit(job, fit, python, boot=boot, by=options.get("by", ()), more=more, r=r)
+
+
+def _comparison(
+    job: Job, formula: str, options: dict[str, Any]
+) -> tuple[list[Block], list[Section]]:
+    heading = "Do the groups differ?"
+    try:
+        result = compare(formula, job.data, **options)
+    except NlsgrowthError as error:
+        return [], [Section(heading, [f"They could not be compared. {error}"])]
+    return [sections.verdict(result)], [
+        sections.attempted(heading, lambda: sections.comparison(result, job.options.level))
+    ]
+
+
+def _ranked(job: Job, formula: str, options: dict[str, Any], boot: int) -> Outcome:
+    if own := options.keys() & {"start", "lower", "upper"}:
+        raise DataError(f"--{min(own)} is for one curve, so it cannot go with --curve all.")
+    common = {name: value for name, value in options.items() if name != "curve"}
+    ranked: Ranking = rank_growth(formula, job.data, "all", **common)
+    best = announced(ranked.best)
+    python = [
+        call("ranked = ng.rank_growth", formula, DATA, "all", **common),
+        "print(ranked)",
+        "fit = ranked.best",
+    ]
+    outcome = _outcome(
+        job,
+        best,
+        python,
+        options,
+        boot,
+        lambda: (
+            ["It is the best of the catalogue's curves, by AIC."],
+            [Section("The curves ranked", sections.ranking(ranked))],
+        ),
+    )
+    return replace(
+        outcome,
+        text=lambda: Report(ranked.summary(), outcome.text()),
+        json=lambda: {
+            "format": FORMAT,
+            "best": best.curve,
+            "table": strict(ranked.table),
+            "fits": {
+                name: outcome.json() if fit is best else fit.to_dict()
+                for name, fit in ranked.fits.items()
+            },
+        },
+        table=ranked.table.reset_index,
+        figure=ranked.plot,
+    )
+
+
+def compared(
+    job: Job, model: Model, common_ages: bool, separate_variance: bool, n: int, width: float | None
+) -> Outcome:
+    formula, options = model
+    if "by" not in options:
+        raise DataError("Say which column has the groups, as in --by sex.")
+    options = options | {"common_ages": common_ages, "separate_variance": separate_variance}
+    result, level = compare(formula, job.data, **options), job.options.level
+    test = result.randomize(n, seed=job.seed, width=width) if n else None
+    python = [call("result = ng.compare", formula, DATA, **options), "print(result)"]
+    python += [f"print({call('result.randomize', n, seed=job.seed, width=width)})"] * bool(n)
+
+    def more() -> tuple[list[Block], list[Section]]:
+        blocks = sections.comparison(result, level)
+        if test is not None:
+            blocks.append(
+                f"Shuffling fish between the groups within ages gives p = {test.pvalue:.2g} for one"
+                " curve."
+            )
+            blocks.append(Picture.of(test.plot(), "The statistic under shuffling, against χ²."))
+        return [sections.verdict(result)], [Section("Do the groups differ?", blocks)]
+
+    def r() -> list[str]:
+        free, same = (estimate_of(result.fits[name]) for name in ("separate", "coincident"))
+        if (
+            common_ages
+            or separate_variance
+            or options.get("errors", "normal") not in ("normal", "lognormal")
+        ):
+            return []
+        return [
+            *scripts.r_fit(free, None, job.options.subset),
+            *scripts.r_fit(same, None, None, "same"),
+            "anova(same, fit)",
+        ]
+
+    shuffled = (
+        {"randomization": {"n": len(test.null), "exact": test.exact, "pvalue": test.pvalue}}
+        if test
+        else {}
+    )
+    return replace(
+        _outcome(
+            job,
+            result.fits["separate"],
+            [*python, 'fit = result.fits["separate"]'],
+            options,
+            0,
+            more,
+        ),
+        text=lambda: Report(result.summary(), *(["", test.summary()] if test else [])),
+        json=lambda: result.to_dict() | shuffled,
+        table=result.table.reset_index,
+        r=r,
+    )

@@ -1,0 +1,160 @@
+"""One run of a command: its table, its columns, and the delivery of its results."""
+
+import datetime
+import json
+import platform
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import typer
+
+import nlsgrowth
+from nlsgrowth.cli import outputs, scripts
+from nlsgrowth.cli.messages import tell
+from nlsgrowth.cli.options import Common
+from nlsgrowth.errors import DataError, listing, suggestion, warn
+from nlsgrowth.formula.deparse import quote_name
+from nlsgrowth.model.estimate import tails
+from nlsgrowth.model.notes import Note
+from nlsgrowth.present.page import Block, Caution, Code, Section, image, render
+from nlsgrowth.tables import roles
+from nlsgrowth.tables.reading import read_with_origin
+from nlsgrowth.tables.suspects import warn_of_codes
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What a command found. Each form is made only if it is asked for."""
+
+    title: str
+    notes: Sequence[Note]
+    text: Callable[[], str]
+    json: Callable[[], dict[str, Any]]
+    table: Callable[[], pd.DataFrame]
+    figure: Callable[[], Any]
+    sections: Callable[[], list[Section]]
+    python: Sequence[str]
+    r: Callable[[], list[str]] = list
+
+
+class Job:
+    def __init__(self, options: Common, warnings: list[str]) -> None:
+        self.options, self._warnings = options, warnings
+        tails(options.level)
+        paths = {"--plot": options.plot, "--report": options.report, "--csv": options.csv}
+        self._paths = {name: path for name, path in paths.items() if path is not None}
+        outputs.check_paths(options.file, self._paths)
+        self._reading: dict[str, Any] = {
+            name: getattr(options, name) for name in ("sheet", "encoding", "decimal", "plus_group")
+        }
+        self._reading["missing"] = options.missing or ()
+        self.data, self._origin = read_with_origin(options.file, **self._reading)
+        #: A report must be repeatable, so it always has a seed.
+        self.seed = 1 if options.seed is None and options.report else options.seed
+        if options.plot or options.report:
+            import matplotlib
+
+            matplotlib.use("Agg")
+
+    def column(self, option: str, name: str) -> str:
+        """Return the column that an option names, whatever its capitals if only one matches."""
+        names = list(self.data.columns)
+        alike = (
+            [name]
+            if name in names
+            else [n for n in names if n.casefold() == name.strip().casefold()]
+        )
+        if len(alike) != 1:
+            raise DataError(
+                f"{option} is {name!r}, but the columns are"
+                f" {listing(map(repr, names), most=20)}.{suggestion(name, names)}"
+            )
+        return alike[0]
+
+    def groups(self, by: list[str] | None) -> list[str] | None:
+        names = [
+            part
+            for given in by or ()
+            for part in ([given] if given in self.data else given.split(","))
+        ]
+        return [self.column("--by", name) for name in names] or None
+
+    def expression(self, text: str | None) -> str | None:
+        """Return R text, in which a column's whole name needs no backquotes."""
+        return quote_name(text) if text is not None and text in self.data else text
+
+    def variables(self, x: str | None, y: str | None, size: str = "length") -> tuple[str, str]:
+        """Return the size and the age as a formula writes them, saying which columns were found."""
+        chosen = {}
+        for option, role, given in (("--y", size, y), ("--x", "age", x)):
+            numeric = [
+                n for n in roles.matching(role, self.data.columns) if self.data[n].notna().any()
+            ]
+            found = (
+                self.column(option, given) if given else roles.find_column(role, numeric, option)
+            )
+            if found is None:
+                names = listing(map(repr, self.data.columns), most=20)
+                raise DataError(
+                    f"No column is clearly the {role}. Give --x for the age and --y for the {size},"
+                    f" from {names}."
+                )
+            chosen[role] = found
+        if not (x and y):
+            tell(f"Using {chosen['age']!r} as the age and {chosen[size]!r} as the {size}.")
+        warn_of_codes(self.data, [chosen[size]])
+        return quote_name(chosen[size]), quote_name(chosen["age"])
+
+    def deliver(self, outcome: Outcome) -> None:
+        for note in outcome.notes:
+            if note.code == "rows_dropped":
+                warn(note.message)
+        shown = (
+            json.dumps(outcome.json(), indent=2, allow_nan=False)
+            if self.options.as_json
+            else outcome.text()
+        )
+        makers: dict[str, Callable[[Path], bytes]] = {
+            "--plot": lambda path: image(outcome.figure(), path.suffix[1:].lower()),
+            "--csv": lambda _: outputs.csv_bytes(outcome.table()),
+            "--report": lambda _: self._report(outcome).encode(errors="backslashreplace"),
+        }
+        contents = {path: makers[option](path) for option, path in self._paths.items()}
+        for path, content in contents.items():
+            outputs.write_whole(path, content)
+            tell(f"Wrote {path}")
+        typer.echo(shown)
+
+    def _report(self, outcome: Outcome) -> str:
+        first, *rest = outcome.sections()
+        name = "standard input" if self.options.file == "-" else Path(self.options.file).name
+        file = "data.csv" if self.options.file == "-" else name
+        cautions: list[Block] = [*map(Caution, self._warnings)]
+        versions = ", ".join(
+            f"{p} {metadata.version(p)}" for p in ("lmfit", "numpy", "scipy", "pandas")
+        )
+        python = [
+            "import nlsgrowth as ng",
+            "",
+            scripts.call("data = ng.read_table", file, **self._reading),
+            *outcome.python,
+        ]
+        repeat: list[Block] = [
+            f"nlsgrowth {nlsgrowth.__version__} on Python {platform.python_version()}, with"
+            f" {versions}. The seed for resampling is {self.seed}.",
+            "In Python:",
+            Code("\n".join(python), "python"),
+        ]
+        if r := outcome.r():
+            repeat += ["In R:", Code("\n".join([*scripts.r_reading(file, self._origin), *r]), "r")]
+        sections = [
+            first,
+            Section("What to know", cautions or ["The analysis raised no warnings."]),
+            *rest,
+            Section("Repeating this", repeat),
+        ]
+        return render(outcome.title, f"From {name}, {datetime.date.today():%Y-%m-%d}", sections)

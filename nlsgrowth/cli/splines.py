@@ -1,0 +1,78 @@
+"""What `smooth` does."""
+
+import json
+
+import pandas as pd
+
+from nlsgrowth.cli import scripts, sections
+from nlsgrowth.cli.job import Job, Outcome
+from nlsgrowth.errors import DataError
+from nlsgrowth.fitting.plotting import frame_of
+from nlsgrowth.formula.deparse import quote_name
+from nlsgrowth.formula.nodes import variables
+from nlsgrowth.present.page import Block, Code, Picture, Section
+from nlsgrowth.splines.scam import scam
+
+
+def smoothed(
+    job: Job,
+    x: str | None,
+    y: str | None,
+    formula: str | None,
+    shape: str,
+    k: int,
+    by: list[str] | None,
+    weights: str | None,
+    sp: float | None,
+) -> Outcome:
+    groups, level = job.groups(by) or [], job.options.level
+    if formula is None:
+        size, age = job.variables(x, y)
+        crossed = ", ".join(map(quote_name, groups))
+        factor = f"factor({crossed})" if len(groups) == 1 else f"interaction({crossed})"
+        term = f"s({age}, bs={json.dumps(shape)}, k={k}"
+        formula = f"{size} ~ {factor} + {term}, by={factor})" if groups else f"{size} ~ {term})"
+    elif x or y or groups:
+        raise DataError("--formula says it all, so it cannot go with --x, --y or --by.")
+    weighted, subset = job.expression(weights), job.options.subset
+    result = scam(formula, job.data, weights=weighted, subset=subset, sp=sp)
+    rows, tree = result._data, result._formula
+
+    def table() -> pd.DataFrame:
+        new = frame_of(rows, variables(tree.right)).drop_duplicates()
+        new = new.sort_values([*groups, *new.columns.difference(groups)])
+        return new.join(result.predict(new, se=True).rename(columns={n: f"{n}_" for n in new}))
+
+    def parts() -> list[Section]:
+        summary: list[Block] = [
+            f"A spline, {result.formula}, was fitted to {result.nobs:,} rows. It uses"
+            f" {result.edf:.1f} effective parameters.",
+            Picture.of(
+                result.plot(level=level), f"The data and the curve, with its {level:.0%} band."
+            ),
+        ]
+        slope = Picture.of(result.plot(kind="slope", level=level), "The slope, with its band.")
+        return [
+            Section("Summary", summary),
+            sections.data_section(job.data, rows, tree, groups, subset),
+            Section("Growth rate", [slope]),
+            Section("The fit", [Code(result.summary().strip(), "text")]),
+        ]
+
+    given = {"weights": weighted, "sp": sp}
+    arguments = "".join(f", {n} = {value}" for n, value in given.items() if value is not None)
+    python = scripts.call("smooth = ng.scam", formula, scripts.DATA, subset=subset, **given)
+    return Outcome(
+        title=sections.heading(tree),
+        notes=result.notes,
+        text=result.summary,
+        json=result.to_dict,
+        table=table,
+        figure=lambda: result.plot(level=level),
+        sections=parts,
+        python=[python, "print(smooth)"],
+        r=lambda: [
+            *scripts.r_subset(subset, list(rows.scope.columns)),
+            f"summary(scam::scam({formula}, data = data{arguments}))",
+        ],
+    )

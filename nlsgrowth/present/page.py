@@ -1,0 +1,60 @@
+"""A report as one HTML file that needs no other."""
+
+import base64
+import io
+from collections.abc import Sequence
+from importlib import resources
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from nlsgrowth.present.report import Table
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+class Picture(NamedTuple):
+    png: str
+    caption: str
+
+    @classmethod
+    def of(cls, drawn: "Axes | Figure", caption: str) -> "Picture":
+        return cls(base64.b64encode(image(drawn, "png")).decode(), caption)
+
+
+class Code(NamedTuple):
+    code: str
+    language: str
+
+
+class Caution(NamedTuple):
+    caution: str
+
+
+Block = str | Table | Picture | Code | Caution
+
+
+class Section(NamedTuple):
+    title: str
+    blocks: Sequence[Block]
+
+
+def image(drawn: "Axes | Figure", kind: str) -> bytes:
+    """Return a figure as a file's bytes, and close it."""
+    from matplotlib import pyplot
+
+    figure: Any = drawn.figure
+    stream = io.BytesIO()
+    figure.savefig(stream, format=kind, dpi=150)
+    pyplot.close(figure)
+    return stream.getvalue()
+
+
+def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
+    import jinja2
+
+    text = resources.files("nlsgrowth.present").joinpath("page.html").read_text("utf-8")
+    template = jinja2.Template(text, autoescape=True, trim_blocks=True)
+    return str(
+        template.render(title=title, subtitle=subtitle, sections=[s for s in sections if s.blocks])
+    )
