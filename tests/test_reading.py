@@ -90,3 +90,46 @@ def test_a_mark_that_could_be_decimal_or_thousands_must_be_named(read):
 def test_a_broken_file_is_refused_with_the_cause(read, content, cause):
     with pytest.raises(ng.DataError, match=cause):
         read(content)
+
+
+@pytest.mark.parametrize(
+    ("content", "said"),
+    [
+        (CLEAN.replace("length\n", "length\nyr,,mm\n"), r"line 2 \('yr"),
+        (CLEAN + "Total,,1043.9\n", r"line 5 \('Total"),
+        (CLEAN + "Source: the survey of 2008,,\n", r"line 5 \('Source"),
+    ],
+)
+def test_units_totals_and_footnotes_are_not_rows(read, content, said):
+    with pytest.warns(ng.FitWarning, match=said):
+        assert_clean(read(content))
+
+
+def test_a_plus_group_needs_a_decision(read):
+    content = "Age,TL\n8,50\n9,52\n10+,57\n"
+    with pytest.raises(ng.DataError, match=r"'10\+', in 1 row.*--plus-group"):
+        read(content)
+    assert list(read(content, plus_group="number").Age) == [8, 9, 10]
+    assert list(read(content, plus_group="missing").Age.isna()) == [False, False, True]
+
+
+@pytest.mark.parametrize(("column", "code"), [("TL", -999), ("TL", 0), ("Age", -9), ("Age", 99)])
+def test_a_likely_missing_code_is_kept_with_a_warning(read, column, code):
+    table = pd.DataFrame({"Age": [0, 1, 2, 3], "TL": [9, 20, 28, 33]})
+    table.loc[2, column] = code
+    with pytest.warns(ng.FitWarning, match=rf"'{column}' has {code} in 1 row.*--missing={code}"):
+        assert read(table.to_csv(index=False)).equals(table)
+    assert list(read(table.to_csv(index=False), missing=code)[column].isna()) == [0, 0, 1, 0]
+
+
+def test_a_real_length_of_99_draws_no_warning(read):
+    assert list(read("age,length\n1,60\n2,99\n3,120\n").length) == [60, 99, 120]
+
+
+@pytest.mark.parametrize(
+    ("label", "encoding"), [("Noë Vôtä-Seçdônî", "cp1252"), ("самка хека из моря", "cp1251")]
+)
+def test_a_windows_code_page_is_told_by_its_letters(read, hake, label, encoding):
+    with pytest.warns(ng.FitWarning, match="not UTF-8"):
+        frame = read(hake.replace("female", label).to_csv(index=False).encode(encoding))
+    assert frame.sex[0] == label

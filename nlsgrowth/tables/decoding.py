@@ -1,6 +1,7 @@
 """Bytes to text, whichever way the file was saved."""
 
 import codecs
+import re
 
 from nlsgrowth.errors import DataError, warn
 
@@ -11,6 +12,7 @@ _MARKS = (  # UTF-32's marks begin with UTF-16's, so they come first
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_UNLIKE_ACCENTS = re.compile(rb"[\x80-\xff]{3}|[A-Za-z][\x80-\x91\x98-\xbf][a-z]")
 
 
 def decode(raw: bytes, encoding: str | None) -> str:
@@ -46,7 +48,9 @@ def _guess(raw: bytes, position: int) -> str:
 
     # A few accents among ASCII are too little to tell code pages by, and are mostly Western.
     matches = charset_normalizer.from_bytes(raw)
-    western = any("cp1252" in match.could_be_from_charset for match in matches)
+    western = not _UNLIKE_ACCENTS.search(raw) or any(
+        "cp1252" in match.could_be_from_charset for match in matches
+    )
     best = matches.best()
     encoding = "cp1252" if western or best is None else best.encoding
     text = raw.decode(encoding, errors="replace")

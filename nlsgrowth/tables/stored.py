@@ -18,7 +18,7 @@ def read_r(raw: bytes, wanted: str | int | None) -> tuple[pd.DataFrame, str | No
 
     def dates(unit: Any) -> Any:
         return lambda values, _: pd.to_datetime(
-            np.ma.filled(np.ma.array(values, dtype=float), np.nan), unit=unit
+            _floats(np.ma.filled(np.ma.array(values, dtype=float), np.nan)), unit=unit
         )
 
     def moments(values: Any, attributes: Any) -> Any:
@@ -55,6 +55,11 @@ def read_parquet(raw: bytes) -> pd.DataFrame:
     return _plain(frame.reset_index(drop=not any(frame.index.names)))
 
 
+def _floats(values: Any) -> Any:
+    """R's NA is a signalling NaN, on which arithmetic warns."""
+    return np.where(np.isnan(values), np.nan, values)
+
+
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the frame with rows from 0, and numbers and text of the types that a CSV gives."""
     columns: dict[str, Any] = {}
@@ -64,7 +69,7 @@ def _plain(frame: pd.DataFrame) -> pd.DataFrame:
                 f"There is more than one column named {str(name)!r}. Rename one of them."
             )
         if column.dtype.kind in "iuf":
-            values = column.to_numpy(dtype=float, na_value=np.nan)
+            values = _floats(column.to_numpy(dtype=float, na_value=np.nan))
             whole = (
                 np.array_equal(values, np.round(values)) and np.abs(values).max(initial=0) < 2**53
             )

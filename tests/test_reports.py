@@ -1,0 +1,130 @@
+"""What the commands write: reports, tables and figures."""
+
+import html
+import os
+import re
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from commands import HAKE, answer, run
+from live_r import needs_r, numbers, run_r
+from references import ROOT, VONB
+
+LABELS = {"male": "<script>alert(1)</script>", "female": r"=1+$\frac{$"}
+
+
+@pytest.fixture(autouse=True)
+def _folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for name in ("hake", "haddon_tags", "monthly_tags"):
+        shutil.copy(ROOT / "data" / f"{name}.csv", tmp_path)
+
+
+def report(*arguments):
+    result = answer(*arguments, "--report", "growth.html")
+    return result, Path("growth.html").read_text("utf-8")
+
+
+def script(page, language):
+    return html.unescape(re.search(f'language-{language}">(.*?)</code>', page, re.DOTALL)[1])
+
+
+def test_the_report_stands_alone_and_has_every_part(hake):
+    hake.loc[4, "length"] = None
+    hake.to_csv("survey.csv", index=False)
+    _, page = report("fit", "survey.csv", "--by", "sex", "--seed", "7")
+    assert re.findall("<h2>(.*)</h2>", page) == [
+        "Summary",
+        "What to know",
+        "The data",
+        "Estimates",
+        "Do the groups differ?",
+        "Does the model suit the data?",
+        "Repeating this",
+    ]
+    assert all(x.startswith("data:image/png") for x in re.findall('(?:src|href)="(.*?)"', page))
+    for phrase in ("24 rows, and 23 were used", "they are 5.", "Profile 95%", "Bootstrap 95%"):
+        assert phrase in page
+    assert "seed for resampling is 7" in page
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [
+        ["--by", "sex", "--shared", "t0", "--weights", "n"],
+        ["--curve", "gompertz", "--errors", "lognormal", "--subset", "age > 1"],
+        ["--formula", VONB, "--fixed", "t0=0", "--upper", "Linf=55"],
+        ["--errors", "cv", "--fixed", "t0=0"],
+        ["--errors", "power", "--fixed", "t0=0"],
+        ["--errors", "student", "--fixed", "t0=0"],
+    ],
+    ids=" ".join,
+)
+@needs_r
+def test_the_reports_r_repeats_the_fit(arguments, tmp_path):
+    result, page = report("fit", "hake.csv", *arguments, "--boot", "9")
+    fitted = 'say(""); put(if (inherits(fit, "nls")) coef(fit) else fit$par)'
+    found = numbers(run_r(f"{script(page, 'r')}\n{fitted}", tmp_path)[-1])
+    assert found == pytest.approx(list(result["coef"].values()), rel=1e-3)
+
+
+@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+@pytest.mark.parametrize(
+    ("arguments", "name"),
+    [
+        (["fit", "hake.csv", "--curve", "logistic", "--subset", 'sex == "male"'], "fit"),
+        (["compare", "hake.csv", "--by", "sex", "--common-ages", "--randomize", "19"], "result"),
+        (["smooth", "hake.csv", "--by", "sex", "--k", "6"], "smooth"),
+        (["tags", "haddon_tags.csv", "--boot", "9"], "fit"),
+        (["tags", "monthly_tags.csv", "--method", "monthly"], "fit"),
+    ],
+    ids=lambda x: x[0],
+)
+def test_the_reports_python_repeats_the_analysis(arguments, name):
+    result, page = report(*arguments)
+    names = {}
+    exec(script(page, "python"), names)  # noqa: S102
+    assert names[name].to_dict().items() <= result.items()
+
+
+@pytest.mark.parametrize("command", ["fit", "compare", "smooth"])
+def test_names_and_labels_stay_text(hake, command):
+    odd = hake.assign(sex=hake.sex.map(LABELS)).rename(columns={"length": "=<b>$L_$", "sex": "@s"})
+    odd.to_csv("odd.csv", index=False)
+    outputs = ["--csv", "out.csv", "--plot", "out.svg"]
+    _, page = report(command, "odd.csv", "--y", "=<b>$L_$", "--by", "@s", *outputs)
+    assert not re.search("<script|<b>", page)
+    assert html.escape(LABELS["male"]) in page
+    assert LABELS["female"] in Path("out.svg").read_text()
+    cells = pd.read_csv("out.csv", header=None, dtype=str).stack().dropna()
+    assert not cells.str.match("[=+@]").any()
+
+
+@pytest.mark.parametrize("name", ["hake.csv", "./hake.csv", "link.csv", "hard.csv"])
+def test_the_input_is_never_overwritten(name):
+    os.symlink("hake.csv", "link.csv")
+    os.link("hake.csv", "hard.csv")
+    result = run("fit", "hake.csv", "--csv", name)
+    assert (result.exit_code, "overwrite the input" in result.stderr) == (2, True)
+    assert Path("hake.csv").read_bytes() == Path(HAKE).read_bytes()
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_other(monkeypatch):
+    def full(_):
+        raise OSError(28, "No space left on device")
+
+    Path("out.csv").write_text("old")
+    before = set(os.listdir())
+    monkeypatch.setattr(os, "fsync", full)
+    result = run("fit", HAKE, "--csv", "out.csv")
+    assert (result.exit_code, "No space left" in result.stderr) == (2, True)
+    assert (Path("out.csv").read_text(), set(os.listdir())) == ("old", before)
+
+
+def test_the_csv_has_each_estimate_and_its_limits(fit):
+    run("fit", HAKE, "--subset", 'sex == "male"', "--csv", "out.csv")
+    table = pd.read_csv("out.csv", index_col="term")
+    assert table[["conf.low", "conf.high"]].to_numpy() == pytest.approx(fit.confint().to_numpy())
+    assert list(table.estimate) == pytest.approx(list(fit.coef))
