@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from known_curves import vonb
 from numpy.testing import assert_allclose
-from references import VONB, codes, reference
+from references import VONB, codes, read, reference
 from scipy import stats
 
 import nlsgrowth as ng
@@ -281,3 +281,29 @@ def test_results_pickle_make_json_and_draw(overlap):
 def test_bad_input_is_named(hake, options, message):
     with pytest.raises(ng.DataError, match=message):
         ng.compare(**{"formula": "length ~ age", "data": hake, "by": "sex", **options})
+
+
+@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+@pytest.mark.parametrize("hypothesis", ["Linf", "t0"])
+def test_a_null_fit_with_no_asymptote_does_not_trap_the_refits(hypothesis):
+    """Half of a χ² on 1 df lies above 0.45. Trapped refits would all give about 0."""
+    trout = read("public/age-length/BullTroutRML2.csv").query('lake == "Osprey"')
+    test = ng.compare("fl ~ age", trout, "era").randomize(199, seed=1, hypothesis=hypothesis)
+    assert np.median(test.null) > 0.2
+    assert test.pvalue > 0.05
+
+
+@pytest.mark.filterwarnings("ignore:.*(not slowed|far beyond)")
+def test_a_group_with_no_asymptote_leaves_the_other_differences_alone():
+    trout = read("public/age-length/BullTroutRML2.csv")
+    result = ng.compare("fl ~ age", trout, ["lake", "era"])
+    with pytest.warns(ng.FitWarning) as caught:
+        table = result.differences()
+    assert any("do not settle Linf[Osprey.1997-01]" in str(w.message) for w in caught)
+    se, row = result.fits["separate"].se, "k[Harrison.1997-01] - k[Harrison.1977-80]"
+    expected = np.hypot(*se[row.split(" - ")])
+    assert table.loc[row, "se"] == pytest.approx(expected, rel=1e-4)
+    assert table.loc[row, "97.5%"] < 0
+    assert table.filter(like="Osprey.1997-01", axis=0)["se"].isna().all()
+    with pytest.warns(ng.FitWarning, match="do not settle"):
+        assert result.differences(("Osprey", "1997-01"))["se"].isna().all()

@@ -255,3 +255,18 @@ def test_fewer_ages_than_knots_follow_the_means(ages, shape):
 def test_bad_input_is_named(hake, formula, options, message):
     with pytest.raises(ng.NlsgrowthError, match=message):
         ng.scam(formula, hake, **options)
+
+
+@pytest.mark.parametrize("n", [4, 5, 6, 7])
+def test_a_tiny_sample_is_not_interpolated(males, n):
+    with pytest.warns(ng.FitWarning, match="through every one"):
+        smooth = ng.scam(MPI, males.head(n))
+    assert codes(smooth) == ["degenerate"]
+    assert 1.9 < smooth.edf < n / 1.4
+
+
+def test_an_overlay_must_be_of_the_same_response_and_columns(hake):
+    with pytest.raises(ng.DataError, match=r"fit of length, and the smooth is of log\(length\)"):
+        ng.scam('log(length) ~ s(age, bs="mpi")', hake).plot(ng.fit_growth("length ~ age", hake))
+    with pytest.raises(ng.DataError, match="depends on sex"):
+        ng.scam(MPI, hake).plot(ng.fit_growth("length ~ age", hake, by="sex"))

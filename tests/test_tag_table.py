@@ -121,3 +121,21 @@ def test_seasonal_models_refuse_a_table_with_no_calendar(seasonal):
 def test_the_release_error_comes_from_short_returns():
     tags = {"L1": 50.0, "L2": [49, 50, 54, 70], "dT": np.array([0, 3, 10, 300]) / 365}
     assert ng.tagging.release_error(tags).to_dict() == {"mean": 1, "variance": 7, "n": 3}
+
+
+@pytest.mark.parametrize("names", [("T1", "T2"), ("date1", "date2")])
+@pytest.mark.parametrize("convert", [list, pd.to_datetime])
+def test_new_data_may_have_dates(names, convert):
+    fit = ng.fabens(ng.datasets.load("haddon_tags"))
+    dates = {n: convert([x]) for n, x in zip(names, ["2009-01-01", "2011-01-01"], strict=True)}
+    assert fit.predict({"L1": [40], **dates})[0] == pytest.approx(
+        fit.predict({"L1": [40], "dT": [2]})[0]
+    )
+
+
+def test_an_impossible_length_draws_a_warning():
+    tags = ng.tag_table(ng.datasets.load("haddon_tags"))
+    tags.loc[2, "L2"] = -99
+    with pytest.warns(ng.FitWarning) as caught:
+        ng.fabens(tags)
+    assert "0 or less in 1 row: row 3" in str(caught[0].message)

@@ -342,3 +342,13 @@ def test_ages_give_t0_jointly_and_in_two_stages():
 def test_bad_input_is_named(haddon, call, message):
     with pytest.raises(ng.NlsgrowthError, match=message):
         call(haddon)
+
+
+@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+@pytest.mark.parametrize("variability", ["capped", "power"])
+def test_a_form_that_contains_the_linear_one_fits_no_worse(variability):
+    rig = read("public/rig.csv")
+    linear, wider = ng.fabens(rig, "linear"), ng.fabens(rig, variability)
+    assert set(wider.coef.index) == {*linear.coef.index, "t"}
+    assert wider.loglik > linear.loglik - 1e-4
+    assert ("not_identified" in codes(wider)) == (variability == "capped")

@@ -1,13 +1,14 @@
 """How far each group is from a reference group: in its parameters, and in its size at age."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.comparison.hypotheses import Study
-from nlsgrowth.errors import check_choice, warn
+from nlsgrowth.errors import check_choice, listing, warn
 from nlsgrowth.fitting.plotting import predictors
 from nlsgrowth.fitting.self_starting import estimate_from, with_errors
 from nlsgrowth.formula.deparse import quote_name
@@ -31,35 +32,67 @@ def reference_level(study: Study, reference: object) -> int:
 def of_parameters(
     study: Study, fit: Estimate, shared: tuple[str, ...], base: int, level: float, method: str
 ) -> pd.DataFrame:
-    """Refit with each separate parameter as the reference group's, plus a difference."""
+    """Return each group's separate parameters less those of the `base` group."""
+    groups, known = study.groups, fit.problem.parameters
+    names, n = [name for name in study.parameters if name not in shared], len(groups.levels)
+    at = np.array([known.blocks[name] for name in names])
+    lost = np.zeros(len(known.labels), dtype=bool)
+    lost[known.free] = fit.optimum.verdict.inverse.loose()
+    told = ~(lost[at] | lost[at[:, [base]]])
+    values = known.full(fit.theta)[at]
+    gaps, errors = values - values[:, [base]], np.full(at.shape, np.nan)
+    limits, others = np.full((*at.shape, 2), np.nan), np.arange(n) != base
+    if (wanted := told & others).any():
+        estimate, steps = _as_steps(study, fit, names, base, told, lost[at])
+        chosen = [estimate.names.index(text) for text in steps[wanted]]
+        gaps[wanted], errors[wanted] = estimate.theta[chosen], estimate.se[chosen]
+        limits[wanted] = intervals.confint(estimate, chosen, level, method).to_numpy()
+    texts = np.array([groups.labels(name) for name in names])
+    if not told.all():
+        warn(
+            f"The data do not settle {listing(texts[lost[at]])}, so differences that involve them"
+            ' have no SE or limits. curve_difference, or curve="francis", compares such groups.'
+        )
+    labels = [f"{text} - {row[base]}" for row in texts for text in row[others]]
+    columns = gaps[:, others].ravel(), errors[:, others].ravel(), limits[:, others].reshape(-1, 2)
+    return delta.estimate_table(*columns, labels, level)
+
+
+def _as_steps(
+    study: Study, fit: Estimate, names: list[str], base: int, told: Bools, lost: Bools
+) -> tuple[Estimate, Any]:
+    """Refit with each parameter as the reference group's plus a step, and name the steps.
+
+    Where a difference cannot be `told`, the step is the group's whole value, so that one that is
+    `lost` can be held where it is and leave the others alone.
+    """
     groups, known = study.groups, fit.problem.parameters
     asked, values = study.request.ungrouped(study.curve)[1], known.full(fit.theta)
-    own = {name: values[list(at)] for name, at in known.blocks.items()}
-    steps = {name: f"{name}.difference" for name in study.parameters if name not in shared}
-    start = {name: own[name] for name in study.parameters}
-    for name, step in steps.items():
-        start[name], start[step] = own[name][base], own[name] - own[name][base]
-    sums = {name: f"({quote_name(name)} + {quote_name(step)})" for name, step in steps.items()}
+    start = {name: values[list(at)] for name, at in known.blocks.items()}
+    held, sums = dict(asked.held), {}
+    steps = np.array([groups.labels(f"{name}.difference") for name in names])
+    for name, labels, linked, gone in zip(names, steps, told, lost, strict=True):
+        own, step, link = start[name], f"{name}.difference", f"{name}.linked"
+        linked = linked | (np.arange(len(own)) == base)
+        start[name], start[step] = own[base], own - linked * own[base]
+        held |= {labels[base]: 0.0} | dict(zip(labels[gone], start[step][gone], strict=True))
+        held |= {name: own[base]} if gone[base] else {}
+        sums[name] = f"({quote_name(name)} + {quote_name(step)})"
+        if not linked.all():
+            held[link] = linked * 1.0
+            sums[name] = f"({quote_name(name)}*{quote_name(link)} + {quote_name(step)})"
     asked = replace(
         asked,
         formula=Formula(asked.formula.left, parse_expression(rewritten(asked.formula.right, sums))),
-        start={**(asked.start or {}), **own, **start},
-        fixed=asked.held | {groups.labels(step)[base]: 0.0 for step in steps.values()},
-    ).by_group(groups, list(steps.values()))
+        start={**(asked.start or {}), **start},
+        fixed=held,
+    ).by_group(groups, [f"{name}.difference" for name in names])
     problem = with_errors(asked, study.request.errors, separate_variance=study.separate_variance)[0]
-    parameters = problem.parameters
-    estimate = estimate_from(problem, parameters.start)
+    problem.spent = int(lost.sum())
+    estimate = estimate_from(problem, problem.parameters.start)
     if fit.optimum.sound and estimate.value < fit.value - 1e-4 * fit.dispersion:
         warn("A bound holds for the reference group alone here, so these differ from the fit's.")
-    chosen = parameters.positions(steps.values())
-    labels = [
-        f"{text} - {groups.labels(name)[base]}"
-        for name in steps
-        for i, text in enumerate(groups.labels(name))
-        if i != base
-    ]
-    limits = intervals.confint(estimate, chosen, level, method).to_numpy()
-    return delta.estimate_table(estimate.theta[chosen], estimate.se[chosen], limits, labels, level)
+    return estimate, steps
 
 
 def age_column(study: Study, fit: Estimate) -> tuple[str, pd.DataFrame]:

@@ -43,7 +43,7 @@ def pairwise(
         one = pooled.rows("pairwise")
         refits = refit(
             one,
-            pooled.theta,
+            pooled.starts,
             lambda rows: one.resampled(counts=counts(rows)),
             len(pairs),
             values_only=True,

@@ -151,26 +151,32 @@ def _classes(age: Floats, group: Ints, scheme: str, width: float | None) -> Ints
     return classes
 
 
+def _filled(larger: RowProblem, nested: Estimate) -> Floats:
+    """Return a nested fit's starts as those of a larger model."""
+    known = nested.problem.parameters
+    return np.array([larger.parameters.filled_from(known, theta) for theta in nested.starts])
+
+
 def _by_new_responses(
     strict: Estimate, free: Estimate, responses: Callable[[Ints], Floats], n_jobs: int | None
 ) -> Callable[[Ints], Floats]:
     small, large = strict.rows("randomize"), free.rows("randomize")
-    start = large.parameters.filled_from(small.parameters, strict.theta)
+    starts = _filled(large, strict)
 
     def statistics(moves: Ints) -> Floats:
         y = responses(moves)
 
-        def values(problem: RowProblem, theta: Floats) -> Floats:
+        def values(problem: RowProblem, points: Floats) -> Floats:
             return refit(
                 problem,
-                theta,
+                points,
                 lambda rows: problem.resampled(y[rows]),
                 len(y),
                 n_jobs,
                 values_only=True,
             ).value
 
-        return chi_square(small, values(small, strict.theta), values(large, start))
+        return chi_square(small, values(small, strict.starts), values(large, starts))
 
     return statistics
 
@@ -181,12 +187,12 @@ def _by_moving_fish(
     """Each group's data are all the fish, counted 1 if they are in it and otherwise 0."""
     problem, n_groups = pooled.rows("randomize"), len(study.groups.levels)
     apart = isinstance(problem, LeastSquares)  # then each group is a problem of its own
-    solved, start = problem, pooled.theta
+    solved, starts = problem, pooled.starts
     if not apart:
         solved = with_errors(
             _every_fish_in_every_group(study).specify(study.curve), study.request.errors
         )[0]
-        start = solved.parameters.filled_from(problem.parameters, pooled.theta)
+        starts = _filled(solved, pooled)
 
     def statistics(moves: Ints) -> Floats:
         labels = np.empty_like(moves)
@@ -202,7 +208,7 @@ def _by_moving_fish(
         n = len(moves) * (n_groups if apart else 1)
         refits = refit(
             solved,
-            start,
+            starts,
             lambda rows: solved.resampled(counts=counts(rows)),
             n,
             n_jobs,

@@ -57,13 +57,19 @@ class Asymptotes:
         return marks[:, :-1]
 
     def anchors(self, theta: Floats, j: int) -> Floats:
-        mean, largest = self.call.mean, self._ranges[2][self._positions == j].max()
-        in_curve, starts = np.isin(np.arange(len(theta)), self.call.positions), []
-        for size in (1e5 * largest, 1.05 * largest):
-            given = np.where(np.arange(len(theta)) == j, size, np.where(in_curve, np.nan, theta))
-            parameters = replace(mean.parameters, values=mean.parameters.full(given))
-            starts += replace(self.call, mean=Mean(mean.formula, mean.data, parameters)).starts()
-        return np.array(starts)
+        return np.array([x for times in (1e5, 1.05) for x in self._starts(theta, [j], times)])
+
+    def moderate(self, theta: Floats) -> Floats:
+        chosen = np.unique(self._positions[self._positions >= 0]).tolist()
+        return np.reshape(self._starts(theta, chosen, 1.05)[:1] if chosen else [], (-1, len(theta)))
+
+    def _starts(self, theta: Floats, chosen: list[int], times: float) -> list[Floats]:
+        """Return starts at which the `chosen` asymptotes are some `times` the largest fish."""
+        mean = self.call.mean
+        given = np.where(np.isin(np.arange(len(theta)), self.call.positions), np.nan, theta)
+        given[chosen] = [times * self._ranges[2][self._positions == j].max() for j in chosen]
+        parameters = replace(mean.parameters, values=mean.parameters.full(given))
+        return replace(self.call, mean=Mean(mean.formula, mean.data, parameters)).starts()
 
     def growing(self, theta: Floats) -> Bools:
         """Return which groups' curves are higher at their oldest age than at their youngest."""

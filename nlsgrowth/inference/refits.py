@@ -36,14 +36,14 @@ def check_count(name: str, n: object) -> None:
 
 def refit(
     problem: RowProblem,
-    start: Floats,
+    starts: Floats,
     variants: Callable[[range], Surface],
     n: int,
     n_jobs: int | None = None,
     *,
     values_only: bool = False,
 ) -> Refits:
-    """Refit from `start` to `n` data sets, which `variants` makes a few at a time.
+    """Refit to `n` data sets, which `variants` makes a few at a time, from the best of `starts`.
 
     `variants` is called in order and in blocks that do not depend on `n_jobs`, so neither do
     the random draws. With `values_only`, a refit that runs away is not tried again: its value is
@@ -51,14 +51,14 @@ def refit(
     """
     box = problem.parameters.box
     drawn, solved = _block_sizes(problem)
-    calls = ((*block, start, box) for block in _blocks(variants, n, drawn, solved))
+    calls = ((*block, starts, box) for block in _blocks(variants, n, drawn, solved))
     with one_thread(n > solved):
         parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
     refits, done = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True))), 0
     for part, unfinished in parts:  # here, because lmfit's warnings cannot be muted by thread
         for row, surface in zip(done + np.flatnonzero(~part.converged), unfinished, strict=True):
             if not (values_only and np.isfinite(refits.value[row])):
-                _try_alone(refits, int(row), surface, start, box)
+                _try_alone(refits, int(row), surface, starts[0], box)
         done += len(part.value)
     return refits
 
@@ -72,7 +72,7 @@ def refit_like(
     """
     lenient = not estimate.optimum.sound
     refits = refit(
-        estimate.rows("Resampling"), estimate.theta, variants, n, n_jobs, values_only=lenient
+        estimate.rows("Resampling"), estimate.starts, variants, n, n_jobs, values_only=lenient
     )
     finite = np.isfinite(refits.value)
     endless = estimate.endless(refits.theta, refits.converged) & finite[:, None]
@@ -98,8 +98,14 @@ def _blocks(
         yield Squares.join(pooled) if pooled else parts[0], len(block)
 
 
-def _solve(surface: Surface, n: int, start: Floats, box: Box) -> tuple[Refits, list[Surface]]:
-    found, converged = descend_twice(surface, np.tile(start, (n, 1)), box)
+def _solve(surface: Surface, n: int, starts: Floats, box: Box) -> tuple[Refits, list[Surface]]:
+    found, converged = descend_twice(surface, np.tile(starts[0], (n, 1)), box)
+    for start in starts[1:]:
+        again, sound = descend_twice(surface, np.tile(start, (n, 1)), box)
+        slack = np.where(sound & ~converged, 1e-9, -1e-9) * np.abs(again.value)
+        rows = np.flatnonzero(np.isfinite(again.value) & ~(found.value <= again.value - slack))
+        found.put(rows, again.take(rows))
+        converged[rows] = sound[rows]
     variances = np.full(found.theta.shape, np.nan)
     variances[converged] = inverse_diagonal(found.curvature[converged])
     unfinished = [surface.take(np.array([row])) for row in np.flatnonzero(~converged)]

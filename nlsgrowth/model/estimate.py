@@ -100,6 +100,14 @@ class Estimate:
         marks = self.problem.endless
         return np.zeros(theta.shape, dtype=bool) if marks is None else marks(theta, sound)
 
+    @cached_property
+    def starts(self) -> Floats:
+        """Starts for refits. One that has run away cannot come back, so others follow it."""
+        marks = self.problem.endless
+        if marks is None or (self.optimum.sound and not self.endless().any()):
+            return self.theta[None]
+        return np.vstack([self.theta, marks.moderate(self.theta)])
+
     def quantile(self, level: float) -> float:
         """Return the t or normal quantile for a two-sided interval."""
         upper = tails(level)[1]

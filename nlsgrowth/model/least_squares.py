@@ -31,7 +31,7 @@ class LeastSquares(RowProblem):
 
     @property
     def df(self) -> float:
-        return self.nobs - len(self.parameters.names)
+        return self.nobs - len(self.parameters.names) - self.spent
 
     @property
     def n_estimated(self) -> int:

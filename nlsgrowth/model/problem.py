@@ -25,6 +25,9 @@ class Endless(Protocol):
     def anchors(self, theta: Floats, j: int) -> Floats:
         """Return starts at which parameter `j` is large or moderate, but finite."""
 
+    def moderate(self, theta: Floats) -> Floats:
+        """Return starts at which all such parameters are moderate."""
+
 
 class Problem(ABC):
     """The defaults are a likelihood's, whose surface is twice its negative logarithm."""
@@ -32,6 +35,8 @@ class Problem(ABC):
     parameters: Parameters
     nobs: int | None
     endless: Endless | None = None
+    #: How many parameters were estimated before, and are held at those estimates here.
+    spent = 0
 
     @property
     @abstractmethod

@@ -33,6 +33,9 @@ class Descent:
     def join(cls, parts: list["Descent"]) -> "Descent":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
+    def take(self, rows: Ints) -> "Descent":
+        return Descent(*(getattr(self, field.name)[rows] for field in fields(self)))
+
     def put(self, rows: Ints, other: "Descent") -> None:
         """Replace the problems at `rows` by those of `other`."""
         for field in fields(self):

@@ -8,9 +8,10 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import DataError
-from nlsgrowth.fitting.fit import Fit
-from nlsgrowth.fitting.plotting import frame_of, title
+from nlsgrowth.errors import DataError, listing
+from nlsgrowth.fitting.fit import Fit, estimate_of
+from nlsgrowth.fitting.plotting import frame_of, predictors, title
+from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.numerals import format_number, format_numbers
 from nlsgrowth.model.columns import label
@@ -32,7 +33,7 @@ def summary(smooth: "Smooth") -> Report:
     pieces, df = smooth._layout.pieces, smooth.nobs - smooth.edf
     with np.errstate(all="ignore"):
         edf, rank, f = np.array([_test(smooth, piece) for piece in pieces]).T
-        unexplained = np.float64(smooth.deviance) / smooth._total
+        unexplained = smooth.deviance / smooth._total if smooth._total > 0 else np.nan
     p = special.fdtrc(rank, df, f)
     columns = [
         (n, format_numbers(x.round(3), 4)) for n, x in (("edf", edf), ("Ref.df", rank), ("F", f))
@@ -92,6 +93,8 @@ def plot(
     named, drawn = _named([smooth, *others]), dict[str, list[Series]]()
     if kind == "slope" and others:
         raise DataError('Other fits can be drawn only with kind="curve".')
+    for name, model in named.items():
+        _check_alike(name, model, smooth, frame)
     for rows in groups.values():
         own = frame.iloc[rows]
         low, high = xlim or (own[x].min(), own[x].max())
@@ -113,6 +116,20 @@ def plot(
     if others:
         return draw_rivals(drawn, x, y, ax)
     return draw_curves(next(iter(drawn.values())), x, y, legend=", ".join(by), ax=ax)
+
+
+def _check_alike(name: str, model: Any, smooth: "Smooth", frame: pd.DataFrame) -> None:
+    """Refuse a fit that has another response, or needs a column that the smooth does not."""
+    is_fit = isinstance(model, Fit)
+    formula = estimate_of(model).rows("plot").mean.formula if is_fit else model._formula
+    own, other = (deparse(one.left) if one.left else "" for one in (smooth._formula, formula))
+    if own != other and (
+        formula.left is None
+        or variables(formula.left).keys() == variables(smooth._formula.left).keys()
+    ):
+        raise DataError(f"{name} is a fit of {other or 'no response'}, and the smooth is of {own}.")
+    if is_fit and (more := predictors(estimate_of(model)).columns.difference(frame.columns)).size:
+        raise DataError(f"{name} depends on {listing(more)}. Give the smooth that too, with by=.")
 
 
 def _curve(

@@ -13,13 +13,15 @@ from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.model.columns import Source, Table
 from nlsgrowth.model.design import members_of, number_rows
-from nlsgrowth.model.notes import announce
+from nlsgrowth.model.notes import Note, announce
 from nlsgrowth.model.observations import Observations, PerRow, observe
 from nlsgrowth.solve.threads import one_thread
 from nlsgrowth.splines.penalized import Penalized
 from nlsgrowth.splines.smooth import Smooth
 from nlsgrowth.splines.smoothness import Chooser
 from nlsgrowth.splines.terms import Layout, Terms
+
+_CAUTIOUS = 1.4  # the usual gamma for when GCV follows the noise
 
 
 def scam(
@@ -74,12 +76,20 @@ def scam(
         chooser = Chooser(problem, len(rows.used), gamma)
         given = None if sp is None else _read_sp(sp, layout)
         found = chooser.choose() if given is None else chooser.at(given)
+        notes = []
+        if given is None and gamma < _CAUTIOUS and chooser.interpolates(found):
+            found = Chooser(problem, len(rows.used), _CAUTIOUS).choose()
+            message = (
+                f"With only {count(len(rows.used), 'row')}, GCV would take the curve through every"
+                f" one. This fit uses gamma={_CAUTIOUS} instead."
+            )
+            notes = [Note("degenerate", message)]
         if given is None and not np.isfinite(found.gcv):
             raise DataError(
                 f"{count(len(rows.used), 'row')} are too few to choose sp for these terms."
             )
         smooth = Smooth(
-            tree, rows, layout, problem, found, np.exp(found.rho) if given is None else given
+            tree, rows, layout, problem, found, np.exp(found.rho) if given is None else given, notes
         )
     announce(smooth.notes)
     return smooth

@@ -59,7 +59,9 @@ class Smooth(Printable):
         problem: Penalized,
         found: Trial,
         sp: Floats,
+        notes: list[Note],
     ) -> None:
+        self._notes = notes
         self._formula, self._data, self._layout, self._log = formula, data, layout, problem.log
         state, penalty, labels = found.state, problem.penalty(sp), [p.label for p in layout.pieces]
         self._influence, self._total = problem.influence(state, penalty), problem.total
@@ -124,10 +126,11 @@ class Smooth(Printable):
             if self._influence[piece.columns].sum() < 1e-3
         ]
         if not self.converged:
-            notes.append(
-                Note("not_converged", "The coefficients did not converge. Try a smaller k.")
-            )
-        return [*notes, *self._data.notes()]
+            terms = self._layout.terms
+            doubled = any(smooth.x in terms.linear for smooth in terms.smooths)
+            remedy = "Drop the linear term that a smooth repeats" if doubled else "Try a smaller k"
+            notes.append(Note("not_converged", f"The coefficients did not converge. {remedy}."))
+        return [*self._notes, *notes, *self._data.notes()]
 
     def residuals(self) -> "pd.Series[float]":
         """Return the response less the fitted value, for each row that was kept."""

@@ -43,7 +43,15 @@ class Chooser:
             for piece in problem.pieces
         ]
         rho = np.clip(np.log(np.maximum(ratios, 1e-300)) / 2, *self._range)
-        return self._descend(self._trial(rho, [pilot.theta]))
+        first = self._trial(rho, [pilot.theta])
+        while np.isinf(first.gcv) and (first.rho < self._range[1]).any():  # too wiggly to score
+            first = self._trial(np.minimum(first.rho + 2, self._range[1]), [first.state.theta])
+        return self._descend(first)
+
+    def interpolates(self, trial: Trial) -> bool:
+        """Whether a fit leaves next to no degrees of freedom for the errors."""
+        penalty = self._problem.penalty(np.exp(trial.rho))
+        return bool(self._nobs - self._problem.influence(trial.state, penalty).sum() < 0.5)
 
     def score(self, state: State, penalty: Floats) -> float:
         spare = self._nobs - self._gamma * self._problem.influence(state, penalty).sum()

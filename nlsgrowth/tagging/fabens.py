@@ -101,13 +101,11 @@ def fabens(
     )
     caps = [{}, *variability_variants(variability, expected, sd / typical)]
 
-    def pose(with_s: bool) -> Posed:
+    def pose(with_s: bool, form: str = variability) -> Posed:
         own: Declared = (
-            {}
-            if variability == "constant"
-            else variability_starts(variability, sd / typical, typical)
+            {} if form == "constant" else variability_starts(form, sd / typical, typical)
         )
-        parts = [VARIABILITY[variability]] if own else []
+        parts = [VARIABILITY[form]] if own else []
         if with_s or not own:
             own["s"], parts = (sd / (2 if own else 1), returns.least_sd, np.inf), [*parts, "s^2"]
         if clash := own.keys() & set(names):
@@ -126,12 +124,20 @@ def fabens(
             Increments(title, variance, {n: n for n in own}),
             declared,
             variants,
-            fixed,
+            {name: x for name, x in fixed.items() if form == variability or name in names},
         )
 
     posed = pose(bool(instant.any()) if measurement_error is None else measurement_error)
     estimate = posed.estimate_off_spikes()
-    if measurement_error is None and "s" not in posed.declared and posed.pinned(estimate.theta):
+
+    def spiked() -> bool:
+        """The linear form decides for the forms that contain it, so that they can be compared."""
+        if (pinned := posed.pinned(estimate.theta)) or variability == "linear":
+            return bool(pinned)
+        linear = pose(False, "linear")
+        return bool(linear.pinned(linear.estimate_off_spikes().theta))
+
+    if measurement_error is None and "s" not in posed.declared and spiked():
         estimate = (posed := pose(True)).estimate_off_spikes()
         if not posed.pinned(estimate.theta):
             return announced(TagFit(estimate, [_SPIKE, *notes_on(estimate, returns)]))

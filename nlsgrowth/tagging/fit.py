@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Bools, Floats
-from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.errors import DataError, check_choice, listing
 from nlsgrowth.fitting.fit import Fit
 from nlsgrowth.fitting.optimize import diagnose, routine_notes
 from nlsgrowth.fitting.plotting import predictors
@@ -118,6 +118,9 @@ class _Asymptote:
         starts[:, j], starts[:, _rates(self.parameters.names)] = sizes, rates[:, None]
         return starts
 
+    def moderate(self, theta: Floats) -> Floats:
+        return self.anchors(theta, self.parameters.names.index("Linf"))[1:]
+
 
 def _rates(names: Sequence[str]) -> Bools:
     return np.array([bool(re.fullmatch(r"k\d*", name)) for name in names])
@@ -129,6 +132,14 @@ def notes_on(estimate: Estimate, returns: Returns, pinned: int = 0) -> list[Note
     `pinned` is the number of fish whose variance is only that of rounding.
     """
     problem, notes = estimate.problem, diagnose(estimate, CONTROL)
+    idle = [
+        name
+        for name, value, se in zip(estimate.names, estimate.theta, estimate.se, strict=True)
+        if name.partition("[")[0] == "t" and se > 1e3 * abs(value) > 0
+    ]
+    if idle and not notes:
+        message = f"The fit does not change with {listing(idle)}. Linear variability will do."
+        notes = [Note("not_identified", message)]
     if 0 < pinned < len(returns.length):
         message = (
             f"The fit gives {pinned:,} of the fish no more variance than rounding does, so they"

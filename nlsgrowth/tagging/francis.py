@@ -154,7 +154,12 @@ class Francis:
             " curve carries the growth and s is no less than rounding allows"
             f" ({self.returns.least_sd:.2g}). Its SEs and tests are rough."
         )
-        return estimate, [Note("degenerate", message), *routine_notes(estimate)]
+        capped = f"at its upper bound ({_CAPS[1]:g})"
+        routine = (
+            replace(note, message=note.message.replace(capped, "as good as 0"))
+            for note in routine_notes(estimate)
+        )
+        return estimate, [Note("degenerate", message), *routine]
 
     def _pose(self, returns: Returns, cap: float, tied: float) -> Posed:
         terms = self.terms

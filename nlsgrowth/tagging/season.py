@@ -71,7 +71,7 @@ class SeasonFit(TagFit):
     def rate(self, time: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return the growth coefficient k(t) at each time, with its SE and limits."""
         times = as_numbers("time", time)
-        return self._combined(self._splines.heights(times), times, level)
+        return self._combined(self._splines.heights(times), times, level).clip(lower=0)
 
     def cumulative(self, time: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Return K(t), the integral of `rate` from 0 or, if not periodic, the first release."""
@@ -82,7 +82,7 @@ class SeasonFit(TagFit):
         """Draw k(t) with its band."""
         first, last = self._splines.ends or (0.0, 1.0)
         table = self.rate(np.linspace(first, last, 300), level)
-        lower, upper = table.iloc[:, 2:].clip(lower=0).to_numpy().T
+        lower, upper = table.iloc[:, 2:].to_numpy().T
         return draw_rate(
             np.array(table.index),
             np.array(table["estimate"]),

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import DataError, check_choice, count, listing, suggestion
+from nlsgrowth.errors import DataError, check_choice, count, listing, suggestion, warn
 from nlsgrowth.formula.nodes import name_node
 from nlsgrowth.formula.scope import RowNames
 from nlsgrowth.model.columns import Source, Table, as_frame
@@ -136,12 +136,26 @@ def as_tags(tags: Table) -> pd.DataFrame:
         frame = tag_table(frame)
     frame = with_liberty(frame)
     _check_liberty(frame)
+    # A fish can grow from a length of 0, which is how an aged one joins the tags.
+    impossible = ((frame["L1"] < 0) | (frame["L2"] <= 0)).to_numpy(bool, na_value=False)
+    if impossible.any():
+        warn(
+            f"A length is 0 or less in {count(int(impossible.sum()), 'row')}:"
+            f" {_rows(frame).describe(impossible)}. If that stands for missing, make it so."
+        )
     return frame
 
 
 def with_liberty(data: Table) -> pd.DataFrame:
     """Return a table with whichever of `dT` and `T2` follows from the others."""
     frame = as_frame(data)
+    given = {
+        f"T{i}": frame.get(f"T{i}", None if "dT" in frame else frame.get(f"date{i}"))
+        for i in (1, 2)
+    }
+    if dated := {name: x for name, x in given.items() if x is not None and holds_dates(x)}:
+        years = map(decimal_years, read_dates(dated, None))
+        frame = frame.assign(**dict(zip(dated, years, strict=True)))
     if {"T1", "T2"} <= set(frame.columns):
         return frame.assign(dT=frame["T2"] - frame["T1"])
     return (
@@ -207,10 +221,14 @@ def _times(
     return {"dT": free}
 
 
+def _rows(table: pd.DataFrame) -> RowNames:
+    plain = table.index.equals(pd.RangeIndex(len(table)))
+    return RowNames(np.arange(len(table)), None if plain else table.index)
+
+
 def _check_liberty(table: pd.DataFrame) -> None:
     free = np.asarray(table["dT"] if "dT" in table else table["T2"] - table["T1"], dtype=float)
-    plain = table.index.equals(pd.RangeIndex(len(table)))
-    rows = RowNames(np.arange(len(table)), None if plain else table.index)
+    rows = _rows(table)
     if (early := free < 0).any():
         raise DataError(
             f"Recapture is before release in {count(int(early.sum()), 'row')}:"
