@@ -1,0 +1,1 @@
+"""The sources' worked examples, recomputed and set beside what they print."""

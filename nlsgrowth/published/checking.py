@@ -1,0 +1,92 @@
+"""Run every example, and judge every printed value."""
+
+import warnings
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+import nlsgrowth as ng
+from nlsgrowth.errors import DataError, FitWarning, NlsgrowthError
+from nlsgrowth.published import francis, haddon, hampton, lecture, stamatopoulos_caddy
+from nlsgrowth.published.printed import Kind, Note, read_notes
+from nlsgrowth.published.source import DataFile, Source, Value, Values
+from nlsgrowth.published.verdicts import Finding, Verdict, judge
+
+SOURCES = tuple(
+    module.SOURCE for module in (lecture, haddon, francis, hampton, stamatopoulos_caddy)
+)
+FILES = (lecture.PLAICE, francis.BONITO)
+
+Tables = Mapping[DataFile, pd.DataFrame]
+
+
+@dataclass(frozen=True)
+class Checked:
+    """One source's findings, and what is said of it that has no number to compare."""
+
+    source: Source
+    findings: list[Finding]
+    errata: list[str]
+    out_of_reach: list[str]
+
+    @property
+    def counts(self) -> Counter[Verdict]:
+        return Counter(finding.verdict for finding in self.findings)
+
+
+def read_files(folder: Path) -> Tables:
+    """Return those of `FILES` that are in the folder."""
+    if not folder.is_dir():
+        raise DataError(f"--data needs a folder, and {folder} is not one.")
+    return {file: file.read(folder) for file in FILES if (folder / file.name).exists()}
+
+
+def check(source: Source, tables: Tables) -> Checked:
+    results, notes = recompute(source, tables), read_notes(source.name)
+    findings = []
+    for row in source.printed():
+        result = results.get(row.example, {})
+        if isinstance(result, DataFile):
+            reason = f"These need {result.name}, in the folder given by --data."
+            findings.append(Finding(row, Verdict.NOT_RUN, note=Note(Kind.REMARK, reason)))
+        elif isinstance(result, NlsgrowthError) or row.quantity not in result:
+            cause = result if isinstance(result, NlsgrowthError) else "The data have no such row."
+            reason = f"This could not be computed. {cause}"
+            findings.append(Finding(row, Verdict.MISMATCH, note=Note(Kind.REMARK, reason)))
+        else:
+            value = result[row.quantity]
+            value = value if isinstance(value, Value) else Value(value)
+            findings.append(judge(row, value, notes[row.note] if row.note else None))
+    errata, out_of_reach = (
+        [note.text for note in notes.values() if note.kind is kind]
+        for kind in (Kind.ERRATUM, Kind.OUT_OF_REACH)
+    )
+    return Checked(source, findings, errata, out_of_reach)
+
+
+def recompute(source: Source, tables: Tables) -> dict[str, Values | DataFile | NlsgrowthError]:
+    """Return each example's values, or else the file that it lacks or the error that stopped it."""
+    results: dict[str, Values | DataFile | NlsgrowthError] = {}
+    for example, data in source.examples.items():
+        if isinstance(data, DataFile) and data not in tables:
+            results[example.__name__] = data
+            continue
+        with warnings.catch_warnings():
+            # The sources' own analyses draw advice, as when p ends at 0. Only numbers count here.
+            warnings.simplefilter("ignore", FitWarning)
+            try:
+                results[example.__name__] = (
+                    example(ng.datasets.load(data) if isinstance(data, str) else tables[data])
+                    if data
+                    else example()
+                )
+            except NlsgrowthError as error:
+                results[example.__name__] = error
+    return results
+
+
+def totals(checked: list[Checked]) -> Counter[Verdict]:
+    return sum((one.counts for one in checked), Counter())
