@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import nlsgrowth
+from nlsgrowth.cli.check import check
 from nlsgrowth.cli.fit import compare, fit
 from nlsgrowth.cli.listing import curves
 from nlsgrowth.cli.smooth import smooth
@@ -17,7 +18,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for function in (fit, compare, smooth, tags, curves):
+for function in (fit, compare, smooth, tags, curves, check):
     app.command()(function)
 
 
