@@ -5,7 +5,6 @@ from collections.abc import Callable, Iterator
 from itertools import combinations
 
 import numpy as np
-import pandas as pd
 
 from nlsgrowth.arrays import Ints
 
@@ -18,11 +17,12 @@ class Arrangements:
     """
 
     def __init__(self, classes: Ints, kind: Ints, content: Ints) -> None:
-        frame = pd.DataFrame({"kind": kind, "content": content}).groupby(classes)
-        variety = frame.nunique()
-        rows = frame.indices
-        self._kind = kind
-        self._classes = [np.asarray(rows[c]) for c in variety.index[(variety > 1).all(axis=1)]]
+        self._kind, order = kind, np.argsort(classes, kind="stable")
+        self._classes = [
+            rows
+            for rows in np.split(order, np.flatnonzero(np.diff(classes[order])) + 1)
+            if len(rows) > 1 and np.ptp(kind[rows]) and np.ptp(content[rows])
+        ]
         by_size: dict[int, list[Ints]] = {}
         for members in self._classes:
             by_size.setdefault(len(members), []).append(members)

@@ -12,7 +12,7 @@ from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.comparison.hypotheses import Study, chi_square, f_test
 from nlsgrowth.errors import FitWarning, NlsgrowthError, check_choice, listing, warn
 from nlsgrowth.fitting.fit import estimate_of
-from nlsgrowth.inference.refits import refit
+from nlsgrowth.inference.refits import Variants, refit
 from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
@@ -44,7 +44,7 @@ def pairwise(
         refits = refit(
             one,
             pooled.starts,
-            lambda rows: one.resampled(counts=counts(rows)),
+            Variants(lambda rows: one.resampled(counts=counts(rows))),
             len(pairs),
             values_only=True,
         )

@@ -19,7 +19,7 @@ from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.growth.request import Request
 from nlsgrowth.inference.random import Seed, generator
-from nlsgrowth.inference.refits import check_count, refit
+from nlsgrowth.inference.refits import Variants, check_count, refit
 from nlsgrowth.model.design import number_rows
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
@@ -170,7 +170,7 @@ def _by_new_responses(
             return refit(
                 problem,
                 points,
-                lambda rows: problem.resampled(y[rows]),
+                Variants(lambda rows: problem.resampled(y[rows])),
                 len(y),
                 n_jobs,
                 values_only=True,
@@ -188,7 +188,9 @@ def _by_moving_fish(
     problem, n_groups = pooled.rows("randomize"), len(study.groups.levels)
     apart = isinstance(problem, LeastSquares)  # then each group is a problem of its own
     solved, starts = problem, pooled.starts
-    if not apart:
+    if isinstance(problem, LeastSquares):
+        solved = problem.pooled()
+    else:
         solved = with_errors(
             _every_fish_in_every_group(study).specify(study.curve), study.request.errors
         )[0]
@@ -200,7 +202,7 @@ def _by_moving_fish(
 
         def counts(rows: range) -> Floats:
             if apart:
-                which, own = np.divmod(np.array(rows), n_groups)
+                which, own = np.divmod(np.arange(rows.start, rows.stop), n_groups)
                 return np.asarray(labels[which] == own[:, None], dtype=float)
             inside = labels[rows, None] == np.arange(n_groups)[:, None]
             return np.asarray(inside.reshape(len(rows), -1), dtype=float)
@@ -209,7 +211,7 @@ def _by_moving_fish(
         refits = refit(
             solved,
             starts,
-            lambda rows: solved.resampled(counts=counts(rows)),
+            Variants(lambda rows: solved.resampled(counts=counts(rows))),
             n,
             n_jobs,
             values_only=True,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Floats, Ints, order_for
 from nlsgrowth.formula.derivatives import differentiate
 from nlsgrowth.formula.graph import STRUCTURAL, Graph
 from nlsgrowth.formula.primitives import PRIMITIVES, multiply_carefully
@@ -31,7 +31,7 @@ class Program:
 
     def values(self, theta: Floats, **inputs: Floats) -> Floats:
         """Return the values, with shape (stack, size)."""
-        return self._stacked(self._value_tape.run(theta, inputs)[0], len(theta))
+        return self._stacked(self._value_tape.run(theta, inputs, self.size)[0], len(theta))
 
     def jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]:
         """Return the values, and their derivatives with shape (stack, parameters, size)."""
@@ -194,8 +194,9 @@ class Program:
     def _run(
         self, tape: "_Tape", theta: Floats, inputs: Mapping[str, Floats]
     ) -> tuple[Floats, Floats]:
-        values, *columns = tape.run(theta, inputs)
-        slopes = np.empty((len(theta), len(columns), self.size))
+        values, *columns = tape.run(theta, inputs, self.size)
+        shape = len(theta), len(columns), self.size
+        slopes = np.empty(shape, order=order_for(len(theta), self.size))
         for position, column in enumerate(columns):
             slopes[:, position] = column
         return self._stacked(values, len(theta)), slopes
@@ -232,11 +233,19 @@ class _Tape:
                 function = PRIMITIVES[operation].compute
             self._steps.append((slot, function, sources))
 
-    def run(self, theta: Floats, inputs: Mapping[str, Floats]) -> list[Floats]:
+    @cached_property
+    def _steps_down_the_stack(self) -> list[tuple[int, Callable[..., Floats], list[int]]]:
+        return [
+            (slot, partial(step, order="F") if isinstance(step, np.ufunc) else step, sources)
+            for slot, step, sources in self._steps
+        ]
+
+    def run(self, theta: Floats, inputs: Mapping[str, Floats], size: int) -> list[Floats]:
+        steps = self._steps if order_for(len(theta), size) == "C" else self._steps_down_the_stack
         slots = self._constants.copy()
         slots[0], slots[1] = theta, inputs
         with np.errstate(all="ignore"):
-            for slot, function, sources in self._steps:
+            for slot, function, sources in steps:
                 slots[slot] = function(*map(slots.__getitem__, sources))
         return [slots[slot] for slot in self._outputs]
 

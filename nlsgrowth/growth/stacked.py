@@ -14,9 +14,9 @@ from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.program import Program
 from nlsgrowth.growth.asymptote import is_endless, is_extrapolated
 from nlsgrowth.growth.request import Request
-from nlsgrowth.inference.refits import inverse_diagonal
 from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.solve.batch import descend
+from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.surface import Box
 
 _BLOCK = 2**17  # rows of data in a stack

@@ -35,7 +35,9 @@ def bootstrap(
 ) -> "Bootstrap":
     check_count("n", n)
     check_choice("method", method, METHODS)
-    refits, endless = refit_like(estimate, variants(estimate, method, generator(seed)), n, n_jobs)
+    refits, endless = refit_like(
+        estimate, variants(estimate, method, generator(seed), n), n, n_jobs
+    )
     if not refits.converged.any():
         raise ConvergenceError(
             f"None of the {n:,} bootstrap refits converged: these data barely determine the"

@@ -6,7 +6,7 @@ import pandas as pd
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import ConvergenceError, warn
 from nlsgrowth.inference.intervals import interval_table, wald_limits
-from nlsgrowth.inference.refits import Refits, refit_like
+from nlsgrowth.inference.refits import Refits, Variants, refit_like
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.present.report import Printable, Report, Table
 
@@ -16,9 +16,7 @@ _LISTED = 20
 
 def _leave_one_out(estimate: Estimate, n_jobs: int | None = None) -> Refits:
     problem = estimate.rows("jackknife")
-    refits = refit_like(
-        estimate, lambda rows: problem.without(np.array(rows)), problem.nobs, n_jobs
-    )[0]
+    refits = refit_like(estimate, Variants(problem.without, np.array), problem.nobs, n_jobs)[0]
     if refits.converged.sum() < 2:
         raise ConvergenceError("The model cannot be fitted once a row is left out.")
     return refits

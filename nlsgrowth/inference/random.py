@@ -1,6 +1,8 @@
 """R's random stream (R 3.6 and later), so that `seed=1` draws what `set.seed(1)` draws."""
 
 import math
+import sys
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -8,21 +10,23 @@ from scipy import special
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError
+from nlsgrowth.inference.workers import ahead
 
 Seed = int | np.random.Generator | None
 Shape = int | tuple[int, ...] | None
+
+_RUN = 2**18  # draws at a time
+_HIGH = int(sys.byteorder == "little")  # which half of a word has its top bits
 
 
 class RStream(np.random.Generator):
     """A numpy generator whose uniform, normal and index draws are R's."""
 
     def __init__(self, seed: int) -> None:
-        words, x = [], seed % 2**32
-        for _ in range(50 + 625):
-            x = (69069 * x + 1) % 2**32
-            words.append(x)
-        bits = np.random.MT19937(0)
-        key = np.array(words[-624:], dtype=np.uint32)
+        # x <- 69069·x + 1, 675 times: the nth value is 69069ⁿ·seed + 69069ⁿ⁻¹ + ... + 1.
+        powers = np.full(50 + 625, 69069, dtype=np.uint32).cumprod(dtype=np.uint32)
+        words = powers * np.uint32(seed % 2**32) + (powers.cumsum(dtype=np.uint32) - powers + 1)
+        bits, key = np.random.MT19937(0), words[-624:]
         bits.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
         super().__init__(bits)
 
@@ -40,17 +44,22 @@ class RStream(np.random.Generator):
 
     def indices(self, n: int, size: int) -> Ints:
         """Draw from 0 to n - 1 as `sample(n, size, replace = TRUE) - 1` does."""
+        return np.concatenate([np.empty(0, np.intp), *self.index_runs(n, size)], dtype=np.intp)
+
+    def index_runs(self, n: int, size: int) -> Iterator[Any]:
+        """Yield the same draws, a run at a time. Many words are made by another thread."""
         bits = math.ceil(math.log2(n))
-        parts, needed = [np.empty(0, dtype=np.intp)], size
-        while needed:  # never more than are needed, so that the stream stays in step with R's
-            pieces = self._words((needed, bits // 16 + 1)) >> 16
-            values = pieces[:, 0]
-            for piece in pieces.T[1:]:
-                values = values.astype(np.int64) << 16 | piece
-            values = values & (1 << bits) - 1
-            parts.append(values.compress(values < n))
-            needed -= len(parts[-1])
-        return np.concatenate(parts, dtype=np.intp)
+        while size:  # never more than are needed, so that the stream stays in step with R's
+            counts = [min(_RUN, size - first) for first in range(0, size, _RUN)]
+            runs = (self._words((count, bits // 16 + 1)) for count in counts)
+            for words in ahead(runs) if len(counts) > 2 else runs:
+                pieces = words.view(np.uint16)[:, _HIGH::2]
+                values = pieces[:, -1].copy()
+                for place in range(1, -(-bits // 16)):  # any earlier word is masked away whole
+                    values = pieces[:, -1 - place].astype(np.int64) << 16 * place | values
+                values &= (1 << bits) - 1
+                yield (kept := values.compress(values <= n - 1))
+                size -= len(kept)
 
     def sample(self, n: int, size: int) -> Ints:
         """Draw as `sample(n, size) - 1` does, without replacement."""
@@ -83,8 +92,17 @@ def generator(seed: Seed) -> np.random.Generator:
     return RStream(int(seed))
 
 
-def resample(rng: np.random.Generator, n: int, replicates: int) -> Ints:
-    """Return, for each replicate, n positions below n drawn with replacement."""
-    if isinstance(rng, RStream):
-        return rng.indices(n, n * replicates).reshape(replicates, n)
-    return rng.integers(n, size=(replicates, n), dtype=np.intp)
+def resampler(rng: np.random.Generator, n: int, replicates: int) -> Callable[[int], Ints]:
+    """Return a function that gives the next few replicates n positions each, with replacement."""
+    if not isinstance(rng, RStream):
+        return lambda count: rng.integers(n, size=(count, n), dtype=np.intp)
+    runs, held = rng.index_runs(n, n * replicates), list[Any]()
+
+    def draw(count: int) -> Ints:
+        while sum(map(len, held)) < count * n:
+            held.append(next(runs))
+        drawn = np.concatenate(held, dtype=np.intp)
+        held[:] = [drawn[count * n :]]
+        return drawn[: count * n].reshape(count, n)
+
+    return draw

@@ -1,16 +1,18 @@
 """Refitting a model to many variants of its data."""
 
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from itertools import islice
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
-from nlsgrowth.inference.workers import spread
+from nlsgrowth.inference.workers import ahead, spread
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.problem import RowProblem
-from nlsgrowth.solve.batch import block_size
+from nlsgrowth.solve.batch import TOLERANCE, block_size
+from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.projection import descend_twice
 from nlsgrowth.solve.single import retry
 from nlsgrowth.solve.squares import Squares
@@ -18,6 +20,13 @@ from nlsgrowth.solve.surface import Box, Surface
 from nlsgrowth.solve.threads import one_thread
 
 _DRAWN_AT_ONCE = 2**18  # numbers
+
+
+class Variants(NamedTuple):
+    """How to make a block of data sets: `build` takes what `draw` returns for their numbers."""
+
+    build: Callable[[Any], Surface]
+    draw: Callable[[range], Any] = lambda block: block
 
 
 class Refits(NamedTuple):
@@ -37,22 +46,24 @@ def check_count(name: str, n: object) -> None:
 def refit(
     problem: RowProblem,
     starts: Floats,
-    variants: Callable[[range], Surface],
+    variants: Variants,
     n: int,
     n_jobs: int | None = None,
     *,
     values_only: bool = False,
 ) -> Refits:
-    """Refit to `n` data sets, which `variants` makes a few at a time, from the best of `starts`.
+    """Refit to `n` data sets, which `variants` make a few at a time, from the best of `starts`.
 
-    `variants` is called in order and in blocks that do not depend on `n_jobs`, so neither do
+    `variants` are drawn in order and in blocks that do not depend on `n_jobs`, so neither do
     the random draws. With `values_only`, a refit that runs away is not tried again: its value is
     close to its limit already.
     """
+    # An offset times the root of the number of rows is about the error in standard errors.
+    goal = TOLERANCE if values_only else TOLERANCE / max(10, problem.nobs**0.5)
     box = problem.parameters.box
-    drawn, solved = _block_sizes(problem)
-    calls = ((*block, starts, box) for block in _blocks(variants, n, drawn, solved))
-    with one_thread(n > solved):
+    (drawn, solved), long = _block_sizes(problem), n * problem.nobs > 4 * _DRAWN_AT_ONCE
+    calls = ((*block, starts, box, goal) for block in _blocks(variants, n, drawn, solved, long))
+    with one_thread(n * problem.surface.width > 2**16):
         parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
     refits, done = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True))), 0
     for part, unfinished in parts:  # here, because lmfit's warnings cannot be muted by thread
@@ -64,7 +75,7 @@ def refit(
 
 
 def refit_like(
-    estimate: Estimate, variants: Callable[[range], Surface], n: int, n_jobs: int | None
+    estimate: Estimate, variants: Variants, n: int, n_jobs: int | None
 ) -> tuple[Refits, Bools]:
     """Refit from an estimate. Also return which parameters stand for infinity in each refit.
 
@@ -89,19 +100,25 @@ def _block_sizes(problem: RowProblem) -> tuple[int, int]:
 
 
 def _blocks(
-    variants: Callable[[range], Surface], n: int, drawn: int, solved: int
+    variants: Variants, n: int, drawn: int, solved: int, long: bool
 ) -> Iterator[tuple[Surface, int]]:
-    for first in range(0, n, solved):
-        block = range(first, min(first + solved, n))
-        parts = [variants(block[i : i + drawn]) for i in range(0, len(block), drawn)]
+    blocks = [range(first, min(first + solved, n)) for first in range(0, n, solved)]
+    draws = (
+        variants.draw(block[i : i + drawn]) for block in blocks for i in range(0, len(block), drawn)
+    )
+    surfaces = map(variants.build, ahead(draws) if long else draws)
+    for block in blocks:
+        parts = list(islice(surfaces, -(-len(block) // drawn)))
         pooled = [part for part in parts if isinstance(part, Squares)]
         yield Squares.join(pooled) if pooled else parts[0], len(block)
 
 
-def _solve(surface: Surface, n: int, starts: Floats, box: Box) -> tuple[Refits, list[Surface]]:
-    found, converged = descend_twice(surface, np.tile(starts[0], (n, 1)), box)
+def _solve(
+    surface: Surface, n: int, starts: Floats, box: Box, goal: float
+) -> tuple[Refits, list[Surface]]:
+    found, converged = descend_twice(surface, np.tile(starts[0], (n, 1)), box, goal)
     for start in starts[1:]:
-        again, sound = descend_twice(surface, np.tile(start, (n, 1)), box)
+        again, sound = descend_twice(surface, np.tile(start, (n, 1)), box, goal)
         slack = np.where(sound & ~converged, 1e-9, -1e-9) * np.abs(again.value)
         rows = np.flatnonzero(np.isfinite(again.value) & ~(found.value <= again.value - slack))
         found.put(rows, again.take(rows))
@@ -110,14 +127,6 @@ def _solve(surface: Surface, n: int, starts: Floats, box: Box) -> tuple[Refits, 
     variances[converged] = inverse_diagonal(found.curvature[converged])
     unfinished = [surface.take(np.array([row])) for row in np.flatnonzero(~converged)]
     return Refits(found.theta, found.value, variances, converged), unfinished
-
-
-def inverse_diagonal(curvature: Floats) -> Floats:
-    try:
-        diagonal = np.einsum("bii->bi", np.linalg.inv(curvature))
-    except np.linalg.LinAlgError:  # a parameter on its bound can have no effect at all
-        diagonal = np.einsum("bii->bi", np.linalg.pinv(curvature, hermitian=True))
-    return np.where(diagonal > 0, diagonal, np.nan)
 
 
 def _try_alone(refits: Refits, row: int, surface: Surface, start: Floats, box: Box) -> None:

@@ -1,35 +1,40 @@
 """The four ways to make bootstrap data sets."""
 
-from collections.abc import Callable
-
 import numpy as np
 
+from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError
-from nlsgrowth.inference.random import resample
+from nlsgrowth.inference.random import resampler
+from nlsgrowth.inference.refits import Variants
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.solve.surface import Surface
 
 METHODS = ("residual", "wild", "case", "parametric")
 
 
-def variants(
-    estimate: Estimate, method: str, rng: np.random.Generator
-) -> Callable[[range], Surface]:
-    """Return a function that draws the data sets of some replicates."""
+def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: int) -> Variants:
+    """Return how to draw the data sets of `total` replicates."""
     problem, scatter = estimate.rows("bootstrap"), estimate.scatter("bootstrap")
     n = problem.nobs
+    positions = resampler(rng, n, total)
 
-    def by_case(block: range) -> Surface:
-        cells = resample(rng, n, len(block)) + n * np.arange(len(block))[:, None]
+    def rows(block: range) -> Ints:
+        return positions(len(block))
+
+    def counted(counts: Floats) -> Surface:
+        return problem.resampled(counts=counts)
+
+    def by_case(drawn: Ints) -> Surface:
+        cells = drawn + n * np.arange(len(drawn))[:, None]
         counts = np.bincount(cells.ravel(), minlength=cells.size).reshape(cells.shape)
-        return problem.resampled(counts=counts.astype(float))
+        return counted(counts.astype(float))
 
     if (survey := estimate.survey) is not None:
-        return lambda block: problem.resampled(counts=survey.replicates(rng, len(block)))
+        return Variants(counted, lambda block: survey.replicates(rng, len(block)))
     if method == "case":
-        return by_case
+        return Variants(by_case, rows)
     if method == "parametric":
-        return lambda block: problem.resampled(scatter.draw(rng, len(block)))
+        return Variants(problem.resampled, lambda block: scatter.draw(rng, len(block)))
     if scatter.residual is None or scatter.response is None:
         raise DataError(
             f"The {method} bootstrap needs an objective with residual() and response() methods."
@@ -37,11 +42,10 @@ def variants(
         )
     residuals, response = scatter.residual(problem.y), scatter.response
 
-    def wild(block: range) -> Surface:
-        signs = np.where(rng.random((len(block), n)) < 0.5, -1.0, 1.0)
-        return problem.resampled(response(signs * residuals))
+    def wild(uniforms: Floats) -> Surface:
+        return problem.resampled(response(np.where(uniforms < 0.5, -residuals, residuals)))
 
     if method == "wild":
-        return wild
+        return Variants(wild, lambda block: rng.random((len(block), n)))
     centred = residuals - residuals.mean()
-    return lambda block: problem.resampled(response(centred.take(resample(rng, n, len(block)))))
+    return Variants(lambda drawn: problem.resampled(response(centred.take(drawn))), rows)

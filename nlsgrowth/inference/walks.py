@@ -79,7 +79,7 @@ def _refit(estimate: Estimate, requests: list[Request]) -> tuple[list[Point], li
     surface, box = estimate.problem.surface, estimate.problem.parameters.box
     held = np.array([request.held for request in requests])
     starts = np.array([_best_start(estimate, request) for request in requests])
-    found = descend(surface, starts, box, held=held, goal=1e-6, max_iterations=100)
+    found = descend(surface, starts, box, held=held, goal=3e-6, max_iterations=100)
     with np.errstate(all="ignore"):
         tau = np.sqrt(np.maximum(found.value - estimate.value, 0) / estimate.dispersion)
         tau[np.isnan(tau)] = np.inf

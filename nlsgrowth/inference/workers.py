@@ -1,6 +1,8 @@
 """Independent pieces of work, in order, here or through joblib."""
 
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -9,6 +11,20 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.present.progress import tracked
 
 T = TypeVar("T")
+
+_AHEAD = 16
+
+
+def ahead(items: Iterator[T]) -> Iterator[T]:
+    """Yield `items`, none of which is None, while another thread makes the next few in order."""
+    helper = ThreadPoolExecutor(1)
+    try:
+        coming = deque(helper.submit(next, items, None) for _ in range(_AHEAD))
+        while (item := coming.popleft().result()) is not None:
+            coming.append(helper.submit(next, items, None))
+            yield item
+    finally:
+        helper.shutdown(cancel_futures=True)
 
 
 def spread(

@@ -41,20 +41,29 @@ class Design:
         self.program = program.at(members_of(pool))
 
     @classmethod
-    def of(cls, program: Program) -> "Design | None":
-        """Pool the rows of `program`, if that at least halves them."""
-        keys = program.row_keys() if program.size >= _FEW_ROWS else None
+    def of(cls, program: Program, *, often: bool = False) -> "Design | None":
+        """Pool the rows of `program` if that pays, as it does sooner if it will be run `often`."""
+        keys = program.row_keys() if often or program.size >= _FEW_ROWS else None
         if not keys:
             return None
         pool = number_rows(*keys)
         size = int(pool.max()) + 1
-        return cls(program, pool, size) if 2 * size <= program.size else None
+        return cls(program, pool, size) if size <= (0.75 if often else 0.5) * program.size else None
 
     def totals(self, x: Floats) -> Floats:
         """Sum each row of a stack within pools."""
-        if len(x) < 16:
-            return np.array([np.bincount(self.pool, row, self.size) for row in x])
+        if len(x) == 1:
+            return np.asarray(np.bincount(self.pool, x[0], self.size)[None], dtype=float)
+        if len(self.pool) > 16 * self.size:
+            order, firsts = self._sorted
+            return np.asarray(np.add.reduceat(x.take(order, axis=1), firsts, axis=1))
         return np.ascontiguousarray(x @ self._membership)
+
+    @cached_property
+    def _sorted(self) -> tuple[Ints, Ints]:
+        """The rows in the order of their pools, and where each pool begins among them."""
+        order = np.argsort(self.pool, kind="stable")
+        return order, np.searchsorted(self.pool[order], np.arange(self.size))
 
     @cached_property
     def _membership(self) -> sparse.csr_array:

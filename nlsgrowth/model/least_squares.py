@@ -1,5 +1,6 @@
 """Weighted least squares, on the response's own scale or on its logarithm's."""
 
+from copy import copy
 from functools import cached_property
 
 import numpy as np
@@ -52,7 +53,7 @@ class LeastSquares(RowProblem):
         if self._design is None:
             roots = self._root_weights if counts is None else np.sqrt(weights)
             y = np.broadcast_to(y, (max(len(y), len(roots)), self.nobs))
-            return Squares(self.program, y, roots, np.zeros(len(y)))
+            return Squares.of(self.program, y, roots, np.zeros(len(y)))
         # Sums of deviations from the observed means lose no digits to cancellation.
         design, (means, totals, roots) = self._design, self._pools
         if counts is not None:
@@ -63,7 +64,16 @@ class LeastSquares(RowProblem):
         sums = design.totals(weighted)
         shifts = sums / np.where(totals > 0, totals, 1.0)
         within = np.einsum("...n,...n->...", weighted, deviations) - (sums * shifts).sum(axis=1)
-        return Squares(design.program, means + shifts, roots, np.maximum(within, 0.0))
+        return Squares.of(design.program, means + shifts, roots, np.maximum(within, 0.0))
+
+    def pooled(self) -> "LeastSquares":
+        """Return the problem made ready for a great many refits."""
+        if self._design is not None:
+            return self
+        ready = copy(self)
+        ready._design = Design.of(self.program, often=True)
+        vars(ready).pop("surface", None)
+        return ready
 
     def without(self, rows: Ints) -> Surface:
         if self._design is None or self.data.survey:

@@ -1,6 +1,6 @@
 """Maximum likelihood: a mean and an objective for each row, or a bare function."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from typing import Any
 
@@ -68,10 +68,11 @@ class Likelihood(RowProblem):
 
         return Scatter(draw, method("residual"), method("response"))
 
-    def arguments(self, theta: Floats, site: Site) -> dict[str, Floats]:
+    def arguments(self, theta: Floats, site: Site, names: Sequence[str] = ()) -> dict[str, Floats]:
         """Return the objective's arguments, `weights` aside, for each row of a site."""
         programs = (
-            (name, compile_expression(tree, site.scope)) for name, tree in self._given.items()
+            (name, compile_expression(self._given[name], site.scope))
+            for name in names or self._given
         )
         return {name: program.values(theta[None])[0] for name, program in programs}
 

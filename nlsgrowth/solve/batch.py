@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
+from nlsgrowth.solve.linear import determinant, scaled, solve
 from nlsgrowth.solve.surface import Box, Surface
 from nlsgrowth.solve.threads import one_thread
 
@@ -14,7 +16,8 @@ from nlsgrowth.solve.threads import one_thread
 TOLERANCE = 1e-5
 
 _BLOCK = 2**18  # numbers handled at a time, so that a block stays in the cache
-_RIDGE = 1e-15  # keeps a singular system solvable
+_MOST = 2**14  # problems in a block, for a surface that takes them a few at a time itself
+_FEW = 1000  # numbers, for which a further step costs less than dropping what has converged
 _SINGULAR = 1e-13  # the smallest eigenvalue of a scaled curvature that is not rounding
 
 
@@ -43,19 +46,39 @@ class Descent:
 
     def converged(self, box: Box) -> Bools:
         """Return which problems ended at a minimum that settles every parameter."""
-        good = np.flatnonzero(self.offset <= TOLERANCE)
-        held = box.blocks(self.theta[good], -self.gradient[good])
-        matrix = _scaled(self.curvature[good], held)[0]
-        # With a unit diagonal, a determinant that is not small rules out a small eigenvalue.
-        doubtful = ~(np.linalg.det(matrix) > 1e3 * _SINGULAR)
+        return self.finished(box)[0]
+
+    def finished(self, box: Box) -> tuple[Bools, Floats]:
+        """Also return `theta` after one more Newton step for those, which needs no evaluation."""
         result = self.offset <= TOLERANCE
+        good = np.flatnonzero(result)
+        theta, downhill = taken(self.theta, good), -taken(self.gradient, good)
+        matrix, scale = scaled(taken(self.curvature, good), box.blocks(theta, downhill))
+        # With a unit diagonal, a determinant that is not small rules out a small eigenvalue.
+        doubtful = ~(determinant(matrix) > 1e3 * _SINGULAR)
         result[good[doubtful]] = np.linalg.eigvalsh(matrix[doubtful])[:, 0] > _SINGULAR
-        return result
+        further = self.theta.copy()
+        with np.errstate(all="ignore"):
+            step = solve(matrix, downhill * scale) * scale
+        further[good] = box.clip(theta + np.where(doubtful[:, None], 0.0, step))
+        return result, further
+
+
+@cache
+def _keep_the_heap() -> None:
+    """Stop glibc handing memory back after each step, only to fault it in again at the next.
+
+    It keeps up to twice the largest block that it has seen freed. This one is never touched.
+    """
+    np.empty(31 * 2**20, dtype=np.uint8)
 
 
 def block_size(surface: Surface) -> int:
     """Return how many of a surface's problems to solve together."""
-    return max(1, _BLOCK // surface.width)
+    _keep_the_heap()
+    return max(
+        1, _BLOCK // surface.width, min(_MOST, 16 * _BLOCK // surface.width) * surface.piecewise
+    )
 
 
 def descend(
@@ -93,6 +116,7 @@ class _Newton(NamedTuple):
     right: Floats
     scale: Floats  # multiplies a step in these units into the parameters' own
     step: Floats
+    decrement: Floats
 
 
 class _Stack:
@@ -102,16 +126,20 @@ class _Stack:
         self, surface: Surface, theta: Floats, box: Box, held: Bools, damping: float
     ) -> None:
         n = len(theta)
+        theta = np.asarray(theta, order=order_for(*theta.shape))
+        held = np.asarray(held, order=order_for(*held.shape))
         self._surface, self._theta, self._box, self._held = surface, theta, box, held
         self._bounded = bool(np.isfinite(box).any())
-        self._local = surface.local(theta)
+        self._touching = self._bounded and bool(box.touched(theta).any())
+        self._damped, self._few = damping > 0, n * surface.width < _FEW
+        self._local = surface.opening(theta)
         self._rows = np.arange(n)
         self._damping, self._growth = np.full(n, damping), np.full(n, 2.0)
-        self._stiffest = np.zeros(theta.shape)
+        self._stiffest = np.zeros_like(theta)
         self._last_offset = np.full(n, np.inf)  # finite once steps are lost in rounding
         value, gradient, curvature = (np.array(part) for part in self._local[:3])
         self._result = Descent(
-            theta.copy(), value, gradient, curvature, np.full(n, np.inf), np.zeros(n, np.intp)
+            theta.copy("K"), value, gradient, curvature, np.full(n, np.inf), np.zeros(n, np.intp)
         )
 
     def run(
@@ -121,15 +149,18 @@ class _Stack:
         iteration = 0
         while len(self._rows):
             newton = self._newton()
-            excess = np.einsum("bi,bi->b", newton.right, newton.step) - self._local.floor
+            excess = newton.decrement - self._local.floor
             offset = np.where(excess <= 0, 0.0, np.sqrt(excess / self._local.unit))
-            done = ~((offset > goal) & (offset < self._last_offset)) | (iteration >= max_iterations)
-            if done.any():
-                self._record(done, offset, iteration)
-                if done.all():
-                    break
-                self._keep(~done)
-                newton, offset = _Newton(*(part[~done] for part in newton)), offset[~done]
+            going = (offset > goal) & (offset < self._last_offset)
+            if iteration >= max_iterations or not (left := np.count_nonzero(going)):
+                self._record(np.ones(len(going), dtype=bool), offset, iteration)
+                break
+            if left < len(going) and not (
+                self._few and (going | (offset <= goal)).all() and offset.min() > goal / 1000
+            ):
+                self._record(~going, offset, iteration)
+                kept = self._keep(going)
+                newton, offset = _Newton(*(taken(part, kept) for part in newton)), offset[kept]
             iteration += 1
             if self._try_step(newton, offset)[0] and watch:
                 watch(float(self._local.value[0]), self._theta[0])
@@ -137,54 +168,59 @@ class _Stack:
 
     def _newton(self) -> _Newton:
         local, held = self._local, self._held
-        if self._bounded:
+        if self._touching:
             held = held | self._box.blocks(self._theta, -local.gradient)
-        matrix, scale = _scaled(local.curvature, held)
+        matrix, scale = scaled(local.curvature, held)
         if self._surface.indefinite:
             spectrum, basis = np.linalg.eigh(matrix)
             spectrum = np.maximum(np.abs(spectrum), 1e-9)
             matrix = (basis * spectrum[:, None]) @ basis.transpose(0, 2, 1)
         right = -local.gradient * scale
-        return _Newton(matrix, right, scale, _solve(matrix, right))
+        step = solve(matrix, right)
+        return _Newton(matrix, right, scale, step, (right * step).sum(axis=1))
 
     def _try_step(self, newton: _Newton, offset: Floats) -> Bools:
         local = self._local
         trial, step = self._propose(newton)
-        pushed = np.einsum("bij,bj->bi", newton.matrix, step)
-        promised = np.einsum("bi,bi->b", step, 2 * newton.right - pushed)
+        promised = newton.decrement
+        if step is not newton.step:
+            pushed = np.einsum("bij,bj->bi", newton.matrix, step)
+            promised = np.einsum("bi,bi->b", step, 2 * newton.right - pushed)
         new = self._surface.local(trial)
-        fall, noise = local.value - new.value, local.noise()
+        fall = local.value - new.value
+        if step is newton.step and (good := fall > promised / 4).all() and new.finite().all():
+            self._theta, self._local = trial, new
+            return good
+        noise = local.noise()
         # Where values differ only by rounding, go on for as long as the offset still shrinks.
         faint = np.abs(promised) <= noise
         accepted: Bools = new.finite() & ((fall > 0) | (faint & (fall >= -noise)))
         self._last_offset = np.where(faint, offset, np.inf)
         gain = np.where(accepted, np.where(faint, 1.0, fall / promised), -1.0)
         self._adapt_damping(gain, newton)
-        if accepted.all():
-            self._theta, self._local = trial, new
-        else:
-            self._theta[accepted] = trial[accepted]
-            for old, fresh in zip(local, new, strict=True):
-                old[accepted] = fresh[accepted]
+        if (refused := np.flatnonzero(~accepted)).size:
+            for old, fresh in zip((self._theta, *local), (trial, *new), strict=True):
+                fresh[refused] = old[refused]
+        self._theta, self._local = trial, new
         return accepted
 
     def _propose(self, newton: _Newton) -> tuple[Floats, Floats]:
         """Return the next point to try, and the step to it in scaled units."""
-        matrix, right, scale, step = newton
+        matrix, right, scale, step, _ = newton
         # Damping by the largest curvature seen so far (Moré 1978) keeps a parameter whose
         # effect has faded from running away.
-        self._stiffest = np.maximum(
-            self._stiffest, abs(np.einsum("bii->bi", self._local.curvature))
-        )
-        damped = np.flatnonzero(self._damping)
-        if damped.size:
-            matrix, step = matrix.copy(), step.copy()
-            diagonal = np.einsum("bii->bi", matrix)
-            diagonal += self._damping[:, None] * np.clip(self._stiffest * scale**2, 1, 1e30)
-            step[damped] = _solve(matrix[damped], right[damped])
+        self._stiffest = np.maximum(self._stiffest, abs(self._local.curvature.diagonal(0, 1, 2)))
+        if self._damped:
+            damped: Any = np.flatnonzero(self._damping)
+            damped = damped if 8 * len(damped) < len(step) else slice(None)
+            stiffness = np.clip(self._stiffest[damped] * scale[damped] ** 2, 1, 1e30)
+            matrix, step = matrix.copy("K"), step.copy("K")
+            np.einsum("bii->bi", matrix)[damped] += self._damping[damped, None] * stiffness
+            step[damped] = solve(matrix[damped], right[damped])
         trial = self._theta + step * scale
-        if not self._bounded:
+        if not (self._bounded and self._box.touched(trial).any()):
             return trial, step
+        self._touching = True
         clipped = self._box.clip(trial)
         stopped = clipped != trial
         rows = np.flatnonzero(stopped.any(axis=1))
@@ -192,10 +228,10 @@ class _Stack:
             stop, theta, unit = stopped[rows], self._theta[rows], scale[rows]
             fixed = np.where(stop, (clipped[rows] - theta) / unit, 0.0)
             rest = right[rows] - np.einsum("bij,bj->bi", matrix[rows], fixed)
-            reduced, again = _scaled(matrix[rows], stop)
-            others = _solve(reduced, rest * again) * again
+            reduced, again = scaled(matrix[rows], stop)
+            others = solve(reduced, rest * again) * again
             clipped[rows] = np.where(stop, clipped[rows], self._box.clip(theta + others * unit))
-            step = step.copy()
+            step = step.copy("K")
             step[rows] = np.where(unit > 0, (clipped[rows] - theta) / unit, 0.0)
         return clipped, step
 
@@ -205,38 +241,25 @@ class _Stack:
         if poor.any():
             # The least damping worth having is the one that halves the step (Fletcher 1971).
             length = np.einsum("bi,bi->b", newton.step, newton.step)
-            halving = np.einsum("bi,bi->b", newton.right, newton.step) / length
+            halving = newton.decrement / length
             raised = np.fmax(damping * self._growth, np.where(damping > 0, 0.0, halving))
             damping = np.where(poor, np.minimum(raised, 1e100), damping)
         self._damping, self._growth = damping, np.where(gain < 0, 2 * self._growth, 2.0)
+        self._damped = bool(damping.any())
 
-    def _record(self, done: Bools, offset: Floats, iteration: int) -> None:
-        result, rows, local = self._result, self._rows[done], self._local
+    def _record(self, finished: Bools, offset: Floats, iteration: int) -> None:
+        result, local, done = self._result, self._local, np.flatnonzero(finished)
+        rows = self._rows[done]
         result.theta[rows], result.value[rows] = self._theta[done], local.value[done]
         result.gradient[rows], result.curvature[rows] = local.gradient[done], local.curvature[done]
         result.offset[rows], result.iterations[rows] = offset[done], iteration
 
-    def _keep(self, chosen: Bools) -> None:
-        if chosen.all():
-            return
+    def _keep(self, going: Bools) -> Ints:
+        if len(chosen := np.flatnonzero(going)) == len(going):
+            return chosen
         self._surface, self._local = self._surface.take(chosen), self._local.take(chosen)
-        self._theta, self._held = self._theta[chosen], self._held[chosen]
-        self._rows, self._stiffest = self._rows[chosen], self._stiffest[chosen]
+        self._theta, self._held = taken(self._theta, chosen), taken(self._held, chosen)
+        self._rows, self._stiffest = self._rows[chosen], taken(self._stiffest, chosen)
         self._damping, self._growth = self._damping[chosen], self._growth[chosen]
-        self._last_offset = self._last_offset[chosen]
-
-
-def _scaled(curvature: Floats, held: Bools) -> tuple[Floats, Floats]:
-    """Scale to a unit diagonal, and cut the `held` parameters loose with a scale of zero."""
-    diagonal = np.abs(np.einsum("bii->bi", curvature))
-    scale = np.where(held, 0.0, 1 / np.sqrt(np.where(diagonal > 1e-300, diagonal, 1.0)))
-    matrix = curvature * scale[:, None, :] * scale[:, :, None]
-    np.einsum("bii->bi", matrix)[...] += held + _RIDGE
-    return matrix, scale
-
-
-def _solve(matrix: Floats, right: Floats) -> Floats:
-    try:
-        return np.asarray(np.linalg.solve(matrix, right[..., None])[..., 0], dtype=float)
-    except np.linalg.LinAlgError:
-        return np.asarray((np.linalg.pinv(matrix, hermitian=True) @ right[..., None])[..., 0])
+        self._last_offset, self._damped = self._last_offset[chosen], bool(self._damping.any())
+        return chosen

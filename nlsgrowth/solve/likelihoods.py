@@ -12,6 +12,7 @@ from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
 from nlsgrowth.solve.squares import rows_of
 from nlsgrowth.solve.surface import EPSILON, Box, Local, Surface, Verdict, verdict_from
 
+_AT_ONCE = 2**18  # numbers, up to which all the steps for a Hessian are taken together
 _RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
 
 
@@ -34,6 +35,12 @@ class Densities(_Likelihood):
     y: Floats
     counts: Floats
     box: Box
+    #: Take the scores' outer product for the Hessian (Berndt and others 1974), at far less cost.
+    rough: bool = False
+
+    @property
+    def indefinite(self) -> bool:  # type: ignore[override]
+        return self.blocked or not self.rough
 
     @property
     def smooth(self) -> bool:  # type: ignore[override]
@@ -58,7 +65,7 @@ class Densities(_Likelihood):
         return -self._total(self.density.slopes(theta, y=self.y)[1])
 
     def local(self, theta: Floats) -> Local:
-        return self._local(theta, (1,))
+        return self._local(theta, () if self.rough and not self.blocked else (1,))
 
     def precise(self, theta: Floats) -> Local:
         return self._local(theta, (1, -1))
@@ -73,7 +80,9 @@ class Densities(_Likelihood):
         for side in sides:
             ahead = theta + np.where(self.box.touched(theta + side * steps), -side, side) * steps
             hessian += self._differences(theta, ahead, scores, gradient)
-        hessian = (hessian + hessian.transpose(0, 2, 1)) / (2 * len(sides))
+        hessian = (hessian + hessian.transpose(0, 2, 1)) / (2 * max(1, len(sides)))
+        if not sides:
+            hessian = self._counted(scores) @ scores.transpose(0, 2, 1)
         unit = np.broadcast_to(self.counts.sum(axis=1), len(theta)).copy()
         rounding = 30 * EPSILON * np.sqrt(np.einsum("bi,bi,bi->b", theta, theta, information))
         floor = (rounding + 30 * EPSILON * self._sum(abs(logs), self.counts) / np.sqrt(unit)) ** 2
@@ -84,6 +93,11 @@ class Densities(_Likelihood):
     ) -> Floats:
         """Return how the gradient changes as each parameter, or each bundle, moves `ahead`."""
         blocks, positions, lines = blocks_of(self.density), np.arange(theta.shape[1]), []
+        if blocks is None and theta.size * self.width < _AT_ONCE:
+            n, p = theta.shape
+            moved = np.where(np.eye(p, dtype=bool), ahead[:, None], theta[:, None]).reshape(-1, p)
+            change = self.take(np.arange(n).repeat(p)).gradient(moved).reshape(n, p, p)
+            return np.asarray((change - gradient[:, None]) / (ahead - theta)[:, :, None])
         if blocks is None:
             for j in positions:
                 change = self.gradient(np.where(positions == j, ahead, theta)) - gradient

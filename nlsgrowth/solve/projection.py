@@ -7,7 +7,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import Descent, descend
-from nlsgrowth.solve.squares import Squares, regress
+from nlsgrowth.solve.squares import Squares, lines_of, regress
 from nlsgrowth.solve.surface import Box, Local, Surface, Verdict
 
 
@@ -38,8 +38,8 @@ class Projected(Surface):
     def local(self, theta: Floats) -> Local:
         theta = self.complete(theta)
         residuals, slopes = self.squares.linearize(theta)
-        columns = slopes[:, self.linear] * ~self.box.touched(theta)[:, self.linear, None]
-        slopes = slopes - regress(columns, slopes).transpose(0, 2, 1) @ columns
+        columns = lines_of(slopes, self.linear) * ~self.box.touched(theta)[:, self.linear, None]
+        slopes = slopes - np.einsum("bij,bin->bjn", regress(columns, slopes), columns)
         slopes[:, self.linear] = 0
         return self.squares.quadratic(theta, residuals, slopes)
 
@@ -54,18 +54,20 @@ class Projected(Surface):
             return replace(found, theta=self.complete(found.theta))
 
 
-def descend_twice(surface: Surface, start: Floats, box: Box) -> tuple[Descent, Bools]:
+def descend_twice(surface: Surface, start: Floats, box: Box, goal: float) -> tuple[Descent, Bools]:
     """Descend, and again by projection where that is too slow. Also return which converged."""
-    found = descend(surface, start, box, max_iterations=60)
-    converged = found.converged(box)
+    found = descend(surface, start, box, goal=goal, max_iterations=12)
+    converged, found.theta = found.finished(box)
     rows = np.flatnonzero(~converged)
     if rows.size:
         rest = surface.take(rows)
         theta = np.where(np.isfinite(found.value[rows, None]), found.theta[rows], start[rows])
         if isinstance(rest, Squares) and 0 < len(rest.mean.linear) < start.shape[1]:
-            ahead = Projected(rest, rest.mean.linear, box).descend(theta, box, max_iterations=60)
+            ahead = Projected(rest, rest.mean.linear, box).descend(
+                theta, box, goal=goal, max_iterations=60
+            )
             theta = np.where((ahead.value <= found.value[rows])[:, None], ahead.theta, theta)
-        again = descend(rest, theta, box, max_iterations=140)
+        again = descend(rest, theta, box, goal=goal, max_iterations=180)
+        converged[rows], again.theta = again.finished(box)
         found.put(rows, again)
-        converged[rows] = again.converged(box)
     return found, converged

@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.solve.batch import block_size, descend
+from nlsgrowth.solve.batch import descend
 from nlsgrowth.solve.projection import Projected
 from nlsgrowth.solve.surface import Box, Surface
 
@@ -73,7 +73,7 @@ def _proposals(rng: np.random.Generator, draw: Draw, found: Floats, n: int) -> F
 
 def _promising(surface: Surface, points: Floats, n: int) -> Floats:
     """Return the winners of `n` heats, which are more varied than the `n` lowest would be."""
-    size = block_size(surface)
+    size = max(1, 2**17 // surface.width)
     values = np.concatenate(
         [surface.value(points[i : i + size]) for i in range(0, len(points), size)]
     )

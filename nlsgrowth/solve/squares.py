@@ -1,28 +1,39 @@
 """The weighted residual sum of squares, as a surface."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Self
 
 import numpy as np
 
-from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
 from nlsgrowth.solve.surface import EPSILON, Box, Inverse, Local, Surface, Verdict, verdict_from
 
+_CACHED = 2**17  # numbers computed at a time, so that they stay in the cache
 _ROUNDING = (30 * EPSILON) ** 2
 # Singular values of the scaled Jacobian below these count as zero.
 _RANK_EXACT, _RANK_NUMERICAL = 1e-10, 1e-7
 
 
-def rows_of(stack: Floats, rows: Ints | Bools) -> Floats:
+def rows_of(stack: Floats, rows: Ints | Bools | slice) -> Floats:
     """Select from a stack, unless it has one row that all data sets share."""
-    return stack if len(stack) == 1 else stack[rows]
+    return stack if len(stack) == 1 else taken(stack, rows)
+
+
+def lines_of(slopes: Floats, chosen: list[int]) -> Floats:
+    """Return some parameters' slopes, which for one parameter needs no copy."""
+    return slopes[:, chosen[0], None] if len(chosen) == 1 else slopes[:, chosen]
 
 
 def regress(columns: Floats, targets: Floats) -> Floats:
     """Return least-squares coefficients (stack, columns, targets); NaN where they are undefined."""
+    if columns.shape[1] == 1:
+        size = np.einsum("bin,bin->bi", columns, columns)
+        products = np.einsum("bn,bjn->bj", columns[:, 0], targets)
+        slopes = products / np.where(size > 1e-300, size, np.inf)
+        return np.where(np.isfinite(size), slopes, np.nan)[:, None]
     normal = columns @ columns.transpose(0, 2, 1)
     diagonal = np.einsum("bii->bi", normal)
     usable = np.isfinite(diagonal).all(axis=1)[:, None, None]
@@ -31,6 +42,18 @@ def regress(columns: Floats, targets: Floats) -> Floats:
     normal += 1e-14 * np.eye(normal.shape[1])
     right = columns @ targets.transpose(0, 2, 1) * scale
     return np.where(usable, np.linalg.solve(normal, right) * scale, np.nan)
+
+
+def _crossed(slopes: Floats) -> Floats:
+    """Return each problem's J'J."""
+    stack, p, n = slopes.shape
+    if stack * n < 4000 or (p > 5 and order_for(stack, n) == "C"):
+        return slopes @ slopes.transpose(0, 2, 1)
+    product = np.empty((stack, p, p), order=order_for(stack, n))
+    for i in range(p):
+        product[:, i, : i + 1] = np.einsum("bjn,bn->bj", slopes[:, : i + 1], slopes[:, i])
+        product[:, :i, i] = product[:, i, :i]
+    return product
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +65,13 @@ class Squares(Surface):
     root_weights: Floats
     within: Floats
     inputs: Mapping[str, Floats] = field(default_factory=dict)  # what the mean takes by name
+    piecewise = True
+
+    @classmethod
+    def of(cls, mean: Differentiable, y: Floats, root_weights: Floats, within: Floats) -> "Squares":
+        """Return the surface, with its stacks laid out for speed."""
+        y, root_weights = (np.asarray(x, order=order_for(*x.shape)) for x in (y, root_weights))
+        return cls(mean, y, root_weights, within)
 
     @classmethod
     def join(cls, parts: Sequence["Squares"]) -> "Squares":
@@ -53,7 +83,7 @@ class Squares(Surface):
         if any(part.root_weights is not weights for part in parts):
             weights = np.concatenate([np.broadcast_to(p.root_weights, p.y.shape) for p in parts])
         y, within = np.concatenate([p.y for p in parts]), np.concatenate([p.within for p in parts])
-        return cls(first.mean, y, weights, within)
+        return cls.of(first.mean, y, weights, within)
 
     @property
     def smooth(self) -> bool:  # type: ignore[override]
@@ -67,10 +97,14 @@ class Squares(Surface):
     def blocked(self) -> bool:  # type: ignore[override]
         return self.mean.columns is not None
 
-    def take(self, rows: Ints | Bools) -> Self:
+    def take(self, rows: Ints | Bools | slice) -> Self:
         y, weights, within = (rows_of(x, rows) for x in (self.y, self.root_weights, self.within))
         inputs = {name: rows_of(x, rows) for name, x in self.inputs.items()}
-        return replace(self, y=y, root_weights=weights, within=within, inputs=inputs)
+        chosen = type(self)(self.mean, y, weights, within, inputs)
+        if len(self.y) > 1:  # what is known of the whole need not be found again for each part
+            known = {"_size": rows_of(self._size, rows), "_has_absent_rows": self._has_absent_rows}
+            vars(chosen).update(known)
+        return chosen
 
     def residuals(self, theta: Floats) -> Floats:
         """Return the weighted residuals, as mean minus data."""
@@ -86,7 +120,32 @@ class Squares(Surface):
         return self._total(self.residuals(theta))
 
     def local(self, theta: Floats) -> Local:
-        return self.quadratic(theta, *self.linearize(theta))
+        size = max(1, _CACHED // self.width)
+        if len(theta) < 2 * size:
+            return self.quadratic(theta, *self.linearize(theta))
+        parts = (slice(first, first + size) for first in range(0, len(theta), size))
+        pieces = [self.take(rows).local(theta[rows]) for rows in parts]
+        return Local(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def opening(self, theta: Floats) -> Local:
+        """Refits mostly begin at one point, where the model need only be computed once."""
+        if len(theta) == 1 or self.inputs or self.blocked or (theta != theta[0]).any():
+            return self.local(theta)
+        mean, (slopes,) = self.mean.slopes(theta[:1])
+        if not np.isfinite(slopes).all():
+            return self.local(theta)
+        weights, (n, p) = self.root_weights, theta.shape
+        residuals = self._weigh(mean - self.y, weights)
+        value = np.broadcast_to(self._total(residuals), n).copy()
+        gradient, curvature = np.empty_like(theta), np.empty_like(theta, shape=(n, p, p))
+        gradient[:] = self._weigh(residuals, weights) @ slopes.T
+        if len(weights) == 1:
+            curvature[:] = _crossed((slopes * weights)[None])
+        else:
+            curvature[:] = (weights**2 @ (slopes[:, None] * slopes).reshape(p * p, -1).T).reshape(
+                n, p, p
+            )
+        return self._model(theta, value, gradient, curvature)
 
     def quadratic(self, theta: Floats, residuals: Floats, slopes: Floats) -> Local:
         """Return the Gauss-Newton model made from `linearize`'s results."""
@@ -95,13 +154,11 @@ class Squares(Surface):
             gradient = blocks.vector(slopes * residuals[:, None])
             curvature = blocks.matrix(slopes[:, :, None] * slopes[:, None])
         else:
-            gradient = np.einsum("bin,bn->bi", slopes, residuals)
-            curvature = (
-                np.einsum("bin,bjn->bij", slopes, slopes)
-                if slopes.shape[1] < 6
-                else (slopes @ slopes.transpose(0, 2, 1))
-            )
-        size = self._size + np.einsum("bi,bi,bii->b", theta, theta, curvature)
+            gradient, curvature = np.einsum("bin,bn->bi", slopes, residuals), _crossed(slopes)
+        return self._model(theta, value, gradient, curvature)
+
+    def _model(self, theta: Floats, value: Floats, gradient: Floats, curvature: Floats) -> Local:
+        size = self._size + np.einsum("bi,bi->b", theta * theta, curvature.diagonal(0, 1, 2))
         return Local(value, gradient, curvature, value, _ROUNDING * size)
 
     def rescaled(self, theta: Floats, box: Box, held: Bools) -> Floats:
@@ -111,10 +168,10 @@ class Squares(Surface):
         """Return `theta` with the `linear` parameters at their best, then clipped to the box."""
         if not linear:
             return theta
-        theta = theta.copy()
+        theta = theta.copy("K")
         theta[:, linear] = 0
         residuals, slopes = self.linearize(theta)
-        theta[:, linear] = -regress(slopes[:, linear], residuals[:, None])[:, :, 0]
+        theta[:, linear] = -regress(lines_of(slopes, linear), residuals[:, None])[:, :, 0]
         return box.clip(theta)
 
     def verdict(self, theta: Floats, box: Box) -> Verdict:
@@ -156,7 +213,10 @@ class Squares(Surface):
         if self._unweighted:
             return x
         # A row that a resample leaves out must not count, even where the model is undefined.
-        return np.where(weights == 0, 0.0, x * weights) if self._has_absent_rows else x * weights
+        weighted = x * weights
+        if self._has_absent_rows and not np.isfinite(weighted.sum()):
+            return np.where(weights == 0, 0.0, weighted)
+        return weighted
 
     def _total(self, residuals: Floats) -> Floats:
         return np.asarray(np.einsum("bn,bn->b", residuals, residuals) + self.within)

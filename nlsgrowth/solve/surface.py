@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints, taken
 
 EPSILON = float(np.finfo(float).eps)
 _PART = 1e-3  # of a unit vector: less than this is rounding
@@ -42,10 +42,10 @@ class Local(NamedTuple):
     floor: Floats  # the decrement that rounding alone can produce
 
     def take(self, rows: Ints | Bools) -> "Local":
-        return Local(*(part[rows] for part in self))
+        return Local(*(taken(part, rows) for part in self))
 
     def finite(self) -> Bools:
-        return np.asarray(np.isfinite(self.value + np.einsum("bij->b", self.curvature)))
+        return np.asarray(np.isfinite(self.value + self.curvature.sum(axis=(1, 2))))
 
     def noise(self) -> Floats:
         """Return the change in value that is too small to believe."""
@@ -116,6 +116,8 @@ class Surface(ABC):
     indefinite = False
     #: True if there are many parameters, and each row depends on only a few.
     blocked = False
+    #: True if `local` takes a large stack a piece at a time.
+    piecewise = False
 
     @abstractmethod
     def value(self, theta: Floats) -> Floats:
@@ -133,6 +135,10 @@ class Surface(ABC):
     @abstractmethod
     def width(self) -> int:
         """About how many numbers `local` handles for each row, to size blocks of work by."""
+
+    def opening(self, theta: Floats) -> Local:
+        """Return `local` at the start of a descent."""
+        return self.local(theta)
 
     def take(self, rows: Ints | Bools) -> Self:
         """Return the surface for some of the data sets."""

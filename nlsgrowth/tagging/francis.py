@@ -245,11 +245,10 @@ class Francis:
 def outlier_probability(problem: RowProblem, theta: Floats) -> Floats:
     if not (isinstance(problem, Likelihood) and isinstance(problem.objective, Mixture)):
         return np.zeros(problem.nobs)
-    site = problem.mean.site
+    share = problem.arguments(theta, problem.mean.site, ["p"])["p"]
+    logs = problem.density.values(theta[None], y=problem.y[None])[0]
     with np.errstate(all="ignore"):
-        return problem.objective.outlier_probability(
-            problem.y, site.mean(theta), **problem.arguments(theta, site)
-        )
+        return np.asarray(share / (problem.objective.high - problem.objective.low) / np.exp(logs))
 
 
 def _carries_growth(problem: RowProblem, theta: Floats, tied: float) -> bool:

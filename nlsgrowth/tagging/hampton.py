@@ -14,7 +14,7 @@ from nlsgrowth.curves.increments import MACROS
 from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.fitting.fit import announced
 from nlsgrowth.inference.random import Seed, generator
-from nlsgrowth.inference.refits import check_count, refit_like
+from nlsgrowth.inference.refits import Variants, check_count, refit_like
 from nlsgrowth.model.columns import Table, as_frame
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.observations import PerRow
@@ -213,7 +213,9 @@ class HamptonFit(TagFit):
             own = y[
                 :, np.isin(returns.data.scope.rows.positions, problem.data.scope.rows.positions)
             ]
-            refits = refit_like(posed.estimate(), partial(_some_of, problem, own), n, n_jobs)[0]
+            refits = refit_like(
+                posed.estimate(), Variants(partial(_some_of, problem, own)), n, n_jobs
+            )[0]
             found = pd.DataFrame(
                 refits.theta[refits.converged], columns=list(problem.parameters.names)
             )

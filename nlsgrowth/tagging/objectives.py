@@ -44,11 +44,6 @@ class Mixture(Increments):
         self.low, self.high = low, high
         self.density = f"log((1 - p)*exp({self.normal}) + p/{high - low!r})"
 
-    def outlier_probability(self, y: Floats, mean: Floats, **given: Floats) -> Floats:
-        return np.asarray(
-            given["p"] / (self.high - self.low) / np.exp(self.logpdf(y, mean, **given))
-        )
-
     def draw(self, rng: np.random.Generator, mean: Floats, **given: Floats) -> Floats:
         usual, stray = super().draw(rng, mean, **given), rng.random(mean.shape) < given["p"]
         return np.where(stray, self.low + (self.high - self.low) * rng.random(mean.shape), usual)

@@ -189,8 +189,15 @@ class Posed:
                 values[list(parameters.blocks[name])] = variant[name]
             starts.append(values[parameters.free])
         unique = np.unique(parameters.box.clip(np.array(starts)), axis=0)
+        surface, box = self.problem.resampled(), parameters.box
+        # Cheap steps show which starts lead to one peak, and only one of those need go on.
+        near = descend(
+            replace(surface, rough=True), unique, box, goal=1e-3, max_iterations=10, damping=1e-2
+        )
+        order = np.argsort(near.value)
+        again = (np.diff(near.value[order], prepend=-np.inf) < 1e-2) & (near.offset[order] < 1e-2)
         return descend(
-            self.problem.surface, unique, parameters.box, goal=1e-5, max_iterations=60, damping=1e-2
+            surface, near.theta[order[~again]], box, goal=1e-7, max_iterations=60, damping=1e-4
         )
 
     def pinned(self, theta: Floats) -> int:

@@ -1,0 +1,172 @@
+"""The pieces of work that speed.py and scale.py time, each in nlsgrowth, R and plain lmfit."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import lmfit
+import numpy as np
+import pandas as pd
+
+import nlsgrowth as ng
+from nlsgrowth.inference.random import RStream
+
+VONB = "length ~ Linf*(1 - exp(-k*(age - t0)))"
+START = {"Linf": 50, "k": 0.1, "t0": 0}
+NEAR = {"Linf": 58, "k": 0.3, "t0": 0}
+LOWER = [0, 0, -10]
+
+R_PRELUDE = f"""
+vonb <- {VONB}
+near <- list(Linf = 58, k = 0.3, t0 = 0)
+hake <- function(d, start = list(Linf = 50, k = 0.1, t0 = 0))
+  nls(vonb, d, start, lower = c(0, 0, -10), algorithm = "port")
+boot <- function(fit, refit) {{
+  set.seed(1)
+  centred <- resid(fit) - mean(resid(fit)); mu <- fitted(fit); start <- as.list(coef(fit))
+  t(replicate(999, {{
+    d$length <- as.vector(mu + sample(centred, replace = TRUE))
+    or_na(coef(refit(d, start)), 3)
+  }}))
+}}
+or_na <- function(x, n) tryCatch(x, error = function(e) rep(NA, n))
+plain <- function(d, start) nls(vonb, d, start)
+"""
+
+
+@dataclass(frozen=True)
+class Work:
+    """`ours` and `r` return numbers that must agree within `tolerance` of the largest.
+
+    `r` is R's set-up, with the table in `d`, and then the expression to time. If it is None, the
+    work is measured against R's time for the hake fit. `lmfit` does one in `share` of the work.
+    """
+
+    name: str
+    target: float  # R's time over ours
+    data: pd.DataFrame
+    ours: Callable[[], Any]
+    r: tuple[str, str] | None
+    lmfit: Callable[[], Any] | None = None
+    share: float = 1
+    tolerance: float = 1e-4
+    expected: Any = None  # in place of R's answer
+
+
+def fish(n: int, *, whole: bool = True) -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    age = rng.integers(1, 16, n).astype(float) if whole else rng.uniform(1, 15, n)
+    return pd.DataFrame({"age": age, "length": _vonb(age, 60, 0.3, -0.2) + rng.normal(0, 3, n)})
+
+
+def _vonb(age: Any, Linf: float, k: float, t0: float) -> Any:
+    return Linf * (1 - np.exp(-k * (age - t0)))
+
+
+_MODEL = lmfit.Model(_vonb)
+
+
+def _lmfit(age: Any, length: Any, start: Any) -> Any:
+    return _MODEL.fit(np.asarray(length), age=np.asarray(age), **dict(start))
+
+
+def _hake(males: pd.DataFrame) -> ng.Fit:
+    return ng.nls(VONB, males, START, lower=LOWER, algorithm="port")
+
+
+def bootstrap(name: str, target: float, d: pd.DataFrame, fit: ng.Fit, r: tuple[str, str]) -> Work:
+    def by_lmfit() -> None:
+        mean, errors = fit.fitted.to_numpy(), fit.residuals().to_numpy()
+        for rows in RStream(1).indices(len(d), 37 * len(d)).reshape(37, -1):
+            _lmfit(d.age, mean + errors[rows], fit.coef)
+
+    return Work(name, target, d, lambda: fit.bootstrap(999, seed=1).replicates, r, by_lmfit, 27)
+
+
+def works(folder: Path | None, times: int = 1) -> Iterator[Work]:
+    """Yield the work, with `times` as many fish. `folder` has the real walleye and bonito."""
+
+    def real(name: str) -> pd.DataFrame | None:
+        path = next(folder.rglob(name), None) if folder else None
+        return path and pd.concat([pd.read_csv(path)] * times, ignore_index=True)
+
+    hake = pd.concat([ng.datasets.load("hake")] * times, ignore_index=True)
+    males = hake[hake.sex == "male"]
+    fit, first = _hake(males), _lmfit(males.age, males.length, START)
+    yield Work(
+        "The lecture's hake fit", 1 / 1.5, males, lambda: _hake(males).coef,
+        ("", "coef(hake(d))"), lambda: _lmfit(males.age, males.length, START),
+    )  # fmt: skip
+    yield Work(
+        "Its confint", 4, males, fit.confint, ("fit <- hake(d)", "suppressMessages(confint(fit))"),
+        lambda: lmfit.conf_interval(first, first, sigmas=[0.95]),
+    )  # fmt: skip
+    yield bootstrap("Its 999 refits", 200, males, fit, ("fit <- hake(d)", "boot(fit, hake)"))
+
+    walleye = real("WalleyeErie2.csv")
+    name = "999 refits, " + ("33,734 simulated" if walleye is None else "WalleyeErie2")
+    many = fish(33_734 * times) if walleye is None else walleye.assign(length=walleye.tl / 10)
+    large = ng.nls(VONB, many, NEAR)
+    r = "fit <- plain(d, near)", "boot(fit, plain)"
+    yield bootstrap(name, 25, many, large, r)
+    yield Work(
+        "  on numpy's stream", 60, many,
+        lambda: large.bootstrap(999, seed=np.random.default_rng(1)).replicates.mean(),
+        (r[0], f"colMeans({r[1]}, na.rm = TRUE)"),
+        tolerance=2e-4,  # 3 SEs of a difference of such means
+    )  # fmt: skip
+    distinct = fish(5000 * times, whole=False)
+    yield bootstrap(
+        "999 refits, 5,000 distinct ages", 10, distinct, ng.nls(VONB, distinct, NEAR), r
+    )
+
+    million = fish(1_000_000 * times)
+    yield Work(
+        "One fit, 1,000,000 fish", 20, million, lambda: ng.nls(VONB, million, START).coef,
+        ("", "coef(plain(d, list(Linf = 50, k = 0.1, t0 = 0)))"),
+        lambda: _lmfit(million.age, million.length, START),
+    )  # fmt: skip
+    yield _randomizations(hake)
+    yield _groups(1000 * times)
+    yield Work(
+        "scam, hake mpi", 1 / 10, males, lambda: ng.scam('length ~ s(age, bs="mpi")', males).gcv,
+        None, expected=1.78927,
+    )  # fmt: skip
+    if (bonito := real("bonito.csv")) is not None:
+        yield Work(
+            "grotag, bonito model 4", 1 / 20, bonito,
+            lambda: ng.grotag(bonito, 35, 55, "season v s m p").coef[["g_alpha", "g_beta"]],
+            None, expected=[11.000487, 7.4813491],
+        )  # fmt: skip
+
+
+def _randomizations(hake: pd.DataFrame) -> Work:
+    compared = ng.compare("length ~ age", hake, "sex")
+
+    def by_lmfit() -> None:
+        rng, age, length = np.random.default_rng(1), hake.age.to_numpy(), hake.length.to_numpy()
+        for _ in range(50):
+            male = rng.permutation(hake.sex == "male")
+            for rows in (male, ~male):
+                _lmfit(age[rows], length[rows], NEAR)
+
+    setup = """start <- as.list(coef(plain(d, near)))
+      own <- function(g) or_na(deviance(plain(g, start)), 1)
+      rss <- function(sex) sum(sapply(split(d, sex), own))"""
+    return Work(
+        "4,999 randomizations by pairs", 200, hake,
+        lambda: compared.randomize(4999, "pairs", seed=1).pvalue,
+        (setup, "mean(replicate(4999, rss(sample(d$sex))) <= rss(d$sex), na.rm = TRUE)"),
+        by_lmfit, 100, tolerance=0.11,  # 3 SEs of a difference of two such p-values
+    )  # fmt: skip
+
+
+def _groups(n: int) -> Work:
+    d = fish(100 * n).assign(group=np.arange(100 * n) // 100)
+    return Work(
+        "fit_each, 1,000 groups of 100", 10, d,
+        lambda: ng.fit_each("length ~ age", d, by="group")[list(NEAR)],
+        ("", "t(sapply(split(d, d$group), function(g) or_na(coef(plain(g, near)), 3)))"),
+        lambda: [_lmfit(g.age, g.length, NEAR) for _, g in d.head(5000).groupby("group")], 20,
+    )  # fmt: skip

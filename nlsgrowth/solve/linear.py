@@ -1,0 +1,67 @@
+"""Stacks of small symmetric systems of equations."""
+
+import numpy as np
+
+from nlsgrowth.arrays import Bools, Floats, order_for
+
+_RIDGE = 1e-15  # keeps a singular system solvable
+
+
+def scaled(curvature: Floats, held: Bools) -> tuple[Floats, Floats]:
+    """Scale to a unit diagonal, and cut the `held` parameters loose with a scale of zero."""
+    diagonal = np.abs(curvature.diagonal(0, 1, 2))
+    scale = ~held / np.sqrt(np.where(diagonal > 1e-300, diagonal, 1.0))
+    matrix = curvature * scale[:, None, :] * scale[:, :, None]
+    np.einsum("bii->bi", matrix)[...] += held + _RIDGE
+    return matrix, scale
+
+
+def solve(matrix: Floats, right: Floats) -> Floats:
+    """Solve each positive system for one right side."""
+    if _is_tall(matrix):
+        solution = _eliminated(matrix, right.T[:, None])[0][:, 0].T
+        if np.isfinite(solution.sum()):
+            return solution
+    try:
+        return np.asarray(np.linalg.solve(matrix, right[..., None])[..., 0], dtype=float)
+    except np.linalg.LinAlgError:
+        return np.asarray((np.linalg.pinv(matrix, hermitian=True) @ right[..., None])[..., 0])
+
+
+def determinant(matrix: Floats) -> Floats:
+    if not _is_tall(matrix):
+        return np.asarray(np.linalg.det(matrix))
+    with np.errstate(all="ignore"):
+        return np.asarray(_eliminated(matrix, np.empty((matrix.shape[1], 0, 1)))[1].prod(axis=0))
+
+
+def inverse_diagonal(curvature: Floats) -> Floats:
+    """Return the diagonal of each inverse, with NaN where that is not positive."""
+    diagonal = np.array(np.nan)
+    if _is_tall(curvature):
+        with np.errstate(all="ignore"):
+            diagonal = _eliminated(curvature, np.eye(curvature.shape[1])[:, :, None])[0].diagonal()
+    if not np.isfinite(diagonal).all():
+        try:
+            diagonal = np.linalg.inv(curvature).diagonal(0, 1, 2)
+        except np.linalg.LinAlgError:  # a parameter on its bound can have no effect at all
+            diagonal = np.linalg.pinv(curvature, hermitian=True).diagonal(0, 1, 2)
+    return np.where(diagonal > 0, diagonal, np.nan)
+
+
+def _is_tall(matrix: Floats) -> bool:
+    """LAPACK is called once for each matrix, which costs more than solving a small one."""
+    return order_for(len(matrix) // 2, matrix.shape[1] ** 2) == "F" and matrix.shape[1] <= 6
+
+
+def _eliminated(matrix: Floats, right: Floats) -> tuple[Floats, Floats]:
+    """Return the solutions and the pivots by Gauss-Jordan, with the stack as the last axis."""
+    n, p, _ = matrix.shape
+    work, pivots = np.empty((p, p + right.shape[1], n)), np.empty((p, n))
+    work[:, :p], work[:, p:] = matrix.T, right
+    for j in range(p):
+        pivots[j] = work[j, j]
+        row = work[j, j + 1 :] / pivots[j]
+        work[:, j + 1 :] -= work[:, j, None] * row
+        work[j, j + 1 :] = row
+    return work[:, p:], pivots

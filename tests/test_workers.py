@@ -1,0 +1,138 @@
+"""Long work: the same on any number of workers, with progress, and stopped by Ctrl-C."""
+
+import io
+import signal
+import subprocess
+import sys
+import threading
+import time
+
+import joblib
+import numpy as np
+import pandas as pd
+import pytest
+from commands import HAKE
+from known_curves import vonb
+from numpy.testing import assert_allclose, assert_array_equal
+from references import START, VONB
+
+import nlsgrowth as ng
+from nlsgrowth.inference.random import RStream, resampler
+from nlsgrowth.present import progress
+from nlsgrowth.solve import batch, linear
+
+
+def fish(n, seed=1):
+    rng = np.random.default_rng(seed)
+    age = rng.uniform(1, 12, n)
+    length = vonb(age, 60, 0.3, 0) + rng.normal(0, 2, n)
+    return pd.DataFrame({"age": age, "length": length, "site": np.arange(n) % 4})
+
+
+def sample(rng):
+    return fish(60, rng)
+
+
+def estimator(data):
+    return ng.nls(VONB, data, START)
+
+
+JOBS = {
+    "bootstrap": lambda n: estimator(fish(300)).bootstrap(200, seed=1, n_jobs=n).replicates,
+    "randomize": lambda n: (
+        ng.compare("length ~ age", fish(300), "site").randomize(60, "pairs", seed=1, n_jobs=n).null
+    ),
+    "fit_each": lambda n: ng.fit_each("length ~ age", fish(300), "site", errors="cv", n_jobs=n),
+    "study": lambda n: (
+        ng.simulate.study(sample, {"plain": estimator}, {"k": 0.3}, n=6, seed=1, n_jobs=n).table
+    ),
+}
+
+
+@pytest.fixture
+def _small_blocks(monkeypatch):
+    monkeypatch.setattr(batch, "_BLOCK", 2**12)
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    distributed = pytest.importorskip("distributed")
+    options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
+    with distributed.LocalCluster(n_workers=2, **options) as local, distributed.Client(local) as c:
+        yield c
+
+
+@pytest.mark.usefixtures("_small_blocks")
+@pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+def test_any_number_of_workers_gives_the_same(job):
+    assert pd.DataFrame(job(2)).equals(pd.DataFrame(job(None)))
+
+
+@pytest.mark.usefixtures("_small_blocks")
+@pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+def test_a_dask_cluster_gives_the_same(cluster, job):
+    def tasks_done():
+        return sum(cluster.run(lambda dask_worker: dask_worker.state.executed_count).values())
+
+    before = tasks_done()
+    with joblib.parallel_config(backend="dask"):
+        spread = job(-1)
+    assert tasks_done() > before
+    pd.testing.assert_frame_equal(pd.DataFrame(spread), pd.DataFrame(job(None)), rtol=1e-5)
+
+
+@pytest.mark.parametrize("n", [1, 11, 256, 33_734, 65_536, 70_000])
+def test_long_runs_of_rs_stream_are_its_draws_one_by_one(n):
+    """Each replicate is one call of sample(), and the stream ends where R's would."""
+    replicates, fast, slow = 1_200_000 // max(n, 20_000), RStream(3), RStream(3)
+    draw = resampler(fast, n, replicates)
+    drawn = np.vstack([draw(5), draw(replicates - 5)])
+    assert_array_equal(drawn, [slow.indices(n, n) for _ in range(replicates)])
+    assert fast.random() == slow.random()
+
+
+@pytest.mark.parametrize("p", [1, 3, 6])
+def test_a_tall_stack_of_equations_is_solved_as_lapack_would(p):
+    rng = np.random.default_rng(p)
+    slopes, right = rng.normal(size=(500, p, 12)), rng.normal(size=(500, p))
+    matrix = slopes @ slopes.transpose(0, 2, 1)
+    inverse = np.linalg.inv(matrix)
+    assert_allclose(linear.solve(matrix, right), (inverse @ right[..., None])[..., 0])
+    assert_allclose(linear.determinant(matrix), np.linalg.det(matrix))
+    assert_allclose(linear.inverse_diagonal(matrix), inverse.diagonal(0, 1, 2))
+
+
+@pytest.mark.usefixtures("_small_blocks")
+@pytest.mark.parametrize("terminal", [True, False])
+def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
+    screen = io.StringIO()
+    screen.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", screen)
+    monkeypatch.setattr(progress, "_DELAY", 0)
+    JOBS["bootstrap"](None)
+    assert ("Refitting" in screen.getvalue()) == terminal
+
+
+def test_an_interrupted_bootstrap_leaves_no_thread_behind(monkeypatch):
+    def interrupted(*_, **__):
+        raise KeyboardInterrupt
+
+    fit, before = estimator(fish(5000)), set(threading.enumerate())
+    monkeypatch.setattr(batch._Stack, "run", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        fit.bootstrap(9999, seed=1)
+    assert set(threading.enumerate()) <= before
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT to send")
+def test_ctrl_c_stops_the_command_without_a_traceback():
+    code = (
+        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
+        " from nlsgrowth.cli.main import main; main()"
+    )
+    command = [sys.executable, "-c", code, "fit", HAKE, "--boot", "20000000"]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr.readline().startswith("Using")
+        time.sleep(1)
+        process.send_signal(signal.SIGINT)
+        assert (process.stderr.read(), process.wait()) == ("Interrupted.\n", 130)
