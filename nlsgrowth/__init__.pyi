@@ -1,4 +1,4 @@
-from . import curves, simulate, tagging
+from . import curves, r, simulate, tagging
 from .comparison.compare import compare
 from .errors import ConvergenceError, DataError, FitWarning, FormulaError, NlsgrowthError
 from .fitting.comparing import aictab, anova, lrtest
@@ -49,6 +49,7 @@ __all__ = [
     "modal_progression",
     "monthly_k",
     "nls",
+    "r",
     "rank_growth",
     "read_table",
     "sampling_weights",

@@ -67,6 +67,16 @@ def parse(source: str) -> Formula | Node:
     return _parse(source)
 
 
+def parse_call(source: str) -> Node:
+    """Parse a line of a script, in which a formula is a value: its text, as a `String`."""
+    tree = _CallParser(tokenize(source)).whole()
+    return (
+        nodes.String(nodes.Span(source, 0, len(source)), source)
+        if isinstance(tree, Formula)
+        else tree
+    )
+
+
 @lru_cache(maxsize=512)
 def _parse(source: str) -> Formula | Node:
     return _Parser(tokenize(source)).whole()
@@ -153,7 +163,11 @@ class _Parser:
 
     def _index(self, target: Node, opening: Token) -> Node:
         double = self._accept("[")
-        index = self._expression()
+        index = None if self._peek().kind == "," else self._expression()
+        if index is None or self._peek().kind == ",":
+            raise self._peek().span.error(
+                "An index with a comma, as for a matrix, is not supported."
+            )
         closing = self._close(opening, "]")
         span = target.span.to((self._close(opening, "]") if double else closing).span)
         if double and isinstance(target, nodes.Name) and isinstance(index, nodes.String):
@@ -168,10 +182,13 @@ class _Parser:
             if self._peek().kind in ("name", "quoted", "string") and self._peek(1).kind == "=":
                 name = self._next().value
                 self._next()
-            arguments.append((name, self._expression()))
+            arguments.append((name, self._argument()))
             more = self._accept(",")
         span = function.span.to(self._close(opening, ")").span)
         return nodes.Call(span, function, tuple(arguments))
+
+    def _argument(self) -> Node:
+        return self._expression()
 
     def _descend(self) -> None:
         self._level += 1
@@ -212,6 +229,26 @@ class _Parser:
         if not hint and after_value and token.kind in ("name", "number", "quoted"):
             hint = "Is an operator missing before it? A name with spaces needs backquotes."
         return token.span.error(f"Unexpected {token.span.text[:40]!r}. {hint}".rstrip())
+
+
+class _CallParser(_Parser):
+    """An argument may be a formula, and `f(x)$part` is a call of `$`."""
+
+    def _argument(self) -> Node:
+        first = self._peek().span
+        left = None if self._peek().kind == "~" else self._expression()
+        if not self._accept("~") and left is not None:
+            return left
+        span = first.to(self._expression().span)
+        return nodes.String(span, span.text)
+
+    def _suffix(self, node: Node, token: Token) -> Node:
+        if token.kind != "$" or isinstance(node, nodes.Name):
+            return super()._suffix(node, token)
+        self._descend()
+        part = self._next()
+        arguments = (None, node), (None, nodes.String(part.span, part.value))
+        return nodes.Call(node.span.to(part.span), nodes.Name(token.span, "$"), arguments)
 
 
 def _number(text: str) -> float:

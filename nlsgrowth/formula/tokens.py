@@ -27,6 +27,7 @@ _ESCAPED = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", '"': '"', "'": "'", "`"
 _STRAY_HINTS = {
     "\"'`": "This quotation mark is never closed, or encloses no name.",
     "_": "A name cannot begin with '_'. A formula is R, not Python; backquote an odd column name.",
+    ";{}": "There can be only one call or formula here, not several or a block.",
     "%": "'%' is not an R operator. The remainder is '%%'.",
     "\N{MINUS SIGN}\N{EN DASH}\N{EM DASH}": "This is a typographic dash. Type '-' in its place.",
     "\u2018\u2019\u201c\u201d": "This is a typographic quotation mark. Type a plain one.",

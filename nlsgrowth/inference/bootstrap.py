@@ -38,15 +38,7 @@ def bootstrap(
     refits, endless = refit_like(
         estimate, variants(estimate, method, generator(seed), n), n, n_jobs
     )
-    if not refits.converged.any():
-        raise ConvergenceError(
-            f"None of the {n:,} bootstrap refits converged: these data barely determine the"
-            " parameters. Fix or bound one, or choose a simpler model."
-        )
-    result = Bootstrap(estimate, refits, endless, "stratified" if estimate.survey else method)
-    if result.failed:
-        warn(result._failures())
-    return result
+    return Bootstrap(estimate, refits, endless, "stratified" if estimate.survey else method)
 
 
 class Bootstrap(Printable):
@@ -64,7 +56,11 @@ class Bootstrap(Printable):
     """
 
     def __init__(self, estimate: Estimate, refits: Refits, endless: Bools, method: str) -> None:
-        kept = np.flatnonzero(refits.converged)
+        if not (kept := np.flatnonzero(refits.converged)).size:
+            raise ConvergenceError(
+                f"None of the {len(refits.value):,} bootstrap refits converged: these data barely"
+                " determine the parameters. Fix or bound one, or choose a simpler model."
+            )
         self._estimate, self._theta = estimate, refits.theta[kept]
         dispersion = estimate.problem.dispersion(refits.value[kept])
         self._errors = np.sqrt(refits.variances[kept] * dispersion[:, None])
@@ -74,6 +70,8 @@ class Bootstrap(Printable):
         )
         self.n, self.failed = len(refits.converged), len(refits.converged) - len(kept)
         self.method = method
+        if self.failed:
+            warn(self._failures())
 
     @property
     def se(self) -> "pd.Series[float]":

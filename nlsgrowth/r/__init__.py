@@ -1,0 +1,43 @@
+"""R's function names and argument names, so that a script ports line by line.
+
+A dot in a name becomes an underscore, a formula becomes text, and positions count from 1.
+
+Examples
+--------
+>>> from nlsgrowth import datasets, r
+>>> fit = r.evaluate(
+...     'nls(length ~ Linf*(1 - exp(-k*(age - t0))), hake, subset = sex == "male")',
+...     hake=datasets.load("hake"),
+... )
+>>> round(r.AIC(fit), 3)
+45.471
+"""
+
+from nlsgrowth.r.evaluation import evaluate
+from nlsgrowth.r.fits import gaussian, nlminb, nls, nls_control, nlsLM, scam, update
+from nlsgrowth.r.generics import (
+    AIC,
+    BIC,
+    anova,
+    coef,
+    confint,
+    confint_default,
+    deviance,
+    fitted,
+    logLik,
+    predict,
+    profile,
+    resid,
+    residuals,
+    summary,
+    vcov,
+)  # fmt: skip
+from nlsgrowth.r.nlstools import nlsBoot, nlsJack, nlsResiduals, test_nlsResiduals
+from nlsgrowth.r.stream import rnorm, runif, sample, set_seed
+
+__all__ = [
+    "AIC", "BIC", "anova", "coef", "confint", "confint_default", "deviance", "evaluate", "fitted",
+    "gaussian", "logLik", "nlminb", "nls", "nlsBoot", "nlsJack", "nlsLM", "nlsResiduals",
+    "nls_control", "predict", "profile", "resid", "residuals", "rnorm", "runif", "sample", "scam",
+    "set_seed", "summary", "test_nlsResiduals", "update", "vcov",
+]  # fmt: skip

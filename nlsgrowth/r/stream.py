@@ -1,0 +1,112 @@
+"""R's one random stream, and the functions that draw from it."""
+
+import secrets
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.errors import DataError
+from nlsgrowth.inference.random import RStream, generator
+
+STREAM = RStream(secrets.randbits(31))
+
+
+def set_seed(seed: float | None) -> None:
+    """Seed the stream of `sample`, `runif`, `rnorm` and `nlsBoot`. None starts it afresh."""
+    number = int(seed) if isinstance(seed, float) and np.isfinite(seed) else seed
+    if not (number is None or isinstance(number, int | np.integer)):
+        raise DataError(f"seed must be a whole number or None, not {seed!r}.")
+    fresh = generator(secrets.randbits(31) if number is None else number)
+    STREAM.bit_generator.state = fresh.bit_generator.state
+
+
+def runif(n: ArrayLike, min: ArrayLike = 0, max: ArrayLike = 1) -> Floats:
+    """Draw `n` uniform numbers."""
+    low, high = _recycled(n, min=min, max=max)
+    if (high < low).any():
+        raise DataError("max must be at least min.")
+    varied = high > low  # R draws nothing for the rest
+    low[varied] += (high - low)[varied] * STREAM.random(int(varied.sum()))
+    return low
+
+
+def rnorm(n: ArrayLike, mean: ArrayLike = 0, sd: ArrayLike = 1) -> Floats:
+    """Draw `n` normal numbers."""
+    centre, spread = _recycled(n, mean=mean, sd=sd)
+    if (spread < 0).any():
+        raise DataError("sd must be 0 or more.")
+    if (varied := (spread > 0) & np.isfinite(centre)).any():
+        centre[varied] += spread[varied] * STREAM.standard_normal(int(varied.sum()))
+    return np.where(np.isnan(spread), np.nan, centre)
+
+
+def sample(
+    x: ArrayLike, size: float | None = None, replace: bool = False, prob: ArrayLike | None = None
+) -> NDArray[Any]:
+    """Draw from the elements of `x` or, if that is one number, from 1 to `x`.
+
+    The result is an array, so that adding it to a Series goes by position and not by label.
+    """
+    values = np.ravel(x)
+    counted = len(values) == 1 and values.dtype.kind in "iuf" and values[0] >= 1
+    n = int(values[0]) if counted else len(values)
+    size = n if size is None else _count("size", size)
+    if size > n and not (replace and n):
+        raise DataError(f"{size:,} cannot be drawn from {n:,}" + " without replace=True." * (n > 0))
+    if prob is not None:
+        drawn = _weighted(np.array(prob, dtype=float).ravel(), n, size, replace)
+    else:
+        drawn = STREAM.indices(n, size) if replace and size else STREAM.sample(n, size)
+    return drawn + 1 if counted else values[drawn]
+
+
+def _weighted(chances: Floats, n: int, size: int, replace: bool) -> Ints:
+    """Invert the cumulative chances, taken from the largest down."""
+    if len(chances) != n or not (np.isfinite(chances) & (chances >= 0)).all():
+        raise DataError(f"prob must be {n:,} numbers of 0 or more.")
+    if np.count_nonzero(chances) < (1 if replace else size):
+        raise DataError("Too few of prob are above 0.")
+    order = _falling(chances)
+    chances = chances[order] / chances.sum()
+    if replace:
+        return order[np.searchsorted(chances.cumsum()[:-1], STREAM.random(size))]
+    drawn = []
+    for u in STREAM.random(size):
+        place = np.searchsorted(chances.cumsum()[:-1], u * chances.sum())
+        drawn.append(order[place])
+        order, chances = np.delete(order, place), np.delete(chances, place)
+    return np.array(drawn, dtype=np.intp)
+
+
+def _falling(chances: Floats) -> Ints:
+    """Return the positions from the largest to the least. Only heapsort breaks ties as R does."""
+    heap, key = list(range(len(chances))), chances.tolist()
+
+    def sink(place: int, end: int) -> None:
+        while (child := 2 * place + 1) < end:
+            child += child + 1 < end and key[heap[child]] > key[heap[child + 1]]
+            if key[heap[place]] <= key[heap[child]]:
+                return
+            heap[place], heap[child], place = heap[child], heap[place], child
+
+    for place in reversed(range(len(heap) // 2)):
+        sink(place, len(heap))
+    for end in reversed(range(1, len(heap))):
+        heap[0], heap[end] = heap[end], heap[0]
+        sink(0, end)
+    return np.array(heap, dtype=np.intp)
+
+
+def _count(name: str, given: Any) -> int:
+    if not (isinstance(given, Real) and 0 <= float(given) < np.inf):
+        raise DataError(f"{name} must be a number of 0 or more, not {given!r}.")
+    return int(float(given))
+
+
+def _recycled(n: ArrayLike, **arguments: ArrayLike) -> list[Floats]:
+    """Return each argument at length `n`. As in R, a vector `n` stands for its length."""
+    size = _count("n", np.ravel(n)[0].item()) if np.size(n) == 1 else np.size(n)
+    return [np.resize(np.array(x, dtype=float), size) for x in arguments.values()]
