@@ -44,7 +44,7 @@ def alter(path, old, new):
 def bundled(tmp_path, monkeypatch):
     """A copy of the bundled data, which the package reads in their place."""
     folder = shutil.copytree(ROOT / "data", tmp_path / "data")
-    monkeypatch.setattr(ng.datasets, "_folder", lambda: folder)
+    monkeypatch.setattr(ng.datasets, "folder", lambda: folder)
     return folder
 
 

@@ -159,7 +159,9 @@ def test_the_wheel_has_every_module_and_table_and_runs_outside_the_checkout(tmp_
         wheel.extractall(site)
         shipped = set(wheel.namelist())
     modules = {path.relative_to(ROOT).as_posix() for path in ROOT.glob("nlsgrowth/**/*.py*")}
-    tables = {f"nlsgrowth/data/{name}.csv" for name in ng.datasets.names()}
+    tables = {
+        f"nlsgrowth/{path.relative_to(ROOT).as_posix()}" for path in ROOT.glob("data/**/*.csv")
+    }
     assert {m for m in modules if "__pycache__" not in m} | tables | {
         "nlsgrowth/py.typed"
     } <= shipped

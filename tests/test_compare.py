@@ -263,7 +263,7 @@ def test_results_pickle_make_json_and_draw(overlap):
     again = pickle.loads(pickle.dumps(overlap))
     assert json.loads(json.dumps(again.to_dict(), allow_nan=False))["table"]["k"]["df"] == 1
     assert len(again.plot().collections) == 2
-    assert again.plot("difference").get_ylabel() == "length less that of female"
+    assert again.plot("difference").get_ylabel() == "difference in length from sex female"
     assert again.randomize().plot().lines[-1].get_xdata()[0] == pytest.approx(6.39855, abs=1e-5)
 
 

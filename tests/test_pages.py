@@ -11,7 +11,7 @@ from references import ROOT
 PLATFORM = re.compile(r"in \d+ iterations? \(relative offset .*\)")
 
 
-@pytest.mark.parametrize("page", pages(), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", pages(), ids=lambda page: f"{page.parent.name}/{page.name}")
 def test_the_printed_output_is_what_the_code_gives(page):
     assert PLATFORM.sub("", rendered(page)) == PLATFORM.sub("", page.read_text("utf-8"))
 

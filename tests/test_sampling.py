@@ -175,6 +175,17 @@ def test_modal_progression_recovers_growth_from_a_year_of_samples(u):
     assert len(fit.plot().patches) == 12
 
 
+def test_a_seasonal_t0_is_the_time_of_length_0():
+    def clock(time):
+        return time + 0.8 * np.sin(2 * np.pi * (time - 0.6)) / (2 * np.pi)
+
+    rng, year = np.random.default_rng(1), np.repeat(2020 + np.arange(6) / 6, 300)
+    mean = 60 * (1 - np.exp(-0.5 * (clock(year) - clock(2019.5 - rng.choice(3, len(year))))))
+    lengths = {"year": year, "length": rng.normal(mean, 2)}
+    fit = ng.modal_progression(lengths, date="year", cohorts=3, seasonal=True)
+    assert abs(fit.coef["t0"] - 2019.5) < 3 * fit.se["t0"] < 0.06
+
+
 def test_counts_and_dates_as_text_give_the_same_and_the_cohorts_are_counted():
     fish = monthly_samples().round({"length": 0})
     fish["day"] = [f"15/{int(time % 1 * 12) + 1:02}/2020" for time in fish.time]

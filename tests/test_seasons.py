@@ -2,6 +2,7 @@
 
 import json
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -117,3 +118,15 @@ def test_the_spline_can_follow_years_that_differ():
     fit = ng.tagging.smooth_season(tags, periodic=False)
     assert_allclose(fit.rate([2007.5, 2009])["estimate"], [0.25, 0.4], rtol=0.03)
     assert_allclose(fit.predict(tags), fit.fitted)
+
+
+def test_the_regressions_bias_on_noisy_lengths_is_noted():
+    rng = np.random.default_rng(0)
+    first, time, free = (rng.uniform(*ends, 300) for ends in ((30, 65), (0, 1), (0.05, 1)))
+    lasts = 100 - (100 - first) * np.exp(-0.2 * free) + rng.normal(0, 1.5, (12, 300))
+    samples = [{"L1": first, "L2": last, "T1": time, "T2": time + free} for last in lasts]
+    with pytest.warns(ng.FitWarning, match="regression is biased"):
+        ng.monthly_k(samples[0])
+    with warnings.catch_warnings(action="ignore", category=ng.FitWarning):
+        direct = pd.Series([ng.monthly_k(tags, "direct").Linf for tags in samples])
+    assert abs(direct.mean() - 100) < 2 * direct.sem()

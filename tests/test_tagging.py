@@ -352,3 +352,8 @@ def test_a_form_that_contains_the_linear_one_fits_no_worse(variability):
     assert set(wider.coef.index) == {*linear.coef.index, "t"}
     assert wider.loglik > linear.loglik - 1e-4
     assert ("not_identified" in codes(wider)) == (variability == "capped")
+
+
+def test_constant_against_power_variability_is_no_test_at_a_boundary():
+    tags = ng.datasets.load("haddon_tags")
+    assert "note" not in ng.lrtest(ng.fabens(tags), ng.fabens(tags, "power"))

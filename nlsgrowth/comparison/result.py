@@ -218,7 +218,10 @@ class Comparison(Printable):
         )
         assert left is not None
         return draw_differences(
-            table, f"{title(left)} less that of {base}", study.groups.levels, ax
+            table,
+            f"difference in {title(left)} from {study.groups.name} {base}",
+            study.groups.levels,
+            ax,
         )
 
     def _shared(self, hypothesis: Hypothesis, but: str) -> tuple[str, ...]:

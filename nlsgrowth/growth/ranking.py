@@ -189,7 +189,7 @@ def rank_growth(
         raise next(iter(failures.values()))
     families = [CURVES[name].family for name in names if name != "vonb_weight"]
     if twice := [n for n in names if CURVES[n].family and families.count(CURVES[n].family) > 1]:
-        warn(f"Among {listing(twice)} are forms of one curve, each with its own share of weight.")
+        warn(f"{listing(twice)} include forms of one curve, which gets a share of weight for each.")
     result = Ranking(fits, {name: str(error) for name, error in failures.items()}, criterion)
     notes = result.table.loc[result.table["weight"] > 0.05, "notes"]
     if noted := [f"{name} ({codes})" for name, codes in notes.items() if codes]:

@@ -60,7 +60,7 @@ class Scored(Protocol):
 
 
 CRITERIA = ("aic", "aicc", "bic")
-BOUNDARY = "tested at its boundary of 0, so p is too large: by about two times, for one parameter"
+BOUNDARY = "tested at its boundary: p is about twice too high"
 
 
 def f_tests(estimates: Sequence[Estimate]) -> pd.DataFrame:
@@ -107,6 +107,8 @@ def _tested_at_zero(*pair: Estimate) -> list[str]:
     if not (isinstance(small, Likelihood) and isinstance(large, Likelihood)):
         return []
     known = {name.partition("[")[0] for name in small.parameters.names}
+    if known - {name.partition("[")[0] for name in large.parameters.names}:
+        return []  # then the smaller is no such restriction of the larger
     own = variables(*large.needs).keys() - known - {"t"}  # Francis's t is absent at 1 or infinity
     limits = zip(large.parameters.names, large.parameters.box.lower, strict=True)
     return [name for name, lower in limits if name.partition("[")[0] in own and 0 <= lower < 1e-3]

@@ -18,7 +18,7 @@ from nlsgrowth.solve.surface import Box
 
 Start = Mapping[str, ArrayLike | Sequence[float | None] | None]
 Bounds = ArrayLike | Mapping[str, ArrayLike | None] | None
-Fixed = Mapping[str, ArrayLike] | Sequence[str] | None
+Fixed = Mapping[str, ArrayLike | None] | Sequence[str] | None
 
 # Names that lmfit refuses, or that collide with the keywords of Model.fit.
 _TAKEN = {

@@ -65,7 +65,7 @@ def draw_rate(
     ax = one_axes(ax)
     ax.fill_between(time, *band, color=colour(0), alpha=0.2, linewidth=0)
     ax.plot(time, rate, color=colour(0), linewidth=2)
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
     label_axes(ax, "year", "k (per year)")
     if one_year:
         _by_month(ax, "k (per year)")

@@ -71,5 +71,5 @@ def half_unit(number: str) -> float:
 
 
 def _records(name: str) -> list[dict[str, str]]:
-    with (datasets._folder() / "printed" / f"{name}.csv").open(encoding="utf-8") as file:
+    with (datasets.folder() / "printed" / f"{name}.csv").open(encoding="utf-8") as file:
         return list(csv.DictReader(file))

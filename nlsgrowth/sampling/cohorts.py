@@ -107,8 +107,9 @@ def progression(data: Frequencies, n: int, seasonal: bool) -> Start:
     values = (
         {"Linf": linf, "k": k, "u": best[-2], "w": best[-1]} if seasonal else {"Linf": linf, "k": k}
     )
-    since = -np.log1p(-young / linf) / k - wave(best, data.times[:1])[0]
-    values |= {"t0": data.times[0] - since, "sd_short": np.exp(best[0]), "sd_long": np.exp(best[1])}
+    born = data.times[0] + np.log1p(-young / linf) / k + wave(best, data.times[:1])[0]
+    t0 = optimize.brentq(lambda time: time + wave(best, time) - born, born - 1, born + 1)
+    values |= {"t0": t0, "sd_short": np.exp(best[0]), "sd_long": np.exp(best[1])}
     return Start(dict(values), abundance)
 
 

@@ -139,7 +139,8 @@ def modal_progression(
         Columns: each length, or class midpoint; its sample's date or decimal year; and how many
         fish the row stands for.
     cohorts : int, optional
-        The number of modes in the first sample. By default it is chosen by BIC.
+        The number of modes in the first sample. By default it is chosen by BIC. Any cohorts that
+        could be born later come first, and may be empty.
     seasonal : bool
         Add `u` and `w`, the strength and the peak of a season, as in `grotag`.
     width : float, optional
@@ -185,7 +186,7 @@ def modal_progression(
 
 def _cohorts(data: Frequencies, n: int, seasonal: bool) -> list[tuple[str, str, str]]:
     """Return the text of each cohort's mean, SD and number."""
-    season = " + u*sin(2*pi*(time - w))/(2*pi)" * seasonal
+    season = " + u*(sin(2*pi*(time - w)) - sin(2*pi*(t0 - w)))/(2*pi)" * seasonal
     low, span = float(data.edges[0]), float(np.ptp(data.edges))
     means = [f"vonb(time + {older:g}{season}, Linf, k, t0)" for older in starts.ages_of(data, n)]
     shares = (f"pmin(pmax(({mean} - {low!r})/{span!r}, 0), 1)" for mean in means)

@@ -9,7 +9,7 @@ from nlsgrowth.errors import check_choice
 __all__ = ["load", "names"]
 
 
-def _folder() -> Path:
+def folder() -> Path:
     """A wheel has the tables inside the package, and a checkout has them beside it."""
     package = Path(__file__).resolve().parents[1]
     return package / "data" if (package / "data").is_dir() else package.parent / "data"
@@ -17,7 +17,7 @@ def _folder() -> Path:
 
 def names() -> list[str]:
     """Return the names that `load` takes."""
-    return sorted(path.stem for path in _folder().glob("*.csv"))
+    return sorted(path.stem for path in folder().glob("*.csv"))
 
 
 def load(name: str) -> pd.DataFrame:
@@ -29,4 +29,4 @@ def load(name: str) -> pd.DataFrame:
     ['age', 'sex', 'n', 'length']
     """
     check_choice("The data set", name, names())
-    return pd.read_csv(_folder() / f"{name}.csv")
+    return pd.read_csv(folder() / f"{name}.csv")

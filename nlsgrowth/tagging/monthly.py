@@ -67,6 +67,8 @@ def monthly_k(tags: Table, method: str = "regression", *, subset: PerRow = None)
                 1 - estimate.value / total,
             )
     notes = [*_notes(solution, longest, method), *returns.data.notes()]
+    if method == "regression" and not {note.code for note in notes} - {"rows_dropped"}:
+        notes += _bias(solution, returns)
     announce(notes)
     return MonthlyK(solution, rows, notes, method, fit)
 
@@ -107,6 +109,20 @@ def _regression(exposure: Floats, first: Floats, last: Floats, longest: float) -
     return Solution(
         np.append(linf, k), inverse, found.fun * float(y @ y) / df, df, 1 - float(found.fun)
     )
+
+
+def _bias(solution: Solution, returns: Returns) -> list[Note]:
+    """Noise in the lengths passes through the logarithm, and pushes the regression's Linf up."""
+    with np.errstate(all="ignore"):
+        linf, direct = solution.theta[0], fit_parts(returns, month_exposure).theta[0]
+    se = np.sqrt(solution.variance * solution.inverse.matrix()[0, 0])
+    if not abs(linf - direct) > max(2 * se, 0.01 * linf):
+        return []
+    message = (
+        f"The regression is biased when lengths are as noisy as these: its Linf is {linf:.4g} (SE"
+        f' {se:.2g}), against {direct:.4g} by least squares. Use method="direct".'
+    )
+    return [Note("degenerate", message)]
 
 
 def _notes(solution: Solution, longest: float, method: str) -> list[Note]:
