@@ -79,7 +79,9 @@ def _refit(estimate: Estimate, requests: list[Request]) -> tuple[list[Point], li
     surface, box = estimate.problem.surface, estimate.problem.parameters.box
     held = np.array([request.held for request in requests])
     starts = np.array([_best_start(estimate, request) for request in requests])
-    found = descend(surface, starts, box, held=held, goal=3e-6, max_iterations=100)
+    # τ² is left too high by about the square of the offset, times the number of rows.
+    goal = min(5e-5, 2e-4 / math.sqrt(estimate.problem.nobs or 1e4))
+    found = descend(surface, starts, box, held=held, goal=goal, max_iterations=100)
     with np.errstate(all="ignore"):
         tau = np.sqrt(np.maximum(found.value - estimate.value, 0) / estimate.dispersion)
         tau[np.isnan(tau)] = np.inf
