@@ -68,7 +68,6 @@ def test_any_number_of_workers_gives_the_same(job):
     assert pd.DataFrame(job(2)).equals(pd.DataFrame(job(None)))
 
 
-@pytest.mark.usefixtures("_small_blocks")
 @pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
 def test_a_dask_cluster_gives_the_same(cluster, job):
     def tasks_done():
@@ -76,7 +75,7 @@ def test_a_dask_cluster_gives_the_same(cluster, job):
 
     before = tasks_done()
     with joblib.parallel_config(backend="dask"):
-        spread = job(-1)
+        spread = job(None)
     assert tasks_done() > before
     pd.testing.assert_frame_equal(pd.DataFrame(spread), pd.DataFrame(job(None)), rtol=1e-5)
 

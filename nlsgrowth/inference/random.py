@@ -52,7 +52,7 @@ class RStream(np.random.Generator):
         while size:  # never more than are needed, so that the stream stays in step with R's
             counts = [min(_RUN, size - first) for first in range(0, size, _RUN)]
             runs = (self._words((count, bits // 16 + 1)) for count in counts)
-            for words in ahead(runs) if len(counts) > 2 else runs:
+            for words in ahead(runs, _RUN) if len(counts) > 2 else runs:
                 pieces = words.view(np.uint16)[:, _HIGH::2]
                 values = pieces[:, -1].copy()
                 for place in range(1, -(-bits // 16)):  # any earlier word is masked away whole

@@ -61,8 +61,10 @@ def refit(
     # An offset times the root of the number of rows is about the error in standard errors.
     goal = TOLERANCE if values_only else TOLERANCE / max(10, problem.nobs**0.5)
     box = problem.parameters.box
-    (drawn, solved), long = _block_sizes(problem), n * problem.nobs > 4 * _DRAWN_AT_ONCE
-    calls = ((*block, starts, box, goal) for block in _blocks(variants, n, drawn, solved, long))
+    drawn, solved = _block_sizes(problem)
+    calls = (
+        (*block, starts, box, goal) for block in _blocks(variants, n, drawn, solved, problem.nobs)
+    )
     with one_thread(n * problem.surface.width > 2**16):
         parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
     refits, done = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True))), 0
@@ -100,13 +102,15 @@ def _block_sizes(problem: RowProblem) -> tuple[int, int]:
 
 
 def _blocks(
-    variants: Variants, n: int, drawn: int, solved: int, long: bool
+    variants: Variants, n: int, drawn: int, solved: int, nobs: int
 ) -> Iterator[tuple[Surface, int]]:
     blocks = [range(first, min(first + solved, n)) for first in range(0, n, solved)]
     draws = (
         variants.draw(block[i : i + drawn]) for block in blocks for i in range(0, len(block), drawn)
     )
-    surfaces = map(variants.build, ahead(draws) if long else draws)
+    surfaces = map(
+        variants.build, ahead(draws, drawn * nobs) if n * nobs > 4 * _DRAWN_AT_ONCE else draws
+    )
     for block in blocks:
         parts = list(islice(surfaces, -(-len(block) // drawn)))
         pooled = [part for part in parts if isinstance(part, Squares)]

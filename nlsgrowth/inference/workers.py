@@ -1,5 +1,6 @@
 """Independent pieces of work, in order, here or through joblib."""
 
+import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -12,14 +13,19 @@ from nlsgrowth.present.progress import tracked
 
 T = TypeVar("T")
 
-_AHEAD = 16
+_AHEAD = 2**22  # numbers
 
 
-def ahead(items: Iterator[T]) -> Iterator[T]:
-    """Yield `items`, none of which is None, while another thread makes the next few in order."""
+def ahead(items: Iterator[T], size: int) -> Iterator[T]:
+    """Yield `items`, none of which is None, while another thread makes the next few in order.
+
+    Each has about `size` numbers.
+    """
     helper = ThreadPoolExecutor(1)
     try:
-        coming = deque(helper.submit(next, items, None) for _ in range(_AHEAD))
+        coming = deque(
+            helper.submit(next, items, None) for _ in range(max(2, min(16, _AHEAD // size)))
+        )
         while (item := coming.popleft().result()) is not None:
             coming.append(helper.submit(next, items, None))
             yield item
@@ -38,13 +44,15 @@ def spread(
     """Return `function`'s result for each of `total` tuples of arguments.
 
     Threads suit large arrays, and processes suit many small fits. A backend that the caller has
-    chosen with `joblib.parallel_config` overrides `prefer`.
+    chosen with `joblib.parallel_config` overrides `prefer`, and gives `n_jobs` if that is None.
     """
     if n_jobs is not None and (
         isinstance(n_jobs, bool) or not isinstance(n_jobs, int | np.integer) or n_jobs == 0
     ):
         raise DataError(f"n_jobs must be a number of workers, or -1 for all, not {n_jobs!r}.")
-    if n_jobs in (None, 1) or total < 2:
+    if n_jobs is None and "joblib" in sys.modules:
+        n_jobs = sys.modules["joblib"].effective_n_jobs(None)
+    if n_jobs in (None, 1) or not total:
         return list(tracked((function(*call) for call in calls), total, title))
     import joblib
 

@@ -155,9 +155,7 @@ class _Stack:
             if iteration >= max_iterations or not (left := np.count_nonzero(going)):
                 self._record(np.ones(len(going), dtype=bool), offset, iteration)
                 break
-            if left < len(going) and not (
-                self._few and (going | (offset <= goal)).all() and offset.min() > goal / 1000
-            ):
+            if left < len(going) and not self._may_ride(going, offset, goal):
                 self._record(~going, offset, iteration)
                 kept = self._keep(going)
                 newton, offset = _Newton(*(taken(part, kept) for part in newton)), offset[kept]
@@ -165,6 +163,10 @@ class _Stack:
             if self._try_step(newton, offset)[0] and watch:
                 watch(float(self._local.value[0]), self._theta[0])
         return self._result
+
+    def _may_ride(self, going: Bools, offset: Floats, goal: float) -> bool:
+        """Whether those that have converged can go on with the rest, and stay above rounding."""
+        return self._few and bool((going | (offset <= goal)).all() and offset.min() > goal / 1000)
 
     def _newton(self) -> _Newton:
         local, held = self._local, self._held
