@@ -57,10 +57,10 @@ def timed_in_r(work: Work) -> tuple[float, Any]:
 def side_by_side(work: Work, in_r: Work) -> tuple[float, float, float]:
     """Return our time, R's, and how far the answers differ, from the round of median ratio.
 
-    A machine's speed drifts, so the two take turns.
+    A machine's speed drifts, so the two take turns: three rounds of long work, and up to seven.
     """
     rounds, began = [], time.perf_counter()
-    while len(rounds) < 5 and (len(rounds) % 2 == 0 or time.perf_counter() - began < 20):
+    while len(rounds) not in (3, 5, 7) or (len(rounds) < 7 and time.perf_counter() - began < 20):
         (theirs, expected), (ours, answer) = timed_in_r(in_r), timed(work.ours)
         expected = expected if work.r else work.expected
         gap = np.nanmax(np.abs(np.ravel(answer) - expected)) / np.nanmax(np.abs(expected))

@@ -33,7 +33,9 @@ def holds_dates(column: "pd.Series[Any]") -> bool:
     """Whether a column is dates or text, rather than plain numbers. 20080131 is a date."""
     if not pd.api.types.is_numeric_dtype(column):
         return bool(pd.to_numeric(column.dropna().astype(str), errors="coerce").pipe(_not_plain))
-    return bool(column.notna().any() and column.dropna().between(1e7, 1e8).all())
+    numbers = column.to_numpy(float, na_value=np.nan)
+    numbers = numbers[~np.isnan(numbers)]
+    return bool(numbers.size and numbers.min() >= 1e7 and numbers.max() <= 1e8)
 
 
 def _not_plain(numbers: "pd.Series[Any]") -> bool:

@@ -137,8 +137,8 @@ def as_tags(tags: Table) -> pd.DataFrame:
     frame = with_liberty(frame)
     _check_liberty(frame)
     # A fish can grow from a length of 0, which is how an aged one joins the tags.
-    impossible = ((frame["L1"] < 0) | (frame["L2"] <= 0)).to_numpy(bool, na_value=False)
-    if impossible.any():
+    first, second = (frame[name].to_numpy(float, na_value=np.nan) for name in ("L1", "L2"))
+    if (impossible := (first < 0) | (second <= 0)).any():
         warn(
             f"A length is 0 or less in {count(int(impossible.sum()), 'row')}:"
             f" {_rows(frame).describe(impossible)}. If that stands for missing, make it so."
