@@ -34,11 +34,11 @@ def warn(message: str) -> None:
     warnings.warn(message, FitWarning, stacklevel=level)
 
 
-def suggestion(name: str, known: Iterable[str]) -> str:
+def suggestion(name: str, known: Iterable[str], likeness: float = 0.6) -> str:
     """Return " Did you mean 'x'?" for the known name nearest to `name`, or nothing."""
     by_folded = {other.casefold(): other for other in known if other != name}
     swapped = [other for other in by_folded if sorted(other) == sorted(name.casefold())]
-    near = difflib.get_close_matches(name.casefold(), swapped or by_folded, n=1)
+    near = difflib.get_close_matches(name.casefold(), swapped or by_folded, 1, likeness)
     return f" Did you mean {by_folded[near[0]]!r}?" if near else ""
 
 

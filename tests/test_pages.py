@@ -28,3 +28,6 @@ def test_a_vignette_becomes_a_valid_notebook(tmp_path):
     notebook = nbformat.read(tmp_path / "fitting.ipynb", as_version=4)
     nbformat.validate(notebook)
     assert "import nlsgrowth as ng" in notebook.cells[1].source
+    for path in tmp_path.iterdir():
+        for target in re.findall(r"\]\((?!http|#)([^)#]*)", path.read_text("utf-8")):
+            assert (tmp_path / target).exists(), f"{path.name} links to {target}"

@@ -165,11 +165,23 @@ BOTH = [
     "predict(a, list(age = 1:3))",
     'coef(update(a, subset = sex == "male", weights = NULL))',
     "coef(nls(length ~ SSasymp(age, A, R, l), data = hake, contr = nls.control(tol = 1e-7)))",
+    "confint(a) - coef(a)", "vcov(a)*1:3", "cumsum(vcov(a))", "sqrt(diag(vcov(a)))",
+    "coef(summary(a))", "summary(a)$coef[, 1]", 'summary(a)$coefficients["k", 1:2]',
+    "vcov(a)[2, 3]", "vcov(a)[-1, ]", "hake[hake$age > 9, -1]$length", "summary(a)$residuals",
+    "summary(a, correlation = TRUE)$correlation",
+    "AIC(logLik(a))", "BIC(logLik(a))", 'anova(b, a, test = "F")$Df', "nrow(hake)",
+    "ncol(data.frame(hake, z = 1, stringsAsFactors = FALSE))", "data.frame(hake, z = 1:2)$age",
+    "coef(update(b, data = hake[hake$age > 1, ], weights = n/fitted(a)^2))",
+    "coef(update(b, data = hake[hake$age > 1, ], subset = abs(resid(a)) < 2))",
+    "round(c(0.15, 0.25, 0.35, -0.45, 2.675, 1e300), 1)", "round(c(1250, 1350, Inf), -2)",
+    "sum(round((1:2000)/1000, 2))*100 - 200000",
 ]  # fmt: skip
 DRAWS = [
     "sample(10)", "sample(c(2.5, 7, 9), 8, TRUE)", "sample(70000, 4, rep = T)", "runif(3, 1:3, 3)",
     "rnorm(4, c(0, 10), c(1, 1, 0))", "rnorm(c(9, 9))", "sample(5, 0)",
     "sample(1:7, 20, TRUE, c(1, 3, 3, 1, 2, 3, 1))", "sample(6, 4, prob = c(2, 2, 1, 0, 2, 5))",
+    "sample(1e10, 3)", "sample(2e7, 3)", "runif(1) - runif(1)",
+    "coef(update(a, subset = sample(nrow(hake), replace = TRUE)))",
     "fitted(a) + sample(resid(a), replace = TRUE)", "runif(1)",
 ]  # fmt: skip
 
@@ -183,7 +195,7 @@ def test_calls_give_what_r_gives(hake, tmp_path):
     names = {"hake": hake}
     for name, call in SETUP.items():
         names[name] = r.evaluate(call, **names)
-    r.evaluate("set.seed(7)")
+    r.evaluate('set.seed(7, sample.kind = "Rejection")')
     for call, expected in zip(BOTH + DRAWS, theirs, strict=True):
         ours = np.ravel(np.array(r.evaluate(call, **names), dtype=float), order="F")
         assert_allclose(ours, numbers(expected), rtol=2e-4, atol=1e-5, err_msg=call)
@@ -235,6 +247,55 @@ def test_nlminb_keeps_names_and_passes_arguments_on():
     pd.testing.assert_series_equal(found.par, pd.Series({"a": 1.0, "b": 2.0}), atol=1e-6)
 
 
+def bowl(x, weights=1):
+    return (weights * (np.array([x[0], x[1], x[2]]) - [2, 3, 4]) ** 2).sum()
+
+
+@pytest.mark.filterwarnings("ignore:.*bound:nlsgrowth.FitWarning")
+@pytest.mark.parametrize(
+    ("call", "par"),
+    [
+        ("nlminb(c(1, 1, 1), f, lower = c(-9, 1, -9), upper = c(9, 1, 9))", [2, 1, 4]),
+        ("nlminb(c(a = 1, b = 5, c = 1), f, lower = c(-9, 1, -9), upper = c(9, 1, 9))", [2, 1, 4]),
+        ("nlminb(c(1, 1, 1), f, lower = 3.5)", [3.5, 3.5, 4]),
+        ("nlminb(start = c(1, 1, 1), f, weights = 1:3)", [2, 3, 4]),
+        ("nlminb(c(1, 1, 1), f, NULL, NULL, 1:3)", [2, 3, 4]),
+    ],
+)
+def test_nlminb_takes_bounds_and_arguments_as_r_does(call, par):
+    found = r.evaluate(call, f=bowl)
+    assert_allclose(found.par, par, atol=1e-6)
+    assert found.evaluations["function"] > found.iterations
+
+
+def test_nlminb_cut_short_says_so():
+    def banana(x):
+        return 100 * (x[1] - x[0] ** 2) ** 2 + (1 - x[0]) ** 2
+
+    with pytest.warns(ng.FitWarning):
+        found = r.nlminb([-1.2, 1], banana, control={"iter.max": 2})
+    assert (found.convergence, "limit of 2 iterations" in found.message) == (1, True)
+
+
+def test_results_have_the_parts_that_scripts_use(fit, gdata):
+    boot, errors = r.nlsBoot(fit, niter=1e2), r.nlsResiduals(fit)
+    assert_allclose(r.confint(boot, 2), [np.quantile(boot.coefboot.k, [0.025, 0.975])])
+    assert r.confint(r.profile(fit, 2, maxpts=50)).equals(r.confint(fit, "k"))
+    assert_allclose(r.evaluate("boo$coef[,1]", boo=boot), boot.coefboot.Linf)
+    assert_allclose(errors.resi1.sum(axis=1), gdata.len)
+    assert len(errors.plot(which=0).axes) == 4
+    smooth = r.scam('len ~ s(age, bs="mpi")', data=gdata, optimizer="efs")
+    assert_allclose(r.evaluate("s$fitted.values + s$residuals", s=smooth), gdata.len)
+
+
+def test_a_paste_may_lack_its_first_prompt():
+    assert r.evaluate("list(a =\n+ list(b = 1))") == {"a": {"b": 1}}
+
+
+def test_a_missing_limit_gives_a_missing_draw():
+    assert list(np.isnan(r.runif(2, 0, [np.nan, 1]))) == [True, False]
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -249,7 +310,22 @@ def test_nlminb_keeps_names_and_passes_arguments_on():
         ('scam(len ~ s(age, bs = "mpi"), poisson(), gdata)', "poisson"),
         ("sapply(1:3, function(i) i)", "function"),
         ("coef(fit); vcov(fit)", "one call"),
-        ("summary(fit)$coefficients[, 1]", "matrix"),
+        ("coef(fit)[, 1]", "needs a table"),
+        ("vcov(fit)[2]", "rows and columns"),
+        ('vcov(fit)[, "K"]', "Did you mean 'k'"),
+        ("length(gdata)", "nrow"),
+        ("sample(gdata, 2)", "needs a vector"),
+        ("2*data.frame(x = 1, sex = 'male')", "'sex'"),
+        ("data.frame(gdata, age = 1)", "two columns"),
+        ("fit$summary", "no part"),
+        ("qt(0.975, 8)", "Do that in Python"),
+        ("confint(fit, levle = 1)", "confint(object, parm = NULL, level = 0.95)"),
+        ('set.seed(1, sample.kind = "Rounding")', "Rejection"),
+        ('rnorm(3, "a")', "mean must be"),
+        ("rnorm(3, NULL)", "mean must be"),
+        ('sample(5, 2, prob = "a")', "prob must be"),
+        ('nlminb(1, "nll")', "Python function"),
+        ('AIC(fit, k = "a")', "k must be"),
         ("fit$`__class__`", "no part"),
         ("confint(fit, 0)", "count from 1"),
         ("sample(3, 5)", "replace"),

@@ -10,6 +10,7 @@ that is the figure that it drew. A `py` block is shown but not run.
 import ast
 import contextlib
 import io
+import os
 import re
 import sys
 import warnings
@@ -92,11 +93,17 @@ def _captured() -> Iterator[io.StringIO]:
         yield output
 
 
-def notebook(page: Path) -> Any:
-    """Return the page as a notebook whose cells have yet to be run."""
+def notebook(page: Path, folder: Path) -> Any:
+    """Return the page as a notebook for `folder`, whose cells have yet to be run."""
     from nbformat import v4
 
-    text, cells, done = page.read_text("utf-8"), [], 0
+    def relinked(link: re.Match[str]) -> str:
+        target = (page.parent / link[0]).resolve()
+        if target in pages() and target.parent == page.parent:
+            return f"{target.stem}.ipynb"
+        return Path(os.path.relpath(target, folder.resolve())).as_posix()
+
+    text, cells, done = re.sub(r"(?<=\]\()[\w./-]+\.md", relinked, page.read_text("utf-8")), [], 0
     for cell in _CELL.finditer(text):
         if prose := text[done : cell.start()].strip():
             cells.append(v4.new_markdown_cell(prose))
@@ -108,9 +115,17 @@ def notebook(page: Path) -> Any:
     return v4.new_notebook(cells=cells, metadata={"kernelspec": kernel})
 
 
+def _page(name: str) -> Path:
+    """Return a page from its path, or from its name alone."""
+    found = [Path(name)] if Path(name).is_file() else [p for p in pages() if p.stem == name]
+    if len(found) != 1:
+        sys.exit(f"{name} is not one page. Give its path, such as vignettes/fitting.md.")
+    return found[0]
+
+
 def main(command: str = "", *paths: str) -> None:
     if command == "redraw":
-        for page in map(Path, paths) if paths else pages():
+        for page in map(_page, paths) if paths else pages():
             page.write_text(rendered(page, draw=True), "utf-8")
     elif command == "notebooks":
         import nbformat
@@ -118,7 +133,7 @@ def main(command: str = "", *paths: str) -> None:
         folder = Path(paths[0]) if paths else ROOT / "build" / "notebooks"
         folder.mkdir(parents=True, exist_ok=True)
         for page in (page for page in pages() if page.parent.name == "vignettes"):
-            nbformat.write(notebook(page), folder / f"{page.stem}.ipynb")
+            nbformat.write(notebook(page, folder), folder / f"{page.stem}.ipynb")
         print(f"The notebooks are in {folder}.")
     else:
         sys.exit(__doc__)

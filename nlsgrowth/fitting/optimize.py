@@ -34,8 +34,7 @@ def optimize(
             failure = failure or f"At the start ({parameters.describe(start)}), {undefined}."
             continue
         found = minimize(problem.surface, start, parameters.box, names, control)
-        # A caller who allows fewer iterations than R does wants to stop there.
-        if found.sound or found.iterations >= control.max_iterations < _R_MAXITER:
+        if found.sound or _cut_short(found, control):
             return found, failure if given else None
         tried.append(found)
         failure = failure or f"The fit from {parameters.describe(start)} found no optimum."
@@ -48,6 +47,11 @@ def optimize(
         cause = failure or f"With every parameter at 1, {why}."
         raise ConvergenceError(f"{cause} A search found no start at which that is not so.")
     return _best(tried), failure if given else None
+
+
+def _cut_short(optimum: Optimum, control: Control) -> bool:
+    """A caller who allows fewer iterations than R does wants to stop there."""
+    return optimum.iterations >= control.max_iterations < _R_MAXITER
 
 
 def _best(tried: Sequence[Optimum]) -> Optimum:
@@ -77,7 +81,8 @@ def diagnose(estimate: Estimate, control: Control) -> list[Note]:
     confounded = [names[j] for j in optimum.verdict.confounded]
     reached = estimate.problem.parameters.describe(optimum.theta)
     notes = []
-    if confounded:
+    # The curvature says little at a point where the caller has cut the descent short.
+    if confounded and (optimum.stationary or not _cut_short(optimum, control)):
         cause = (
             f"The data cannot tell {listing(confounded)} apart: a change in one is undone by"
             " changing the rest. Fix one of them, or simplify the model."

@@ -123,7 +123,7 @@ _PROBABILITY = {"u": "ifelse(log.p, exp(p), p)", "side": "ifelse(lower.tail, 1, 
 MACROS: dict[str, Macro] = {
     **{name: Macro("x", f"{name}(x)") for name in PRIMITIVES if name[0].isalpha()},
     "log": Macro("x, base = exp(1)", ".ln(x)/.ln(base)"),
-    "round": Macro("x, digits = 0", ".round(x*10^digits)/10^digits"),
+    "round": Macro("x, digits = 0", ".round_to(x, digits)"),
     "atan2": Macro("y, x", ".atan2(y, x)"),
     "sinpi": Macro("x", "(-1)^n*sin(pi*(x - n))", {"n": ".round(x)"}),  # exactly 0 at whole x
     "cospi": Macro("x", "sinpi(x + 0.5)"),

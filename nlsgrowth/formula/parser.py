@@ -232,7 +232,7 @@ class _Parser:
 
 
 class _CallParser(_Parser):
-    """An argument may be a formula, and `f(x)$part` is a call of `$`."""
+    """An argument may be a formula, `f(x)$part` is a call of `$`, and `x[i, j]` one of `[`."""
 
     def _argument(self) -> Node:
         first = self._peek().span
@@ -241,6 +241,18 @@ class _CallParser(_Parser):
             return left
         span = first.to(self._expression().span)
         return nodes.String(span, span.text)
+
+    def _index(self, target: Node, opening: Token) -> Node:
+        if self._peek().kind == "[":
+            return super()._index(target, opening)
+        self._descend()
+        everything = nodes.Name(opening.span, "NULL")
+        rows = everything if self._peek().kind == "," else self._expression()
+        if not self._accept(","):
+            return nodes.Index(target.span.to(self._close(opening, "]").span), target, rows, False)
+        columns = everything if self._peek().kind == "]" else self._expression()
+        span, arguments = target.span.to(self._close(opening, "]").span), (target, rows, columns)
+        return nodes.Call(span, nodes.Name(opening.span, "["), tuple((None, x) for x in arguments))
 
     def _suffix(self, node: Node, token: Token) -> Node:
         if token.kind != "$" or isinstance(node, nodes.Name):

@@ -48,6 +48,16 @@ def _ifelse(test: Floats, yes: Floats, no: Floats) -> Floats:
     return _unless_missing(np.where(test != 0, yes, no), test)
 
 
+def _round_to(x: Floats, digits: Floats) -> Floats:
+    """Take the nearer of the two candidates as they are stored, and the even one in a tie."""
+    scale = 10.0 ** np.round(digits)
+    steps = np.floor(np.abs(x) * scale)
+    down, up = steps / scale, np.ceil(np.abs(x) * scale) / scale
+    below, above = np.abs(x) - down, up - np.abs(x)
+    nearer = np.where((below < above) | ((below == above) & (steps % 2 == 0)), down, up)
+    return np.copysign(nearer, x)
+
+
 def multiply_carefully(x: Floats, y: Floats) -> Floats:
     """Multiply, letting an exact zero cancel an infinite or undefined factor.
 
@@ -80,6 +90,7 @@ PRIMITIVES: dict[str, Primitive] = {
     ".pmin": Primitive(np.minimum, ("x <= y", "x > y"), smooth=False),
     ".pmax": Primitive(np.maximum, ("x >= y", "x < y"), smooth=False),
     ".round": _step(np.round),
+    ".round_to": Primitive(_round_to, ("0", "0"), smooth=False),
     ".ln": Primitive(np.log, ("1/x",)),
     ".atan2": Primitive(np.arctan2, ("y/(x^2 + y^2)", "-x/(x^2 + y^2)")),
     ".expit": Primitive(special.expit, ("f*.expit(-x)",)),

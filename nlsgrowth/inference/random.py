@@ -63,6 +63,11 @@ class RStream(np.random.Generator):
 
     def sample(self, n: int, size: int) -> Ints:
         """Draw as `sample(n, size) - 1` does, without replacement."""
+        if n > 1e7 and size <= n / 2:  # too many to list, so R draws again after a repeat
+            distinct: dict[int, None] = {}
+            while len(distinct) < size:
+                distinct |= dict.fromkeys(self.indices(n, size - len(distinct)).tolist())
+            return np.array(list(distinct), dtype=np.intp)
         slots, drawn = list(range(n)), []
         for _ in range(size):
             slot = self.indices(len(slots), 1)[0]

@@ -123,6 +123,12 @@ class Parameters:
             raise DataError("There is nothing to estimate: no parameter is free.")
         return replace(self, values=values, lower=low, upper=high, free=free)
 
+    def inside(self, lower: Bounds, upper: Bounds) -> Floats:
+        """Return the values, each moved onto any of the caller's bounds that it lies beyond."""
+        low = self._bounds("lower", lower, self.lower, -np.inf, None)
+        high = self._bounds("upper", upper, self.upper, np.inf, None)
+        return Box(low, high).clip(self.values)
+
     @cached_property
     def names(self) -> tuple[str, ...]:
         """The names of the free elements."""

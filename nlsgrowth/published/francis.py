@@ -11,7 +11,7 @@ from nlsgrowth.published.allowances import SEED, simulated
 from nlsgrowth.published.printed import half_unit
 from nlsgrowth.published.source import DataFile, Source, Value, Values
 
-BONITO = DataFile("bonito.csv", ("T1", "T2", "L1", "L2"))
+BONITO = DataFile("bonito.csv", ("T1", "T2", "L1", "L2"), 138)
 
 _MODELS = {1: "s", 2: "v s", 3: "v s m", 4: "season v s m p", 5: "s p"}
 _BEST = "season v s m"  # model 4, whose p is 0

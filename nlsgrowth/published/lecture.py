@@ -11,7 +11,7 @@ import nlsgrowth as ng
 from nlsgrowth.published.allowances import SEED, simulated_quantile, stopping_distance
 from nlsgrowth.published.source import DataFile, Source, Value, Values
 
-PLAICE = DataFile("plaice.csv", ("age", "otolith", "meanW"))
+PLAICE = DataFile("plaice.csv", ("age", "otolith", "meanW"), 13)
 
 _MALES = 'sex == "male"'
 _PORT = 1e-10  # the relative tolerance on the sum of squares of R's "port" algorithm

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 import nlsgrowth as ng
-from nlsgrowth.errors import DataError, listing
+from nlsgrowth.errors import DataError, count, listing
 from nlsgrowth.published.printed import Printed, read_printed
 
 
@@ -28,6 +28,7 @@ class DataFile:
 
     name: str
     columns: tuple[str, ...]
+    rows: int
 
     def read(self, folder: Path) -> pd.DataFrame:
         path = folder / self.name
@@ -42,6 +43,10 @@ class DataFile:
         for name in self.columns:
             if frame[name].dtype.kind not in "fiu" or frame[name].isna().any():
                 raise DataError(f"Column {name!r} of {path} must have a number in every row.")
+        if len(frame) != self.rows:
+            raise DataError(
+                f"{path} has {count(len(frame), 'row')}, but the published data have {self.rows}."
+            )
         return frame
 
 

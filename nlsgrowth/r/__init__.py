@@ -14,7 +14,7 @@ Examples
 """
 
 from nlsgrowth.r.evaluation import evaluate
-from nlsgrowth.r.fits import gaussian, nlminb, nls, nls_control, nlsLM, scam, update
+from nlsgrowth.r.fits import gaussian, nls, nls_control, nlsLM, scam, update
 from nlsgrowth.r.generics import (
     AIC,
     BIC,
@@ -32,6 +32,7 @@ from nlsgrowth.r.generics import (
     summary,
     vcov,
 )  # fmt: skip
+from nlsgrowth.r.minimum import nlminb
 from nlsgrowth.r.nlstools import nlsBoot, nlsJack, nlsResiduals, test_nlsResiduals
 from nlsgrowth.r.stream import rnorm, runif, sample, set_seed
 

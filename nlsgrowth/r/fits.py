@@ -1,11 +1,8 @@
 """R's fitting functions."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, fields
 from typing import Any, NamedTuple, TypeVar
 
-import numpy as np
-import pandas as pd
 from numpy.typing import ArrayLike
 
 from nlsgrowth.errors import DataError, check_choice
@@ -53,7 +50,7 @@ def nls(
     check_choice("na_action", na_action, ("na.omit", "na.fail"))
     fit = functions.nls(
         formula, data, start, weights=weights, subset=subset, lower=lower, upper=upper,
-        algorithm=algorithm, control=_ours(control), env=env, trace=trace,
+        algorithm=algorithm, control=our_control(control), env=env, trace=trace,
     )  # fmt: skip
     if na_action == "na.fail" and (dropped := estimate_of(fit).rows("nls").data.notes()):
         raise DataError(f"na_action is 'na.fail', and there would be {dropped[0].message}")
@@ -114,10 +111,11 @@ def scam(
     sp: ArrayLike | None = None,
     weights: PerRow = None,
     *,
+    optimizer: object = None,
     subset: PerRow = None,
     env: Mapping[str, Any] | None = None,
 ) -> Smooth:
-    """`ng.scam`, with its arguments in R's order."""
+    """`ng.scam`, with its arguments in R's order. It has one `optimizer`, whichever is named."""
     call, family = dict(locals()), family() if callable(family) else family
     if not isinstance(family, Family | str):
         raise DataError("As in R, scam's second argument is the family. Give the data as data=.")
@@ -148,63 +146,8 @@ def update(object: F, formula: str | None = None, **changes: Any) -> F:
     return refit
 
 
-@dataclass(frozen=True)
-class Minimum:
-    """What `nlminb` returns. `fit` has the standard errors and intervals too."""
-
-    par: Any
-    objective: float
-    convergence: int
-    iterations: int
-    message: str
-    fit: Fit
-
-    def __getitem__(self, name: str) -> Any:
-        check_choice("A part of the result", name, [field.name for field in fields(self)])
-        return getattr(self, name)
-
-    def __repr__(self) -> str:
-        return "\n".join(f"{field.name}: {self[field.name]}" for field in fields(self)[:-1])
-
-
-def nlminb(
-    start: ArrayLike | Mapping[str, float],
-    objective: Callable[..., float],
-    gradient: object = None,
-    hessian: object = None,
-    *arguments: Any,
-    scale: ArrayLike = 1,
-    control: Settings = None,
-    lower: Bounds = None,
-    upper: Bounds = None,
-    **named: Any,
-) -> Minimum:
-    """Minimise ``objective(vector, *arguments, **named)``. A named `start` makes it a Series.
-
-    `gradient`, `hessian` and `scale` are not needed. Failure is `convergence` 1, and a warning.
-    """
-    labelled = isinstance(start, Mapping | pd.Series)
-    values = pd.Series(start if labelled else np.ravel(np.asarray(start)), dtype=float)
-    names = list(map(str, values.index)) if labelled else [f"par{i + 1}" for i in values.index]
-
-    def vector(numbers: Any) -> Any:
-        return pd.Series(numbers, index=names) if labelled else np.array(numbers)
-
-    fit = functions.mle(
-        lambda **given: objective(vector([given[name] for name in names]), *arguments, **named),
-        dict(zip(names, values, strict=True)),
-        lower=lower,
-        upper=upper,
-        control=_ours(control) | {"warnOnly": True},
-        trace=bool((control or {}).get("trace")),
-    )
-    optimum = estimate_of(fit).optimum
-    message = "converged" if optimum.sound else fit.notes[0].message
-    par, failed = vector(fit.coef.to_numpy()), int(not optimum.stationary)
-    return Minimum(par, -fit.loglik, failed, optimum.iterations, message, fit)
-
-
-def _ours(control: Settings) -> dict[str, Any]:
+def our_control(control: Settings) -> dict[str, Any]:
+    """Return a `control` under our names, without what tunes other solvers."""
     if not (control is None or isinstance(control, Mapping)):
         raise DataError("control must be a mapping, such as r.nls_control(maxiter=500).")
     given = {str(name).replace("_", "."): value for name, value in (control or {}).items()}

@@ -1,6 +1,7 @@
 """R's functions of a fit."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,14 @@ from scipy import special
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting import comparing
 from nlsgrowth.fitting.fit import Fit, estimate_of
-from nlsgrowth.inference.criteria import Score
+from nlsgrowth.inference.bootstrap import Bootstrap
 from nlsgrowth.inference.intervals import interval_table, wald_limits
 from nlsgrowth.inference.profile import Profile
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.estimate import tails
+from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.present.report import Report
+from nlsgrowth.present.report import Table as Cells
 from nlsgrowth.splines.smooth import Smooth
 
 Model = Fit | Smooth
@@ -23,16 +26,27 @@ Which = str | float | Iterable[str | float] | None
 
 
 class Summary(Report):
-    """A fit's summary as text, with R's `coefficients`, `sigma`, `df` and `cov_unscaled`."""
+    """A fit's summary as text, with the parts that R's has."""
 
     coefficients: pd.DataFrame
     parameters: pd.DataFrame
     sigma: float
     df: tuple[int, int | None]
     cov_unscaled: pd.DataFrame
+    correlation: pd.DataFrame
+    residuals: "pd.Series[float]"
 
     def __reduce__(self) -> Any:
         return *super().__reduce__(), vars(self)
+
+
+class Profiles(Profile):
+    """A `Profile` that keeps its fit, for `confint`."""
+
+    def __init__(self, fit: Fit, names: list[str] | None, level: float) -> None:
+        estimate = estimate_of(fit)
+        super().__init__(estimate, estimate.problem.parameters.positions(names), level)
+        self.original_fit = fit
 
 
 class LogLik(float):
@@ -45,23 +59,31 @@ class LogLik(float):
         return f"'log Lik.' {self:.7g} (df={self.df:.7g})"
 
 
-def summary(object: Any) -> Report:
+def summary(object: Any, correlation: bool = False) -> Report:
     """Return the summary of a fit, a smooth, a bootstrap or any other result."""
     if not hasattr(object, "summary"):
         raise DataError(f"summary needs a fit or another result, not {type(object).__name__}.")
     text: Report = object.summary()
     if not isinstance(object, Fit):
         return text
-    result, columns = Summary(*text.blocks), ["Estimate", "Std. Error", "t value", "Pr(>|t|)"]
+    correlations = object.vcov / np.outer(object.se, object.se)
+    more = ("Correlation of the estimates:", Cells.of(correlations.round(2))) * correlation
+    result, columns = (
+        Summary(*text.blocks, *more),
+        ["Estimate", "Std. Error", "t value", "Pr(>|t|)"],
+    )
     result.coefficients = result.parameters = object.tidy().iloc[:, 1:].set_axis(columns, axis=1)
     result.sigma, result.df = object.sigma, (len(object.coef), object.df_residual)
-    result.cov_unscaled = object.vcov / estimate_of(object).dispersion
+    estimate = estimate_of(object)
+    result.cov_unscaled, result.correlation = object.vcov / estimate.dispersion, correlations
+    if isinstance(estimate.problem, LeastSquares):  # R's are weighted
+        result.residuals = object.residuals() * np.sqrt(estimate.problem.data.weights)
     return result
 
 
-def coef(object: Model) -> "pd.Series[float]":
-    """Return the estimates."""
-    return _model(object).coef
+def coef(object: Model | Summary) -> Any:
+    """Return the estimates or, of a summary, their table."""
+    return object.coefficients if isinstance(object, Summary) else _model(object).coef
 
 
 def vcov(object: Fit) -> pd.DataFrame:
@@ -69,22 +91,28 @@ def vcov(object: Fit) -> pd.DataFrame:
     return _fit(object).vcov
 
 
-def confint(object: Fit, parm: Which = None, level: float = 0.95) -> pd.DataFrame:
-    """Return profile limits."""
-    return _fit(object).confint(_names(object, parm), level)
+def confint(
+    object: Fit | Profiles | Bootstrap, parm: Which = None, level: float = 0.95
+) -> pd.DataFrame:
+    """Return profile limits or, for a bootstrap, percentile limits as FSA does."""
+    if isinstance(object, Bootstrap):
+        return object.confint(level, parm=_names(object.replicates.columns, parm))
+    if isinstance(object, Profiles):
+        return confint(object.original_fit, list(object) if parm is None else parm, level)
+    return _fit(object).confint(_names(object.coef.index, parm), level)
 
 
 def confint_default(object: Fit, parm: Which = None, level: float = 0.95) -> pd.DataFrame:
     """Return Wald limits with the normal quantile, where `Fit.confint` takes Student's."""
     estimate = estimate_of(object)
     limits = wald_limits(estimate.theta, estimate.se, float(special.ndtri(tails(level)[1])))
-    chosen = estimate.problem.parameters.positions(_names(object, parm))
+    chosen = estimate.problem.parameters.positions(_names(estimate.names, parm))
     return interval_table(limits, estimate.names, level).iloc[chosen]
 
 
-def profile(fitted: Fit, which: Which = None, *, alphamax: float = 0.01) -> Profile:
-    """Return the profiles of the parameters, out to the level 1 - `alphamax`."""
-    return _fit(fitted).profile(_names(fitted, which), 1 - alphamax)
+def profile(fitted: Fit, which: Which = None, maxpts: int = 100, alphamax: float = 0.01) -> Profile:
+    """Return the profiles, out to the level 1 - `alphamax` whatever `maxpts` is."""
+    return Profiles(fitted, _names(_fit(fitted).coef.index, which), 1 - alphamax)
 
 
 def predict(
@@ -139,42 +167,44 @@ def deviance(object: Model) -> float:
     return _model(object).deviance
 
 
-def logLik(object: Model) -> LogLik:
+def logLik(object: Model | LogLik) -> LogLik:
     """Return the log-likelihood."""
+    if isinstance(object, LogLik):
+        return object
     score = _model(object)._score()
     result = LogLik(score.loglik)
     result.df, result.nobs = score.k, score.nobs
     return result
 
 
-def AIC(object: Model, *others: Model, k: float = 2) -> Any:
+def AIC(object: Model | LogLik, *others: Model | LogLik, k: float = 2) -> Any:
     """Return Akaike's criterion or, for several fits, a table of `df` and `AIC`."""
-    scores = _scores(object, *others)
-    return _criterion("AIC", scores, [k * score.k - 2 * score.loglik for score in scores])
+    if not isinstance(k, Real):
+        raise DataError(f"k must be a number, not {k!r}.")
+    return _criterion("AIC", (object, *others), lambda _: k)
 
 
-def BIC(object: Model, *others: Model) -> Any:
+def BIC(object: Model | LogLik, *others: Model | LogLik) -> Any:
     """Return Schwarz's criterion or, for several fits, a table of `df` and `BIC`."""
-    scores = _scores(object, *others)
-    return _criterion("BIC", scores, [score.bic for score in scores])
+    return _criterion("BIC", (object, *others), lambda nobs: np.log(nobs) if nobs else np.nan)
 
 
-def anova(object: Fit, *others: Fit) -> pd.DataFrame:
+def anova(object: Fit, *others: Fit, test: str = "F") -> pd.DataFrame:
     """Return the F tests between nested fits."""
+    check_choice("test", test, ("F",))
     return comparing.anova(object, *others)
 
 
-def _scores(*models: Model) -> list[Score]:
-    scores = [_model(model)._score() for model in models]
-    if len({score.nobs for score in scores}) > 1:
+def _criterion(
+    name: str, models: Sequence[Model | LogLik], penalty: Callable[[int | None], float]
+) -> float | pd.DataFrame:
+    logs = list(map(logLik, models))
+    if len({one.nobs for one in logs}) > 1:
         raise DataError("The fits have different numbers of rows, so they cannot be compared.")
-    return scores
-
-
-def _criterion(name: str, scores: list[Score], values: list[float]) -> float | pd.DataFrame:
+    values = [float(penalty(one.nobs) * one.df - 2 * one) for one in logs]
     if len(values) == 1:
         return values[0]
-    return pd.DataFrame({"df": [s.k for s in scores], name: values}, range(1, len(values) + 1))
+    return pd.DataFrame({"df": [one.df for one in logs], name: values}, range(1, len(values) + 1))
 
 
 def _fit(object: Any) -> Fit:
@@ -187,11 +217,11 @@ def _model(object: Any) -> Model:
     return object if isinstance(object, Smooth) else _fit(object)
 
 
-def _names(fit: Fit, which: Which) -> list[str] | None:
+def _names(known: Iterable[str], which: Which) -> list[str] | None:
     """Return the names of the parameters that are named, or numbered from 1."""
     if which is None:
         return None
-    names, chosen = list(fit.coef.index), np.ravel(np.array(which, dtype=object))
+    names, chosen = list(known), np.ravel(np.array(which, dtype=object))
     for item in chosen:
         if not (isinstance(item, str) or item in range(1, len(names) + 1)):
             raise DataError(f"There is no parameter {item}; here they count from 1, as in R.")

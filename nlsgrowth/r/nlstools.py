@@ -1,5 +1,7 @@
 """The functions of the R package nlstools, with the parts that their results have there."""
 
+from typing import TYPE_CHECKING, Any
+
 import numpy as np
 import pandas as pd
 
@@ -15,6 +17,9 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.r.stream import STREAM
 from nlsgrowth.solve.surface import Surface
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 class Boot(Bootstrap):
@@ -41,25 +46,43 @@ class Jack(Jackknife):
         self.jackCI = self.coef.to_frame("Esti").join(limits)
 
 
-def nlsBoot(nls: Fit, niter: int = 999) -> Boot:
+class Residuals(Diagnostics):
+    """`Diagnostics` that also have `resi1` and `resi2`: the raw and the standardized residuals."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        super().__init__(estimate, "standardized")
+        self.resi1 = pd.DataFrame({"Fitted values": self._fitted, "Residuals": self._raw})
+        self.resi2 = pd.DataFrame({"Fitted values": self._fitted, self._name: self._scaled})
+
+    def plot(self, fig: "Figure | None" = None, *, which: int = 0) -> "Figure":
+        """Draw the four panels that nlstools draws for ``which = 0``."""
+        if which != 0:
+            raise DataError(
+                "Only which=0, all four panels, is drawn. For one, plot resi1 or resi2."
+            )
+        return super().plot(fig)
+
+
+def nlsBoot(nls: Fit, niter: float = 999) -> Boot:
     """Resample the centred residuals on R's stream.
 
     As nlstools does, this ignores any weights in resampling, though the refits use them.
     `Fit.bootstrap` allows for them.
     """
-    check_count("niter", niter)
+    n: Any = int(niter) if isinstance(niter, float) and niter.is_integer() else niter
+    check_count("niter", n)
     estimate = estimate_of(nls)
     problem = estimate.problem
     if not isinstance(problem, LeastSquares) or problem.logarithmic or estimate.survey:
         raise DataError("nlsBoot needs a plain least-squares fit. Use fit.bootstrap().")
     errors, used = residuals(estimate, "response"), problem.data.used
     mean, centred = (problem.data.y - errors)[used], errors - errors.mean()
-    positions = resampler(STREAM, len(errors), niter)
+    positions = resampler(STREAM, len(errors), n)
 
     def build(drawn: Ints) -> Surface:
         return problem.resampled(mean + centred[drawn[:, used]])
 
-    return Boot(estimate, Variants(build, lambda block: positions(len(block))), niter)
+    return Boot(estimate, Variants(build, lambda block: positions(len(block))), n)
 
 
 def nlsJack(nls: Fit) -> Jack:
@@ -67,9 +90,9 @@ def nlsJack(nls: Fit) -> Jack:
     return Jack(estimate_of(nls))
 
 
-def nlsResiduals(nls: Fit) -> Diagnostics:
+def nlsResiduals(nls: Fit) -> Residuals:
     """Return the residuals' diagnostics. Their `plot` method draws nlstools' four panels."""
-    return Diagnostics(estimate_of(nls), "standardized")
+    return Residuals(estimate_of(nls))
 
 
 def test_nlsResiduals(x: Diagnostics) -> Diagnostics:

@@ -5,17 +5,29 @@ from numbers import Real
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from nlsgrowth.arrays import Floats, Ints
-from nlsgrowth.errors import DataError
+from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.inference.random import RStream, generator
 
 STREAM = RStream(secrets.randbits(31))
 
 
-def set_seed(seed: float | None) -> None:
-    """Seed the stream of `sample`, `runif`, `rnorm` and `nlsBoot`. None starts it afresh."""
+def set_seed(
+    seed: float | None,
+    kind: str | None = None,
+    normal_kind: str | None = None,
+    sample_kind: str | None = None,
+) -> None:
+    """Seed the stream of `sample`, `runif`, `rnorm` and `nlsBoot`. None starts it afresh.
+
+    The kinds can only be R's defaults.
+    """
+    check_choice("kind", kind or "default", ("default", "Mersenne-Twister"))
+    check_choice("normal_kind", normal_kind or "default", ("default", "Inversion"))
+    check_choice("sample_kind", sample_kind or "default", ("default", "Rejection"))
     number = int(seed) if isinstance(seed, float) and np.isfinite(seed) else seed
     if not (number is None or isinstance(number, int | np.integer)):
         raise DataError(f"seed must be a whole number or None, not {seed!r}.")
@@ -28,9 +40,9 @@ def runif(n: ArrayLike, min: ArrayLike = 0, max: ArrayLike = 1) -> Floats:
     low, high = _recycled(n, min=min, max=max)
     if (high < low).any():
         raise DataError("max must be at least min.")
-    varied = high > low  # R draws nothing for the rest
+    varied = (high > low) & np.isfinite(high - low)  # R draws nothing for the rest
     low[varied] += (high - low)[varied] * STREAM.random(int(varied.sum()))
-    return low
+    return np.where(np.isfinite(high - low), low, np.nan)
 
 
 def rnorm(n: ArrayLike, mean: ArrayLike = 0, sd: ArrayLike = 1) -> Floats:
@@ -50,6 +62,8 @@ def sample(
 
     The result is an array, so that adding it to a Series goes by position and not by label.
     """
+    if isinstance(x, pd.DataFrame):
+        raise DataError("sample needs a vector. For a table's rows, sample its row numbers.")
     values = np.ravel(x)
     counted = len(values) == 1 and values.dtype.kind in "iuf" and values[0] >= 1
     n = int(values[0]) if counted else len(values)
@@ -57,7 +71,7 @@ def sample(
     if size > n and not (replace and n):
         raise DataError(f"{size:,} cannot be drawn from {n:,}" + " without replace=True." * (n > 0))
     if prob is not None:
-        drawn = _weighted(np.array(prob, dtype=float).ravel(), n, size, replace)
+        drawn = _weighted(_numbers("prob", prob), n, size, replace)
     else:
         drawn = STREAM.indices(n, size) if replace and size else STREAM.sample(n, size)
     return drawn + 1 if counted else values[drawn]
@@ -109,4 +123,11 @@ def _count(name: str, given: Any) -> int:
 def _recycled(n: ArrayLike, **arguments: ArrayLike) -> list[Floats]:
     """Return each argument at length `n`. As in R, a vector `n` stands for its length."""
     size = _count("n", np.ravel(n)[0].item()) if np.size(n) == 1 else np.size(n)
-    return [np.resize(np.array(x, dtype=float), size) for x in arguments.values()]
+    return [np.resize(_numbers(name, x), size) for name, x in arguments.items()]
+
+
+def _numbers(name: str, given: ArrayLike) -> Floats:
+    values = np.ravel(given)
+    if not values.size or values.dtype.kind not in "fiub":
+        raise DataError(f"{name} must be one or more numbers, not {given!r}.")
+    return values.astype(float)

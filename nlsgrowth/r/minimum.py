@@ -1,0 +1,98 @@
+"""R's general minimiser."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.fitting import functions
+from nlsgrowth.fitting.fit import Fit, estimate_of
+from nlsgrowth.model.parameters import Bounds, Parameters
+from nlsgrowth.r.fits import Settings, our_control
+
+
+@dataclass(frozen=True)
+class Minimum:
+    """What `nlminb` returns. `fit` has the standard errors and intervals too."""
+
+    par: Any
+    objective: float
+    convergence: int
+    iterations: int
+    evaluations: dict[str, int]
+    message: str
+    fit: Fit
+
+    def __getitem__(self, name: str) -> Any:
+        check_choice("A part of the result", name, [field.name for field in fields(self)])
+        return getattr(self, name)
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{field.name}: {self[field.name]}" for field in fields(self)[:-1])
+
+
+class _Named(pd.Series):
+    """A vector that can be indexed by position as well as by name, as R's can."""
+
+    @property
+    def _constructor(self) -> type["_Named"]:
+        return _Named
+
+    def __getitem__(self, key: Any) -> Any:
+        return self.iloc[key] if isinstance(key, int | np.integer) else super().__getitem__(key)
+
+
+def nlminb(
+    start: ArrayLike | Mapping[str, float],
+    objective: Callable[..., float],
+    gradient: object = None,
+    hessian: object = None,
+    *arguments: Any,
+    scale: ArrayLike = 1,
+    control: Settings = None,
+    lower: Bounds = None,
+    upper: Bounds = None,
+    **named: Any,
+) -> Minimum:
+    """Minimise ``objective(vector, *arguments, **named)``. A named `start` makes it a Series.
+
+    `gradient`, `hessian` and `scale` are not needed. Failure is `convergence` 1, and a warning.
+    As in R, a start outside the bounds is moved onto them, and equal bounds hold a parameter.
+    """
+    if not callable(objective):
+        raise DataError(f"objective must be a Python function, not {type(objective).__name__}.")
+    labelled = isinstance(start, Mapping | pd.Series)
+    given: Any = start if labelled else {f"par{i + 1}": x for i, x in enumerate(np.ravel(start))}  # type: ignore[arg-type]
+    unbounded = Parameters.from_start({str(name): x for name, x in given.items()})
+    names, evaluations = list(unbounded.labels), {"function": 0, "gradient": 0}
+
+    def vector(values: Mapping[str, float]) -> Any:
+        numbers = np.array([values[name] for name in names])
+        return _Named(numbers, index=names) if labelled else numbers
+
+    def counted(**values: float) -> float:
+        evaluations["function"] += 1
+        return objective(vector(values), *arguments, **named)
+
+    fit = functions.mle(
+        counted,
+        dict(zip(names, unbounded.inside(lower, upper), strict=True)),
+        lower=lower,
+        upper=upper,
+        control=our_control(control) | {"warnOnly": True},
+        trace=bool((control or {}).get("trace")),
+    )
+    optimum, par = estimate_of(fit).optimum, vector({**fit.coef, **fit.fixed})
+    return Minimum(
+        pd.Series(par) if labelled else par,
+        -fit.loglik,
+        int(not optimum.stationary),
+        optimum.iterations,
+        dict(evaluations),
+        "converged" if optimum.sound else fit.notes[0].message,
+        fit,
+    )
