@@ -127,17 +127,33 @@ def test_all_ranks_one_form_of_each_curve(males):
         {"curve": "francis", "fixed": {"t1": 2, "t2": 8}, "weights": "n"},
         {"errors": "cv"},
         {"fixed": {"t0": 0}, "n_jobs": 2},
+        {"start": {"Linf": 50, "k": 0.1, "t0": 0}},
+        {"upper": {"k": 0.3}},
+        {"curve": "logistic", "fixed": {"ti": 1}},
+        {"formula": "length ~ A*(1 - exp(-b*age)) + c*(n > 1)", "start": {"A": 50, "b": 1, "c": 0}},
+        {"formula": "length ~ a + b*(age - mean(age))", "start": {"a": 1, "b": 1}},
+        {"formula": "length ~ vonb(age, A, b, 0)", "errors": "lognormal"},
     ],
     ids=str,
 )
+@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
 def test_each_group_gets_the_fit_that_it_would_get_alone(lakes, options):
-    table = ng.fit_each("length ~ age", lakes, by="lake", **options)
+    options = {"formula": "length ~ age"} | options
+    table = ng.fit_each(data=lakes, by="lake", **options)
     options = {name: value for name, value in options.items() if name != "n_jobs"}
     assert table["lake"].tolist() == list(range(12))
     for (_, row), (_, fish) in zip(table.iterrows(), lakes.groupby("lake"), strict=True):
-        fit = ng.fit_growth("length ~ age", fish, **options)
+        fit = ng.fit_growth(data=fish, **options)
+        assert set(row["notes"].replace(",", " ").split()) == {note.code for note in fit.notes}
         expected = {**fit.coef, **fit.se.add_suffix("_se"), "nobs": fit.nobs, "aic": fit.aic}
         assert_allclose(row[list(expected)].astype(float), list(expected.values()), rtol=1e-6)
+
+
+@pytest.mark.parametrize("formula", ["length ~ age", "length ~ Linf*(1 - exp(-k*(age - t0)))"])
+def test_groups_with_a_start_and_a_bound_are_fitted_together(lakes, formula, monkeypatch):
+    monkeypatch.delattr("nlsgrowth.growth.each.fit_request")
+    start = {"Linf": 50, "k": 0.1, "t0": 0}
+    assert ng.fit_each(formula, lakes, "lake", start=start, lower={"k": 0}).converged.all()
 
 
 def test_groups_that_fail_or_have_notes_are_rows_too(lakes):

@@ -147,6 +147,29 @@ class Program:
                 moved[position] = graph.take(position, rows)
         return Program(graph, moved[self.output], self.n_parameters)
 
+    def with_inputs(self, size: int) -> tuple["Program", dict[str, Floats]]:
+        """Return the program with inputs of `size` in place of its data, and those data.
+
+        It must have `row_keys`.
+        """
+        graph, moved, data = self.graph.copy(), dict[int, int](), {}
+        for position in self._row_terms():
+            term = graph[position]
+            if term.operation == "constant":
+                data[str(position)] = term.payload
+                moved[position] = graph.input(str(position), size)
+            elif term.operation == "take":  # a single number, repeated
+                moved[position] = graph.spread(term.arguments[0], size)
+            else:
+                arguments = (moved.get(argument, argument) for argument in term.arguments)
+                moved[position] = graph.apply(term.operation, *arguments)
+        return Program(graph, moved[self.output], self.n_parameters), data
+
+    def logged(self) -> "Program":
+        """Return the program for the logarithm of the value."""
+        graph = self.graph.copy()
+        return Program(graph, graph.apply(".ln", self.output), self.n_parameters)
+
     def _row_terms(self) -> list[int]:
         """Return the full-length terms from which element-wise steps alone lead to the output."""
         found, pending = set(), [self.output]

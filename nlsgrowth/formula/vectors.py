@@ -188,17 +188,21 @@ FACTOR_MAKERS: dict[str, Function] = {
     "as.factor": _factor,
     "interaction": _interaction,
 }
+#: Functions whose value at a row depends on that row alone.
+ELEMENTWISE: dict[str, Function] = {
+    "I": lambda _, call, given: _only(call, given).value,
+    "pmin": partial(_parallel, ".pmin"),
+    "pmax": partial(_parallel, ".pmax"),
+    "is.na": _is_na,
+}
 FUNCTIONS: dict[str, Function] = {
     **SUMMARIES,
+    **ELEMENTWISE,
     **FACTOR_MAKERS,
     **dict.fromkeys(("as.numeric", "as.double", "as.integer"), _as_numeric),
     "c": _c,
     "rep": _rep,
     "seq": _seq,
-    "I": lambda _, call, given: _only(call, given).value,
-    "pmin": partial(_parallel, ".pmin"),
-    "pmax": partial(_parallel, ".pmax"),
     "length": _length,
     "cumsum": _cumsum,
-    "is.na": _is_na,
 }

@@ -18,6 +18,7 @@ from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.notes import Note
 
 _FAR = 1.5  # times the longest fish, beyond which an asymptote is an extrapolation
+LOOSE = 10  # times a parameter's size, beyond which its SE says that it is not settled
 _RUNNING = 10  # times the largest fish, beyond which one that has not settled is infinite
 
 
@@ -193,7 +194,7 @@ def _loose(estimate: Estimate, call: CurveCall) -> Bools:
     in_curve = np.isin(np.arange(len(estimate.theta)), call.positions)
     on_bound = estimate.problem.parameters.box.touched(estimate.theta)
     loose: Bools = (
-        in_curve & ~on_bound & ~(estimate.se <= (10 if optimum.sound else 3) * sizes[:-1])
+        in_curve & ~on_bound & ~(estimate.se <= (LOOSE if optimum.sound else 3) * sizes[:-1])
     )
     loose[list(optimum.verdict.confounded)] = True
     return loose

@@ -1,22 +1,27 @@
 """Many groups' least-squares curves, found together as one stack."""
 
 import math
-from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.curves import starting
-from nlsgrowth.curves.curve import Curve
 from nlsgrowth.curves.samples import Samples
-from nlsgrowth.formula.graph import Graph
-from nlsgrowth.formula.program import Program
-from nlsgrowth.growth.asymptote import is_endless, is_extrapolated
+from nlsgrowth.errors import NlsgrowthError
+from nlsgrowth.formula import nodes
+from nlsgrowth.formula.vectors import ELEMENTWISE, FUNCTIONS
+from nlsgrowth.growth.asymptote import LOOSE, is_endless, is_extrapolated
 from nlsgrowth.growth.request import Request
+from nlsgrowth.model.curve_call import CurveCall
+from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.least_squares import gaussian_loglik
-from nlsgrowth.solve.batch import descend
+from nlsgrowth.model.mean import Mean
+from nlsgrowth.solve.batch import Descent, descend
 from nlsgrowth.solve.linear import inverse_diagonal
+from nlsgrowth.solve.squares import Squares
 from nlsgrowth.solve.surface import Box
 
 _BLOCK = 2**17  # rows of data in a stack
@@ -24,23 +29,13 @@ _BLOCK = 2**17  # rows of data in a stack
 
 def fit_stacked(request: Request, name: str, codes: Ints, n_groups: int) -> pd.DataFrame:
     """Return `fit_each`'s rows for the groups that are plain sailing. The rest are left out."""
-    curve, asked = request.ungrouped(name)
-    held = asked.held
-    plain = request.errors in ("normal", "lognormal") and not (
-        request.start or request.lower or request.upper
-    )
-    if curve is None or curve.family is None or not plain:
-        return pd.DataFrame()
-    if not held.keys() <= {*curve.given(held), *curve.alternatives.values()} or any(
-        map(np.ndim, held.values())
-    ):
+    if (model := _Model.of(request, name)) is None:
         return pd.DataFrame()
     data, codes = request.data, codes[request.data.used]
-    size, weight = data.of_used(data.y), data.of_used(data.weights)
     counts = np.bincount(codes, minlength=n_groups)
-    usable = counts > len(curve.parameters) - len(held)
-    if request.errors == "lognormal":
-        usable[codes[size <= 0]] = False
+    usable = counts > len(model.mean.parameters.names)
+    if model.logarithmic:
+        usable[codes[data.of_used(data.y) <= 0]] = False
     # Groups of a like size go together, so that little of a stack is padding.
     groups = np.flatnonzero(usable)[np.argsort(counts[usable], kind="stable")]
     blocks = np.cumsum(counts[groups]) // _BLOCK * 64 + np.log2(counts[groups]).astype(int) // 3
@@ -50,67 +45,157 @@ def fit_stacked(request: Request, name: str, codes: Ints, n_groups: int) -> pd.D
         place[members] = np.arange(len(members))
         rows = slice(None) if len(members) == n_groups else np.flatnonzero(place[codes] >= 0)
         with np.errstate(all="ignore"):
-            part = _fit(
-                curve,
-                held,
-                request.age[rows],
-                size[rows],
-                weight[rows],
-                place[codes[rows]],
-                request.errors == "lognormal",
-            )
+            part = model.fit(rows, place[codes[rows]])
         parts.append(part.set_axis(members[part.index]))
     return pd.concat(parts) if parts else pd.DataFrame()
 
 
-def _fit(
-    curve: Curve,
-    held: Mapping[str, float],
-    age: Floats,
-    size: Floats,
-    weight: Floats,
-    group: Ints,
-    logarithmic: bool,
-) -> pd.DataFrame:
-    samples = Samples.pool(age, size, weight, group, logarithmic=logarithmic)
-    n, values = len(samples), np.array([held.get(name, np.nan) for name in curve.parameters])
-    free = np.isnan(values)
-    sides = (np.tile(np.where(free, none, values), (n, 1)) for none in (-np.inf, np.inf))
-    theta, good = starting.convert_best(curve, samples, Box(*sides))
-    graph, p = Graph(), int(free.sum())
-    mean = starting.mean_term(graph, curve, graph.input("age", samples.age.shape[1]), held)
-    program = Program(graph, graph.apply(".ln", mean) if logarithmic else mean, p)
-    box = Box(np.full(p, -np.inf), np.full(p, np.inf))
-    found = descend(
-        samples.squares(program, age=samples.age), theta[:, free], box, goal=1e-9, max_iterations=10
-    )
-    good &= found.converged(box) & (np.count_nonzero(samples.weight, axis=1) >= p)
-    theta[:, free] = found.theta
+@dataclass(frozen=True, eq=False)
+class _Model:
+    """The mean of all the groups' rows, with one set of parameters."""
 
-    nobs, largest = np.bincount(group), np.full(n, -np.inf)
-    np.maximum.at(largest, group, size)
-    notes = np.full(n, "", dtype=object)
-    if curve.needs_asymptote:
-        ends = program.values(found.theta, age=samples.age)[:, [0, -1]]
-        good &= ends[:, 1] > ends[:, 0]
-        texts = {"speed": curve.speed, "limit": curve.asymptote or "NaN"}
-        speed, limit = starting.evaluate(
-            curve, dict(zip(curve.parameters, theta.T, strict=True)), texts
-        ).T
-        notes[is_extrapolated(curve.asymptote, limit, largest)] = "extrapolated_asymptote"
-        notes[is_endless(speed, limit, samples.age[:, -1] - samples.age[:, 0], largest, good)] = (
-            "no_asymptote"
+    mean: Mean
+    call: CurveCall | None
+    logarithmic: bool
+
+    @classmethod
+    def of(cls, request: Request, name: str) -> "_Model | None":
+        """Return None unless a stack would give each group the fit that it gets alone."""
+        asked = request.ungrouped(name)[1]
+        if request.errors not in ("normal", "lognormal"):
+            return None
+        try:
+            mean = asked.mean()
+        except NlsgrowthError:  # each group will give the reason
+            return None
+        if not (_is_by_row(mean) and mean.used.smooth and mean.used.row_keys()):
+            return None
+        call = CurveCall.of(mean)
+        if call is not None and len(call.members) > 1:
+            return None
+        model = cls(mean, call, request.errors == "lognormal")
+        return model if model._started or model._sketched else None
+
+    def fit(self, rows: Ints | slice, group: Ints) -> pd.DataFrame:
+        """Return the table of those groups whose fits are sound."""
+        data, (names, box) = self.mean.data, (self.mean.parameters.names, self.mean.parameters.box)
+        y, weight = data.of_used(data.y)[rows], data.of_used(data.weights)[rows]
+        keys, distinct, members = self._pools
+        samples = Samples.pool(keys[rows], y, weight, group, logarithmic=self.logarithmic)
+        program, columns = self.mean.used.with_inputs(samples.age.shape[1])
+        program = program.logged() if self.logarithmic else program
+        picked = members[np.searchsorted(distinct, samples.age)]
+        inputs = {name: x[picked] for name, x in columns.items()}
+        start, exact = self._starts(samples)
+        surface, damping = samples.squares(program, **inputs), 1e-3 * self._started
+        found = descend(surface, start, box, goal=1e-9, max_iterations=40, damping=damping)
+        nobs, p = np.bincount(group), len(names)
+        good = found.converged(box) & (np.count_nonzero(samples.weight, axis=1) >= p)
+        good &= (found.offset < 1e-7) & ~box.touched(found.theta).any(axis=1)
+        if not self._started and (guessed := np.flatnonzero(good & ~exact)).size:
+            good[guessed] = _is_lowest(surface.take(guessed), found.take(guessed), box)
+        variance, errors = found.value / (nobs - p), np.full(found.theta.shape, math.nan)
+        errors[good] = np.sqrt(inverse_diagonal(found.curvature[good]) * variance[good, None])
+        notes = np.full(len(samples), "", dtype=object)
+        if (call := self.call) is not None:
+            span, largest = samples.age[:, -1] - samples.age[:, 0], np.full(len(samples), -np.inf)
+            np.maximum.at(largest, group, call.size[rows])
+            good &= _is_as_reported(call, found.theta, errors, span)
+            if call.curve.needs_asymptote:
+                ends = program.values(found.theta, **inputs)[:, [0, -1]]
+                notes = _asymptote_notes(call, found.theta, span, largest)
+                good &= (ends[:, 1] > ends[:, 0]) & (exact | (notes != "no_asymptote"))
+        loglik = gaussian_loglik(found.value, nobs) + np.bincount(
+            group, np.log(weight) / 2 - (np.log(y) if self.logarithmic else 0)
         )
-    variance, errors = found.value / (nobs - p), np.full(found.theta.shape, math.nan)
-    errors[good] = np.sqrt(inverse_diagonal(found.curvature[good]) * variance[good, None])
-    loglik = gaussian_loglik(found.value, nobs) + np.bincount(
-        group, np.log(weight) / 2 - (np.log(size) if logarithmic else 0)
+        table = pd.DataFrame(
+            np.hstack([found.theta, errors]), columns=[*names, *(f"{n}_se" for n in names)]
+        )
+        table["sigma"] = table.get("sigma", np.sqrt(variance))  # a formula's own sigma wins
+        table = table.assign(
+            deviance=found.value, loglik=loglik, aic=2 * (p + 1 - loglik), converged=True,
+            notes=notes, reason="",
+        )  # fmt: skip
+        return table.iloc[np.flatnonzero(good)]
+
+    @property
+    def _started(self) -> bool:
+        return bool(np.isfinite(self.mean.parameters.start).all())
+
+    @property
+    def _sketched(self) -> bool:
+        """Whether each group's start can be read off the best curve of a family."""
+        call, p = self.call, len(self.mean.parameters.names)
+        if call is None or call.logged or call.curve.family is None:
+            return False
+        return sorted(call.positions[call.positions >= 0]) == list(range(p))
+
+    @cached_property
+    def _pools(self) -> tuple[Floats, Floats, Ints]:
+        """A key that rows with the same predictors share, its values in order, and their rows."""
+        if self.call is None:
+            keys = number_rows(*self.mean.used.row_keys() or []).astype(float)
+        else:
+            keys = self.call.age
+        numbers, distinct = pd.factorize(keys, sort=True)
+        return keys, distinct, members_of(numbers)
+
+    def _starts(self, samples: Samples) -> tuple[Floats, Bools]:
+        """Return each group's start, and whether that is known to be its best curve."""
+        call, start = self.call, np.tile(self.mean.parameters.start, (len(samples), 1))
+        if call is None or self._started:
+            return start, np.zeros(len(samples), dtype=bool)
+        box = Box(*(np.tile(side, (len(samples), 1)) for side in call.box()))
+        values, exact = starting.convert_best(call.curve, samples, box)
+        free = call.positions[0] >= 0
+        start[:, call.positions[0, free]] = values[:, free]
+        return start, exact
+
+
+def _is_by_row(mean: Mean) -> bool:
+    """Whether a row's mean depends on that row alone, and not on a summary or a position."""
+    scope = mean.site.scope
+    for node in mean.formula.right.walk():
+        if isinstance(node, nodes.Call):
+            name = node.function.name
+            if scope.function(name) or (name in FUNCTIONS and name not in ELEMENTWISE):
+                return False
+        ranged = isinstance(node, nodes.Chain) and ":" in dict(node.rest)
+        if ranged or isinstance(node, nodes.Index):
+            return False
+    return not mean.parameters.vectors and all(len(x) == 1 for x in scope.constants.values())
+
+
+def _is_lowest(surface: Squares, found: Descent, box: Box) -> Bools:
+    """Return where no start far to either side leads any lower. A held value can split a valley."""
+    lowest = np.ones(len(found.value), dtype=bool)
+    for factor in (0.02, 0.2, 5):
+        start = surface.solved(box.clip(found.theta * factor), surface.mean.linear, box)
+        other = descend(surface, start, box, goal=1e-3, max_iterations=25, damping=1e-2)
+        lowest &= ~(other.value < found.value * (1 - 1e-9))
+    return lowest
+
+
+def _is_as_reported(call: CurveCall, theta: Floats, errors: Floats, span: Floats) -> Bools:
+    """Return which fits need neither rewriting nor a note that their parameters are loose."""
+    curve, values = call.curve, call.stacked_values(theta)
+    plain = np.asarray(
+        np.isclose(starting.preferred(curve, values), values, rtol=1e-12).all(axis=1)
     )
-    names = [name for name in curve.parameters if name not in held]
-    table = pd.DataFrame(
-        np.hstack([found.theta, errors]), columns=[*names, *(f"{n}_se" for n in names)]
-    )
-    return table.assign(
-        sigma=np.sqrt(variance), deviance=found.value, loglik=loglik, aic=2 * (p + 1 - loglik),
-        converged=True, notes=notes, reason="",
-    )[good]  # fmt: skip
+    if curve.kind == "simple":
+        return plain
+    sizes, ages = np.abs(theta), call.positions[0, [p.is_age for p in curve.parameters.values()]]
+    sizes[:, ages[ages >= 0]] = span[:, None]
+    return np.asarray(plain & (errors <= LOOSE * sizes).all(axis=1))
+
+
+def _asymptote_notes(call: CurveCall, theta: Floats, span: Floats, largest: Floats) -> np.ndarray:
+    curve, notes = call.curve, np.full(len(theta), "", dtype=object)
+    values = dict(zip(curve.parameters, call.stacked_values(theta).T, strict=True))
+    texts = {"speed": curve.speed, "limit": curve.asymptote or "NaN"}
+    speed, limit = starting.evaluate(curve, values, texts).T
+    if not curve.asymptote or call.positions[0, list(curve.parameters).index(curve.asymptote)] < 0:
+        limit = np.full(len(theta), np.nan)
+    notes[is_extrapolated(curve.asymptote, limit, largest)] = "extrapolated_asymptote"
+    notes[is_endless(speed, limit, span, largest, np.ones(len(theta), dtype=bool))] = "no_asymptote"
+    return notes

@@ -90,6 +90,10 @@ class CurveCall:
         """Return the arguments, with a row for each member."""
         return self._program.values(theta[None]).reshape(len(self.arguments), -1).T
 
+    def stacked_values(self, theta: Floats) -> Floats:
+        """Return the arguments of a call with one member, with a row for each row of `theta`."""
+        return self._program.values(theta)
+
     @cached_property
     def positions(self) -> Ints:
         """Laid out as `values`: where in `theta` an argument that is just a parameter is, or -1."""
@@ -106,7 +110,7 @@ class CurveCall:
 
         If the caller started only some parameters, the curves are found with those held.
         """
-        data, box = self.mean.data, self._box()
+        data, box = self.mean.data, self.box()
         weights = data.of_used(data.weights) * (1 if kept is None else np.where(kept, 1, 1e-9))
         positive = bool((self.size > 0).all())
 
@@ -164,7 +168,7 @@ class CurveCall:
         probes = np.random.default_rng(0).uniform(0.1, 0.9, (2, self._program.n_parameters))
         return np.asarray(self.values(probes[0]) == self.values(probes[1]))
 
-    def _box(self) -> Box:
+    def box(self) -> Box:
         """Return the bounds on each member's arguments."""
         parameters = self.mean.parameters
         start, known = parameters.start, self.values(parameters.probe)

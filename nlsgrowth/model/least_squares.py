@@ -7,7 +7,6 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, count
-from nlsgrowth.formula.program import Program
 from nlsgrowth.model.design import Design
 from nlsgrowth.model.mean import Mean, Site
 from nlsgrowth.model.problem import RowProblem, Scatter
@@ -24,9 +23,7 @@ class LeastSquares(RowProblem):
         self.program = mean.used
         if logarithmic:
             require_positive(mean, "Lognormal errors")
-            graph = self.program.graph.copy()
-            output = graph.apply(".ln", self.program.output)
-            self.program = Program(graph, output, self.program.n_parameters)
+            self.program = self.program.logged()
         self._design = Design.of(self.program)
         self._root_weights = np.sqrt(self.weights)[None]
 
