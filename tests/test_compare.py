@@ -307,3 +307,13 @@ def test_a_group_with_no_asymptote_leaves_the_other_differences_alone():
     assert table.filter(like="Osprey.1997-01", axis=0)["se"].isna().all()
     with pytest.warns(ng.FitWarning, match="do not settle"):
         assert result.differences(("Osprey", "1997-01"))["se"].isna().all()
+
+
+def test_the_age_in_a_written_mean_is_the_column_named_like_one(hake):
+    rng, start = np.random.default_rng(1), {"Linf": 60, "k": 0.3, "t0": 0, "b": 0}
+    hake = hake.assign(depth=rng.uniform(0, 1, len(hake)), t=hake.age)
+    formula = "length ~ Linf*(1 - exp(-k*(age - t0))) + b*depth"
+    named = ng.compare(formula, hake, "sex", start=start, common_ages=True)
+    assert "ages 1 to 11.3" in str(named)
+    with pytest.warns(ng.FitWarning, match="depth is taken as the age"):
+        ng.compare(formula.replace("age", "t"), hake, "sex", start=start, common_ages=True)

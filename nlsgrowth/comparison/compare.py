@@ -83,6 +83,12 @@ def compare(
     fits = study.fit(study.listed(hypotheses))
     for remark in () if common_ages else remarks:
         warn(remark)
+    if len(ages := request.possible_ages) > 1:
+        remarks.append(
+            f"Of the columns {listing(ages)}, {ages[0]} is taken as the age, for the common ages"
+            " and for shuffles. To choose another, name it 'age'."
+        )
+        warn(remarks[-1])
     known = {note.code for note in announced(fits["separate"]).notes}
     others = {
         name: [n.code for n in fit.notes if n.code not in known] for name, fit in fits.items()

@@ -26,6 +26,7 @@ from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.observations import Observations, PerRow, for_each_row, observe
 from nlsgrowth.model.parameters import Bounds, Fixed, Start, as_fixed, as_start
 from nlsgrowth.model.selection import Filter
+from nlsgrowth.tables.roles import matching
 
 #: Names that a curve or an error model may need for a parameter.
 _RESERVED = {
@@ -100,13 +101,19 @@ class Request:
 
     @cached_property
     def age_expression(self) -> Node:
-        """The right side or, in a mean that is written out, its column with the most values."""
+        """The right side or, in a mean that is written out, the first of `possible_ages`."""
         if not self.own:
             return self.formula.right
-        numeric = {n: x for n, x in self.predictors.items() if not isinstance(x, Factor)}
-        if not numeric:
+        if not self.possible_ages:
             raise self.formula.right.span.error("The formula has no numeric column to be the age.")
-        return variables(self.formula.right)[max(numeric, key=lambda n: len(pd.unique(numeric[n])))]
+        return variables(self.formula.right)[self.possible_ages[0]]
+
+    @cached_property
+    def possible_ages(self) -> list[str]:
+        """A written mean's numeric columns, or those named like an age, by number of values."""
+        numeric = [n for n, x in self.predictors.items() if self.own and not isinstance(x, Factor)]
+        likely = matching("age", numeric) or numeric
+        return sorted(likely, key=lambda name: -len(pd.unique(self.predictors[name])))
 
     @cached_property
     def predictors(self) -> dict[str, Any]:
