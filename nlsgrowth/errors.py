@@ -3,7 +3,11 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_QUIET = ContextVar("quiet", default=False)
 
 
 class NlsgrowthError(Exception):
@@ -26,8 +30,20 @@ class FitWarning(UserWarning):
     """A result stands, but there is something to know before relying on it."""
 
 
+@contextmanager
+def quiet() -> Iterator[None]:
+    """Issue no `FitWarning` in this thread. A warning filter would silence the others too."""
+    token = _QUIET.set(True)
+    try:
+        yield
+    finally:
+        _QUIET.reset(token)
+
+
 def warn(message: str) -> None:
     """Issue a `FitWarning` that points at the caller's line rather than at ours."""
+    if _QUIET.get():
+        return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("nlsgrowth."):
         level, frame = level + 1, frame.f_back

@@ -6,6 +6,8 @@ import subprocess
 import sys
 import threading
 import time
+import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import joblib
 import numpy as np
@@ -17,9 +19,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from references import START, VONB
 
 import nlsgrowth as ng
+from nlsgrowth.comparison import randomization
+from nlsgrowth.errors import quiet, warn
 from nlsgrowth.inference.random import RStream, resampler
 from nlsgrowth.present import progress
 from nlsgrowth.solve import batch, linear
+from nlsgrowth.solve.threads import libraries_muted
 
 
 def fish(n, seed=1):
@@ -68,6 +73,23 @@ def test_any_number_of_workers_gives_the_same(job):
     assert pd.DataFrame(job(2)).equals(pd.DataFrame(job(None)))
 
 
+@pytest.mark.usefixtures("_small_blocks")
+@pytest.mark.parametrize("backend", ["threading", "multiprocessing"])
+@pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
+def test_other_backends_give_the_same_and_leave_the_warning_filters_alone(job, backend):
+    expected, filters = job(None), list(warnings.filters)
+    with joblib.parallel_config(backend=backend):
+        assert pd.DataFrame(job(2)).equals(pd.DataFrame(expected))
+    assert warnings.filters == filters
+
+
+def test_a_quiet_thread_does_not_hide_the_warnings_of_another():
+    with ThreadPoolExecutor(1) as other, quiet(), libraries_muted:
+        warn("unheard")
+        with pytest.raises(ng.FitWarning):
+            other.submit(warn, "heard").result()
+
+
 @pytest.mark.parametrize("job", JOBS.values(), ids=JOBS)
 def test_a_dask_cluster_gives_the_same(cluster, job):
     def tasks_done():
@@ -108,8 +130,11 @@ def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(progress, "_DELAY", 0)
-    JOBS["bootstrap"](None)
-    assert ("Refitting" in screen.getvalue()) == terminal
+    monkeypatch.setattr(randomization, "_HELD_AT_ONCE", 6000)
+    JOBS["randomize"](None)
+    estimator(fish(30)).confint()
+    for title in ("Shuffling", "Refitting", "Profiling"):
+        assert (title in screen.getvalue()) == terminal
 
 
 def test_an_interrupted_bootstrap_leaves_no_thread_behind(monkeypatch):

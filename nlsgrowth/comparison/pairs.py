@@ -1,6 +1,5 @@
 """One hypothesis, tested for every pair of groups on that pair's own fish."""
 
-import warnings
 from dataclasses import replace
 from itertools import combinations
 
@@ -10,7 +9,7 @@ from scipy import special
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.comparison.hypotheses import Study, chi_square, f_test
-from nlsgrowth.errors import FitWarning, NlsgrowthError, check_choice, listing, warn
+from nlsgrowth.errors import NlsgrowthError, check_choice, listing, quiet, warn
 from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.inference.refits import Variants, refit
 from nlsgrowth.inference.workers import spread
@@ -75,7 +74,7 @@ def pairwise(
 def _fit_pair(study: Study, rows: Ints, shared: tuple[str, ...]) -> list[float]:
     request = replace(study.request, data=study.request.data.take(rows))
     try:
-        with warnings.catch_warnings(action="ignore", category=FitWarning):
+        with quiet():
             fits = replace(study, request=request).fit([shared, ()])
     except NlsgrowthError:
         return [np.nan, np.nan]

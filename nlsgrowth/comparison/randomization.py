@@ -25,6 +25,7 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.comparison_figures import draw_null
+from nlsgrowth.present.progress import tracked
 from nlsgrowth.present.report import Printable, Report, paragraph
 
 if TYPE_CHECKING:
@@ -118,8 +119,10 @@ def randomize(
     if total == 1:
         raise DataError("There is nothing to shuffle: every arrangement gives the same data.")
     arrange, step = ways.every() if total else ways.random(rng), max(1, _HELD_AT_ONCE // len(group))
-    blocks = (range(i, min(i + step, total or n)) for i in range(0, total or n, step))
-    null = np.concatenate([statistics(arrange(block)) for block in blocks])
+    blocks = [range(i, min(i + step, total or n)) for i in range(0, total or n, step)]
+    null = np.concatenate(
+        [statistics(arrange(block)) for block in tracked(blocks, len(blocks), "Shuffling")]
+    )
     observed = float(chi_square(problem, np.array(strict.value), np.array(free.value)))
     # The data as they stand, by the same route, settle what counts as a tie.
     tie = min(observed, statistics(np.arange(len(group))[None])[0]) if total else observed

@@ -1,7 +1,6 @@
 """One curve for each of many groups, as a table."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Ints
-from nlsgrowth.errors import DataError, FitWarning, NlsgrowthError, count, warn
+from nlsgrowth.errors import DataError, NlsgrowthError, count, quiet, warn
 from nlsgrowth.fitting.groups import By, Groups, as_names
 from nlsgrowth.fitting.objectives import Errors
 from nlsgrowth.formula.nodes import Formula
@@ -120,7 +119,7 @@ def _joined(labels: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
 
 def _fit_one(request: Request, curve: str) -> dict[str, Any]:
     try:
-        with warnings.catch_warnings(action="ignore", category=FitWarning):
+        with quiet():
             fit = fit_request(request, curve)
     except NlsgrowthError as error:
         return {"deviance": math.nan, "converged": False, "notes": "", "reason": str(error)}

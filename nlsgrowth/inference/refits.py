@@ -1,7 +1,7 @@
 """Refitting a model to many variants of its data."""
 
 from collections.abc import Callable, Iterator
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,7 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.inference.workers import ahead, spread
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve.batch import TOLERANCE, block_size
 from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.projection import descend_twice
@@ -67,12 +68,11 @@ def refit(
     )
     with one_thread(n * problem.surface.width > 2**16):
         parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
-    refits, done = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True))), 0
-    for part, unfinished in parts:  # here, because lmfit's warnings cannot be muted by thread
-        for row, surface in zip(done + np.flatnonzero(~part.converged), unfinished, strict=True):
-            if not (values_only and np.isfinite(refits.value[row])):
-                _try_alone(refits, int(row), surface, starts[0], box)
-        done += len(part.value)
+    refits = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True)))
+    unfinished = zip(np.flatnonzero(~refits.converged), chain(*(u for _, u in parts)), strict=True)
+    hard = [one for one in unfinished if not (values_only and np.isfinite(refits.value[one[0]]))]
+    for row, surface in tracked(hard, len(hard), "Finishing hard refits"):
+        _try_alone(refits, int(row), surface, starts[0], box)
     return refits
 
 

@@ -7,6 +7,7 @@ solves what all the walks want in one batch, so each can be written as if it wer
 import math
 from collections.abc import Generator, Sequence
 from dataclasses import dataclass
+from itertools import count
 from typing import Literal, NamedTuple, TypeVar
 
 import numpy as np
@@ -14,6 +15,7 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import warn
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve.batch import descend
 
 T = TypeVar("T")
@@ -55,14 +57,16 @@ def run(estimate: Estimate, walks: Sequence[Walk[T]]) -> list[T]:
     results: dict[int, T] = {}
     replies: dict[int, Point | None] = dict.fromkeys(range(len(walks)))
     lowest, best = estimate.value, estimate.theta
-    while replies:
+    for _ in tracked(count(), None, "Profiling"):
         requests = {}
         for i, reply in replies.items():
             try:
                 requests[i] = next(walks[i]) if reply is None else walks[i].send(reply)
             except StopIteration as stop:
                 results[i] = stop.value
-        points, values = _refit(estimate, list(requests.values())) if requests else ([], [])
+        if not requests:
+            break
+        points, values = _refit(estimate, list(requests.values()))
         replies = dict(zip(requests, points, strict=True))
         for point, value in zip(points, values, strict=True):
             if value < lowest:

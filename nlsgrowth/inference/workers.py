@@ -56,5 +56,8 @@ def spread(
         return list(tracked((function(*call) for call in calls), total, title))
     import joblib
 
+    tasks = (joblib.delayed(function)(*call) for call in calls)
+    if not joblib.parallel.get_active_backend(prefer)[0].supports_return_generator:
+        return list(joblib.Parallel(n_jobs=n_jobs, prefer=prefer)(tracked(tasks, total, title)))
     with joblib.Parallel(n_jobs=n_jobs, prefer=prefer, return_as="generator") as parallel:
-        return list(tracked(parallel(joblib.delayed(function)(*c) for c in calls), total, title))
+        return list(tracked(parallel(tasks), total, title))

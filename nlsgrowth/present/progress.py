@@ -9,13 +9,13 @@ T = TypeVar("T")
 _DELAY = 1.5  # seconds; quicker work shows no bar
 
 
-def tracked(items: Iterable[T], total: int, title: str) -> Iterator[T]:
-    """Yield `items`, with a bar if this is a terminal or a notebook."""
-    if total < 2 or not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
+def tracked(items: Iterable[T], total: int | None, title: str) -> Iterator[T]:
+    """Yield `items`, with a bar if this is a terminal or a notebook. With no `total`, a count."""
+    if total in (0, 1) or not ("ipykernel" in sys.modules or (sys.stderr and sys.stderr.isatty())):
         yield from items
         return
     from tqdm import tqdm
 
-    layout = "{l_bar}{bar}| {elapsed}, {remaining} left"
+    layout = "{l_bar}{bar}| {elapsed}, {remaining} left" if total else "{desc}: step {n}, {elapsed}"
     with tqdm(items, title, total, leave=False, delay=_DELAY, bar_format=layout) as bar:
         yield from bar

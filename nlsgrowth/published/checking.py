@@ -1,6 +1,5 @@
 """Run every example, and judge every printed value."""
 
-import warnings
 from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 import nlsgrowth as ng
-from nlsgrowth.errors import DataError, FitWarning, NlsgrowthError
+from nlsgrowth.errors import DataError, NlsgrowthError, quiet
 from nlsgrowth.published import francis, haddon, hampton, lecture, stamatopoulos_caddy
 from nlsgrowth.published.printed import Kind, Note, read_notes
 from nlsgrowth.published.source import DataFile, Source, Value, Values
@@ -74,9 +73,8 @@ def recompute(source: Source, tables: Tables) -> dict[str, Values | DataFile | N
         if isinstance(data, DataFile) and data not in tables:
             results[example.__name__] = data
             continue
-        with warnings.catch_warnings():
-            # The sources' own analyses draw advice, as when p ends at 0. Only numbers count here.
-            warnings.simplefilter("ignore", FitWarning)
+        # The sources' own analyses draw advice, as when p ends at 0. Only numbers count here.
+        with quiet():
             try:
                 results[example.__name__] = (
                     example(ng.datasets.load(data) if isinstance(data, str) else tables[data])

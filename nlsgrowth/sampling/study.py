@@ -1,13 +1,12 @@
 """Repeating a sampling design, to see how each estimator does under it."""
 
-import warnings
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.errors import DataError, FitWarning, NlsgrowthError, check_choice, listing, warn
+from nlsgrowth.errors import DataError, NlsgrowthError, check_choice, listing, quiet, warn
 from nlsgrowth.fitting.fit import Fit
 from nlsgrowth.inference.random import Seed
 from nlsgrowth.inference.refits import check_count
@@ -155,7 +154,7 @@ def _repeat(
     seeds: list[tuple[int, int]],
 ) -> tuple[list[tuple[Any, ...]], list[tuple[str, str]]]:
     rows, failures = list[tuple[Any, ...]](), []
-    with warnings.catch_warnings(action="ignore", category=FitWarning):
+    with quiet():
         for number, seed in seeds:
             sample = design(np.random.default_rng(seed))
             for name, estimator in estimators.items():

@@ -1,7 +1,6 @@
 """One fit: lmfit descends, a few Newton steps polish, and the gradient decides if it converged."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -14,7 +13,7 @@ from nlsgrowth.solve.batch import TOLERANCE, descend
 from nlsgrowth.solve.likelihoods import Densities
 from nlsgrowth.solve.squares import Squares
 from nlsgrowth.solve.surface import Box, Inverse, Surface, Verdict
-from nlsgrowth.solve.threads import one_thread
+from nlsgrowth.solve.threads import libraries_muted, one_thread
 
 _HUGE = 1e100  # stands in for NaN, so that lmfit's solvers step back instead of stopping
 _GOAL = 1e-10
@@ -171,7 +170,7 @@ class _Runner:
             minimizer.params = lmfit.Parameters()
             minimizer.params.add_many(*parameters)
         # lmfit and SciPy warn of their own error bars and line searches, neither of which we use.
-        with warnings.catch_warnings(action="ignore"):
+        with libraries_muted:
             try:
                 return minimizer.minimize(method=method, **options)
             except np.linalg.LinAlgError:
