@@ -17,6 +17,7 @@ from nlsgrowth.errors import warn
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve.batch import descend
+from nlsgrowth.solve.kinks import along_kinks
 
 T = TypeVar("T")
 
@@ -86,6 +87,7 @@ def _refit(estimate: Estimate, requests: list[Request]) -> tuple[list[Point], li
     # τ² is left too high by about the square of the offset, times the number of rows.
     goal = min(5e-5, 2e-4 / math.sqrt(estimate.problem.nobs or 1e4))
     found = descend(surface, starts, box, held=held, goal=goal, max_iterations=100)
+    found = along_kinks(surface, found, box, held)
     with np.errstate(all="ignore"):
         tau = np.sqrt(np.maximum(found.value - estimate.value, 0) / estimate.dispersion)
         tau[np.isnan(tau)] = np.inf
@@ -226,7 +228,9 @@ class Arm:
 
     def _newton(self, point: Point, target: float) -> float:
         slope = self.out(point.slopes[self.j])
-        return self.where(point) + (target - point.tau) / slope if slope > 0 else math.inf
+        return (
+            self.where(point) + (target - point.tau) / slope if 0 < slope < math.inf else math.inf
+        )
 
     def _further(self, inner: Point, start: Point, target: float) -> float:
         """Return the next position while no point is yet outside."""

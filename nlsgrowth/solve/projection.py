@@ -7,6 +7,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import Descent, descend
+from nlsgrowth.solve.kinks import along_kinks
 from nlsgrowth.solve.squares import Squares, lines_of, regress
 from nlsgrowth.solve.surface import Box, Local, Surface, Verdict
 
@@ -67,7 +68,7 @@ def descend_twice(surface: Surface, start: Floats, box: Box, goal: float) -> tup
                 theta, box, goal=goal, max_iterations=60
             )
             theta = np.where((ahead.value <= found.value[rows])[:, None], ahead.theta, theta)
-        again = descend(rest, theta, box, goal=goal, max_iterations=180)
+        again = along_kinks(rest, descend(rest, theta, box, goal=goal, max_iterations=180), box)
         converged[rows], again.theta = again.finished(box)
         found.put(rows, again)
     return found, converged
