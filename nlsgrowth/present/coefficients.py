@@ -45,7 +45,8 @@ def starred(
     if not (p < 0.1).any():
         return [Table(names, columns)]
     stars = [next((mark for limit, mark in _STARS if x <= limit), "") for x in p]
-    stars = [mark.ljust(max(map(len, stars))) for mark in stars]
+    width = max(map(len, stars), default=0)
+    stars = [mark.ljust(width) for mark in stars]
     return [Table(names, [*columns, ("", stars)]), "---", _LEGEND]
 
 
@@ -59,7 +60,8 @@ def _together(values: Floats) -> list[str]:
     sizes = np.abs(values[np.isfinite(values) & (values != 0)])
     leading = 1 + int(np.floor(np.log10(sizes.min()))) if sizes.size else 1
     cells = format_numbers([round(float(x), max(1, _DIGITS - leading)) for x in values], _DIGITS)
-    return [cell.rjust(max(map(len, cells))) for cell in cells]
+    width = max(map(len, cells), default=0)
+    return [cell.rjust(width) for cell in cells]
 
 
 def format_p_values(p: Floats, digits: int = _DIGITS - 1) -> list[str]:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
-from nlsgrowth.solve.linear import determinant, scaled, solve
+from nlsgrowth.solve.linear import made_positive, scaled, solve, soundness
 from nlsgrowth.solve.surface import Box, Surface
 from nlsgrowth.solve.threads import one_thread
 
@@ -18,7 +18,6 @@ TOLERANCE = 1e-5
 _BLOCK = 2**18  # numbers handled at a time, so that a block stays in the cache
 _MOST = 2**14  # problems in a block, for a surface that takes them a few at a time itself
 _FEW = 1000  # numbers, for which a further step costs less than dropping what has converged
-_SINGULAR = 1e-13  # the smallest eigenvalue of a scaled curvature that is not rounding
 
 
 @dataclass
@@ -54,13 +53,11 @@ class Descent:
         good = np.flatnonzero(result)
         theta, downhill = taken(self.theta, good), -taken(self.gradient, good)
         matrix, scale = scaled(taken(self.curvature, good), box.blocks(theta, downhill))
-        # With a unit diagonal, a determinant that is not small rules out a small eigenvalue.
-        doubtful = ~(determinant(matrix) > 1e3 * _SINGULAR)
-        result[good[doubtful]] = np.linalg.eigvalsh(matrix[doubtful])[:, 0] > _SINGULAR
+        result[good], clearly = soundness(matrix)
         further = self.theta.copy()
         with np.errstate(all="ignore"):
             step = solve(matrix, downhill * scale) * scale
-        further[good] = box.clip(theta + np.where(doubtful[:, None], 0.0, step))
+        further[good] = box.clip(theta + np.where(clearly[:, None], step, 0.0))
         return result, further
 
 
@@ -174,9 +171,7 @@ class _Stack:
             held = held | self._box.blocks(self._theta, -local.gradient)
         matrix, scale = scaled(local.curvature, held)
         if self._surface.indefinite:
-            spectrum, basis = np.linalg.eigh(matrix)
-            spectrum = np.maximum(np.abs(spectrum), 1e-9)
-            matrix = (basis * spectrum[:, None]) @ basis.transpose(0, 2, 1)
+            matrix = made_positive(matrix)
         right = -local.gradient * scale
         step = solve(matrix, right)
         return _Newton(matrix, right, scale, step, (right * step).sum(axis=1))

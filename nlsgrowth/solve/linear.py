@@ -1,10 +1,14 @@
-"""Stacks of small symmetric systems of equations."""
+"""Stacks of symmetric systems of equations."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, order_for
+from nlsgrowth.solve.arrow import Arrow, composed
 
 _RIDGE = 1e-15  # keeps a singular system solvable
+_SINGULAR = 1e-13  # the smallest eigenvalue of a scaled curvature that is not rounding
 
 
 def scaled(curvature: Floats, held: Bools) -> tuple[Floats, Floats]:
@@ -18,6 +22,8 @@ def scaled(curvature: Floats, held: Bools) -> tuple[Floats, Floats]:
 
 def solve(matrix: Floats, right: Floats) -> Floats:
     """Solve each positive system for one right side."""
+    if arrow := Arrow.of(matrix):
+        return arrow.solve(right)
     if _is_tall(matrix):
         solution = _eliminated(matrix, right.T[:, None])[0][:, 0].T
         if np.isfinite(solution.sum()):
@@ -26,6 +32,34 @@ def solve(matrix: Floats, right: Floats) -> Floats:
         return np.asarray(np.linalg.solve(matrix, right[..., None])[..., 0], dtype=float)
     except np.linalg.LinAlgError:
         return np.asarray((np.linalg.pinv(matrix, hermitian=True) @ right[..., None])[..., 0])
+
+
+def made_positive(matrix: Floats) -> Floats:
+    """Turn each scaled matrix's negative curvature into positive."""
+    if arrow := Arrow.of(matrix, least=1e-9):
+        return arrow.rebuilt()
+    spectrum, basis = np.linalg.eigh(matrix)
+    return composed(np.maximum(np.abs(spectrum), 1e-9), basis)
+
+
+def diagonalized(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return one scaled matrix's eigenvalues and eigenvectors, or what serves as well to invert."""
+    if arrow := Arrow.of(matrix[None]):
+        return arrow.spectrum()[0], arrow.directions()[0]
+    spectrum, basis = np.linalg.eigh(matrix)
+    return spectrum, basis
+
+
+def soundness(matrix: Floats) -> tuple[Bools, Bools]:
+    """Return which scaled matrices are positive, and which are so by a wide margin."""
+    if arrow := Arrow.of(matrix):
+        lowest = arrow.spectrum().min(axis=1)
+        return lowest > _SINGULAR, lowest > 1e3 * _SINGULAR
+    # With a unit diagonal, a determinant that is not small rules out a small eigenvalue.
+    clearly = determinant(matrix) > 1e3 * _SINGULAR
+    positive = clearly.copy()
+    positive[~clearly] = np.linalg.eigvalsh(matrix[~clearly])[:, 0] > _SINGULAR
+    return positive, clearly
 
 
 def determinant(matrix: Floats) -> Floats:
@@ -38,7 +72,10 @@ def determinant(matrix: Floats) -> Floats:
 def inverse_diagonal(curvature: Floats) -> Floats:
     """Return the diagonal of each inverse, with NaN where that is not positive."""
     diagonal = np.array(np.nan)
-    if _is_tall(curvature):
+    if arrow := Arrow.of(curvature):
+        matrix, scale = scaled(curvature, ~(curvature.diagonal(0, 1, 2) > 0))
+        diagonal = replace(arrow, matrix=matrix).inverse_diagonal() * scale**2
+    elif _is_tall(curvature):
         with np.errstate(all="ignore"):
             diagonal = _eliminated(curvature, np.eye(curvature.shape[1])[:, :, None])[0].diagonal()
     if not np.isfinite(diagonal).all():

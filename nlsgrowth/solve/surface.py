@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, taken
+from nlsgrowth.solve.linear import diagonalized
 
 EPSILON = float(np.finfo(float).eps)
 _PART = 1e-3  # of a unit vector: less than this is rounding
@@ -170,6 +171,6 @@ def _invert(hessian: Floats, gradient: Floats, free: Bools, rank: float) -> tupl
     """Return the inverse of the `free` parameters' block, the others flat, and its decrement."""
     scale = np.sqrt(np.abs(np.diagonal(hessian)))
     scale = np.where(scale > 1e-150, scale, 1.0)
-    spectrum, basis = np.linalg.eigh(hessian / np.outer(scale, scale) * np.outer(free, free))
+    spectrum, basis = diagonalized(hessian / np.outer(scale, scale) * np.outer(free, free))
     decrement = np.sum((gradient * free / scale @ basis) ** 2 / np.maximum(abs(spectrum), rank))
     return Inverse.of(basis.T, spectrum, scale, spectrum < rank), float(decrement)
