@@ -103,7 +103,12 @@ def randomize(
     # Fish can change groups only if nothing at all differs between the groups.
     if hypothesis == "coincident" and not study.separate_variance:
         ways = Arrangements(classes, group, number_rows(problem.y, *row))
-        statistics = _by_moving_fish(study, strict, group, n_jobs)
+        alike = number_rows(classes, *row).max() == classes.max()
+        if alike and isinstance(request.errors, str) and not isinstance(problem, LeastSquares):
+            # Fish that differ only in size may as well swap sizes, which needs no more rows.
+            statistics = _by_new_responses(strict, free, problem.y.take, n_jobs, swapped=True)
+        else:
+            statistics = _by_moving_fish(study, strict, group, n_jobs)
     else:
         scatter = strict.scatter("randomize")
         if scatter.residual is None or scatter.response is None:
@@ -161,8 +166,14 @@ def _filled(larger: RowProblem, nested: Estimate) -> Floats:
 
 
 def _by_new_responses(
-    strict: Estimate, free: Estimate, responses: Callable[[Ints], Floats], n_jobs: int | None
+    strict: Estimate,
+    free: Estimate,
+    responses: Callable[[Ints], Floats],
+    n_jobs: int | None,
+    *,
+    swapped: bool = False,
 ) -> Callable[[Ints], Floats]:
+    """If responses are only `swapped` among like rows, the strict fit stays as it is."""
     small, large = strict.rows("randomize"), free.rows("randomize")
     starts = _filled(large, strict)
 
@@ -179,7 +190,8 @@ def _by_new_responses(
                 values_only=True,
             ).value
 
-        return chi_square(small, values(small, strict.starts), values(large, starts))
+        held = np.array(strict.value) if swapped else values(small, strict.starts)
+        return chi_square(small, held, values(large, starts))
 
     return statistics
 
