@@ -1,0 +1,47 @@
+"""Work that is slower than the usual case, each timed beside that case.
+
+Usage: python benchmarks/slower.py
+"""
+
+import warnings
+
+import numpy as np
+from speed import shown, timed
+from works import NEAR, VONB, fish
+
+import nlsgrowth as ng
+
+STICK = "length ~ a + b*pmin(age, T) + c*pmax(age - T, 0)"
+
+
+def cases():
+    few, many = fish(300, whole=False), fish(5000).assign(g=np.arange(5000) // 50)
+
+    def refits(formula, start, **options):
+        fit = ng.nls(formula, few, start, **options)
+        return lambda: fit.bootstrap(999, seed=1)
+
+    def each(formula, **options):
+        return lambda: ng.fit_each(formula, many, "g", **options)
+
+    def shuffles(scheme, errors):
+        compared = ng.compare("length ~ age", many[:500], "g", errors=errors, hypotheses=[])
+        return lambda: compared.randomize(99, scheme, seed=1)
+
+    yield "999 refits of 300 distinct ages", refits(VONB, NEAR)
+    own = {"rise": lambda x: 1 - np.exp(-x)}
+    yield "… with a Python function", refits("length ~ Linf*rise(k*(age - t0))", NEAR, env=own)
+    yield "… of a broken stick", refits(STICK, {"a": 10, "b": 8, "c": 1, "T": 5})
+    yield "fit_each on 100 groups, a written mean with a start", each(VONB, start=NEAR)
+    yield "… with no start", each(VONB)
+    yield '… a catalogue curve with errors="cv"', each("length ~ age", errors="cv")
+    yield "99 shuffles of 10 groups within ages", shuffles("within_age", "normal")
+    yield '… with errors="cv"', shuffles("within_age", "cv")
+    yield '… and scheme="pairs"', shuffles("pairs", "cv")
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", ng.FitWarning)
+    print("| Work | Time |\n|---|---|")
+    for name, work in cases():
+        print(f"| {name} | {shown(timed(work)[0])} |", flush=True)
