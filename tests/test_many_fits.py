@@ -128,7 +128,9 @@ def test_all_ranks_one_form_of_each_curve(males):
         {"errors": "cv"},
         {"fixed": {"t0": 0}, "n_jobs": 2},
         {"start": {"Linf": 50, "k": 0.1, "t0": 0}},
-        {"upper": {"k": 0.3}},
+        pytest.param(
+            {"upper": {"k": 0.3}}, marks=pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+        ),
         {"curve": "logistic", "fixed": {"ti": 1}},
         {"formula": "length ~ A*(1 - exp(-b*age)) + c*(n > 1)", "start": {"A": 50, "b": 1, "c": 0}},
         {"formula": "length ~ a + b*(age - mean(age))", "start": {"a": 1, "b": 1}},
@@ -136,7 +138,6 @@ def test_all_ranks_one_form_of_each_curve(males):
     ],
     ids=str,
 )
-@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
 def test_each_group_gets_the_fit_that_it_would_get_alone(lakes, options):
     options = {"formula": "length ~ age"} | options
     table = ng.fit_each(data=lakes, by="lake", **options)

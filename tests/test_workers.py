@@ -130,10 +130,12 @@ def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
     screen.isatty = lambda: terminal
     monkeypatch.setattr(sys, "stderr", screen)
     monkeypatch.setattr(progress, "_DELAY", 0)
+    JOBS["bootstrap"](None)
+    assert ("Refitting" in screen.getvalue()) == terminal
     monkeypatch.setattr(randomization, "_HELD_AT_ONCE", 6000)
     JOBS["randomize"](None)
     estimator(fish(30)).confint()
-    for title in ("Shuffling", "Refitting", "Profiling"):
+    for title in ("Shuffling", "Profiling"):
         assert (title in screen.getvalue()) == terminal
 
 

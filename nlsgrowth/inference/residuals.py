@@ -1,5 +1,6 @@
 """Residuals, and the tests and panels that nlstools makes of them."""
 
+import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -14,7 +15,6 @@ from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.present.coefficients import format_p_values
 from nlsgrowth.present.inference_figures import draw_residuals
 from nlsgrowth.present.report import Printable, Report, paragraph
-from nlsgrowth.solve.threads import libraries_muted
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -104,7 +104,8 @@ class Diagnostics(Printable):
 
 
 def _shapiro(x: Floats) -> Test:
-    with libraries_muted:  # of more than 5,000 rows, which the summary says in its own words
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*N > 5000")  # the summary says so in its own words
         return Test(*map(float, stats.shapiro(x)))
 
 
