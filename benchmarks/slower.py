@@ -4,6 +4,8 @@ Usage: python benchmarks/slower.py
 """
 
 import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import numpy as np
 from speed import shown, timed
@@ -13,18 +15,20 @@ import nlsgrowth as ng
 
 STICK = "length ~ a + b*pmin(age, T) + c*pmax(age - T, 0)"
 
+Job = Callable[[], Any]
 
-def cases():
+
+def cases() -> Iterator[tuple[str, Job]]:
     few, many = fish(300, whole=False), fish(5000).assign(g=np.arange(5000) // 50)
 
-    def refits(formula, start, **options):
+    def refits(formula: str, start: dict[str, Any], **options: Any) -> Job:
         fit = ng.nls(formula, few, start, **options)
         return lambda: fit.bootstrap(999, seed=1)
 
-    def each(formula, **options):
+    def each(formula: str, **options: Any) -> Job:
         return lambda: ng.fit_each(formula, many, "g", **options)
 
-    def shuffles(scheme, errors):
+    def shuffles(scheme: str, errors: str) -> Job:
         compared = ng.compare("length ~ age", many[:500], "g", errors=errors, hypotheses=[])
         return lambda: compared.randomize(99, scheme, seed=1)
 

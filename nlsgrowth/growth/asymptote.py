@@ -187,15 +187,18 @@ def judge(
     return Estimate(estimate.problem, replace(optimum, verdict=verdict)), notes
 
 
+def parameter_sizes(call: CurveCall, theta: Floats, span: Floats | float) -> Floats:
+    """Return what each SE is measured against: its parameter, or for an age the `span` of ages."""
+    ages = call.positions[:, [p.is_age for p in call.curve.parameters.values()]]
+    return np.where(np.isin(np.arange(theta.shape[-1]), ages), span, np.abs(theta))
+
+
 def _loose(estimate: Estimate, call: CurveCall) -> Bools:
-    """Return the parameters whose SEs are many times their own size, or an age's the range."""
-    sizes, optimum = np.append(np.abs(estimate.theta), 0.0), estimate.optimum
-    sizes[call.positions[:, [p.is_age for p in call.curve.parameters.values()]]] = np.ptp(call.age)
+    """Return the parameters whose SEs are many times their size."""
+    sizes, optimum = parameter_sizes(call, estimate.theta, np.ptp(call.age)), estimate.optimum
     in_curve = np.isin(np.arange(len(estimate.theta)), call.positions)
     on_bound = estimate.problem.parameters.box.touched(estimate.theta)
-    loose: Bools = (
-        in_curve & ~on_bound & ~(estimate.se <= (LOOSE if optimum.sound else 3) * sizes[:-1])
-    )
+    loose: Bools = in_curve & ~on_bound & ~(estimate.se <= (LOOSE if optimum.sound else 3) * sizes)
     loose[list(optimum.verdict.confounded)] = True
     return loose
 

@@ -13,7 +13,7 @@ from nlsgrowth.curves.samples import Samples
 from nlsgrowth.errors import NlsgrowthError
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.vectors import ELEMENTWISE, FUNCTIONS
-from nlsgrowth.growth.asymptote import LOOSE, is_endless, is_extrapolated
+from nlsgrowth.growth.asymptote import LOOSE, is_endless, is_extrapolated, parameter_sizes
 from nlsgrowth.growth.request import Request
 from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.design import members_of, number_rows
@@ -184,8 +184,7 @@ def _is_as_reported(call: CurveCall, theta: Floats, errors: Floats, span: Floats
     )
     if curve.kind == "simple":
         return plain
-    sizes, ages = np.abs(theta), call.positions[0, [p.is_age for p in curve.parameters.values()]]
-    sizes[:, ages[ages >= 0]] = span[:, None]
+    sizes = parameter_sizes(call, theta, span[:, None])
     return np.asarray(plain & (errors <= LOOSE * sizes).all(axis=1))
 
 

@@ -53,8 +53,10 @@ def along_kinks(surface: Surface, found: Descent, box: Box, held: Bools | None =
 
     The gradient of one that it solves is the blend of the two faces' gradients that vanishes.
     """
+    if surface.smooth:
+        return found
     stalled = np.flatnonzero(np.isfinite(found.offset) & (found.offset > TOLERANCE))
-    if surface.smooth or not stalled.size:
+    if not stalled.size:
         return found
     held = np.zeros(found.theta.shape, dtype=bool) if held is None else held
     result = found.take(np.arange(len(held)))

@@ -8,6 +8,7 @@ from nlsgrowth.arrays import Bools, Floats, order_for
 from nlsgrowth.solve.arrow import Arrow, composed
 
 _RIDGE = 1e-15  # keeps a singular system solvable
+_LEAST = 1e-9  # the smallest eigenvalue that `made_positive` leaves
 _SINGULAR = 1e-13  # the smallest eigenvalue of a scaled curvature that is not rounding
 
 
@@ -36,10 +37,10 @@ def solve(matrix: Floats, right: Floats) -> Floats:
 
 def made_positive(matrix: Floats) -> Floats:
     """Turn each scaled matrix's negative curvature into positive."""
-    if arrow := Arrow.of(matrix, least=1e-9):
+    if arrow := Arrow.of(matrix, least=_LEAST):
         return arrow.rebuilt()
     spectrum, basis = np.linalg.eigh(matrix)
-    return composed(np.maximum(np.abs(spectrum), 1e-9), basis)
+    return composed(np.maximum(np.abs(spectrum), _LEAST), basis)
 
 
 def diagonalized(matrix: Floats) -> tuple[Floats, Floats]:
