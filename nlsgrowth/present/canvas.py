@@ -1,6 +1,8 @@
 """What all figures share: axes to draw on, colours, and labels that stay plain text."""
 
 import math
+import sys
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from nlsgrowth.arrays import Floats
@@ -38,7 +40,22 @@ def panels(
     if fig is None:
         side = min(3.3, 14 / columns)
         fig = new_figure(side * columns + 0.3, 0.88 * side * rows + 0.3)
+    vars(fig).setdefault("_repr_mimebundle_", partial(_show_once, fig))
     return fig, [fig.add_subplot(rows, columns, i + 1) for i in range(n)]
+
+
+def _show_once(fig: "Figure", **_: Any) -> None:
+    """Close a figure that is the value of a notebook's cell. IPython calls this as it shows one.
+
+    The inline backend ends each cell by showing and closing the figures that are still open, which
+    would be this one again. A closed figure can still be drawn on, shown and saved.
+    """
+    from matplotlib import figure, pyplot
+
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    is_value = shell is not None and shell.displayhook.is_active
+    if is_value and isinstance(fig, figure.Figure) and "inline" in pyplot.get_backend():
+        pyplot.close(fig)
 
 
 def plain(text: str) -> str:
