@@ -75,7 +75,8 @@ def r_reading(file: str, origin: Origin) -> list[str]:
     caution = (
         "# R reads this file less forgivingly: check the table, or save it again as plain CSV."
     )
-    return [line] if origin.tidy else [caution, line]
+    numbers = [f"data[[{n}]] <- as.numeric(data[[{n}]])" for n in map(_text, origin.durations)]
+    return [line, *numbers] if origin.tidy else [caution, line, *numbers]
 
 
 def r_subset(subset: str | None, data: Sequence[str]) -> list[str]:

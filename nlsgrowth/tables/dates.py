@@ -11,6 +11,10 @@ import pandas as pd
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, count, listing
 
+#: The units of R's difftime, and the key in a frame's `attrs` that holds each such column's own.
+SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
+R_UNITS = "difftime_units"
+
 _TIME = r"(?:[ T,]+\d{1,2}[:.]\d\d.*)?"
 _NUMERIC = re.compile(rf"(\d{{1,2}})[-/. ]+(\d{{1,2}})[-/. ]+(\d{{4}}|\d\d)\.?{_TIME}")
 _YEAR_FIRST = re.compile(
@@ -27,6 +31,14 @@ _WORDED = [
         (r"(?P<year>\d{4})", _MONTH, _DAY),
     )
 ]
+
+
+def holds_durations(column: "pd.Series[Any]") -> bool:
+    return pd.api.types.infer_dtype(column, skipna=True).startswith("timedelta")
+
+
+def durations_in(column: "pd.Series[Any]", unit: str) -> Floats:
+    return np.asarray(pd.to_timedelta(column) / pd.Timedelta(seconds=SECONDS_IN[unit]), dtype=float)
 
 
 def holds_dates(column: "pd.Series[Any]") -> bool:

@@ -11,6 +11,7 @@ import pandas as pd
 from nlsgrowth.errors import DataError, NlsgrowthError
 from nlsgrowth.tables import limits, stored, suspects, workbooks
 from nlsgrowth.tables.cells import MISSING, typed_frame
+from nlsgrowth.tables.dates import R_UNITS
 from nlsgrowth.tables.decoding import decode
 from nlsgrowth.tables.delimited import split
 from nlsgrowth.tables.layout import find_table
@@ -42,6 +43,7 @@ class Origin(NamedTuple):
     skipped: int = 0  # lines above the header
     missing: tuple[str, ...] = ()  # the spellings of a missing value that it has
     tidy: bool = True  # whether that is all there was to it
+    durations: tuple[str, ...] = ()  # the columns that are difftimes in R
 
 
 def read_table(
@@ -138,7 +140,7 @@ def _parse(
         return stored.read_parquet(raw), Origin(kind)
     if kind in ("rds", "RData"):
         frame, name = stored.read_r(raw, sheet)
-        return frame, Origin(kind, name)
+        return frame, Origin(kind, name, durations=tuple(frame.attrs.get(R_UNITS, ())))
     if kind == "text":
         for signature, what in _FOREIGN.items():
             if raw.removeprefix(b"\xef\xbb\xbf").lstrip()[:8].startswith(signature) and (

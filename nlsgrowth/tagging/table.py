@@ -13,7 +13,13 @@ from nlsgrowth.formula.scope import RowNames
 from nlsgrowth.model.columns import Source, Table, as_frame
 from nlsgrowth.model.observations import for_each_row
 from nlsgrowth.tables import roles
-from nlsgrowth.tables.dates import decimal_years, holds_dates, read_dates
+from nlsgrowth.tables.dates import (
+    decimal_years,
+    durations_in,
+    holds_dates,
+    holds_durations,
+    read_dates,
+)
 
 DAYS = 365.25  # in a year
 _YEARS_IN = {"days": 1 / DAYS, "weeks": 7 / DAYS, "months": 1 / 12, "years": 1.0}
@@ -49,6 +55,7 @@ def tag_table(
         The time between them. With `t1`, it gives a calendar too.
     unit : {"years", "months", "weeks", "days"}
         Of `liberty`, or of numeric `t1` and `t2`. By default years, or what `liberty`'s name says.
+        A timedelta, or R's difftime, has its own unit and needs none.
     dayfirst : bool, optional
         How to read 03/04/2008, if no other date settles it.
 
@@ -79,6 +86,7 @@ def tag_table(
     table = pd.DataFrame(columns, index=frame.index).assign(
         **{str(n): x.array for n, x in others.items()}
     )
+    table.attrs = dict(frame.attrs)
     _check_liberty(table)
     return table
 
@@ -117,7 +125,10 @@ def find_roles(frame: pd.DataFrame, given: Mapping[str, str | None]) -> dict[str
     timed = (
         "liberty" in named or (look("t2") and look("t1")) or (look("liberty") and "t2" not in named)
     )
-    if not timed:
+    durations = [name for name in names if holds_durations(frame[name])] if not timed else []
+    if len(durations) == 1 and "t2" not in named:
+        named["liberty"] = durations[0]
+    elif not timed:
         raise DataError(
             "Tag returns need the times of release and recapture (t1 and t2), or the time at"
             f" liberty. Name them among {listing(map(repr, names))}."
@@ -149,6 +160,8 @@ def as_tags(tags: Table) -> pd.DataFrame:
 def with_liberty(data: Table) -> pd.DataFrame:
     """Return a table with whichever of `dT` and `T2` follows from the others."""
     frame = as_frame(data)
+    if "dT" in frame and holds_durations(frame["dT"]):
+        frame = frame.assign(dT=_years(frame, "dT", 1))
     given = {
         f"T{i}": frame.get(f"T{i}", None if "dT" in frame else frame.get(f"date{i}"))
         for i in (1, 2)
@@ -194,11 +207,21 @@ def _numbers(frame: pd.DataFrame, name: str) -> Floats:
     return np.array(for_each_row(node, Source(frame, None).scope([node])[0]))
 
 
+def _years(frame: pd.DataFrame, name: str, years: float) -> Floats:
+    """Return a length of time in years. A plain 1 stands for `years` of them."""
+    if holds_durations(frame[name]):
+        return durations_in(frame[name], "days") / DAYS
+    return _numbers(frame, name) * years
+
+
 def _times(
     frame: pd.DataFrame, named: Mapping[str, str], years: float, dayfirst: bool | None
 ) -> dict[str, Any]:
     ends = {named[role]: frame[named[role]] for role in ("t1", "t2") if role in named}
-    free = _numbers(frame, named["liberty"]) * years if "liberty" in named else None
+    free = _years(frame, named["liberty"], years) if "liberty" in named else None
+    if ends and all(map(holds_durations, ends.values())):  # since some origin: no calendar
+        since = [_years(frame, name, years) for name in ends]
+        return {"dT": since[1] - since[0] if free is None else free}
     if any(map(holds_dates, ends.values())):
         dates = read_dates(ends, dayfirst)
         if free is not None:
