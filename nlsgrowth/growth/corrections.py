@@ -77,8 +77,7 @@ def with_survey(request: Request, given: PerRow, ageing_cv: float | None) -> Req
     if isinstance(given, str):
         weights = for_each_row(parse_expression(given), data.scope)
     elif given is not None:
-        index = request.source.scope(variables(request.formula.left).values())[1]
-        weights = per_row("sampling_weights", given, index)[data.scope.rows.positions]
+        weights = per_row("sampling_weights", given, request.source)[data.scope.rows.positions]
     if (bad := ~((weights > 0) & np.isfinite(weights)) & (data.weights > 0)).any():
         raise DataError(
             f"sampling_weights must be above 0, but are {data.scope.rows.describe(bad, weights)}."

@@ -1,7 +1,7 @@
 """A caller's table or `env`, read into the vectors that formulas use. Nothing is changed."""
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -13,9 +13,11 @@ from nlsgrowth.curves.catalogue import MACROS
 from nlsgrowth.errors import DataError, suggestion
 from nlsgrowth.formula.external import Portable
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.nodes import Column, Name, name_node
+from nlsgrowth.formula.nodes import Column, Name, Node, name_node
 from nlsgrowth.formula.numerals import format_number
 from nlsgrowth.formula.scope import RowNames, Scope, Vector
+from nlsgrowth.model.alignment import aligned, from_polars, has_labels, used_by_row
+from nlsgrowth.tables.dates import R_UNITS, durations_in
 
 #: A data frame, a mapping of arrays, or the path of a file. A polars frame will do too.
 Table = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
@@ -27,7 +29,7 @@ _SCALARS = (Real, str, np.bool_)
 
 def to_vector(name: str, values: Any) -> Vector:
     """Return a copy of `values` as numbers or as a factor. Blank text is missing."""
-    if isinstance(values, pd.DataFrame):
+    if isinstance(values := from_polars(values), pd.DataFrame):
         raise DataError(f"There is more than one column named {name!r}.")
     if isinstance(values, np.ma.MaskedArray):
         values = values.ravel().tolist()
@@ -40,7 +42,7 @@ def to_vector(name: str, values: Any) -> Vector:
         values = np.reshape(values, -1)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
         return np.array(values, dtype=float if values.dtype.kind == "f" else None)
-    return _from_series(name, pd.Series(values))
+    return _from_series(name, values if isinstance(values, pd.Series) else pd.Series(values))
 
 
 def _from_series(name: str, series: "pd.Series[Any]") -> Vector:
@@ -49,6 +51,13 @@ def _from_series(name: str, series: "pd.Series[Any]") -> Vector:
         codes = np.array(series.cat.codes, dtype=np.intp)
         return _without_blanks(Factor(codes, labels, bool(series.cat.ordered)))
     kind = pd.api.types.infer_dtype(series, skipna=True)
+    if kind.startswith("timedelta"):
+        if unit := series.attrs.get(R_UNITS, {}).get(series.name):
+            return durations_in(series, unit)  # as R's as.numeric() gives
+        raise DataError(
+            f"column {name!r} holds timedelta values, which have no one unit. Convert them to plain"
+            " numbers: for days, divide by pd.Timedelta(days=1)."
+        )
     if kind.startswith(("date", "time", "period", "complex")):
         raise DataError(f"column {name!r} holds {kind} values. Convert them to plain numbers.")
     if kind in ("integer", "boolean") and not series.isna().any():
@@ -74,26 +83,14 @@ def _without_blanks(factor: Factor) -> Factor:
 
 
 def _loaded(data: Any) -> _Loaded:
-    if isinstance(data, pd.DataFrame | Mapping):
-        return data
+    if isinstance(table := from_polars(data), pd.DataFrame):
+        return table
+    if isinstance(data, Mapping):
+        return {name: from_polars(values) for name, values in data.items()}
     if isinstance(data, str | os.PathLike):
         from nlsgrowth.tables.reading import read_table
 
         return read_table(data)
-    if type(data).__module__.startswith("polars") and hasattr(data, "lazy"):
-        columns = {}
-        for column in data.lazy().collect().iter_columns():
-            levels = (
-                getattr(column.dtype, "categories", None)
-                if type(column.dtype).__name__ == "Enum"
-                else None
-            )
-            columns[column.name] = (
-                column.to_numpy()
-                if levels is None
-                else pd.Categorical(column.to_list(), list(levels))
-            )
-        return pd.DataFrame(columns)
     raise DataError(
         f"data must be a data frame, a mapping of arrays or a path, not {type(data).__name__}."
     )
@@ -103,10 +100,31 @@ def as_frame(data: Table) -> pd.DataFrame:
     """Return the data as a frame, which may be the caller's own and must not be changed."""
     if isinstance(data := _loaded(data), pd.DataFrame):
         return data
+    labelled = (x.index for x in data.values() if isinstance(x, pd.Series))
+    index = max(labelled, key=len, default=None)
+    columns = {name: aligned(repr(name), x, index, allow_gaps=True) for name, x in data.items()}
+    _check_one_order(data, index)
     try:
-        return pd.DataFrame(dict(data), index=None if any(map(np.ndim, data.values())) else [0])
+        return pd.DataFrame(columns, index=index if any(map(np.ndim, data.values())) else [0])
     except ValueError as error:
         raise DataError(f"The columns cannot be put in one table: {error}.") from error
+
+
+def _check_one_order(columns: Mapping[str, Any], index: "pd.Index[Any] | None") -> None:
+    """Refuse a plain array among Series in different orders: it could follow any of them."""
+    if index is None:
+        return
+    vectors = {name: x for name, x in columns.items() if _length(x) == len(index)}
+    plain = [name for name, x in vectors.items() if not isinstance(x, pd.Series)]
+    if plain and any(has_labels(x, index) and not x.index.equals(index) for x in vectors.values()):
+        raise DataError(
+            f"{plain[0]!r} has no index, and the Series beside it have their rows in different"
+            " orders. Put them in one data frame."
+        )
+
+
+def _length(values: Any) -> int | None:
+    return len(values) if isinstance(values, _ARRAYS) and getattr(values, "ndim", 1) == 1 else None
 
 
 def is_missing(vector: Vector) -> Bools:
@@ -124,6 +142,9 @@ class Source:
         self.columns = [str(name) for name in self._data]
         self.names = [*self.columns, *self._env]
         self._alias_of_data: str | None = None
+        # The first scope settles the rows of a mapping, so that later ones have the same.
+        self._labels = self._data.index if isinstance(self._data, pd.DataFrame) else None
+        self._n = None if self._labels is None else len(self._labels)
 
     def __contains__(self, name: str) -> bool:
         """Whether `name` stands for a value."""
@@ -131,23 +152,38 @@ class Source:
 
     def column(self, name: str) -> "pd.Series[Any]":
         """Return a column with the caller's own type."""
-        return pd.Series(self._find(name_node(name)))
+        return pd.Series(self.aligned(repr(name), self._find(name_node(name))))
+
+    def aligned(self, name: str, values: Any) -> Any:
+        """Return values for the rows of the scope, in their order."""
+        return aligned(name, from_polars(values), self._labels)
+
+    @property
+    def index(self) -> "pd.Index[Any]":
+        """The labels of the rows of the scope, or else their numbers from 0."""
+        return pd.RangeIndex(self._n or 0) if self._labels is None else self._labels
 
     def scope(
-        self, wanted: Iterable[Name | Column], n: int | None = None
+        self,
+        wanted: Iterable[Name | Column],
+        n: int | None = None,
+        trees: Iterable[Node | None] = (),
     ) -> tuple[Scope, "pd.Index[Any]"]:
         """Return a scope with those of the `wanted` names that exist, and the rows' labels.
 
         A vector with one element for each row is a column, and any other a constant. Without a
-        data frame, there are `n` rows, or else as many as the first vector has elements.
+        data frame, there are `n` rows, or else as many as the first vector has elements. A Series
+        is matched to the rows by its index, unless `trees` use it only as a whole.
         """
         found = {node.name: self._find(node) for node in wanted}
-        vectors = {
-            name: to_vector(name, value)
+        values = {
+            name: value
             for name, value in found.items()
             if isinstance(value, (*_ARRAYS, *_SCALARS, pd.DataFrame)) and not self._opaque(name)
         }
-        index = self._index(found, vectors, n)
+        values = self._matched(values, n, [tree for tree in trees if tree])
+        vectors = {name: to_vector(name, value) for name, value in values.items()}
+        index = self.index
         plain = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
         by_row = {
             name
@@ -168,6 +204,39 @@ class Source:
         )
         return scope, index
 
+    def _matched(self, values: dict[str, Any], n: int | None, trees: list[Node]) -> dict[str, Any]:
+        """Settle the rows, and return the values with the Series among them in that order."""
+        functions = [name for name, value in self._env.items() if callable(value)]
+        needed = {name for tree in trees for name in used_by_row(tree, functions)}
+        passed = {name for tree in trees for name in used_by_row(tree)} if trees else values.keys()
+        if not isinstance(self._data, pd.DataFrame) and (
+            self._n is None or n not in (None, self._n)
+        ):
+            self._settle_rows(values, n, passed)
+        index, matched = self.index, dict(values)
+        for name, x in values.items():
+            if not isinstance(x, pd.Series) or len(x) == 1:
+                continue
+            # A Python function may want a whole vector, and then only the length can tell.
+            if name in needed or (name in passed and len(x) == len(index)) or has_labels(x, index):
+                matched[name] = self.aligned(repr(name), x)
+        return matched
+
+    def _settle_rows(
+        self, values: Mapping[str, Any], n: int | None, by_row: Collection[str]
+    ) -> None:
+        if n is None:
+            sizes = (len(to_vector(name, x)) for name, x in values.items())
+            n = next((size for size in sizes if size != 1), int(bool(values)))
+        rows = {name: x for name, x in values.items() if name in by_row}
+        own = {name: x for name, x in rows.items() if name in self._data and _length(x) == n}
+        # Plain arrays in the data do not take their labels from a Series in env.
+        labelled = (
+            x.index for x in (own or rows).values() if isinstance(x, pd.Series) and len(x) == n
+        )
+        self._n, self._labels = n, next(labelled, None)
+        _check_one_order(rows, self._labels)
+
     def _opaque(self, name: str) -> bool:
         """Whether `name` is a table or matrix in env, which only a Python function can use."""
         value = None if name in self.columns else self._env.get(name)
@@ -175,15 +244,18 @@ class Source:
 
     def _find(self, node: Name | Column) -> Any:
         if isinstance(node, Name):
-            return self._data[node.name] if node.name in self._data else self._env.get(node.name)
+            if node.name in self._data:
+                return self._data[node.name]
+            value = self._env.get(node.name)
+            return value if hasattr(value, "lazy") else from_polars(value)
         table = self._frame(node)
         if node.column not in table:
             hint = suggestion(node.column, map(str, table))
             raise node.span.error(f"{node.frame} has no column {node.column!r}.{hint}")
-        return table[node.column]
+        return from_polars(table[node.column])
 
     def _frame(self, node: Column) -> _Loaded:
-        table = self._env.get(node.frame)
+        table = from_polars(self._env.get(node.frame))
         if isinstance(table, pd.DataFrame | Mapping):
             return table
         # A ported script calls the data by its own name for them. One such name is enough.
@@ -194,19 +266,7 @@ class Source:
             f"{node.frame!r} is not a data frame in env. Pass env={{{node.frame!r}: ...}}."
         )
 
-    def _index(
-        self, found: Mapping[str, Any], vectors: Mapping[str, Vector], n: int | None
-    ) -> "pd.Index[Any]":
-        if isinstance(self._data, pd.DataFrame):
-            return self._data.index
-        for name, vector in vectors.items():
-            if len(vector) == n or (n is None and len(vector) != 1):
-                value = found[name]
-                return value.index if isinstance(value, pd.Series) else pd.RangeIndex(len(vector))
-        return pd.RangeIndex(int(bool(vectors)) if n is None else n)
-
     def longest(self, wanted: Iterable[Name | Column]) -> int | None:
         """Return the length of the longest `wanted` vector, if any has more than one element."""
-        values = (self._find(node) for node in wanted)
-        sizes = [len(v) for v in values if isinstance(v, _ARRAYS) and getattr(v, "ndim", 1) == 1]
-        return max((size for size in sizes if size != 1), default=None)
+        sizes = (_length(self._find(node)) for node in wanted)
+        return max((size for size in sizes if size is not None and size != 1), default=None)

@@ -18,6 +18,7 @@ from nlsgrowth.formula.indexing import positions
 from nlsgrowth.formula.nodes import Column, Formula, Name, Node, name_node, variables
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.scope import Scope, Vector
+from nlsgrowth.model.alignment import aligned
 from nlsgrowth.model.columns import Source, is_missing, to_vector
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.survey import Survey
@@ -78,6 +79,7 @@ def observe(
     weights_tree, subset_tree = (
         parse_expression(x) if isinstance(x, str) else None for x in (weights, subset)
     )
+    also = list(also)
     further = list(variables(*also).values())
     in_formula = [
         n for n in variables(formula.left, formula.right).values() if n.name not in parameters
@@ -87,12 +89,14 @@ def observe(
         if isinstance(node, Name) and node.name not in source.names and node.name not in CONSTANTS:
             raise unknown_name(node, [*source.names, *parameters])
     on_left = [node for node in variables(formula.left).values() if node.name not in parameters]
-    whole, index = source.scope(wanted, source.longest(on_left) or source.longest(in_formula))
+    trees = [formula.left, formula.right, *also, weights_tree, subset_tree]
+    n = source.longest(on_left) or source.longest(in_formula)
+    whole, index = source.scope(wanted, n, trees)
     if not len(index):
         raise DataError("The data have no rows.")
 
-    chosen, undecided = _subset(subset_tree, subset, whole, index)
-    w = _weights(weights_tree, weights, whole, index)
+    chosen, undecided = _subset(subset_tree, subset, whole, source)
+    w = _weights(weights_tree, weights, whole, source)
     names = dict.fromkeys(
         node.name for node in [*in_formula, *further, *variables(weights_tree).values()]
     )
@@ -103,7 +107,7 @@ def observe(
     incomplete = np.zeros(len(index), dtype=bool)[chosen]
     for gap in gaps.values():
         incomplete |= gap
-    missing = {name: n for name, gap in gaps.items() if (n := int(np.count_nonzero(gap)))}
+    missing = {name: int(np.count_nonzero(gap)) for name, gap in gaps.items() if gap.any()}
     missing |= {"subset": undecided} if undecided else {}
 
     scope = replace(whole, columns=columns)
@@ -129,7 +133,8 @@ def new_scope(
         if plain in source and name not in home.parameters and name not in home.constants:
             wanted[name] = Name(node.span, plain)
     every = list(map(name_node, source.columns))
-    new, index = source.scope(wanted.values(), source.longest(wanted.values() or every) or 1)
+    n = source.longest(wanted.values() or every) or 1
+    new, index = source.scope(wanted.values(), n, wanted.values())
     columns: dict[str, Vector] = {}
     for name, node in wanted.items():
         vector = new.columns.get(node.name, new.constants.get(node.name))
@@ -140,22 +145,25 @@ def new_scope(
 
 
 def _subset(
-    tree: Node | None, given: PerRow, scope: Scope, index: "pd.Index[Any]"
+    tree: Node | None, given: PerRow, scope: Scope, source: Source
 ) -> tuple[Ints | slice, int]:
     """Return the chosen rows, and the number for which the condition is missing."""
     if given is None:
         return slice(None), 0
+    index = source.index
     if tree is not None:
         values, logical = evaluate(tree, scope)
+        # A column of True and False that has gaps is held as numbers.
+        if len(values) == len(index) and np.isnan(values).any():
+            logical = logical or bool(np.isin(values[~np.isnan(values)], (0, 1)).all())
         picks = positions(values, len(index), tree, logical=logical)
     else:
-        if pd.api.types.infer_dtype(np.ravel(np.asarray(given, dtype=object))) != "boolean" and (
-            str(getattr(given, "dtype", "")) != "boolean"
-        ):
+        flags = np.ravel(np.asarray(given := source.aligned("subset", given), dtype=object))
+        if pd.api.types.infer_dtype(flags[~pd.isna(flags)]) not in ("boolean", "empty"):
             raise DataError(
                 "subset must be True or False for each row, or R text such as 'age > 1' or '1:10'."
             )
-        mask = per_row("subset", given, index)
+        mask = _one_for_each("subset", given, len(index))
         picks = np.where(np.isnan(mask), -1, np.arange(len(mask)))[mask != 0]
     if not (picks >= 0).any():
         raise DataError(
@@ -173,10 +181,10 @@ def _levels(tree: Node | None, scope: Scope) -> str:
     )
 
 
-def _weights(tree: Node | None, given: PerRow, scope: Scope, index: "pd.Index[Any]") -> Floats:
+def _weights(tree: Node | None, given: PerRow, scope: Scope, source: Source) -> Floats:
     if given is None:
-        return np.ones(len(index))
-    return per_row("weights", given, index) if tree is None else for_each_row(tree, scope)
+        return np.ones(len(source.index))
+    return per_row("weights", given, source) if tree is None else for_each_row(tree, scope)
 
 
 def for_each_row(tree: Node, scope: Scope) -> Floats:
@@ -188,20 +196,23 @@ def for_each_row(tree: Node, scope: Scope) -> Floats:
     return values
 
 
-def per_row(name: str, given: Any, index: "pd.Index[Any]") -> Floats:
-    """Return an array argument as one number for each row. A reordered Series is realigned."""
-    reordered = isinstance(given, pd.Series) and not given.index.equals(index)
-    if reordered and given.index.is_unique and len(given) == len(index):
-        given = given.reindex(index) if index.isin(given.index).all() else given
+def per_row(name: str, given: Any, rows: "Source | pd.Index[Any]") -> Floats:
+    """Return an array argument as one number for each row. A Series is matched by its index."""
+    if isinstance(rows, Source):
+        return _one_for_each(name, rows.aligned(name, given), len(rows.index))
+    return _one_for_each(name, aligned(name, given, rows), len(rows))
+
+
+def _one_for_each(name: str, given: Any, n: int) -> Floats:
     vector = to_vector(name, given)
     if isinstance(vector, Factor):
         raise DataError(f"{name} must be numbers, not text.")
-    if len(vector) != len(index) and np.ndim(given):
+    if len(vector) != n and np.ndim(given):
         raise DataError(
             f"{name} has {count(len(vector), 'value')}, but the data have"
-            f" {count(len(index), 'row')} (before any subset)."
+            f" {count(n, 'row')} (before any subset)."
         )
-    return np.broadcast_to(vector, len(index)).astype(float)
+    return np.broadcast_to(vector, n).astype(float)
 
 
 def _no_rows(missing: dict[str, int]) -> DataError:

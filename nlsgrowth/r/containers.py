@@ -32,12 +32,16 @@ def data_frame(arguments: Sequence[tuple[str, Any]]) -> pd.DataFrame:
     if len(sizes) > 1 and any(not size or max(sizes) % size for size in sizes):
         raise DataError(f"data.frame() has columns of {listing(map(str, sorted(sizes)))} rows.")
     whole = (pd.Series(x) for _, x in columns)
-    return pd.DataFrame(
+    frame = pd.DataFrame(
         {
             name: x.iloc[np.resize(np.arange(len(x)), max(sizes))].reset_index(drop=True)
             for name, x in zip(names, whole, strict=True)
         }
     )
+    # Columns of one table keep its labels, by which further Series are matched to them.
+    indexes = [x.index for _, x in columns if isinstance(x, pd.Series) and len(x) == len(frame)]
+    shared = indexes and all(index.equals(indexes[0]) for index in indexes)
+    return frame.set_axis(indexes[0]) if shared else frame
 
 
 def nrow(x: pd.DataFrame) -> int:

@@ -17,6 +17,7 @@ from nlsgrowth.formula.nodes import Call, Node, name_node
 from nlsgrowth.formula.parser import parse_call
 from nlsgrowth.formula.tokens import NAME
 from nlsgrowth.formula.vectors import FUNCTIONS
+from nlsgrowth.model.alignment import from_polars, in_one_order
 from nlsgrowth.model.columns import Source
 from nlsgrowth.r import containers, fits, generics, minimum, nlstools, stream
 
@@ -92,7 +93,7 @@ def evaluate(text: str, /, **names: Any) -> Any:
 
 class _Evaluator:
     def __init__(self, names: Mapping[str, Any]) -> None:
-        self._names = dict(names)
+        self._names = {name: from_polars(value) for name, value in names.items()}
 
     def value(self, node: Node) -> Any:
         match node:
@@ -134,8 +135,13 @@ class _Evaluator:
         if name == "[":
             return containers.cells(*map(self.value, call.children), call)  # type: ignore[call-arg]
         if name == "data.frame":
+            whole = [x for x in call.children if isinstance(x, nodes.Name | nodes.Column)]
+            known = in_one_order({x.span.text: self.value(x) for x in whole})
             return containers.data_frame(
-                [(n or x.span.text, self.value(x)) for n, x in call.arguments]
+                [
+                    (n or x.span.text, known[x.span.text] if x in whole else self.value(x))
+                    for n, x in call.arguments
+                ]
             )
         if repeated := {label for label in labels if label and labels.count(label) > 1}:
             raise call.span.error(f"{name}() is given {min(repeated)!r} twice.")
@@ -202,6 +208,8 @@ class _Evaluator:
                 while name in known or name in self._names:  # a random call can come twice
                     name += " "
                 known[name] = self.value(node)
+                if isinstance(node, nodes.Index) and isinstance(known[name], pd.Series):
+                    known[name] = _as_placed(known[name])
                 text += tree.span.source[done : node.span.start] + quote_name(name)
                 done = node.span.end
         return text + tree.span.source[done : tree.span.end], known
@@ -217,6 +225,7 @@ class _Evaluator:
         known = {
             n: worked[n] if n in worked else self.value(x) for n, x in used.items() if n != "pi"
         }
+        known = in_one_order(known)
         tables = {name: x for name, x in known.items() if isinstance(x, pd.DataFrame)}
         for name, table in tables.items():
             known[name] = _as_vector(table, used[name], whole)
@@ -228,6 +237,12 @@ class _Evaluator:
             if isinstance(x, pd.Series) and len(x) == len(result) > 1:
                 return pd.Series(result, index=x.index)
         return result.item() if len(result) == 1 else result
+
+
+def _as_placed(chosen: "pd.Series[Any]") -> Any:
+    """Return `x[i]` so that matching by index cannot undo the order that `i` gave it."""
+    ordered = chosen.index.is_monotonic_increasing and chosen.index.is_unique
+    return chosen if ordered or chosen.index.dtype.kind not in "iu" else chosen.array
 
 
 def _matched(signature: inspect.Signature, call: Call) -> tuple[dict[str, Node], list[Node]]:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.inference.random import RStream, generator
+from nlsgrowth.model.alignment import in_one_order
 
 STREAM = RStream(secrets.randbits(31))
 
@@ -64,7 +65,7 @@ def sample(
     """
     if isinstance(x, pd.DataFrame):
         raise DataError("sample needs a vector. For a table's rows, sample its row numbers.")
-    values = np.ravel(x)
+    values, prob = np.ravel(x), in_one_order({"x": x, "prob": prob})["prob"]
     counted = len(values) == 1 and values.dtype.kind in "iuf" and values[0] >= 1
     n = int(values[0]) if counted else len(values)
     size = n if size is None else _count("size", size)
@@ -123,7 +124,7 @@ def _count(name: str, given: Any) -> int:
 def _recycled(n: ArrayLike, **arguments: ArrayLike) -> list[Floats]:
     """Return each argument at length `n`. As in R, a vector `n` stands for its length."""
     size = _count("n", np.ravel(n)[0].item()) if np.size(n) == 1 else np.size(n)
-    return [np.resize(_numbers(name, x), size) for name, x in arguments.items()]
+    return [np.resize(_numbers(name, x), size) for name, x in in_one_order(arguments).items()]
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:

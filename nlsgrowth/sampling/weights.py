@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.formula.factor import Factor
+from nlsgrowth.model.alignment import aligned
 from nlsgrowth.model.columns import to_vector
 
 
@@ -49,6 +50,7 @@ def sampling_weights(
     """
     if isinstance(measured, Mapping):
         counts, measured = list(measured.values()), list(measured)
+    counts = aligned("counts", counts, measured.index if isinstance(measured, pd.Series) else None)
     own, every = (
         length_class(_numbers(name, x), width)
         for name, x in (("aged", aged), ("measured", measured))
