@@ -1,10 +1,10 @@
-"""A figure shows once in a notebook. IPython changes global state, so it runs in a subprocess."""
+"""A figure shows once in a notebook, whose kernel these tests start."""
 
-import json
-import subprocess
-import sys
+import pytest
+from jupyter_client.manager import start_new_kernel
 
 SETUP = """
+%matplotlib inline
 import matplotlib.pyplot as plt, nlsgrowth as ng
 fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
 boot, profile = fit.bootstrap(30, seed=1), fit.profile("k")
@@ -12,33 +12,38 @@ boot, profile = fit.bootstrap(30, seed=1), fit.profile("k")
 PLOTS = ["fit.plot()", "fit.diagnostics().plot()", "profile.plot()", "boot.plot(parm=['k', 't0'])"]
 CELLS = [
     *(form.format(plot) for plot in PLOTS for form in ("{}", "drawn = {}", "{}\nprint()")),
-    "drawn",
+    "display(profile.plot())",
     "profile.plot(fig=plt.figure())",
     "profile.plot()\nplt.show()",
     "drawn = profile.plot()\nplt.suptitle('k')\ndrawn",
 ]
-NOTEBOOK = """
-import json, sys
-from IPython.core.interactiveshell import InteractiveShell
-from traitlets.config import Config
-
-shell = InteractiveShell.instance(config=Config(HistoryManager={"enabled": False}))
-shell.enable_gui = lambda gui=None: None
-shell.display_formatter.active_types = ["text/plain", "image/png"]
-shown, counts = [], []
-shell.display_pub.publish = lambda data, *_, **__: shown.append(data)
-shell.displayhook.write_format_data = lambda data, *_: shown.append(data)
-for cell in json.loads(sys.argv[1]):
-    shown.clear()
-    shell.run_cell(cell).raise_error()
-    counts.append(sum("image/png" in data for data in shown))
-print("\\n" + json.dumps(counts))
-"""
 
 
-def test_each_cell_shows_one_image(tmp_path, monkeypatch):
-    monkeypatch.setenv("IPYTHONDIR", str(tmp_path))
-    cells = json.dumps(["%matplotlib inline", SETUP, *CELLS])
-    printed = subprocess.check_output([sys.executable, "-c", NOTEBOOK, cells], text=True)
-    counts = json.loads(printed.splitlines()[-1])[2:]
-    assert dict(zip(CELLS, counts, strict=True)) == dict.fromkeys(CELLS, 1)
+@pytest.fixture(scope="module")
+def images(tmp_path_factory):
+    """A function that runs a cell, and counts the images in its output."""
+
+    def run(cell):
+        output = []
+        reply = client.execute_interactive(cell, output_hook=output.append, timeout=120)
+        assert reply["content"]["status"] == "ok", reply["content"]
+        return sum("image/png" in message["content"].get("data", {}) for message in output)
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("IPYTHONDIR", str(tmp_path_factory.mktemp("ipython")))
+        kernel, client = start_new_kernel()
+    try:
+        run(SETUP)
+        yield run
+    finally:
+        client.stop_channels()
+        kernel.shutdown_kernel(now=True)
+
+
+@pytest.mark.parametrize("cell", CELLS)
+def test_a_cell_shows_one_image(images, cell):
+    assert images(cell) == 1
+
+
+def test_a_figure_can_be_shown_again_in_a_later_cell(images):
+    assert images("drawn = profile.plot()") == images("drawn") == 1

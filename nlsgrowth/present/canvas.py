@@ -1,7 +1,6 @@
 """What all figures share: axes to draw on, colours, and labels that stay plain text."""
 
 import math
-import sys
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -45,16 +44,14 @@ def panels(
 
 
 def _show_once(fig: "Figure", **_: Any) -> None:
-    """Close a figure that is the value of a notebook's cell. IPython calls this as it shows one.
+    """Close a figure as a notebook shows it, which is when IPython calls this.
 
     The inline backend ends each cell by showing and closing the figures that are still open, which
     would be this one again. A closed figure can still be drawn on, shown and saved.
     """
     from matplotlib import figure, pyplot
 
-    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-    is_value = shell is not None and shell.displayhook.is_active
-    if is_value and isinstance(fig, figure.Figure) and "inline" in pyplot.get_backend():
+    if isinstance(fig, figure.Figure) and "inline" in pyplot.get_backend():
         pyplot.close(fig)
 
 
