@@ -87,6 +87,7 @@ def test_doubtful_matches_are_refused():
         (FISH.reset_index(drop=True), ALL.n),
         (arrays, shuffled(ALL.n)),
         (mixed, "n"),
+        (ALL.set_index(["sex", "age"], drop=False), ALL.n),
     ]:
         with pytest.raises(ng.DataError, match="index"):
             ng.nls(VONB, data, START, weights=weights)
@@ -125,6 +126,8 @@ def test_pasted_r_matches_series_but_keeps_an_order_that_it_asks_for():
     assert_allclose(table.a, table.b)
     ages = FISH.age.to_numpy()
     assert_allclose(ng.r.evaluate("a - a[21:1]", a=FISH.age), ages - ages[::-1])
+    fit = ng.r.evaluate("nls(y ~ b*x, list(x = a, y = a[21:1]), list(b = 1))", a=FISH.age)
+    assert_allclose(fit.coef["b"], ages @ ages[::-1] / (ages @ ages))
 
 
 @pytest.mark.parametrize("kind", [pl.String, pl.Categorical, pl.Enum(["male", "female"])])

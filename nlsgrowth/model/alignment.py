@@ -27,6 +27,8 @@ def aligned(
         if own.is_monotonic_increasing:
             return values
         fault = "its index is out of order, and the data have no index"
+    elif own.nlevels != index.nlevels:
+        fault = f"its index has {count(own.nlevels, 'level')}, and the data's has {index.nlevels}"
     elif not own.is_unique:
         fault = "its index repeats labels, and is not the same as the data's"
     elif not index.is_unique:
@@ -64,6 +66,8 @@ def has_labels(values: Any, index: "pd.Index[Any]") -> bool:
     if not isinstance(values, pd.Series) or len(values) != len(index):
         return False
     own = values.index
+    if own.nlevels != index.nlevels:
+        return False
     return own.equals(index) or bool(own.isin(index).all() and index.isin(own).all())
 
 

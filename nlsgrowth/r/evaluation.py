@@ -118,6 +118,14 @@ class _Evaluator:
                 return self._call(node)
         return self._arithmetic(node)
 
+    def _as_placed(self, node: Node) -> Any:
+        """Return a value, but `x[i]` without row numbers: matching by them would undo `i`."""
+        value = self.value(node)
+        picked = "[" in node.span.text
+        if not (picked and isinstance(value, pd.Series) and value.index.dtype.kind in "iu"):
+            return value
+        return value.to_numpy() if value.dtype.kind in "fiub" else value.array
+
     def _is_ours(self, node: Node) -> bool:
         """Whether a node is more than arithmetic on vectors, which is all that formulas have."""
         if not isinstance(node, Call):
@@ -148,7 +156,7 @@ class _Evaluator:
         if name in ("list", "c"):
             if any(labels) and not all(labels):
                 raise call.span.error(f"Name all of the elements of this {name}(), or none.")
-            values = list(map(self.value, call.children))
+            values = list(map(self._as_placed, call.children))
             return dict(zip(labels, values, strict=True)) if all(labels) else values
         if callable(function := self._names.get(name)):
             named = {label: self.value(x) for label, x in call.arguments if label}
@@ -182,7 +190,7 @@ class _Evaluator:
         if name in _OF_THE_ROWS and not isinstance(node, nodes.String):
             if node.span.text == "NULL":
                 return None
-            text, known = self._worked_out(node, self._needs_no_column)
+            text, known = self._worked_out(node, self._needs_no_column, self._as_placed)
             self._names |= known
             return text
         value = self.value(node)
@@ -199,7 +207,9 @@ class _Evaluator:
         name = node.function.name if isinstance(node, Call) else "c"
         return name != "c" and name not in self._names and self._is_ours(node)
 
-    def _worked_out(self, tree: Node, chosen: Callable[[Node], bool]) -> tuple[str, dict[str, Any]]:
+    def _worked_out(
+        self, tree: Node, chosen: Callable[[Node], bool], value: Callable[[Node], Any]
+    ) -> tuple[str, dict[str, Any]]:
         """Return a tree's text with names in place of the `chosen` nodes, and their values."""
         known, text, done = dict[str, Any](), "", tree.span.start
         for node in tree.walk():
@@ -207,16 +217,14 @@ class _Evaluator:
                 name = " ".join(node.span.text.split())
                 while name in known or name in self._names:  # a random call can come twice
                     name += " "
-                known[name] = self.value(node)
-                if isinstance(node, nodes.Index) and isinstance(known[name], pd.Series):
-                    known[name] = _as_placed(known[name])
+                known[name] = value(node)
                 text += tree.span.source[done : node.span.start] + quote_name(name)
                 done = node.span.end
         return text + tree.span.source[done : tree.span.end], known
 
     def _arithmetic(self, tree: Node) -> Any:
         """Evaluate on the formula language, with our own calls worked out beforehand."""
-        text, worked = self._worked_out(tree, self._is_ours)
+        text, worked = self._worked_out(tree, self._is_ours, self.value)
         whole = parse_call(text) if worked else tree
         for node in whole.walk():
             if isinstance(node, Call):
@@ -225,7 +233,7 @@ class _Evaluator:
         known = {
             n: worked[n] if n in worked else self.value(x) for n, x in used.items() if n != "pi"
         }
-        known = in_one_order(known)
+        known |= in_one_order({name: x for name, x in known.items() if "[" not in name})
         tables = {name: x for name, x in known.items() if isinstance(x, pd.DataFrame)}
         for name, table in tables.items():
             known[name] = _as_vector(table, used[name], whole)
@@ -237,12 +245,6 @@ class _Evaluator:
             if isinstance(x, pd.Series) and len(x) == len(result) > 1:
                 return pd.Series(result, index=x.index)
         return result.item() if len(result) == 1 else result
-
-
-def _as_placed(chosen: "pd.Series[Any]") -> Any:
-    """Return `x[i]` so that matching by index cannot undo the order that `i` gave it."""
-    ordered = chosen.index.is_monotonic_increasing and chosen.index.is_unique
-    return chosen if ordered or chosen.index.dtype.kind not in "iu" else chosen.array
 
 
 def _matched(signature: inspect.Signature, call: Call) -> tuple[dict[str, Node], list[Node]]:
