@@ -12,6 +12,7 @@ from lmfit.minimizer import MinimizerResult
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError
 from nlsgrowth.fitting import reports
+from nlsgrowth.fitting.lmfit_result import LmfitResult
 from nlsgrowth.fitting.plotting import plot_fit
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula
@@ -141,8 +142,11 @@ class Fit(Printable):
 
     @cached_property
     def lmfit(self) -> MinimizerResult:
-        """lmfit's result. A name that lmfit refuses has an alias, as `L_inf` for `L.inf`."""
-        return reports.lmfit_result(self._estimate)
+        """lmfit's result, for its `fit_report` and ``conf_interval(fit.lmfit, fit.lmfit)``.
+
+        A name that lmfit refuses has an alias, as `L_inf` for `L.inf`.
+        """
+        return LmfitResult(self._estimate)
 
     def summary(self) -> Report:
         """Return the text of R's `summary`, then our own convergence line and any notes."""

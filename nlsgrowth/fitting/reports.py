@@ -1,26 +1,21 @@
-"""A fit as text, as tables, as JSON-ready data and as lmfit's result."""
+"""A fit as text, as tables and as JSON-ready data."""
 
-import copy
 import math
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
-import lmfit
-import numpy as np
 import pandas as pd
 
 from nlsgrowth.errors import count
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.numerals import format_number
-from nlsgrowth.inference.criteria import Score
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.objective import WrittenObjective
-from nlsgrowth.model.parameters import lmfit_names
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.model.selection import Selected
 from nlsgrowth.present.coefficients import coefficient_table, residual_line, wald_test
@@ -97,37 +92,3 @@ def to_dict(fit: "Fit") -> dict[str, Any]:
     members += ["loglik", "aic", "aicc", "bic", "converged"]
     values = {name: strict(getattr(fit, name)) for name in members}
     return {"format": FORMAT, **values, "notes": [asdict(note) for note in fit.notes]}
-
-
-def lmfit_result(estimate: Estimate) -> lmfit.minimizer.MinimizerResult:
-    """Return lmfit's result, brought up to the polished optimum and to all the rows."""
-    problem, parameters = estimate.problem, estimate.problem.parameters
-    result = copy.copy(estimate.optimum.lmfit)
-    names = np.array(lmfit_names(parameters.labels))
-    result.var_names, initial = names[parameters.free].tolist(), result.init_vals
-    result.params = lmfit.Parameters()
-    for i, value in enumerate(parameters.full(estimate.theta)):
-        free = bool(parameters.free[i])
-        lower, upper = parameters.lower[i], parameters.upper[i]
-        bounds = {"min": lower, "max": upper} if upper - lower > 1e-12 * max(abs(value), 1) else {}
-        result.params.add(str(names[i]), float(value), vary=free, **bounds)
-    with np.errstate(all="ignore"):
-        correlation = estimate.covariance / np.outer(estimate.se, estimate.se)
-    for j, name in enumerate(result.var_names):
-        parameter, others = result.params[name], zip(result.var_names, correlation[j], strict=True)
-        parameter.stderr, parameter.init_value = float(estimate.se[j]), initial[j]
-        parameter.correl = {other: float(r) for other, r in others if other != name}
-    result.covar, result.errorbars = (
-        estimate.covariance.copy(),
-        bool(np.isfinite(estimate.se).all()),
-    )
-    result.success, result.aborted = estimate.optimum.stationary, False
-    result.message = "Fit succeeded." if result.success else "Fit did not converge."
-    if isinstance(problem, LeastSquares):
-        result.residual = problem.weighted_residuals(estimate.theta)
-        result._calculate_statistics()
-    else:  # lmfit's own AIC and BIC would take the objective for a sum of squares
-        score = Score.of(estimate)
-        result.residual, result.chisqr = np.array([estimate.value]), estimate.value
-        result.redchi, result.aic, result.bic = math.nan, score.aic, score.bic
-    return result

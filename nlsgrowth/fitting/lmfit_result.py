@@ -1,0 +1,186 @@
+"""A fit as lmfit's result, which can also refit itself for lmfit's confidence intervals."""
+
+import math
+from typing import Any
+
+import lmfit
+import numpy as np
+from lmfit.minimizer import MinimizerResult
+from scipy import special
+
+from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.inference.criteria import Score
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.parameters import lmfit_names
+from nlsgrowth.solve.batch import descend
+from nlsgrowth.solve.kinks import along_kinks
+
+_TILT = 1e-6  # in the squared profile t
+
+
+class LmfitResult(MinimizerResult):  # type: ignore[misc]
+    """The final estimate in lmfit's terms.
+
+    Like a `ModelResult` it serves as both arguments of `lmfit.conf_interval`, which asks of a
+    minimizer only `prepare_fit` and `leastsq`. Neither changes the result.
+    """
+
+    def __init__(self, estimate: Estimate) -> None:
+        problem, optimum = estimate.problem, estimate.optimum
+        self._estimate, self._refits = estimate, _Refits(estimate)
+        self.params = self._prepared = _parameters(estimate)
+        self.var_names = [name for name, parameter in self.params.items() if parameter.vary]
+        self.init_vals = problem.parameters.start.tolist()
+        self.init_values = dict(zip(self.var_names, self.init_vals, strict=True))
+        self.covar = estimate.covariance.copy()
+        self.errorbars = bool(np.isfinite(self.covar).all())
+        with np.errstate(all="ignore"):
+            self.uvars = self.params.create_uvars(self.covar if self.errorbars else None)
+        self.success, self.aborted, self.nfev = optimum.stationary, False, optimum.iterations
+        self.message = "Fit succeeded." if self.success else "Fit did not converge."
+        self.nvarys, self.ndata = len(self.var_names), problem.nobs or 1  # lmfit's, for a scalar
+        self.nfree, self.chisqr = max(self.ndata - self.nvarys, 1), float(estimate.value)
+        if isinstance(problem, LeastSquares):
+            self.method, self.residual = "leastsq", problem.weighted_residuals(estimate.theta)
+            self.redchi = self.chisqr / self.nfree
+            self.chisqr = max(self.chisqr, 1e-250 * self.ndata)  # lmfit's floor, for the logarithm
+            misfit = self.ndata * math.log(self.chisqr / self.ndata)
+            self.aic = misfit + 2 * self.nvarys
+            self.bic = misfit + math.log(self.ndata) * self.nvarys
+        else:  # lmfit's own AIC and BIC would take the deviance for a sum of squares
+            score = Score.of(estimate)
+            self.method, self.residual = optimum.method, np.array([estimate.value])
+            self.redchi, self.aic, self.bic = math.nan, score.aic, score.bic
+
+    def fit_report(self, **options: Any) -> str:
+        """Return `lmfit.fit_report` of this result."""
+        return str(lmfit.fit_report(self, **options))
+
+    def conf_interval(self, **options: Any) -> Any:
+        """Return `lmfit.conf_interval` of this result."""
+        return lmfit.conf_interval(self, self, **options)
+
+    def ci_report(self, with_offset: bool = True, ndigits: int = 5, **options: Any) -> str:
+        """Return `lmfit.ci_report` of `conf_interval`."""
+        return str(lmfit.ci_report(self.conf_interval(**options), with_offset, ndigits))
+
+    def prepare_fit(self, params: lmfit.Parameters | None = None) -> None:
+        """Take the parameters for the next `leastsq`."""
+        self._prepared = self.params if params is None else params
+
+    def leastsq(self, params: lmfit.Parameters | None = None) -> MinimizerResult:
+        """Refit by the fit's own objective, holding the parameters that no longer vary."""
+        params = (self._prepared if params is None else params).copy()
+        held = np.array([not params[name].vary for name in self.var_names])
+        values = np.array([params[name].value for name in self.var_names])
+        theta, chisqr = self._refits.best(held, values[held])
+        for name, value in zip(self.var_names, theta, strict=True):
+            params[name].value = float(value)
+        if not isinstance(self._estimate.problem, LeastSquares):
+            chisqr = _Deviance(chisqr, int(held.sum()), self.nfree)
+        nvarys = int((~held).sum())
+        sizes = {"ndata": self.ndata, "nvarys": nvarys, "nfree": self.ndata - nvarys}
+        return MinimizerResult(params=params, chisqr=chisqr, **sizes)
+
+
+def _parameters(estimate: Estimate) -> lmfit.Parameters:
+    parameters, params = estimate.problem.parameters, lmfit.Parameters()
+    names = lmfit_names(parameters.labels)
+    for i, value in enumerate(parameters.full(estimate.theta)):
+        lower, upper, start = parameters.lower[i], parameters.upper[i], parameters.values[i]
+        bounds = {"min": lower, "max": upper} if upper - lower > 1e-12 * max(abs(value), 1) else {}
+        params.add(names[i], float(value), vary=bool(parameters.free[i]), **bounds)
+        params[names[i]].init_value = None if np.isnan(start) else float(start)
+    with np.errstate(all="ignore"):
+        correlation = estimate.covariance / np.outer(estimate.se, estimate.se)
+    free = [name for name in names if params[name].vary]
+    for name, se, row in zip(free, estimate.se.tolist(), correlation.tolist(), strict=True):
+        params[name].stderr = se
+        params[name].correl = {n: r for n, r in zip(free, row, strict=True) if n != name}
+    return params
+
+
+class _Deviance(float):
+    """A refit's -2 log-likelihood, which makes lmfit's F test the likelihood ratio test.
+
+    lmfit takes the ratio of two `chisqr`, which means nothing for deviances. So dividing this by
+    the best fit's gives the ratio whose F probability is the χ² probability of their difference.
+    """
+
+    _degrees: tuple[int, int]
+
+    def __new__(cls, value: float, n_held: int = 1, nfree: int = 1) -> "_Deviance":
+        self = super().__new__(cls, value)
+        self._degrees = n_held, nfree
+        return self
+
+    def __truediv__(self, best: float) -> float:
+        n_held, nfree = self._degrees
+        probability = special.chdtr(n_held, max(self - best, 0.0))
+        return float(1 + special.fdtri(n_held, nfree, probability) * n_held / nfree)
+
+
+class _Refits:
+    """Fits with some parameters held, each started from the nearest of those already made."""
+
+    def __init__(self, estimate: Estimate) -> None:
+        self._estimate = estimate
+        self._held, self._made = np.zeros(0, dtype=bool), [estimate.theta]
+
+    def best(self, held: Bools, values: Floats) -> tuple[Floats, float]:
+        """Return the best parameters with those in `held` at `values`, and the objective there."""
+        estimate = self._estimate
+        if estimate.survey:
+            return self._wald(held, values)
+        if not np.array_equal(held, self._held):
+            self._held, self._made = held, [estimate.theta]
+        centre = estimate.theta[held]
+        if (estimate.endless()[held] & (centre < 0)).any():
+            # Its limits lie beyond infinity, where lmfit cannot walk, so claim none.
+            return estimate.theta, estimate.value
+        theta, value = self._refit(values)
+        if len(values) == 1 and centre[0] * values[0] < 0:
+            # lmfit's long steps could hop a ridge at 0, as from a large Linf to a negative one.
+            ridge = self._refit(1e-6 * centre)[1]
+            value = max(value, ridge) if math.isfinite(ridge) else value
+        if not estimate.optimum.sound or estimate.endless().any():
+            # lmfit gives up where a profile is flat, as it is for long about a runaway estimate.
+            # A tilt too slight to move a limit keeps it going.
+            moved = np.abs(values - centre).max(initial=0) / np.abs(centre).max(initial=1e-300)
+            value = max(value, estimate.value) + _TILT * estimate.dispersion * min(moved, 1) ** 2
+        return theta, value
+
+    def _refit(self, values: Floats) -> tuple[Floats, float]:
+        estimate, held = self._estimate, self._held
+        surface, box = estimate.problem.surface, estimate.problem.parameters.box
+        nearest = sorted(self._made, key=lambda theta: np.abs(theta[held] - values).sum())[:2]
+        with np.errstate(all="ignore"):
+            starts = np.vstack([*nearest, *self._trends(nearest, values), estimate.starts])
+            starts[:, held] = values
+            starts = box.clip(starts[np.isfinite(starts).all(axis=1)])
+            starts = np.vstack([starts, surface.rescaled(starts, box, held)])
+            if not len(starts := starts[np.isfinite(surface.value(starts))]):
+                return np.where(held, np.resize(values, len(held)), np.nan), math.inf
+        holds = np.tile(held, (len(starts), 1))
+        found = descend(surface, starts, box, held=holds, goal=1e-6, max_iterations=100)
+        found = along_kinks(surface, found, box, holds)
+        best = np.argmin(np.nan_to_num(found.value, nan=np.inf))
+        self._made.append(found.theta[best])
+        return found.theta[best], float(found.value[best])
+
+    def _trends(self, nearest: list[Floats], values: Floats) -> list[Floats]:
+        """Extend two points in a line, and geometrically for a ridge such as Linf*k = constant."""
+        if len(nearest) < 2 or len(values) != 1:
+            return []
+        (a, b), j = nearest, np.argmax(self._held)
+        line = a + (b - a) * (values[0] - a[j]) / (b[j] - a[j])
+        geometric = a * (b / a) ** (np.log(values[0] / a[j]) / np.log(b[j] / a[j]))
+        return [line, np.where(np.isfinite(geometric), geometric, line)]
+
+    def _wald(self, held: Bools, values: Floats) -> tuple[Floats, float]:
+        """A survey has no likelihood to profile, so follow its covariance, as `confint` does."""
+        estimate, shift = self._estimate, values - self._estimate.theta[held]
+        pull = np.linalg.solve(estimate.covariance[np.ix_(held, held)], shift)
+        theta = estimate.theta + estimate.covariance[:, held] @ pull
+        return theta, float(estimate.value + estimate.dispersion * (shift @ pull))
