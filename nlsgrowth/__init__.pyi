@@ -8,7 +8,7 @@ from .growth.allometry import length_weight
 from .growth.each import fit_each
 from .growth.fit import fit_growth
 from .growth.ranking import rank_growth
-from .model.lmfit_model import Model
+from .model.formula_model import Model
 from .model.objective import Objective
 from .sampling.modes import modal_progression
 from .sampling.weights import sampling_weights

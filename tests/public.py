@@ -42,7 +42,7 @@ def classes():
 
 
 def is_ours(value):
-    return value.__module__.startswith("nlsgrowth.")
+    return value.__module__.partition(".")[0] == "nlsgrowth"
 
 
 def members(cls):
