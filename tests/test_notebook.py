@@ -3,6 +3,8 @@
 import pytest
 from jupyter_client.manager import start_new_kernel
 
+from nlsgrowth.present.progress import _in_notebook
+
 SETUP = """
 %matplotlib inline
 import matplotlib.pyplot as plt, nlsgrowth as ng
@@ -47,3 +49,8 @@ def test_a_cell_shows_one_image(images, cell):
 
 def test_a_figure_can_be_shown_again_in_a_later_cell(images):
     assert images("drawn = profile.plot()") == images("drawn") == 1
+
+
+def test_a_kernel_is_told_from_a_script_that_only_imports_one(images):
+    assert not _in_notebook()
+    images("from nlsgrowth.present.progress import _in_notebook\nassert _in_notebook()")
