@@ -88,7 +88,9 @@ def test_least_squares_has_the_statistics_of_lmfits_own_fit():
     assert_allclose(limits(result), limits(plain), rtol=2e-4)
     maps = [lmfit.conf_interval2d(r, r, "Linf", "k", 3, 3, chi2_out=True) for r in (result, plain)]
     assert_allclose(maps[0][2], maps[1][2], rtol=1e-3)
-    assert result.ci_report(ndigits=1) == plain.ci_report(ndigits=1)
+    ours, theirs = result.conf_interval(), plain.conf_interval(maxiter=1000)
+    assert_allclose([ours[name] for name in START], [theirs[name] for name in START], rtol=2e-4)
+    assert "_BEST_" in result.ci_report()
     assert result.conf_interval(trace=True)[1].keys() == START.keys()
 
 

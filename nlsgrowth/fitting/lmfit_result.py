@@ -1,6 +1,7 @@
 """A fit as lmfit's result, which can also refit itself for lmfit's confidence intervals."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import lmfit
@@ -9,7 +10,9 @@ from lmfit.minimizer import MinimizerResult
 from scipy import special
 
 from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.errors import check_choice
 from nlsgrowth.inference.criteria import Score
+from nlsgrowth.inference.intervals import confint
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.parameters import lmfit_names
@@ -57,9 +60,29 @@ class LmfitResult(MinimizerResult):  # type: ignore[misc]
         """Return `lmfit.fit_report` of this result."""
         return str(lmfit.fit_report(self, **options))
 
-    def conf_interval(self, **options: Any) -> Any:
-        """Return `lmfit.conf_interval` of this result."""
-        return lmfit.conf_interval(self, self, **options)
+    def conf_interval(
+        self,
+        p_names: Sequence[str] | None = None,
+        sigmas: Sequence[float] | None = None,
+        **options: Any,
+    ) -> Any:
+        """Return the exact profile limits, laid out as `lmfit.conf_interval` lays them out.
+
+        Any other option is for lmfit's own search, which is then used instead.
+        """
+        if options:
+            return lmfit.conf_interval(self, self, p_names, sigmas, **options)
+        names = self.var_names if p_names is None else list(p_names)
+        for name in names:
+            check_choice("A name in p_names", name, self.var_names)
+        chosen = [self.var_names.index(name) for name in names]
+        rows = {name: [(0.0, self.params[name].value)] for name in names}
+        for sigma in sorted((1, 2, 3) if sigmas is None else sigmas):
+            level = sigma if sigma < 1 else math.erf(sigma / math.sqrt(2))
+            limits = confint(self._estimate, chosen, level, "exact").to_numpy().tolist()
+            for name, (lower, upper) in zip(names, limits, strict=True):
+                rows[name] = [(level, lower), *rows[name], (level, upper)]
+        return rows
 
     def ci_report(self, with_offset: bool = True, ndigits: int = 5, **options: Any) -> str:
         """Return `lmfit.ci_report` of `conf_interval`."""
