@@ -120,6 +120,21 @@ class Program:
                 mask = trial
         return chosen
 
+    def solvable(self, candidates: Sequence[int]) -> list[int]:
+        """Return those of `candidates` that a linear regression can find, given the rest.
+
+        With `sparsity` they are of one bundle, so that each is found from its own rows.
+        """
+        used = self.graph[self.output].parameters
+        if self.sparsity is None:
+            return self.linear_parameters(j for j in candidates if used >> j & 1)
+        graph, slopes = self._derivatives
+        for bundle, slope in zip(self.sparsity.bundles, slopes, strict=True):
+            mask = sum(1 << position for position in bundle)
+            if used & mask and not (graph[slope].parameters | self._in_step) & mask:
+                return sorted(set(bundle).intersection(candidates))
+        return []
+
     def row_keys(self) -> list[Floats | Ints] | None:
         """Return vectors such that elements which agree in all of them have the same value.
 

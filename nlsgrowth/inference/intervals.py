@@ -8,16 +8,18 @@ import pandas as pd
 from scipy import interpolate
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import DataError, check_choice, listing, warn
-from nlsgrowth.inference.walks import Arm, Limit, Point, Request, Walk, origin, run, step_sizes
-from nlsgrowth.model.estimate import NO_LIKELIHOOD, Estimate, tails
+from nlsgrowth.errors import check_choice, listing, warn
+from nlsgrowth.inference.branches import Branch, Limit
+from nlsgrowth.inference.held_fits import HeldFit, Point, Profiler, Walk
+from nlsgrowth.model.estimate import Estimate, tails
 from nlsgrowth.solve.batch import descend
 
-_CLOSE_ENOUGH = 0.02  # standard errors by which R's interpolated limit may miss the root
+_CLOSE_IN_SES, _CLOSE_IN_TAU = 0.02, 0.04  # by how much R's interpolated limit may miss the root
 _WORDING = {
     "none": "the data set no {} limit on {}",
     "bound": "the {} limit of {} is its bound, not set by the data",
     "edge": "the {} limit of {} is where the model can no longer be fitted",
+    "unproved": "the {} limit of {} could not be confirmed by refitting, and is NaN",
 }
 
 
@@ -42,75 +44,82 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
         limits = wald_limits(estimate.theta, estimate.se, target)
         limits[estimate.endless()] = np.nan, np.inf
         return interval_table(limits[list(chosen)], names, level)
-    endless, unsettled = estimate.endless(), list(estimate.optimum.verdict.inverse.unsettled)
-    # A profile cannot start from an estimate that is nowhere in particular.
-    walked = [j for j in chosen if not endless[j] and j not in unsettled]
-    limits = np.column_stack(estimate.problem.parameters.box)
-    arms, found = _profile(estimate, walked, level, method) if walked else ([], [])
-    limits[walked] = np.reshape([limit.value for limit in found], (-1, 2))
-    remarks = [
-        _WORDING[limit.reason].format("lower" if arm.side < 0 else "upper", estimate.names[arm.j])
-        for arm, limit in zip(arms, found, strict=True)
-        if limit.reason != "root"
-    ]
+    endless, limits = estimate.endless(), np.column_stack(estimate.problem.parameters.box)
+    meaningless = [j for j in chosen if j in estimate.meaningless]
+    walked = [j for j in chosen if not endless[j] and j not in meaningless]
+    found = _profile_limits(estimate, walked, level, method) if walked else {}
     for j in chosen:
         if endless[j]:
-            limits[j] = _lowest_finite(estimate, j, target), np.inf
-            remarks.append(_WORDING["none"].format("upper", estimate.names[j]))
-        elif j in unsettled:
-            remarks.append(f"{estimate.names[j]} is not identified, so no limits are claimed")
+            found[j, 0] = _lowest_finite(estimate, j, target)
+            found[j, 1] = Limit(np.inf, "none", found[j, 0].point)
+    remarks = []
+    for (j, side), limit in found.items():
+        limits[j, side] = limit.value
+        if limit.reason != "root":
+            wording = _WORDING[limit.reason]
+            remarks.append(wording.format(("lower", "upper")[side], estimate.names[j]))
+    for j in meaningless:
+        remarks.append(f"{estimate.names[j]} is not identified, so no limits are claimed")
     if remarks:
         warn(f"At the {100 * level:.6g}% level, {listing(remarks)}.")
     return interval_table(limits[list(chosen)], names, level)
 
 
-def _profile(
+def _profile_limits(
     estimate: Estimate, chosen: Sequence[int], level: float, method: str
-) -> tuple[list[Arm], list[Limit]]:
-    target = estimate.quantile(level)
-    arms, traces = trace(estimate, chosen, 1 - (1 - level) / 4)
-    guesses = [np.nan] * len(arms)
+) -> dict[tuple[int, int], Limit]:
+    """Return each limit, by its parameter's position and 0 for the lower or 1 for the upper."""
+    cutoff, wider = estimate.quantile(level), estimate.quantile(1 - (1 - level) / 4)
+    profiler = Profiler(estimate, cutoff)
+    branches, traces = trace(profiler, chosen, wider)
+    guesses = [np.nan] * len(branches)
     if method == "profile":
         guesses = [
             limit
             for i, j in enumerate(chosen)
-            for limit in _interpolate(*joined(j, *traces[2 * i : 2 * i + 2]), target)
+            for limit in _interpolate(*joined(j, *traces[2 * i : 2 * i + 2]), cutoff)
         ]
-    walks = [_limit(*each, target) for each in zip(arms, traces, guesses, strict=True)]
-    return arms, run(estimate, walks)
+    walks = [_limit(*each, cutoff) for each in zip(branches, traces, guesses, strict=True)]
+    limits = profiler.run(walks)
+    profiler.warn_of_a_better_fit()
+    return {(b.j, int(b.side > 0)): limit for b, limit in zip(branches, limits, strict=True)}
 
 
-def _lowest_finite(estimate: Estimate, j: int, target: float) -> float:
-    """Return the lower limit of an infinite estimate, measured from its best finite value."""
+def _lowest_finite(estimate: Estimate, j: int, cutoff: float) -> Limit:
+    """Return the lower limit of an infinite estimate, measured from its best positive value."""
     problem, held = estimate.problem, np.arange(len(estimate.theta)) == j
     assert problem.endless is not None
     starts, box = problem.endless.anchors(estimate.theta, j), problem.parameters.box
     if not len(starts):
-        return np.nan
+        return Limit(np.nan, "unproved", Profiler(estimate, cutoff).origin)
     found = descend(problem.surface, starts, box, held=held, damping=1e-3)
     best = np.argmin(np.nan_to_num(found.value, nan=np.inf))
-    optimum = replace(
-        estimate.optimum, theta=found.theta[best], value=found.value[best], stationary=False
-    )
-    anchor = Estimate(problem, optimum)
-    arm = Arm(j, -1, anchor.theta[j] / 2, max(0.0, box.lower[j]), held)
-    return run(anchor, [arm.root([origin(anchor)], target)])[0].value
+    anchor = _moved(estimate, found.theta[best], found.value[best])
+    # The best positive value is infinity itself, which some curves approach very slowly.
+    profiler = Profiler(anchor, cutoff)
+    upward = Branch(j, 1, anchor.theta[j] * 1e30, np.inf, held)
+    furthest = profiler.run([upward.limit([profiler.origin], cutoff)])[0].point
+    value = anchor.value + min(furthest.rise, 0.0) * anchor.dispersion
+    profiler = Profiler(_moved(estimate, anchor.theta, value), cutoff)
+    downward = Branch(j, -1, anchor.theta[j] / 2, max(0.0, box.lower[j]), held)
+    return profiler.run([downward.limit([profiler.origin], cutoff)])[0]
+
+
+def _moved(estimate: Estimate, theta: Floats, value: float) -> Estimate:
+    optimum = replace(estimate.optimum, theta=theta, value=value, stationary=False)
+    return replace(estimate, optimum=optimum)
 
 
 def trace(
-    estimate: Estimate, chosen: Sequence[int], level: float
-) -> tuple[list[Arm], list[list[Point]]]:
-    """Return each parameter's lower and upper arm, and R's points along each, out to `level`."""
-    if estimate.survey:
-        raise DataError(NO_LIKELIHOOD)
-    start = origin(estimate)
-    scales, cutoff = step_sizes(estimate, start), estimate.quantile(level)
-    arms = [arm for j in chosen for arm in Arm.both(estimate, j, scales[j])]
-    return arms, run(estimate, [arm.steps(start, cutoff) for arm in arms])
+    profiler: Profiler, chosen: Sequence[int], cutoff: float
+) -> tuple[list[Branch], list[list[Point]]]:
+    """Return each parameter's two branches, and R's points along each until τ passes `cutoff`."""
+    branches = [branch for j in chosen for branch in Branch.both(profiler, j)]
+    return branches, profiler.run([branch.steps(profiler.origin, cutoff) for branch in branches])
 
 
 def joined(j: int, below: Sequence[Point], above: Sequence[Point]) -> tuple[Floats, Floats]:
-    """Return the values of parameter `j` along both its arms, rising, and the signed τ."""
+    """Return the values of parameter `j` along both its branches, rising, and the signed τ."""
     values = [point.theta[j] for point in [*below[:0:-1], *above]]
     return np.array(values), np.array([*(-p.tau for p in below[:0:-1]), *(p.tau for p in above)])
 
@@ -135,14 +144,15 @@ def _third_derivative(x: Floats, y: Floats) -> float:
     return float(6 * y[0])
 
 
-def _limit(arm: Arm, points: list[Point], guess: float, target: float) -> Walk[Limit]:
-    inside = sum(point.tau < target for point in points)
+def _limit(branch: Branch, points: list[Point], guess: float, cutoff: float) -> Walk[Limit]:
+    """Return R's limit, `guess`, if a refit confirms it, and otherwise search for the limit."""
+    inside, j = sum(point.tau < cutoff for point in points), branch.j
     if np.isfinite(guess) and inside < len(points):
         a, b = points[inside - 1].theta, points[inside].theta
-        start = a + (b - a) * (guess - a[arm.j]) / (b[arm.j] - a[arm.j])
-        start[arm.j] = guess
-        check = yield Request([start], arm.held)
-        allowed = _CLOSE_ENOUGH * arm.scale * arm.out(check.slopes[arm.j])
-        if check.settled and abs(check.tau - target) < allowed:
+        start = a + (b - a) * (guess - a[j]) / (b[j] - a[j])
+        start[j] = guess
+        check = yield HeldFit([start], branch.held, checked=True)
+        allowed = _CLOSE_IN_SES * branch.scale * branch.out(check.slopes[j])
+        if abs(check.tau - cutoff) < np.minimum(allowed, _CLOSE_IN_TAU):
             return Limit(guess, "root", check)
-    return (yield from arm.root(points, target))
+    return (yield from branch.limit(points, cutoff))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from nlsgrowth.errors import DataError
+from nlsgrowth.inference.held_fits import Profiler
 from nlsgrowth.inference.intervals import joined, trace
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.present.inference_figures import draw_profiles
@@ -28,7 +29,10 @@ class Profile(Printable, Mapping[str, pd.DataFrame]):
         self._estimate, self._level = estimate, level
         self._tables: dict[str, pd.DataFrame] = {}
         self._traces = {}
-        points = trace(estimate, chosen, level)[1]
+        cutoff = estimate.quantile(level)
+        profiler = Profiler(estimate, cutoff)
+        points = trace(profiler, chosen, cutoff)[1]
+        profiler.warn_of_a_better_fit()
         for j, below, above in zip(chosen, points[::2], points[1::2], strict=True):
             name = estimate.names[j]
             self._traces[name] = joined(j, below, above)

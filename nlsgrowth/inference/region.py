@@ -10,7 +10,8 @@ from scipy import special
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, warn
-from nlsgrowth.inference.walks import Arm, Point, Request, Walk, origin, run, step_sizes
+from nlsgrowth.inference.branches import Branch
+from nlsgrowth.inference.held_fits import HeldFit, Point, Profiler, Walk
 from nlsgrowth.model.estimate import Estimate, tails
 from nlsgrowth.present.inference_figures import draw_region
 from nlsgrowth.present.report import Printable, Report, Table
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 _SLICES = 61
 _CUT = 10  # standard errors at which an open region is cut off
+_TIP = 0.01  # by which τ may pass the cutoff at the region's two tips
 
 
 class Region(Printable):
@@ -45,9 +47,12 @@ class Region(Printable):
         chi_square = 2 * special.fdtri(2, df, level) if df < math.inf else -2 * math.log1p(-level)
         self.level, self.closed = level, True
         self._estimate, self._pair, self._target = estimate, list(pair), math.sqrt(chi_square)
-        self._start = origin(estimate)
-        self._scales = step_sizes(estimate, self._start)
-        self.boundary = pd.DataFrame(self._trace(), columns=[estimate.names[j] for j in pair])
+        profiler = Profiler(estimate, self._target)
+        edge = self._trace(profiler)
+        profiler.warn_of_a_better_fit()
+        self.boundary = pd.DataFrame(edge, columns=[estimate.names[j] for j in pair]).dropna()
+        if lost := len(edge) - len(self.boundary):
+            warn(f"{lost} of the edge's points could not be confirmed by refitting, and are left out.")
         if not self.closed:
             warn(f"The region is open: the data do not enclose it. It is cut off at {_CUT} SEs.")
 
@@ -61,9 +66,10 @@ class Region(Printable):
             return False
 
         def refit() -> Walk[Point]:
-            return (yield Request([theta, theta], np.isin(np.arange(len(theta)), self._pair)))
+            held = np.isin(np.arange(len(theta)), self._pair)
+            return (yield HeldFit([theta], held, self._estimate.theta, checked=True))
 
-        return run(self._estimate, [refit()])[0].tau <= self._target
+        return Profiler(self._estimate, self._target).run([refit()])[0].tau <= self._target
 
     def summary(self) -> Report:
         """Return how far the region reaches along each parameter."""
@@ -80,31 +86,40 @@ class Region(Printable):
     def _title(self) -> str:
         return f"{100 * self.level:.6g}% joint confidence region"
 
-    def _trace(self) -> Floats:
+    def _trace(self, profiler: Profiler) -> Floats:
         """Find how far the first parameter reaches, then the second's limits in slices across."""
-        estimate, (a, b) = self._estimate, self._pair
-        arms = Arm.both(estimate, a, self._scales[a])
-        left, right = run(estimate, [self._edge(arm, self._start) for arm in arms])
+        centre, (a, b) = profiler.origin, self._pair
+        across = Branch.both(profiler, a)
+        ends = profiler.run([self._end(branch, centre) for branch in across])
+        left, right = (point for point, _ in ends)
         turns = (1 - np.cos(np.linspace(0, np.pi, _SLICES))) / 2
-        slices = left.theta[a] + (right.theta[a] - left.theta[a]) * turns
-        sides = Arm.both(estimate, b, self._scales[b], a)
+        slices = (left.theta[a] * (1 - turns) + right.theta[a] * turns).tolist()
         walks = [
-            self._slice(arms[1], x, right if x > estimate.theta[a] else left, side)
-            for side in sides
-            for x in slices.tolist()
+            self._middle(across[1], x, centre, right if x > centre.theta[a] else left)
+            for x in slices
         ]
-        edge = np.array([point.theta[self._pair] for point in run(estimate, walks)])
+        middles = profiler.run(walks)
+        sides = [self._side(side, middle) for side in Branch.both(profiler, b, a) for middle in middles]
+        edge = np.array(profiler.run(sides))
         return np.concatenate([edge[:_SLICES], edge[: _SLICES - 1 : -1], edge[:1]])
 
-    def _slice(self, across: Arm, x: float, end: Point, along: Arm) -> Walk[Point]:
-        middle = yield across.visit(across.out(x), self._start, end)
-        if middle.tau > self._target - 1e-5:
-            return middle
-        return (yield from self._edge(along, middle._replace(slopes=self._start.slopes)))
+    def _middle(self, across: Branch, x: float, centre: Point, end: Point) -> Walk[Point]:
+        """Return the best fit in the slice at `x`."""
+        near, other = sorted([centre, end], key=lambda point: abs(point.theta[across.j] - x))
+        middle = yield across.visit(x, near, other)._replace(checked=True)
+        return middle._replace(slopes=centre.slopes)
 
-    def _edge(self, arm: Arm, start: Point) -> Walk[Point]:
-        limit = yield from arm.root([start], self._target)
+    def _side(self, along: Branch, middle: Point) -> Walk[Floats]:
+        """Return the pair of values at one end of a slice, or NaN if that is not confirmed."""
+        point, confirmed = middle, middle.tau < self._target + _TIP
+        if middle.tau < self._target - 1e-5:
+            point, confirmed = yield from self._end(along, middle)
+        return point.theta[self._pair] if confirmed else np.full(2, np.nan)
+
+    def _end(self, branch: Branch, start: Point) -> Walk[tuple[Point, bool]]:
+        limit = yield from branch.limit([start], self._target)
         if limit.reason != "none":
-            return limit.point
+            return limit.point, limit.reason != "unproved"
         self.closed = False
-        return (yield arm.visit(arm.where(start) + _CUT * arm.scale, start))
+        cut = branch.visit(branch.where(start) + _CUT * branch.scale, start, limit.point)
+        return (yield cut._replace(checked=True)), True

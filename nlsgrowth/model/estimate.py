@@ -22,6 +22,8 @@ NO_LIKELIHOOD = (
 class Estimate:
     problem: Problem
     optimum: Optimum
+    #: The parameters of a growth curve through sizes that do not grow. They get no limits.
+    meaningless: tuple[int, ...] = ()
 
     @property
     def theta(self) -> Floats:

@@ -1,0 +1,280 @@
+"""Refits with some parameters held, which is what profiles and confidence regions are made of.
+
+A *walk* is a generator that yields the `HeldFit` that it wants next and is sent the `Point` that
+comes of it. `Profiler.run` solves what all the walks want in one batch, so each walk can be
+written as if it were alone.
+"""
+
+import itertools
+import math
+from collections.abc import Generator, Sequence
+from functools import cached_property
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.errors import DataError, warn
+from nlsgrowth.model.design import Design
+from nlsgrowth.model.estimate import NO_LIKELIHOOD, Estimate
+from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.present.progress import tracked
+from nlsgrowth.solve import valleys
+from nlsgrowth.solve.batch import Descent, block_size, descend
+from nlsgrowth.solve.kinks import along_kinks
+from nlsgrowth.solve.ridges import RidgeSolver, WeightedMean
+
+T = TypeVar("T")
+
+_LARGEST = 1e140  # the square of a larger parameter may overflow
+# A parameter this many times its reach strains the solver, and 1000 times more changes τ by its
+# own rounding.
+_STRAIN = 1e8
+_CONVERGED = 1e-4  # the relative offset
+_FOLLOWED = 4  # how many of a fit's unfinished descents go on
+
+
+class Point(NamedTuple):
+    """A held fit. `rise` is its objective less the estimate's, over the dispersion: τ².
+
+    It is infinite if the model is undefined, or if its numbers are too large to be trusted.
+    """
+
+    theta: Floats
+    rise: float
+    slopes: Floats  # of τ, along each parameter; NaN unless the fit converged
+    reach: Floats  # how far each parameter can move alone before τ² changes by 1
+    settled: bool  # it converged, or it runs away and its objective has stopped falling
+    strained: bool = False  # its parameters cancel each other to nearly all their digits
+
+    @property
+    def tau(self) -> float:
+        return math.sqrt(max(self.rise, 0.0))
+
+    @property
+    def magnitude(self) -> float:
+        """How many powers of 10 the most extreme parameter is from 1."""
+        return float(np.abs(np.log10(np.abs(self.theta[self.theta != 0]))).max(initial=0))
+
+
+class HeldFit(NamedTuple):
+    """Refit with the parameters in `held` kept, from the best of `starts`.
+
+    The starts' linear parameters may be adjusted to give the curve of the parameters `like`.
+    A `checked` fit also descends from fresh starts, and returns the lowest end.
+    """
+
+    starts: Sequence[Floats]
+    held: Bools
+    like: Floats | None = None
+    checked: bool = False
+
+
+Walk = Generator[HeldFit, Point, T]
+
+
+class Profiler:
+    """Runs walks about one estimate. A held fit whose τ is far above `cutoff` may be rough."""
+
+    def __init__(self, estimate: Estimate, cutoff: float) -> None:
+        if estimate.survey:
+            raise DataError(NO_LIKELIHOOD)
+        self.estimate, self._cutoff = estimate, cutoff
+        self._objective, self._box = estimate.problem.surface, estimate.problem.parameters.box
+        self._linear_given: dict[bytes, Bools] = {}
+        self._lowest = self.origin
+
+    @cached_property
+    def origin(self) -> Point:
+        """The estimate, as the first point of a walk."""
+        theta = self.estimate.theta
+        reach = self._reach(self._objective.local(theta[None]).curvature)[0]
+        return Point(theta, 0.0, np.full(len(theta), np.nan), reach, True)
+
+    @cached_property
+    def scales(self) -> Floats:
+        """The standard errors, or where one is missing a step of a sensible size."""
+        sizes = np.maximum(np.abs(self.estimate.theta), 1e-3)
+        for better in (np.maximum(self.origin.reach, sizes / 10), self.estimate.se):
+            sizes = np.where(np.isfinite(better) & (better > 0), better, sizes)
+        return sizes
+
+    def run(self, walks: Sequence[Walk[T]]) -> list[T]:
+        """Take all `walks` to their ends, and return what each returns."""
+        results: dict[int, T] = {}
+        replies: dict[int, Point | None] = dict.fromkeys(range(len(walks)))
+        for _ in tracked(itertools.count(), None, "Profiling"):
+            wanted = {}
+            for i, reply in replies.items():
+                try:
+                    wanted[i] = next(walks[i]) if reply is None else walks[i].send(reply)
+                except StopIteration as stop:
+                    results[i] = stop.value
+            if not wanted:
+                break
+            with np.errstate(all="ignore"):
+                points = self._refit(list(wanted.values()))
+            replies = dict(zip(wanted, points, strict=True))
+            self._lowest = min(self._lowest, *points, key=lambda point: point.rise)
+        return [results[i] for i in range(len(walks))]
+
+    def warn_of_a_better_fit(self) -> None:
+        if self.estimate.optimum.sound and self._lowest.rise < -1e-3:
+            better = self.estimate.problem.parameters.describe(self._lowest.theta)
+            warn(
+                "Profiling found a better fit, so this one is a local optimum and its intervals"
+                f" mislead. Refit from {better}."
+            )
+
+    def _refit(self, fits: list[HeldFit]) -> list[Point]:
+        each = [self._starts(fit) for fit in fits]
+        owner = np.repeat(np.arange(len(fits)), list(map(len, each)))
+        held = np.array([fit.held for fit in fits])[owner]
+        found = self._descend(np.vstack(each), held, 10)
+        stalled = np.zeros(len(owner), dtype=bool)
+        rows = np.flatnonzero(~(found.offset < _CONVERGED))
+        if rows.size:
+            rows = rows[_ranks(found.value[rows], owner[rows]) < _FOLLOWED]
+            ends, stalled[rows] = self._follow(found.theta[rows], held[rows])
+            found.put(rows, ends)
+        points = self._points(found, stalled)
+        ends = itertools.accumulate(map(len, each))
+        return [_lowest(points[end - len(x) : end]) for x, end in zip(each, ends, strict=True)]
+
+    def _descend(self, starts: Floats, held: Bools, iterations: int) -> Descent:
+        # τ² is left too high by about the square of the offset, times the number of rows.
+        goal = min(5e-5, 2e-4 / math.sqrt(self.estimate.problem.nobs or 1e4))
+        return descend(
+            self._objective, starts, self._box, held=held, goal=goal, max_iterations=iterations
+        )
+
+    def _follow(self, theta: Floats, held: Bools) -> tuple[Descent, Bools]:
+        """Go on where plain steps were too slow: along a bent ridge, or a kink."""
+        estimate, smooth = self.estimate, self._objective.smooth
+        solver = RidgeSolver(self._objective, self._box, estimate.dispersion, self._mean)
+        ceiling = estimate.value + (2 * self._cutoff) ** 2 * estimate.dispersion
+        theta, stalled = solver.descend(theta, held, np.array([*map(self._linear, held)]), ceiling)
+        found = self._descend(theta, held, 3 if smooth else 50)
+        return along_kinks(self._objective, found, self._box, held), stalled
+
+    def _points(self, found: Descent, stalled: Bools) -> list[Point]:
+        dispersion, converged = self.estimate.dispersion, found.offset < _CONVERGED
+        rise, reach = (found.value - self.estimate.value) / dispersion, self._reach(found.curvature)
+        slopes = found.gradient / (dispersion * np.sqrt(rise)[:, None])
+        slopes[~converged] = np.nan
+        size = np.abs(found.theta)
+        usual = np.fmax.reduce(np.abs(self.origin.theta) / self.origin.reach, initial=0)
+        strain = np.fmax.reduce(size / reach, axis=1) / np.clip(10 * usual, _STRAIN, 1e3 * _STRAIN)
+        lost = np.isnan(rise) | (size > _LARGEST).any(axis=1) | (strain > 1000)
+        rise[lost], slopes[lost] = np.inf, np.nan
+        settled = (converged | stalled) & ~lost
+        flags = settled.tolist(), (strain > 1).tolist()
+        return list(map(Point, found.theta, rise.tolist(), slopes, reach, *flags))
+
+    def _reach(self, hessian: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            return np.sqrt(self.estimate.dispersion / np.abs(np.einsum("bii->bi", hessian)))
+
+    def _starts(self, fit: HeldFit) -> Floats:
+        """Return the starts to descend from."""
+        starts, defined = np.array(fit.starts), True
+        if fit.like is not None:
+            starts, defined = self._best(fit, fit.like)
+        if defined and not fit.checked:
+            return starts
+        if defined and self._is_nearly_linear:  # then there is one valley, and one fresh start will do
+            expected = self._expected(starts[0], fit.held)
+            if (np.abs(starts[0] - expected) < self._cutoff / 2 * self.estimate.se).all():
+                return np.vstack([starts, self._box.clip(expected)])
+        like = starts[0] if fit.like is None else fit.like
+        return np.vstack([starts, self._searched(starts[0], fit.held, like)])
+
+    @cached_property
+    def _is_nearly_linear(self) -> bool:
+        """Whether τ is about what a linear model has at each parameter's Wald limits."""
+        estimate = self.estimate
+        if not estimate.optimum.sound or not (self._objective.smooth or self._mean is None):
+            return False
+        steps = self._cutoff * estimate.covariance / estimate.se[:, None]
+        points = self._box.clip(estimate.theta + np.vstack([steps, -steps]))
+        tau = np.sqrt((self._objective.value(points) - estimate.value) / estimate.dispersion)
+        return bool((np.abs(np.log(tau / self._cutoff)) < math.log(1.5)).all())
+
+    def _expected(self, theta: Floats, held: Bools) -> Floats:
+        """Return the held fit of a linear model that has the estimate's covariance."""
+        centre, columns = self.estimate.theta, self.estimate.covariance[:, held]
+        moved = centre + columns @ np.linalg.solve(columns[held], (theta - centre)[held])
+        return np.where(held, theta, moved)
+
+    def _searched(self, theta: Floats, held: Bools, like: Floats) -> Floats:
+        """Return fresh starts, made by varying the three parameters that are most in doubt."""
+        usual = self.estimate.starts[-1]
+        fresh = np.where(held, theta, self.estimate.starts)
+        free = np.flatnonzero(~held & ~self._linear(held))
+        doubt = np.abs(theta - usual) / np.fmin(self.scales, np.abs(theta))
+        chosen = free[np.argsort(-np.nan_to_num(doubt[free]))[:3]]
+        starts = np.vstack([fresh, valleys.mirrored(theta, chosen, usual, self.scales)])
+        starts = self._matched(starts, held, like)[0]
+        if not chosen.size:
+            return starts
+        bases = [theta, fresh[-1]] if len(free) > 1 else [theta]
+        lines = np.vstack([valleys.scans(base, chosen, usual, self.scales) for base in bases])
+        points, values = self._matched(lines.reshape(-1, len(theta)), held, like)
+        dips = valleys.dips(points.reshape(lines.shape), values.reshape(len(lines), -1))
+        return np.vstack([starts, dips])
+
+    def _best(self, fit: HeldFit, like: Floats) -> tuple[Floats, bool]:
+        """Return the first start that is as good as any, and whether the model is defined there."""
+        given = self._box.clip(np.array(fit.starts))
+        matched, values = self._matched(given, fit.held, like)
+        values = np.nan_to_num(np.append(values, self._objective.value(given)), nan=np.inf)
+        best = np.argmax(values <= values.min() + 1e-6 * self.estimate.dispersion)
+        return np.vstack([matched, given])[[best]], bool(values[best] < 1e300)
+
+    def _matched(self, starts: Floats, held: Bools, like: Floats) -> tuple[Floats, Floats]:
+        """Return starts whose linear parameters give about the curve of `like`, and their values."""
+        starts, values = self._box.clip(starts), np.empty(len(starts))
+        size = block_size(self._objective)
+        for first in range(0, len(starts), size):
+            block = starts[first : first + size]
+            if self._mean is not None:
+                linear = np.tile(self._linear(held), (len(block), 1))
+                curve = self._mean.function.values(like[None])
+                block[:] = self._box.clip(self._mean.matched(block, linear, curve))
+            values[first : first + size] = self._objective.value(block)
+        return starts, values
+
+    @cached_property
+    def _mean(self) -> WeightedMean | None:
+        problem = self.estimate.problem
+        if not isinstance(problem, RowProblem):
+            return None
+        program, weights = problem.mean.used, problem.weights[None]
+        if (design := Design.of(program, often=True)) is not None:
+            program, weights = design.program, design.totals(weights)
+        return WeightedMean(program, np.sqrt(weights))
+
+    def _linear(self, held: Bools) -> Bools:
+        """Return the parameters that can be solved for while some others are held."""
+        if (key := held.tobytes()) not in self._linear_given:
+            problem, chosen = self.estimate.problem, []
+            if isinstance(problem, RowProblem):
+                chosen = problem.mean.used.solvable(np.flatnonzero(~held).tolist())
+            self._linear_given[key] = np.isin(np.arange(len(held)), chosen)
+        return self._linear_given[key]
+
+
+def _lowest(points: list[Point]) -> Point:
+    """Return the first point that is as low as any. One that is not settled must be lower."""
+    least = min(point.rise for point in points)
+    tied = [point for point in points if point.rise <= least + 1e-5]
+    return next((point for point in tied if point.settled), tied[0])
+
+
+def _ranks(values: Floats, owner: Ints) -> Ints:
+    """Return each value's place among the distinct ones of its owner, from 0 for the lowest."""
+    order = np.lexsort((values, owner))
+    distinct = np.append(0, np.cumsum(~np.isclose(values[order][1:], values[order][:-1], 1e-3, 0)))
+    ranks = np.empty(len(order), dtype=np.intp)
+    ranks[order] = distinct - distinct[np.searchsorted(owner, owner)]
+    return ranks
