@@ -1,10 +1,11 @@
 """Check every profile limit of real samples against a refit that uses scipy alone.
 
-Usage: python benchmarks/limits.py FOLDER [EVERY], where FOLDER holds FSAdata's tables as CSV
+Usage: python benchmarks/limits.py FOLDER [options], where FOLDER holds FSAdata's tables as CSV
 files. Each sample is taken whole and thinned to 30 and 15 fish, and fitted with every form of the
-von Bertalanffy, Gompertz and logistic curves. With EVERY, only one fit in that many is checked.
+von Bertalanffy, Gompertz and logistic curves.
 """
 
+import argparse
 import sys
 import time
 import warnings
@@ -31,11 +32,21 @@ def thinned(samples: list[pd.DataFrame]) -> dict[tuple[int, int], pd.DataFrame]:
     return found
 
 
-def audit(sample: tuple[int, int], fish: pd.DataFrame, form: str) -> list[dict[str, object]]:
+def written_out(fit: ng.Fit, fish: pd.DataFrame) -> ng.Fit:
+    """Return the same fit from its curve's formula, as an R script would have it."""
+    formula, _, step = ng.curves.table().loc[fit.curve, "formula"].partition("; r = ")
+    formula = "size ~ " + formula.replace("r^", f"({step})^")
+    data, start = fish.rename(columns={"age": "t"}), fit.coef.iloc[:3]
+    return ng.fit_growth(formula, data, start=start, env=fit.fixed, errors=fit.errors)
+
+
+def audit(sample: tuple[int, int], fish: pd.DataFrame, form: str, errors: str, written: bool) -> list[dict[str, object]]:
     warnings.simplefilter("ignore", ng.FitWarning)
     began = time.process_time()
     try:
-        fit = ng.fit_growth("size ~ age", fish, form)
+        fit = ng.fit_growth("size ~ age", fish, form, errors=errors)
+        if written:
+            fit = written_out(fit, fish)
     except ng.DataError:  # too few ages are left
         return []
     fitted = time.process_time()
@@ -48,10 +59,16 @@ def audit(sample: tuple[int, int], fish: pd.DataFrame, form: str) -> list[dict[s
 
 
 if __name__ == "__main__":
-    samples = thinned(real_samples(Path(sys.argv[1])))
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--every", type=int, default=1, help="check one fit in this many")
+    parser.add_argument("--errors", default="normal", choices=["normal", "lognormal", "cv"])
+    parser.add_argument("--written", action="store_true", help="write out each curve's formula")
+    given = parser.parse_args()
+    samples = thinned(real_samples(given.folder))
     cases = [(sample, fish, form) for sample, fish in samples.items() for form in FORMS]
-    every = int(sys.argv[2]) if len(sys.argv) > 2 else 1
-    parts = joblib.Parallel(n_jobs=-1)(joblib.delayed(audit)(*case) for case in cases[::every])
+    jobs = (joblib.delayed(audit)(*case, given.errors, given.written) for case in cases[:: given.every])
+    parts = joblib.Parallel(n_jobs=-1)(jobs)
     table = pd.DataFrame([row for part in parts for row in part])
     kinds = table["verdict"].str.partition(":")[0]
     print(table[kinds.isin(["wrong", "NaN"])].to_string(), end="\n\n")

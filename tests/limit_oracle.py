@@ -27,13 +27,34 @@ RATES = np.geomspace(1e-11, 3000, 700)  # k times the span of ages
 
 
 class Oracle:
-    def __init__(self, form, age, length):
-        cells = pd.Series(np.asarray(length, float)).groupby(np.asarray(age, float))
-        self.age, self.mean, self.root = cells.mean().index.values, cells.mean().values, np.sqrt(cells.size().values)
-        self.within = float((cells.var(ddof=0) * cells.size()).sum())
-        self.form, self.family, self.df = form, FORMS[form], len(length) - 3
+    """`errors` is "normal", "lognormal" or "cv". Each has a sum of squares to minimise."""
+
+    def __init__(self, form, age, length, errors="normal"):
+        sizes = pd.Series(np.log(length) if errors == "lognormal" else length).to_numpy(float)
+        cells = pd.Series(sizes).groupby(np.asarray(age, float))
+        self.age, self.root = cells.size().index.to_numpy(), np.sqrt(cells.size().to_numpy())
+        self.observed = cells.mean().to_numpy()
+        self.mean = np.exp(self.observed) if errors == "lognormal" else self.observed
+        self.spread = cells.std(ddof=0).to_numpy() * self.root
+        self.form, self.family, self.errors, self.n = form, FORMS[form], errors, len(length)
         self.link, self.inverse = LINKS[self.family]
         self.first, self.span = self.age[0], np.ptp(self.age)
+
+    def residuals(self, curve):
+        """Return one for each age's mean, and one for the fish about those means."""
+        curve = curve * np.ones(len(self.age))
+        scale = np.ones(curve.shape)
+        if self.errors == "cv":  # the likelihood falls as this sum of squares rises
+            scale = np.exp(np.log(curve) @ self.root**2 / self.n)[..., None] / curve
+        curve = np.log(curve) if self.errors == "lognormal" else curve
+        within = np.linalg.norm(self.spread * scale, axis=-1, keepdims=True)
+        both = np.concatenate([(curve - self.observed) * self.root * scale, within], axis=-1)
+        return np.where(abs(both) < 1e30, both, 1e30)
+
+    def least(self, fit):
+        if self.errors != "cv":
+            return fit.deviance
+        return self.n * np.exp(fit.deviance / self.n - 1) / (2 * np.pi)
 
     def share(self, age, k):
         """The part of the way from z1 to z2 that is done at an age."""
@@ -68,14 +89,14 @@ class Oracle:
 
     def misfit(self, z1, z2, k, name):
         """Return weighted residuals, which are huge if the form cannot express the curve."""
-        errors = (self.inverse(z1 + (z2 - z1) * self.share(self.age, k)) - self.mean) * self.root
+        errors = self.residuals(self.inverse(z1 + (z2 - z1) * self.share(self.age, k)))
         towards, asymptote = (z2 - z1) * k, z1 - (z2 - z1) / np.expm1(-k * self.span)
         allowed = {
             "vonb": towards * asymptote, "gallucci_quinn": towards * asymptote,
             "weisberg": towards * asymptote, "logistic": -towards * asymptote, "gompertz": towards,
         }.get(self.form, 1) >= 0  # fmt: skip
         allowed = allowed | (name in ("t0", "t50", "ti", "edge"))
-        return np.where(allowed & (abs(errors) < 1e30), errors, 1e30)
+        return np.where(allowed, errors, 1e30)
 
     def held(self, name, x, k, size):
         """Return the residuals with `size` at whichever end the condition leaves freer."""
@@ -86,7 +107,10 @@ class Oracle:
 
     def rss(self, name, x, signs=(-1, 1)):
         with np.errstate(all="ignore"):
-            return self.within + (self.at_rate(x) if name == "k" else self.scan(name, np.float64(x), signs))
+            if name == "k":
+                return self.at_rate(x)
+            level = np.sum(self.residuals(x) ** 2) if name == "Linf" else np.inf
+            return min(level, self.scan(name, np.float64(x), signs))
 
     def scan(self, name, x, signs):
         k = np.sort(np.outer(signs, RATES), axis=None)[:, None] / self.span
@@ -117,13 +141,13 @@ class Oracle:
 
         def without_asymptote(p):  # z is a multiple of exp(-k·age)
             z = self.link(level * p[0]) * np.exp(np.minimum(-k * (self.age - p[1]), 600))
-            return np.clip((self.inverse(z) - self.mean) * self.root, -1e30, 1e30)
+            return self.residuals(self.inverse(z))
 
         best = min(
             (optimize.least_squares(free, p, args=("edge",), method="lm") for p in ([1, 1], level / ends)),
             key=lambda found: found.cost,
         )
-        options = [np.sum(free(best.x, "k") ** 2), np.sum(((level - self.mean) * self.root) ** 2)]
+        options = [np.sum(free(best.x, "k") ** 2), polish(lambda p: self.residuals(level * p), [1])]
         if self.family != "gompertz":
             options += [
                 polish(lambda p, age=age: without_asymptote([p[0], age]), [1]) for age in self.age[[0, -1]]
@@ -138,28 +162,26 @@ class Oracle:
             return side * 1e4 * self.span
         return side * {"k": 300 / self.span, "rho": 1e8, "a": 1e8}.get(name, 1e7 * self.mean.max())
 
-    def verdict(self, name, side, limit, deviance):
+    def verdict(self, name, side, limit, least):
         """Return what kind of limit this is, or "wrong" with the profile t that shows it."""
-        if np.isnan(limit):
-            return "NaN"
-        if name == "Linf" and deviance is None:  # with no asymptote, τ is measured from infinity
-            deviance = self.rss(name, self.far(name, 1))
-        cutoff = stats.t.ppf(0.975, self.df)
+        cutoff = stats.norm.ppf(0.975) if self.errors == "cv" else stats.t.ppf(0.975, self.n - 3)
 
         def tau(x, signs=(-1, 1)):
-            return np.sqrt(max(self.rss(name, x, signs) / deviance - 1, 0) * self.df)
+            ratio = max(self.rss(name, x, signs) / least, 1)
+            return np.sqrt(self.n * np.log(ratio) if self.errors == "cv" else (ratio - 1) * (self.n - 3))
 
+        if np.isnan(limit):
+            return "NaN"
         if np.isinf(limit):
             t = tau(self.far(name, side))
             return "infinite" if t < cutoff else f"wrong: t is {t:.3f} far out, over {cutoff:.3f}"
-        if limit == 0:
-            near = {"k": 1e-7 / self.span, "omega": 1e-5 * self.mean.max()}.get(name, 1e-30)
-            t = tau(-side * near), tau(side * near)
-            return "jump" if t[0] < cutoff < t[1] else f"wrong: t is {t} beside 0"
-        step = 0.01 * self.span  # growth can be a step at an end of the ages
         if name in ("t0", "t50", "ti") and np.isclose(limit, self.age[[0, -1]], atol=1e-5).any():
-            if tau(limit - side * step) < cutoff < tau(limit + side * step / 100):
-                return "jump"
+            steps = 1e-2 * self.span, 1e-4 * self.span  # growth is a step at an end of the ages
+        else:
+            near = {"k": 1e-7 / self.span, "omega": 1e-5 * self.mean.max()}.get(name, 1e-30)
+            steps = (near, near) if limit == 0 else None
+        if steps and tau(limit - side * steps[0]) < cutoff < tau(limit + side * steps[1]):
+            return "jump"
         t = tau(limit)
         if name == "Linf" and t < cutoff - TOLERANCE:  # with k < 0, Linf is no size of old fish
             t = tau(limit, (1,))
@@ -172,11 +194,14 @@ def polish(residuals, start):
 
 def verdicts(fit, form, age, length, limits):
     """Yield the parameter, the limit and the verdict, for each of a fit's 95% `limits`."""
-    oracle, notes = Oracle(form, age, length), " ".join(note.message for note in fit.notes)
-    for name, pair in limits.iterrows():
-        deviance = None if name == "Linf" and "has not slowed" in notes else fit.deviance
+    oracle = Oracle(form, age, length, fit.errors)
+    notes = " ".join(note.message for note in fit.notes)
+    for name, pair in limits.iloc[:3].iterrows():
+        least = oracle.least(fit)
+        if name == "Linf" and "has not slowed" in notes:  # measured from an infinite Linf
+            least = oracle.rss(name, oracle.far(name, 1))
         for side, limit in zip((-1, 1), pair, strict=True):
             if "does not increase" in notes:
                 yield name, limit, "not claimed"
             else:
-                yield name, limit, oracle.verdict(name, side, limit, deviance)
+                yield name, limit, oracle.verdict(name, side, limit, least)

@@ -85,10 +85,14 @@ class Branch:
             distance = self.out(theta[self.j]) - self.where(start)
             if not 0 < distance <= 10 * cutoff * self.scale or self.out(theta[self.j]) > end:
                 break
-            here, reach = self.where(points[-1]), points[-1].reach[self.j]
-            if here < -10 * reach and self.out(theta[self.j]) > 0:
-                break  # a long step through zero could hop a ridge, which `limit` does not
-            last, point = points[-1], (yield HeldFit([theta], self.held))
+            # A long step through zero could hop a ridge, which `limit` does not.
+            last, reach = points[-1], points[-1].reach[self.j]
+            through_zero = self.where(last) < 0 < self.out(theta[self.j])
+            if through_zero and self.where(last) < -10 * reach:
+                break
+            point = yield HeldFit([theta], self.held)
+            if through_zero and not _are_alike(reach, point.reach[self.j]):
+                break
             if not point.settled or not 0.1 <= point.tau - last.tau < math.inf:
                 break
             points.append(point)
@@ -184,7 +188,7 @@ class _LimitSearch:
             self._inside.append(check)
             return None
         # The model may end here, or only the numbers that a computer can hold.
-        overflows = inner.magnitude > _EXTREME or (outer.tau == math.inf and inner.strained)
+        overflows = inner.magnitude > _EXTREME or inner.strained
         if overflows or outer.tau == math.inf:
             if _levels_off((yield from self._retrace()), self._cutoff, wholly=not overflows):
                 return (yield from self._at_the_end())
@@ -200,8 +204,8 @@ class _LimitSearch:
             position = max(here * 1.3, (first + here) / 2) if here < 0 else here
             position -= max(here - max(first, 0), 0) / 4
             earlier = [point for point in self._inside if self._where(point) < position]
-            trend = earlier[-1] if earlier else None
-            points.insert(0, (yield self._branch.visit(position, points[0], trend)))
+            near = earlier[-1] if earlier else points[0]
+            points.insert(0, (yield self._branch.visit(position, near, points[0])))
         return [(self._progress(point), point.rise) for point in points]
 
     def _at_the_end(self) -> Walk[Limit | None]:
@@ -243,7 +247,9 @@ class _LimitSearch:
         growth = min(max(ratio**2, 3.0), 1e20 if self._is_a_size(inner) else 10.0)
         distance = here - self._where(self._first)
         position = min(self._newton(inner), here + max(distance * (growth - 1), scale / 2))
-        if not self._is_a_size(inner):
+        # A parameter that has run away has a long reach too, but one that changes at each step.
+        steady = len(self._inside) > 1 and _are_alike(reach, self._inside[-2].reach[self._branch.j])
+        if not self._is_a_size(inner) and (here >= 0 or steady):
             return min(position, max(here, 0) + 3 * max(abs(here), reach))
         if here > 0:
             return min(position, here * growth)
@@ -272,7 +278,7 @@ class _LimitSearch:
         here, scale = abs(self._where(inner)), self._branch.scale
         size = min(scale, here if self._is_a_size(inner) else max(here, 1e-3 * scale))
         gap = self._where(outer) - self._where(inner)
-        if outer.tau == math.inf and (inner.strained or inner.magnitude > _EXTREME):
+        if inner.strained or inner.magnitude > _EXTREME:
             return gap <= 0.02 * here
         return gap <= max(1e-7 * size, 1e-10 * here)
 
@@ -297,6 +303,10 @@ class _LimitSearch:
             if not trend or -math.inf < self._progress(point) < trend[0][0] - 0.3:
                 trend.insert(0, (self._progress(point), point.rise))
         return len(trend) >= 3 and _levels_off(trend[-3:], self._cutoff)
+
+
+def _are_alike(one: float, other: float) -> bool:
+    return one < 3 * other and other < 3 * one
 
 
 def _levels_off(trend: list[tuple[float, float]], cutoff: float, *, wholly: bool = False) -> bool:

@@ -137,7 +137,7 @@ class Profiler:
             rows = rows[_ranks(found.value[rows], owner[rows]) < _FOLLOWED]
             ends, stalled[rows] = self._follow(found.theta[rows], held[rows])
             found.put(rows, ends)
-        points = self._points(found, stalled)
+        points = self._points(found, held, stalled)
         ends = itertools.accumulate(map(len, each))
         return [_lowest(points[end - len(x) : end]) for x, end in zip(each, ends, strict=True)]
 
@@ -157,14 +157,15 @@ class Profiler:
         found = self._descend(theta, held, 3 if smooth else 50)
         return along_kinks(self._objective, found, self._box, held), stalled
 
-    def _points(self, found: Descent, stalled: Bools) -> list[Point]:
+    def _points(self, found: Descent, held: Bools, stalled: Bools) -> list[Point]:
         dispersion, converged = self.estimate.dispersion, found.offset < _CONVERGED
         rise, reach = (found.value - self.estimate.value) / dispersion, self._reach(found.curvature)
         slopes = found.gradient / (dispersion * np.sqrt(rise)[:, None])
         slopes[~converged] = np.nan
         size = np.abs(found.theta)
         usual = np.fmax.reduce(np.abs(self.origin.theta) / self.origin.reach, initial=0)
-        strain = np.fmax.reduce(size / reach, axis=1) / np.clip(10 * usual, _STRAIN, 1e3 * _STRAIN)
+        strain = np.fmax.reduce(size * ~held / reach, axis=1, initial=0)
+        strain /= np.clip(10 * usual, _STRAIN, 1e3 * _STRAIN)
         lost = np.isnan(rise) | (size > _LARGEST).any(axis=1) | (strain > 1000)
         rise[lost], slopes[lost] = np.inf, np.nan
         settled = (converged | stalled) & ~lost
@@ -208,17 +209,20 @@ class Profiler:
 
     def _searched(self, theta: Floats, held: Bools, like: Floats) -> Floats:
         """Return fresh starts, made by varying the three parameters that are most in doubt."""
-        usual = self.estimate.starts[-1]
-        fresh = np.where(held, theta, self.estimate.starts)
+        known, scales = self.estimate.starts, self.scales
+        if len(known) == 1 and not self.estimate.optimum.sound:  # its own sizes may be absurd
+            known = np.vstack([known, np.where(np.isfinite(self.estimate.se), known, 1.0)])
+        usual, fresh = known[-1], np.where(held, theta, known)
+        scales = np.where(np.isfinite(self.estimate.se), scales, np.abs(usual))
         free = np.flatnonzero(~held & ~self._linear(held))
-        doubt = np.abs(theta - usual) / np.fmin(self.scales, np.abs(theta))
+        doubt = np.abs(theta - usual) / np.fmin(scales, np.abs(theta))
         chosen = free[np.argsort(-np.nan_to_num(doubt[free]))[:3]]
-        starts = np.vstack([fresh, valleys.mirrored(theta, chosen, usual, self.scales)])
+        starts = np.vstack([fresh, valleys.mirrored(theta, chosen, usual, scales)])
         starts = self._matched(starts, held, like)[0]
         if not chosen.size:
             return starts
         bases = [theta, fresh[-1]] if len(free) > 1 else [theta]
-        lines = np.vstack([valleys.scans(base, chosen, usual, self.scales) for base in bases])
+        lines = np.vstack([valleys.scans(base, chosen, usual, scales) for base in bases])
         points, values = self._matched(lines.reshape(-1, len(theta)), held, like)
         dips = valleys.dips(points.reshape(lines.shape), values.reshape(len(lines), -1))
         return np.vstack([starts, dips])

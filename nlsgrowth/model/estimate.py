@@ -61,8 +61,13 @@ class Estimate:
     @cached_property
     def is_exact(self) -> bool:
         """Whether the residuals are nothing but rounding."""
-        local = self.problem.surface.local(self.theta[None])
-        return bool(np.isfinite(self.problem.df) and self.value <= 1e4 * local.floor[0])
+        problem = self.problem
+        if not (isinstance(problem, RowProblem) and np.isfinite(problem.df)):
+            return False
+        # Parameters that cancel each other can round by as much as real residuals are.
+        size = problem.weights @ (np.ones(problem.nobs) if problem.logarithmic else problem.y**2)
+        floor = problem.surface.local(self.theta[None]).floor[0]
+        return bool(self.value <= min(1e4 * floor, 1e-12 * size or np.inf))
 
     def design_based(self) -> "Estimate":
         """Return the estimate with the sandwich covariance of its survey, if it has one."""
