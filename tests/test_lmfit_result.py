@@ -132,3 +132,28 @@ def test_a_negative_asymptote_has_no_limits_but_its_rate_has():
     assert_allclose(
         limits(fit.lmfit, p_names=["Linf", "k"]), [[-np.inf, np.inf], exact[1]], rtol=2e-4
     )
+
+
+def test_a_profile_with_two_valleys_follows_the_lower():
+    length = [
+        298,
+        286,
+        321,
+        364,
+        335,
+        376,
+        474,
+        458,
+        384,
+        405,
+        434,
+        464,
+        397,
+        492,
+        445,
+        501,
+        510,
+        520,
+    ]
+    fit = ng.fit_growth(GROWTH, {"age": np.repeat(range(2, 8), 3), "length": length}, "gompertz")
+    assert limits(fit.lmfit, p_names=["ti"])[0, 1] == np.inf  # the other valley gives 1.38

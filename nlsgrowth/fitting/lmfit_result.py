@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 import lmfit
@@ -11,13 +12,13 @@ from scipy import special
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import check_choice
+from nlsgrowth.inference.branches import Branch
 from nlsgrowth.inference.criteria import Score
+from nlsgrowth.inference.held_fits import HeldFit, Point, Profiler, Walk
 from nlsgrowth.inference.intervals import confint
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.parameters import lmfit_names
-from nlsgrowth.solve.batch import descend
-from nlsgrowth.solve.kinks import along_kinks
 
 _TILT = 1e-6  # in the squared profile t
 
@@ -149,57 +150,56 @@ class _Refits:
 
     def __init__(self, estimate: Estimate) -> None:
         self._estimate = estimate
-        self._held, self._made = np.zeros(0, dtype=bool), [estimate.theta]
+        self._held, self._made = np.zeros(0, dtype=bool), list[Point]()
+
+    @cached_property
+    def _profiler(self) -> Profiler:
+        return Profiler(self._estimate, self._estimate.quantile(0.9973))  # lmfit's three sigmas
 
     def best(self, held: Bools, values: Floats) -> tuple[Floats, float]:
         """Return the best parameters with those in `held` at `values`, and the objective there."""
-        estimate = self._estimate
+        estimate, centre = self._estimate, self._estimate.theta[held]
         if estimate.survey:
             return self._wald(held, values)
-        if not np.array_equal(held, self._held):
-            self._held, self._made = held, [estimate.theta]
-        centre = estimate.theta[held]
-        if (estimate.endless()[held] & (centre < 0)).any():
-            # Its limits lie beyond infinity, where lmfit cannot walk, so claim none.
+        if estimate.is_exact or (estimate.endless()[held] & (centre < 0)).any():
+            # There is no profile, or its limits lie beyond infinity. A flat one claims none.
             return estimate.theta, estimate.value
-        theta, value = self._refit(values)
+        if not np.array_equal(held, self._held):
+            self._held, self._made = held, [self._profiler.origin]
+        ridge = 0.0
         if len(values) == 1 and centre[0] * values[0] < 0:
             # lmfit's long steps could hop a ridge at 0, as from a large Linf to a negative one.
-            ridge = self._refit(1e-6 * centre)[1]
-            value = max(value, ridge) if math.isfinite(ridge) else value
+            ridge = self._refit(1e-6 * centre).rise
+        point = self._refit(values)
+        rise = max(point.rise, ridge if math.isfinite(ridge) else 0.0, 0.0)
         if not estimate.optimum.sound or estimate.endless().any():
             # lmfit gives up where a profile is flat, as it is for long about a runaway estimate.
             # A tilt too slight to move a limit keeps it going.
             moved = np.abs(values - centre).max(initial=0) / np.abs(centre).max(initial=1e-300)
-            value = max(value, estimate.value) + _TILT * estimate.dispersion * min(moved, 1) ** 2
-        return theta, value
+            rise += _TILT * min(moved, 1) ** 2
+        return point.theta, estimate.value + rise * estimate.dispersion
 
-    def _refit(self, values: Floats) -> tuple[Floats, float]:
-        estimate, held = self._estimate, self._held
-        surface, box = estimate.problem.surface, estimate.problem.parameters.box
-        nearest = sorted(self._made, key=lambda theta: np.abs(theta[held] - values).sum())[:2]
-        with np.errstate(all="ignore"):
-            starts = np.vstack([*nearest, *self._trends(nearest, values), estimate.starts])
-            starts[:, held] = values
-            starts = box.clip(starts[np.isfinite(starts).all(axis=1)])
-            starts = np.vstack([starts, surface.rescaled(starts, box, held)])
-            if not len(starts := starts[np.isfinite(surface.value(starts))]):
-                return np.where(held, np.resize(values, len(held)), np.nan), math.inf
-        holds = np.tile(held, (len(starts), 1))
-        found = descend(surface, starts, box, held=holds, goal=1e-6, max_iterations=100)
-        found = along_kinks(surface, found, box, holds)
-        best = np.argmin(np.nan_to_num(found.value, nan=np.inf))
-        self._made.append(found.theta[best])
-        return found.theta[best], float(found.value[best])
+    def _refit(self, values: Floats) -> Point:
+        held = self._held
+        near, *others = sorted(self._made, key=lambda p: np.abs(p.theta[held] - values).sum())
+        if np.array_equal(near.theta[held], values):
+            return near
+        start = near.theta.copy()
+        start[held] = values
+        wanted = HeldFit([start], held, near.theta)
+        if len(values) == 1:
+            upward = Branch.both(self._profiler, int(np.argmax(held)))[1]
+            wanted = upward.visit(values[0], near, others[0] if others else None)
 
-    def _trends(self, nearest: list[Floats], values: Floats) -> list[Floats]:
-        """Extend two points in a line, and geometrically for a ridge such as Linf*k = constant."""
-        if len(nearest) < 2 or len(values) != 1:
-            return []
-        (a, b), j = nearest, np.argmax(self._held)
-        line = a + (b - a) * (values[0] - a[j]) / (b[j] - a[j])
-        geometric = a * (b / a) ** (np.log(values[0] / a[j]) / np.log(b[j] / a[j]))
-        return [line, np.where(np.isfinite(geometric), geometric, line)]
+        def walk() -> Walk[Point]:
+            # A poor fit overstates τ, so one that could set a limit is tried from fresh starts.
+            point = yield wanted
+            return point if point.tau < 0.5 else (yield wanted._replace(checked=True))
+
+        [point] = self._profiler.run([walk()])
+        if math.isfinite(point.rise):
+            self._made.append(point)
+        return point
 
     def _wald(self, held: Bools, values: Floats) -> tuple[Floats, float]:
         """A survey has no likelihood to profile, so follow its covariance, as `confint` does."""
