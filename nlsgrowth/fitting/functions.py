@@ -80,7 +80,8 @@ def nls(
     FormulaError, DataError
         For bad input.
     ConvergenceError
-        If there is no optimum, or the data cannot tell some parameters apart.
+        If there is no optimum, or the data cannot tell some parameters apart. A growth curve
+        that has no asymptote is returned instead, with the note `no_asymptote`.
 
     Examples
     --------
@@ -172,7 +173,8 @@ def mle(
 
     The fit has estimates, standard errors from the numerical Hessian, profile intervals and AIC.
     BIC and AICc need `nobs`. It has no rows, so for predictions, residuals or a bootstrap use
-    `fit_likelihood`. The other arguments are as for `nls`.
+    `fit_likelihood`. The other arguments are as for `nls`. If the likelihood leads only to an
+    unbounded spike, the fit has the note `degenerate` and has not converged.
 
     Examples
     --------

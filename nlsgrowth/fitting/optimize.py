@@ -6,13 +6,14 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import ConvergenceError, count, listing, warn
+from nlsgrowth.fitting.descents import Descents
+from nlsgrowth.fitting.endless import judge_asymptotes
 from nlsgrowth.fitting.options import Options
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.notes import Note
-from nlsgrowth.model.parameters import lmfit_names
+from nlsgrowth.model.poles import find_poles
 from nlsgrowth.model.problem import Problem, RowProblem
-from nlsgrowth.model.starts import find_starts
-from nlsgrowth.solve.single import Control, Optimum, minimize
+from nlsgrowth.solve.single import Control, Optimum
 
 _R_MAXITER = 50
 
@@ -25,28 +26,25 @@ def optimize(
     The first of `starts` to converge keeps its optimum. By default that is the caller's. If none
     does, other starts are searched for.
     """
-    parameters = problem.parameters
-    names, given = lmfit_names(parameters.names), np.isfinite(parameters.start).all()
+    parameters, descents = problem.parameters, Descents(problem, control)
+    given = np.isfinite(parameters.start).all()
     tried: list[Optimum] = []
     failure = None
     for start in starts or ([parameters.start] if given else []):
         if (undefined := problem.why_undefined(start)) is not None:
             failure = failure or f"At the start ({parameters.describe(start)}), {undefined}."
             continue
-        found = minimize(problem.surface, start, parameters.box, names, control)
+        found = descents.near(start)
         if found.sound or _cut_short(found, control):
-            return found, failure if given else None
+            unstarted = np.isnan(parameters.start).all()
+            return descents.continuous(found) if unstarted else found, failure if given else None
         tried.append(found)
         failure = failure or f"The fit from {parameters.describe(start)} found no optimum."
-    for start in find_starts(problem, [*starts, *(point.theta for point in tried)]):
-        tried.append(minimize(problem.surface, start, parameters.box, names, control))
-        if _best(tried).sound:
-            break
-    if not tried:
+    if (best := descents.searched(starts, tried)) is None:
         why = problem.why_undefined(parameters.probe) or "the model's derivatives are not finite"
         cause = failure or f"With every parameter at 1, {why}."
         raise ConvergenceError(f"{cause} A search found no start at which that is not so.")
-    return _best(tried), failure if given else None
+    return descents.continuous(best), failure if given else None
 
 
 def _cut_short(optimum: Optimum, control: Control) -> bool:
@@ -54,25 +52,30 @@ def _cut_short(optimum: Optimum, control: Control) -> bool:
     return optimum.iterations >= control.max_iterations < _R_MAXITER
 
 
-def _best(tried: Sequence[Optimum]) -> Optimum:
-    """Return the lowest point, or a sound one that is as good as it."""
-    lowest = min(tried, key=lambda point: point.value)
-    slack = 1e-7 * abs(lowest.value)
-    return next((p for p in tried if p.sound and p.value <= lowest.value + slack), lowest)
-
-
 def solve(
     problem: Problem, options: Options, starts: Sequence[Floats] = ()
 ) -> tuple[Estimate, list[Note]]:
     """Return the estimate with its notes, or raise if it is not a proper optimum."""
     optimum, failure = optimize(problem, options.control, starts)
-    estimate = Estimate(problem, optimum)
-    trouble = diagnose(estimate, options.control)
-    if trouble and not options.warn_only:
+    estimate, trouble, remarks = conclude(Estimate(problem, optimum), options.control)
+    if trouble and not (options.warn_only or optimum.spike):
         raise ConvergenceError(trouble[0].message)
     if failure and optimum.sound:
         warn(f"{failure} This fit comes from a search for other starts.")
-    return estimate, [*trouble, *routine_notes(estimate)]
+    return estimate, [*trouble, *remarks, *routine_notes(estimate)]
+
+
+def conclude(
+    estimate: Estimate, control: Control, *, of_fish: bool = False
+) -> tuple[Estimate, list[Note], list[Note]]:
+    """Return the estimate, the notes on a failure, and those on a growth curve's asymptote.
+
+    Growth that never slows explains why there is no proper optimum, and so is no failure.
+    """
+    if _cut_short(estimate.optimum, control) and not estimate.optimum.sound:
+        return estimate, diagnose(estimate, control), []
+    estimate, remarks, explained = judge_asymptotes(estimate, of_fish=of_fish)
+    return estimate, [] if explained else diagnose(estimate, control), remarks
 
 
 def diagnose(estimate: Estimate, control: Control) -> list[Note]:
@@ -80,6 +83,14 @@ def diagnose(estimate: Estimate, control: Control) -> list[Note]:
     optimum, names = estimate.optimum, estimate.names
     confounded = [names[j] for j in optimum.verdict.confounded]
     reached = estimate.problem.parameters.describe(optimum.theta)
+    if optimum.spike:
+        message = (
+            f"The likelihood has a false peak at {reached}: a spike in"
+            f" {listing(names[j] for j in optimum.spike)}, as when an SD shrinks to 0 at one"
+            " observation. No proper optimum was found, so these estimates mean nothing. Bound"
+            " the SD away from 0, or simplify the model."
+        )
+        return [Note("degenerate", message)]
     notes = []
     # The curvature says little at a point where the caller has cut the descent short.
     if confounded and (optimum.stationary or not _cut_short(optimum, control)):
@@ -118,7 +129,7 @@ def diagnose(estimate: Estimate, control: Control) -> list[Note]:
 
 
 def routine_notes(estimate: Estimate) -> list[Note]:
-    """Return the notes on bounds and on dropped rows."""
+    """Return the notes on bounds, on poles and on dropped rows."""
     problem, notes = estimate.problem, []
     box = problem.parameters.box
     bounds = [
@@ -129,4 +140,13 @@ def routine_notes(estimate: Estimate) -> list[Note]:
     if bounds:
         message = f"{listing(bounds)}, so standard errors and p-values are only a rough guide."
         notes.append(Note("at_bound", message))
-    return [*notes, *problem.data.notes()] if isinstance(problem, RowProblem) else notes
+    if not isinstance(problem, RowProblem):
+        return notes
+    if poles := find_poles(problem.mean, estimate.theta):
+        message = (
+            f"The curve has a pole within the data: it goes to infinity at {listing(poles.places)},"
+            " and predictions near there mean nothing. If the true curve is continuous, bound the"
+            " parameters so that no denominator can be 0, or choose another model."
+        )
+        notes.append(Note("pole", message))
+    return [*notes, *problem.data.notes()]

@@ -13,12 +13,16 @@ from nlsgrowth.curves.samples import Samples
 from nlsgrowth.errors import NlsgrowthError
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.vectors import ELEMENTWISE, FUNCTIONS
-from nlsgrowth.growth.asymptote import LOOSE, is_endless, is_extrapolated, parameter_sizes
+from nlsgrowth.growth.asymptote import LOOSE, parameter_sizes
 from nlsgrowth.growth.request import Request
+from nlsgrowth.model.asymptotes import is_endless, is_extrapolated
 from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.design import members_of, number_rows
+from nlsgrowth.model.growth_curve import GrowthCurve
 from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.model.mean import Mean
+from nlsgrowth.model.poles import divisors
+from nlsgrowth.model.written_curve import WrittenCurve
 from nlsgrowth.solve.batch import Descent, descend
 from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.squares import Squares
@@ -74,6 +78,8 @@ class _Model:
         if call is not None and len(call.members) > 1:
             return None
         model = cls(mean, call, request.errors == "lognormal")
+        if model._written is not None and len(model._written.members) > 1:
+            return None
         return model if model._started or model._sketched else None
 
     def fit(self, rows: Ints | slice, group: Ints) -> pd.DataFrame:
@@ -97,8 +103,15 @@ class _Model:
         variance, errors = found.value / (nobs - p), np.full(found.theta.shape, math.nan)
         errors[good] = np.sqrt(inverse_diagonal(found.curvature[good]) * variance[good, None])
         notes = np.full(len(samples), "", dtype=object)
+        if (denominators := divisors(program)) is not None:  # a pole needs a closer look
+            signs = np.sign(denominators.values(found.theta, **inputs))
+            good &= ~np.ptp(signs.reshape(len(samples), -1, program.size), axis=2).any(axis=1)
+        largest = np.full(len(samples), -np.inf)
+        if (written := self._written) is not None:
+            np.maximum.at(largest, group, written.size[rows])
+            notes = _written_notes(written, found.theta, largest)
         if (call := self.call) is not None:
-            span, largest = samples.age[:, -1] - samples.age[:, 0], np.full(len(samples), -np.inf)
+            span = samples.age[:, -1] - samples.age[:, 0]
             np.maximum.at(largest, group, call.size[rows])
             good &= _is_as_reported(call, found.theta, errors, span)
             if call.curve.needs_asymptote:
@@ -117,6 +130,10 @@ class _Model:
             notes=notes, reason="",
         )  # fmt: skip
         return table.iloc[np.flatnonzero(good)]
+
+    @cached_property
+    def _written(self) -> WrittenCurve | None:
+        return WrittenCurve.of(self.mean) if self.call is None else None
 
     @property
     def _started(self) -> bool:
@@ -188,13 +205,27 @@ def _is_as_reported(call: CurveCall, theta: Floats, errors: Floats, span: Floats
     return np.asarray(plain & (errors <= LOOSE * sizes).all(axis=1))
 
 
+def _written_notes(curve: WrittenCurve, theta: Floats, largest: Floats) -> np.ndarray:
+    speed, limit = (x[:, 0] for x in curve.approach(theta))
+    young, _, old = curve.sizes(theta)[:, :, 0]
+    notes = _codes(curve, speed, limit, np.ptp(curve.age, keepdims=True), largest)
+    return np.where(old > young, notes, "")
+
+
 def _asymptote_notes(call: CurveCall, theta: Floats, span: Floats, largest: Floats) -> np.ndarray:
-    curve, notes = call.curve, np.full(len(theta), "", dtype=object)
+    curve = call.curve
     values = dict(zip(curve.parameters, call.stacked_values(theta).T, strict=True))
     texts = {"speed": curve.speed, "limit": curve.asymptote or "NaN"}
     speed, limit = starting.evaluate(curve, values, texts).T
     if not curve.asymptote or call.positions[0, list(curve.parameters).index(curve.asymptote)] < 0:
         limit = np.full(len(theta), np.nan)
-    notes[is_extrapolated(curve.asymptote, limit, largest)] = "extrapolated_asymptote"
-    notes[is_endless(speed, limit, span, largest, np.ones(len(theta), dtype=bool))] = "no_asymptote"
+    return _codes(call, speed, limit, span, largest)
+
+
+def _codes(
+    curve: GrowthCurve, speed: Floats, limit: Floats, span: Floats, largest: Floats
+) -> np.ndarray:
+    notes, name = np.full(len(speed), "", dtype=object), "Winf" if curve.is_weight else None
+    notes[is_extrapolated(name, limit, largest)] = "extrapolated_asymptote"
+    notes[is_endless(speed, limit, span, largest, np.ones(len(speed), dtype=bool))] = "no_asymptote"
     return notes

@@ -11,40 +11,31 @@ from nlsgrowth.curves import starting
 from nlsgrowth.curves.catalogue import CALLABLE
 from nlsgrowth.curves.curve import Curve
 from nlsgrowth.curves.samples import Samples
+from nlsgrowth.curves.sketch import Names
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import Binder
-from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.macros import formals, match_arguments
 from nlsgrowth.formula.nodes import Call, Node, variables
 from nlsgrowth.formula.program import Program
-from nlsgrowth.model.design import members_of, number_rows
+from nlsgrowth.model.growth_curve import GrowthCurve, bare
 from nlsgrowth.model.mean import Mean
-from nlsgrowth.model.observations import for_each_row
 from nlsgrowth.solve.batch import descend
 from nlsgrowth.solve.squares import Squares
 from nlsgrowth.solve.surface import Box
 
-_MOST_GROUPS = 1000  # with more, an argument is taken to vary smoothly from row to row
-
 
 @dataclass(frozen=True, eq=False)
-class CurveCall:
-    """Rows whose calls have the same arguments, the age aside, make a *group*.
+class CurveCall(GrowthCurve):
+    """Rows whose calls have the same arguments, the age aside, make a group."""
 
-    Arrays by row omit the rows of weight 0. If `logged`, the mean is the log of the call.
-    """
-
-    mean: Mean
     curve: Curve
-    age_expression: Node
     arguments: dict[str, Node]
-    logged: bool
 
     @classmethod
     def of(cls, mean: Mean) -> "CurveCall | None":
-        node, scope = _bare(mean.formula.right), mean.site.scope
+        node, scope = bare(mean.formula.right), mean.site.scope
         logged = isinstance(node, Call) and node.function.name == "log" and len(node.arguments) == 1
-        node = _bare(node.children[0]) if logged else node
+        node = bare(node.children[0]) if logged else node
         if not isinstance(node, Call) or scope.function(node.function.name):
             return None
         if (curve := CALLABLE.get(node.function.name)) is None:
@@ -54,30 +45,57 @@ class CurveCall:
         age = written[curve.variable]
         if variables(age).keys() & scope.parameters.keys():
             return None
-        return cls(mean, curve, age, {name: written[name] for name in curve.parameters}, logged)
+        arguments = {name: written[name] for name in curve.parameters}
+        grouping = [name for name in variables(*arguments.values()) if name not in scope.parameters]
+        return cls(mean, age, grouping, float(logged), curve, arguments)
+
+    @property
+    def logged(self) -> bool:
+        return bool(self.log_base)
+
+    @property
+    def asymptote(self) -> str | None:
+        return self.curve.asymptote
+
+    @property
+    def is_weight(self) -> bool:
+        return self.asymptote == "Winf"
 
     @cached_property
-    def age(self) -> Floats:
-        return self.mean.data.of_used(for_each_row(self.age_expression, self.mean.data.scope))
+    def asymptote_positions(self) -> Ints:
+        if self.asymptote is None:
+            return np.full(len(self.members), -1)
+        return self.positions[:, list(self.arguments).index(self.asymptote)]
+
+    def approach(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The asymptote is NaN where it is not estimated."""
+        speed, limit = np.split(self._approach.values(theta), 2, axis=1)
+        if self.asymptote is not None:
+            held = self._constant[:, list(self.arguments).index(self.asymptote)]
+            limit = np.where(held, np.nan, limit)
+        return speed, limit
 
     @cached_property
-    def size(self) -> Floats:
-        y = self.mean.data.of_used(self.mean.data.y)
-        return np.exp(y) if self.logged else y
+    def _approach(self) -> Program:
+        binder, terms = self.terms
+        graph, curve, n = binder.graph.copy(), self.curve, len(self.members)
+        names = Names(graph, curve, terms)
+        parts = [
+            graph.spread(names.term(text), n) for text in (curve.speed, curve.asymptote or "NaN")
+        ]
+        return Program(graph, graph.concatenate(parts), len(self.mean.parameters.names))
 
-    @cached_property
-    def group(self) -> Ints:
-        data, scope = self.mean.data, self.mean.site.scope
-        names = variables(*self.arguments.values()).keys() - scope.parameters.keys()
-        columns = [column[data.used] for name, column in scope.columns.items() if name in names]
-        keys = [x.codes if isinstance(x, Factor) else x for x in reversed(columns)]
-        return number_rows(*keys, sort=True) if keys else np.zeros(len(data.used), dtype=np.intp)
+    def end_sizes(self, theta: Floats) -> Floats:
+        arguments = dict(zip(self.arguments, self.values(theta).T, strict=True))
+        return self.curve.macro.compute(**{self.curve.variable: self.ranges[:2]}, **arguments)
 
-    @cached_property
-    def members(self) -> Ints:
-        """A row from each group, or from some of them if there are very many."""
-        rows = members_of(self.group)
-        return rows[:: 1 + (len(rows) - 1) // _MOST_GROUPS]
+    def parameters_of(self, groups: Bools) -> Bools:
+        return np.isin(np.arange(len(self.mean.parameters.names)), self.positions[groups])
+
+    def completed(self, given: Floats) -> list[Floats]:
+        mean = self.mean
+        parameters = replace(mean.parameters, values=mean.parameters.full(given))
+        return replace(self, mean=Mean(mean.formula, mean.data, parameters)).starts()
 
     @cached_property
     def terms(self) -> tuple[Binder, dict[str, int]]:
@@ -101,7 +119,7 @@ class CurveCall:
         found, shifted = self.values(numbers), self.values(numbers + 1)
         plain = [
             isinstance(getattr(tree, "target", tree), nodes.Name)
-            for tree in map(_bare, self.arguments.values())
+            for tree in map(bare, self.arguments.values())
         ]
         return np.where(plain & (shifted == found + 1), found, -1).astype(np.intp)
 
@@ -178,12 +196,6 @@ class CurveCall:
             for side, none in zip(parameters.box, (-np.inf, np.inf), strict=True)
         )
         return Box(*(np.where(self._constant, known, side[self.positions]) for side in sides))
-
-
-def _bare(node: Node) -> Node:
-    while isinstance(node, nodes.Group):
-        node = node.inner
-    return node
 
 
 def _common(box: Box) -> Box:

@@ -13,6 +13,7 @@ Code = Literal[
     "not_identified",
     "not_converged",
     "degenerate",
+    "pole",
     "rows_dropped",
 ]
 

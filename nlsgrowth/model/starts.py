@@ -11,8 +11,10 @@ from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.program import Program
 from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.parameters import Parameters
+from nlsgrowth.model.poles import find_poles
 from nlsgrowth.model.problem import Problem, RowProblem
 from nlsgrowth.solve.batch import descend
+from nlsgrowth.solve.fence import Fenced, Test
 from nlsgrowth.solve.projection import Projected
 from nlsgrowth.solve.search import Effort, search
 from nlsgrowth.solve.squares import Squares
@@ -22,16 +24,51 @@ _POLISHED = 3  # how many of the search's best points are worth a full fit
 _ROWS = 400  # enough to find the right valley
 
 
-def find_starts(problem: Problem, seeds: Sequence[Floats] = ()) -> Floats:
-    """Return the best few starts that a search finds, besides descending from `seeds`."""
-    parameters, surface = problem.parameters, problem.surface
+def find_starts(problem: Problem, seeds: Sequence[Floats] = (), *, brief: bool = False) -> Floats:
+    """Return the best few starts that a search finds, besides descending from `seeds`.
+
+    A `brief` search has one short round.
+    """
+    found = _own_starts(problem, seeds)
+    if not len(found):
+        found = _search(problem, seeds, brief=brief)[:_POLISHED]
+    continuous = without_poles(problem, found[0]) if len(found) else None
+    return found if continuous is None else continuous[None]
+
+
+def without_poles(problem: Problem, theta: Floats) -> Floats | None:
+    """If the curve at `theta` has a pole within the data, return the best optimum that has none.
+
+    Return None if there is no such optimum, or if most of the rows bear the pole out.
+    """
+    if not isinstance(problem, RowProblem) or not (poles := find_poles(problem.mean, theta)):
+        return None
+    box, starts = problem.parameters.box, _search(problem, (), allowed=poles.avoided)
+    if not len(starts):
+        return None
+    found = Fenced(problem.surface, poles.avoided).descend(starts[:8], box, damping=1e-3)
+    if not (sound := np.flatnonzero(found.converged(box))).size:
+        return None
+    best: Floats = found.theta[sound[np.argmin(found.value[sound])]]
+    # A pole that serves an outlier or two leaves the typical row no better fitted.
+    misses = np.median(abs(problem.y - problem.mean.used.values(np.array([theta, best]))), axis=1)
+    scatter = np.median(abs(problem.y - np.median(problem.y)))
+    return None if 4 * misses[0] < min(misses[1], scatter) else best
+
+
+def _own_starts(problem: Problem, seeds: Sequence[Floats]) -> Floats:
+    """A catalogue curve knows its own starts, and a likelihood has been given them as seeds."""
+    own: Sequence[Floats] = ()
     if isinstance(problem, RowProblem) and (call := CurveCall.of(problem.mean)) is not None:
-        # A catalogue curve knows its own starts, and a likelihood has been given them as seeds.
-        own = (
-            call.starts(logarithmic=problem.logarithmic) if isinstance(surface, Squares) else seeds
-        )
-        if len(found := best_first(problem, np.reshape(own, (-1, len(parameters.names))))):
-            return found[:1]
+        squares = isinstance(problem.surface, Squares)
+        own = call.starts(logarithmic=problem.logarithmic) if squares else seeds
+    return best_first(problem, np.reshape(own, (-1, len(problem.parameters.names))))[:1]
+
+
+def _search(
+    problem: Problem, seeds: Sequence[Floats], *, brief: bool = False, allowed: Test | None = None
+) -> Floats:
+    parameters, surface = problem.parameters, problem.surface
     unknown = np.isnan(parameters.start)
     if not unknown.all():
         seeds = [parameters.probe, *seeds]
@@ -50,10 +87,14 @@ def find_starts(problem: Problem, seeds: Sequence[Floats] = ()) -> Floats:
             return parameters.box.clip(solved[np.isfinite(solved).all(axis=1)][:, owner])
         surface = Projected(surface, linear, box) if linear else surface
     draw, effort = _Guesser(parameters, _samples(problem)), _effort(problem, surface, nonlinear)
+    if brief:
+        effort = replace(effort, rounds=1, iterations=15)
+    if allowed is not None:
+        surface = Fenced(surface, lambda theta: allowed(theta[:, owner]))
     found = search(
         surface, lambda rng, n: draw(rng, n)[:, chosen], box, effort, [x[chosen] for x in seeds]
     )
-    return parameters.box.clip(found[:_POLISHED, owner])
+    return parameters.box.clip(found[:, owner])
 
 
 def best_first(problem: Problem, starts: Floats) -> Floats:

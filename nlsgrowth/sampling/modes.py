@@ -15,7 +15,7 @@ from nlsgrowth.fitting.self_starting import CONTROL, estimate_from
 from nlsgrowth.fitting.specification import Specification
 from nlsgrowth.formula.binder import compile_expression
 from nlsgrowth.formula.parser import parse_expression, parse_formula
-from nlsgrowth.growth.asymptote import far_beyond, is_extrapolated
+from nlsgrowth.model.asymptotes import far_beyond, is_extrapolated
 from nlsgrowth.model.columns import Source
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.estimate import Estimate

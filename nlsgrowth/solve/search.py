@@ -8,6 +8,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.solve.batch import descend
+from nlsgrowth.solve.fence import Fenced
 from nlsgrowth.solve.projection import Projected
 from nlsgrowth.solve.surface import Box, Surface
 
@@ -86,7 +87,9 @@ def _promising(surface: Surface, points: Floats, n: int) -> Floats:
 
 
 def _descend(surface: Surface, starts: Floats, box: Box, iterations: int) -> tuple[Floats, Floats]:
-    solver = surface.descend if isinstance(surface, Projected) else partial(descend, surface)
+    solver = (
+        surface.descend if isinstance(surface, Projected | Fenced) else partial(descend, surface)
+    )
     found = solver(starts, box, goal=1e-6, max_iterations=iterations, damping=1e-3)
     return found.theta, found.value
 

@@ -37,6 +37,7 @@ class Optimum:
     iterations: int
     method: str
     lmfit: lmfit.minimizer.MinimizerResult
+    spike: tuple[int, ...] = ()  # the parameters in which it is a false peak of a likelihood
 
     @property
     def sound(self) -> bool:
@@ -96,6 +97,7 @@ class _Runner:
             )
         else:
             result = self._lmfit(calls.residuals, start, "leastsq", Dfun=calls.jacobian)
+        calls.watch = None  # lmfit's result keeps the callbacks, and must pickle
         newton = "Newton's method" if self._surface.blocked else "BFGS and Newton's method"
         method = "Levenberg-Marquardt" if squares else newton
         unjudged = Verdict(np.inf, Inverse.unknown(len(start)), ())
@@ -184,7 +186,7 @@ class _Callbacks:
         self, surface: Any, box: Box, start: Floats, control: Control, axes: Floats | None = None
     ) -> None:
         self._surface, self._box, self._start, self._axes = surface, box, start, axes
-        self._watch, self.limit = control.watch, control.max_iterations
+        self.watch, self.limit = control.watch, control.max_iterations
         self.best, self.lowest, self.iterations = start, math.inf, -1
 
     def value(self, parameters: lmfit.Parameters) -> float:
@@ -215,8 +217,8 @@ class _Callbacks:
             return _HUGE
         if value < self.lowest and (self.iterations < self.limit or self._axes is not None):
             self.best, self.lowest, self.iterations = theta, value, self.iterations + 1
-            if self._watch:
-                self._watch(value, theta)
+            if self.watch:
+                self.watch(value, theta)
         return float(value)
 
     def _tame(self, slopes: Floats) -> Floats:

@@ -14,7 +14,7 @@ from nlsgrowth.fitting.fit import Fit
 from nlsgrowth.fitting.optimize import diagnose, routine_notes
 from nlsgrowth.fitting.plotting import predictors
 from nlsgrowth.fitting.self_starting import CONTROL
-from nlsgrowth.growth.asymptote import far_beyond, is_endless, is_extrapolated
+from nlsgrowth.model.asymptotes import far_beyond, is_endless, is_extrapolated
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.notes import Note

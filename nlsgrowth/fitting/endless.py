@@ -1,0 +1,74 @@
+"""The asymptote of any formula that is a growth curve, by name or written out."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import variables
+from nlsgrowth.model.asymptotes import Asymptotes
+from nlsgrowth.model.curve_call import CurveCall
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.growth_curve import GrowthCurve
+from nlsgrowth.model.notes import Note
+from nlsgrowth.model.problem import Problem, RowProblem
+from nlsgrowth.model.written_curve import WrittenCurve, log_base
+
+
+def growth_curve(problem: Problem) -> GrowthCurve | None:
+    """Return the problem's mean as a growth curve, if it is one that needs an asymptote."""
+    if not isinstance(problem, RowProblem):
+        return None
+    call = CurveCall.of(problem.mean)
+    if call is not None and (call.curve.needs_asymptote or call.curve.family):
+        return call if call.curve.needs_asymptote else None
+    return WrittenCurve.of(problem.mean)
+
+
+def asymptotes_at(curve: GrowthCurve, theta: Floats) -> Asymptotes:
+    """Return the asymptotes of the groups that grow."""
+    return Asymptotes(curve, curve.labels, ~Asymptotes(curve, []).growing(theta))
+
+
+def judge_asymptotes(estimate: Estimate, *, of_fish: bool) -> tuple[Estimate, list[Note], bool]:
+    """Return the estimate, its notes, and whether they explain any lack of a proper optimum.
+
+    A distant asymptote is noted only where the data are `of_fish`: R's `nls` is silent on it.
+    """
+    problem, optimum = estimate.problem, estimate.optimum
+    if optimum.spike or (optimum.sound and not of_fish and _has_slowed(estimate)):
+        return estimate, [], False
+    if (curve := growth_curve(problem)) is None:
+        return estimate, [], False
+    asymptotes = asymptotes_at(curve, estimate.theta)
+    endless, notes = asymptotes.notes(estimate)
+    if not of_fish:
+        notes = [note for note in notes if note.code == "no_asymptote"]
+    if not endless.any():
+        return estimate, notes, False
+    problem.endless = asymptotes
+    if optimum.sound:
+        return estimate, notes, True
+    running = np.flatnonzero(curve.parameters_of(endless)).tolist()
+    inverse = optimum.verdict.inverse._replace(unsettled=tuple(running))
+    optimum = replace(optimum, verdict=optimum.verdict._replace(inverse=inverse))
+    return Estimate(problem, optimum), notes, set(optimum.verdict.confounded) <= set(running)
+
+
+def _has_slowed(estimate: Estimate) -> bool:
+    """Whether the curve is clearly less steep at its end, which spares most fits a closer look."""
+    if not isinstance(problem := estimate.problem, RowProblem):
+        return True
+    mean, columns = problem.mean, problem.mean.site.scope.columns
+    names = variables(mean.formula.right).keys() & columns.keys()
+    if len(names) != 1 or isinstance(x := columns[names.pop()], Factor):
+        return False
+    x = mean.data.of_used(x.astype(float))
+    rows = [x.argmin(), abs(x - (x.min() + x.max()) / 2).argmin(), x.argmax()]
+    with np.errstate(all="ignore"):
+        y = mean.used.values(estimate.theta[None])[0, rows]
+        early, late = np.diff(np.exp(y * log_base(mean)) if log_base(mean) else y) / np.diff(
+            x[rows]
+        )
+    return bool(late < 0.9 * early or late < 0)
