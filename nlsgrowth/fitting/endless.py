@@ -9,6 +9,7 @@ from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.model.asymptotes import Asymptotes
 from nlsgrowth.model.curve_call import CurveCall
+from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.growth_curve import GrowthCurve
 from nlsgrowth.model.notes import Note
@@ -57,18 +58,23 @@ def judge_asymptotes(estimate: Estimate, *, of_fish: bool) -> tuple[Estimate, li
 
 
 def _has_slowed(estimate: Estimate) -> bool:
-    """Whether the curve is clearly less steep at its end, which spares most fits a closer look."""
+    """Whether every group's curve is clearly less steep at its end. That spares a closer look."""
     if not isinstance(problem := estimate.problem, RowProblem):
         return True
-    mean, columns = problem.mean, problem.mean.site.scope.columns
-    names = variables(mean.formula.right).keys() & columns.keys()
-    if len(names) != 1 or isinstance(x := columns[names.pop()], Factor):
+    mean, names = problem.mean, variables(problem.mean.formula.right)
+    columns = [x for name, x in mean.site.scope.columns.items() if name in names]
+    numeric = [mean.data.of_used(x.astype(float)) for x in columns if not isinstance(x, Factor)]
+    if len(numeric) != 1:
         return False
-    x = mean.data.of_used(x.astype(float))
-    rows = [x.argmin(), abs(x - (x.min() + x.max()) / 2).argmin(), x.argmax()]
+    [x], group = numeric, np.zeros(problem.nobs, dtype=np.intp)
+    for factor in (column for column in columns if isinstance(column, Factor)):
+        group = group * len(factor.levels) + factor.codes[mean.data.used]
+    rows = members_of(number_rows(group, x, sort=True))
+    firsts = np.flatnonzero(np.diff(group[rows], prepend=-1))
+    lasts = np.append(firsts[1:], len(rows)) - 1
+    rows = rows[np.array([firsts, (firsts + lasts) // 2, lasts])]
     with np.errstate(all="ignore"):
         y = mean.used.values(estimate.theta[None])[0, rows]
-        early, late = np.diff(np.exp(y * log_base(mean)) if log_base(mean) else y) / np.diff(
-            x[rows]
-        )
-    return bool(late < 0.9 * early or late < 0)
+        sizes = np.exp(y * base) if (base := log_base(mean)) else y
+        early, late = np.diff(sizes, axis=0) / np.diff(x[rows], axis=0)
+    return bool(((late < 0.9 * early) | (late < 0)).all())
