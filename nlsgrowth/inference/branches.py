@@ -188,16 +188,20 @@ class _LimitSearch:
             self._inside.append(check)
             return None
         # The model may end here, or only the numbers that a computer can hold.
-        overflows = inner.magnitude > _EXTREME or inner.strained
+        overflows, j = inner.magnitude > _EXTREME or inner.strained, self._branch.j
         if overflows or outer.tau == math.inf:
-            if _levels_off((yield from self._retrace()), self._cutoff, wholly=not overflows):
+            points = yield from self._retrace()
+            trend = [(self._progress(point), point.rise) for point in points]
+            if inner.reach[j] < 1e-3 * points[0].reach[j]:
+                overflows = False  # the curve itself becomes a step here
+            elif _levels_off(trend, self._cutoff, wholly=not overflows):
                 return (yield from self._at_the_end())
         if overflows or not (check.settled or check.tau > 1.5 * self._cutoff):
             return self.unproved()
-        return Limit(float(inner.theta[self._branch.j]), "edge", inner)
+        return Limit(float(inner.theta[j]), "edge", inner)
 
-    def _retrace(self) -> Walk[list[tuple[float, float]]]:
-        """Return the trend at the last point and at two before it, where a walk can go no further."""
+    def _retrace(self) -> Walk[list[Point]]:
+        """Return two points a little before the last one, and that one."""
         points, first = [self._inside[-1]], self._where(self._first)
         for _ in range(2):
             here = self._where(points[0])
@@ -206,7 +210,7 @@ class _LimitSearch:
             earlier = [point for point in self._inside if self._where(point) < position]
             near = earlier[-1] if earlier else points[0]
             points.insert(0, (yield self._branch.visit(position, near, points[0])))
-        return [(self._progress(point), point.rise) for point in points]
+        return points
 
     def _at_the_end(self) -> Walk[Limit | None]:
         """Return the limit of a profile that has levelled off, on its way to infinity or to 0.
@@ -225,7 +229,9 @@ class _LimitSearch:
 
     def _visit(self, position: float, trend: Point | None = None) -> HeldFit:
         behind = self._inside[-2] if len(self._inside) > 1 else None
-        return self._branch.visit(position, self._inside[-1], trend or behind)
+        fit = self._branch.visit(position, self._inside[-1], trend or behind)
+        # A parameter that has run far away cannot come back by itself.
+        return fit._replace(checked=self._inside[-1].magnitude > self._first.magnitude + 20)
 
     def _is_a_size(self, point: Point) -> bool:
         """Whether the parameter is so far from 0 that it is best stepped on a log scale."""
@@ -276,7 +282,7 @@ class _LimitSearch:
 
     def _are_adjacent(self, inner: Point, outer: Point) -> bool:
         here, scale = abs(self._where(inner)), self._branch.scale
-        size = min(scale, here if self._is_a_size(inner) else max(here, 1e-3 * scale))
+        size = min(scale, here if self._is_a_size(inner) else max(here, 1e-3 * min(scale, 1)))
         gap = self._where(outer) - self._where(inner)
         if inner.strained or inner.magnitude > _EXTREME:
             return gap <= 0.02 * here

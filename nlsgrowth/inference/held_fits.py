@@ -166,7 +166,8 @@ class Profiler:
         usual = np.fmax.reduce(np.abs(self.origin.theta) / self.origin.reach, initial=0)
         strain = np.fmax.reduce(size * ~held / reach, axis=1, initial=0)
         strain /= np.clip(10 * usual, _STRAIN, 1e3 * _STRAIN)
-        lost = np.isnan(rise) | (size > _LARGEST).any(axis=1) | (strain > 1000)
+        overflows = ((size > _LARGEST) | (reach < 1 / _LARGEST)).any(axis=1)
+        lost = np.isnan(rise) | overflows | (strain > 1000)
         rise[lost], slopes[lost] = np.inf, np.nan
         settled = (converged | stalled) & ~lost
         flags = settled.tolist(), (strain > 1).tolist()
@@ -269,10 +270,12 @@ class Profiler:
 
 
 def _lowest(points: list[Point]) -> Point:
-    """Return the first point that is as low as any. One that is not settled must be lower."""
+    """Return the lowest point. Of several as low, prefer one that is settled and not extreme."""
     least = min(point.rise for point in points)
     tied = [point for point in points if point.rise <= least + 1e-5]
-    return next((point for point in tied if point.settled), tied[0])
+    if len(tied) == 1:
+        return tied[0]
+    return min(tied, key=lambda point: (not point.settled, point.magnitude // 5))
 
 
 def _ranks(values: Floats, owner: Ints) -> Ints:

@@ -20,7 +20,7 @@ _LONGEST = 4.0  # the log of the most by which a step multiplies a parameter
 _STALLED = 1e-6  # a fall in chi-square that is too small to go on for
 # For each damping, the multiples of its step that are tried. The damping is the rise in
 # chi-square that is charged for changing a parameter by its own size.
-_TRIALS = {0.0: (4, 1, 0.3, 0.06, 0.01), 1e-4: (1,), 1e-2: (1, 0.3), 1.0: (1,), 1e2: (1,), 1e5: (1,)}
+_TRIALS = {0.0: (3, 1, 0.3, 0.03), 1e-3: (1,), 0.1: (1,), 10.0: (1,), 1e4: (1,)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,16 +120,27 @@ class RidgeSolver:
             step = solve(damped, -local.gradient * scale) * scale
             each += [step * multiple for multiple in multiples]
         steps = np.stack(each, axis=1)
-        here, width = theta[:, None], width[:, None]
-        # The second path multiplies a parameter that is far from 0, and adds to one that is near.
-        growth = np.clip(steps / np.hypot(here, width), -_LONGEST, _LONGEST)
-        bent = width * np.sinh(np.arcsinh(here / width) + growth)
-        trials = np.concatenate([here + steps, np.where(steps == 0, here, bent)], axis=1)
+        paths = _paths(theta[:, None], steps, width[:, None], linear[:, None])
+        trials = np.concatenate(paths, axis=1)
         if self.mean is None or not linear.any():
             return self.box.clip(trials)
         n, count, p = trials.shape
-        targets = np.tile(self.mean.predicted(theta, steps), (1, 2, 1)).reshape(n * count, -1)
+        targets = np.tile(self.mean.predicted(theta, steps), (1, len(paths), 1)).reshape(n * count, -1)
         matched = self.mean.matched(
             self.box.clip(trials.reshape(-1, p)), linear.repeat(count, axis=0), targets
         )
         return self.box.clip(matched).reshape(trials.shape)
+
+
+def _paths(here: Floats, steps: Floats, width: Floats, linear: Bools) -> list[Floats]:
+    """Return the ends of several paths that each set out along `steps`."""
+    straight = here + steps
+    # This multiplies a parameter that is many widths from 0, and adds to one that is near.
+    growth = np.clip(steps / np.hypot(here, width), -_LONGEST, _LONGEST)
+    paths = [straight, np.where(steps == 0, here, width * np.sinh(np.arcsinh(here / width) + growth))]
+    # These step in the reciprocal of one parameter, which can take it through infinity.
+    shares = np.nan_to_num(steps / here) * ~linear
+    for j in np.argsort(-np.abs(shares), axis=2).transpose(2, 0, 1)[:2]:
+        chosen = (np.arange(steps.shape[2]) == j[:, :, None]) & (shares != 0)
+        paths.append(np.where(chosen, here / (1 - shares), straight))
+    return paths
