@@ -40,7 +40,9 @@ def written_out(fit: ng.Fit, fish: pd.DataFrame) -> ng.Fit:
     return ng.fit_growth(formula, data, start=start, env=fit.fixed, errors=fit.errors)
 
 
-def audit(sample: tuple[int, int], fish: pd.DataFrame, form: str, errors: str, written: bool) -> list[dict[str, object]]:
+def audit(
+    sample: tuple[int, int], fish: pd.DataFrame, form: str, errors: str, written: bool
+) -> list[dict[str, object]]:
     warnings.simplefilter("ignore", ng.FitWarning)
     began = time.process_time()
     try:
@@ -67,7 +69,9 @@ if __name__ == "__main__":
     given = parser.parse_args()
     samples = thinned(real_samples(given.folder))
     cases = [(sample, fish, form) for sample, fish in samples.items() for form in FORMS]
-    jobs = (joblib.delayed(audit)(*case, given.errors, given.written) for case in cases[:: given.every])
+    jobs = (
+        joblib.delayed(audit)(*case, given.errors, given.written) for case in cases[:: given.every]
+    )
     parts = joblib.Parallel(n_jobs=-1)(jobs)
     table = pd.DataFrame([row for part in parts for row in part])
     kinds = table["verdict"].str.partition(":")[0]

@@ -128,7 +128,9 @@ class Oracle:
         dips = dips[np.argsort(values[dips])]
         dips = dips[np.diff(values[dips], prepend=-np.inf) > 1e-4 * values[dips]][:4]
         return min(
-            polish(lambda p, i=i: self.held(name, x, k[i] * np.exp(p[0] - 1), size[i] * p[1]), [1, 1])
+            polish(
+                lambda p, i=i: self.held(name, x, k[i] * np.exp(p[0] - 1), size[i] * p[1]), [1, 1]
+            )
             for i in dips
         )
 
@@ -144,13 +146,17 @@ class Oracle:
             return self.residuals(self.inverse(z))
 
         best = min(
-            (optimize.least_squares(free, p, args=("edge",), method="lm") for p in ([1, 1], level / ends)),
+            (
+                optimize.least_squares(free, p, args=("edge",), method="lm")
+                for p in ([1, 1], level / ends)
+            ),
             key=lambda found: found.cost,
         )
         options = [np.sum(free(best.x, "k") ** 2), polish(lambda p: self.residuals(level * p), [1])]
         if self.family != "gompertz":
             options += [
-                polish(lambda p, age=age: without_asymptote([p[0], age]), [1]) for age in self.age[[0, -1]]
+                polish(lambda p, age=age: without_asymptote([p[0], age]), [1])
+                for age in self.age[[0, -1]]
             ]
         return min(options)
 
@@ -168,7 +174,9 @@ class Oracle:
 
         def tau(x, signs=(-1, 1)):
             ratio = max(self.rss(name, x, signs) / least, 1)
-            return np.sqrt(self.n * np.log(ratio) if self.errors == "cv" else (ratio - 1) * (self.n - 3))
+            return np.sqrt(
+                self.n * np.log(ratio) if self.errors == "cv" else (ratio - 1) * (self.n - 3)
+            )
 
         if np.isnan(limit):
             return "NaN"

@@ -184,7 +184,9 @@ class Profiler:
             starts, defined = self._best(fit, fit.like)
         if defined and not fit.checked:
             return starts
-        if defined and self._is_nearly_linear:  # then there is one valley, and one fresh start will do
+        if (
+            defined and self._is_nearly_linear
+        ):  # then there is one valley, and one fresh start will do
             expected = self._expected(starts[0], fit.held)
             if (np.abs(starts[0] - expected) < self._cutoff / 2 * self.estimate.se).all():
                 return np.vstack([starts, self._box.clip(expected)])

@@ -52,7 +52,9 @@ class Region(Printable):
         profiler.warn_of_a_better_fit()
         self.boundary = pd.DataFrame(edge, columns=[estimate.names[j] for j in pair]).dropna()
         if lost := len(edge) - len(self.boundary):
-            warn(f"{lost} of the edge's points could not be confirmed by refitting, and are left out.")
+            warn(
+                f"{lost} of the edge's points could not be confirmed by refitting, and are left out."
+            )
         if not self.closed:
             warn(f"The region is open: the data do not enclose it. It is cut off at {_CUT} SEs.")
 
@@ -99,7 +101,9 @@ class Region(Printable):
             for x in slices
         ]
         middles = profiler.run(walks)
-        sides = [self._side(side, middle) for side in Branch.both(profiler, b, a) for middle in middles]
+        sides = [
+            self._side(side, middle) for side in Branch.both(profiler, b, a) for middle in middles
+        ]
         edge = np.array(profiler.run(sides))
         return np.concatenate([edge[:_SLICES], edge[: _SLICES - 1 : -1], edge[:1]])
 

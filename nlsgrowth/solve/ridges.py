@@ -125,7 +125,9 @@ class RidgeSolver:
         if self.mean is None or not linear.any():
             return self.box.clip(trials)
         n, count, p = trials.shape
-        targets = np.tile(self.mean.predicted(theta, steps), (1, len(paths), 1)).reshape(n * count, -1)
+        targets = np.tile(self.mean.predicted(theta, steps), (1, len(paths), 1)).reshape(
+            n * count, -1
+        )
         matched = self.mean.matched(
             self.box.clip(trials.reshape(-1, p)), linear.repeat(count, axis=0), targets
         )
@@ -137,7 +139,10 @@ def _paths(here: Floats, steps: Floats, width: Floats, linear: Bools) -> list[Fl
     straight = here + steps
     # This multiplies a parameter that is many widths from 0, and adds to one that is near.
     growth = np.clip(steps / np.hypot(here, width), -_LONGEST, _LONGEST)
-    paths = [straight, np.where(steps == 0, here, width * np.sinh(np.arcsinh(here / width) + growth))]
+    paths = [
+        straight,
+        np.where(steps == 0, here, width * np.sinh(np.arcsinh(here / width) + growth)),
+    ]
     # These step in the reciprocal of one parameter, which can take it through infinity.
     shares = np.nan_to_num(steps / here) * ~linear
     for j in np.argsort(-np.abs(shares), axis=2).transpose(2, 0, 1)[:2]:
