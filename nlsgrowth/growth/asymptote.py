@@ -42,7 +42,8 @@ def judge(
         notes += diagnose(estimate, CONTROL)
     chosen = tuple(map(int, np.flatnonzero(loose | flat | (running & (not optimum.sound)))))
     verdict = optimum.verdict._replace(inverse=optimum.verdict.inverse._replace(unsettled=chosen))
-    return Estimate(estimate.problem, replace(optimum, verdict=verdict)), notes
+    meaningless = tuple(map(int, np.flatnonzero(flat)))
+    return Estimate(estimate.problem, replace(optimum, verdict=verdict), meaningless), notes
 
 
 def parameter_sizes(call: CurveCall, theta: Floats, span: Floats | float) -> Floats:

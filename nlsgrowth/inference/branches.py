@@ -188,7 +188,10 @@ class _LimitSearch:
             self._inside.append(check)
             return None
         # The model may end here, or only the numbers that a computer can hold.
-        overflows, j = inner.magnitude > _EXTREME or inner.strained, self._branch.j
+        overflows, j = (
+            inner.magnitude > _EXTREME or inner.strained or outer.strained,
+            self._branch.j,
+        )
         if overflows or outer.tau == math.inf:
             points = yield from self._retrace()
             trend = [(self._progress(point), point.rise) for point in points]
@@ -252,7 +255,10 @@ class _LimitSearch:
         ratio = max(here / before, before / here) if here * before > 0 else 1.0
         growth = min(max(ratio**2, 3.0), 1e20 if self._is_a_size(inner) else 10.0)
         distance = here - self._where(self._first)
-        position = min(self._newton(inner), here + max(distance * (growth - 1), scale / 2))
+        position = here + max(distance * (growth - 1), scale / 2)
+        risen = inner.tau - self._inside[-2].tau if len(self._inside) > 1 else math.inf
+        if risen > 0.01 * (self._cutoff - inner.tau):  # or else the slope is only rounding
+            position = min(position, self._newton(inner))
         # A parameter that has run away has a long reach too, but one that changes at each step.
         steady = len(self._inside) > 1 and _are_alike(reach, self._inside[-2].reach[self._branch.j])
         if not self._is_a_size(inner) and (here >= 0 or steady):

@@ -7,7 +7,7 @@ written as if it were alone.
 
 import itertools
 import math
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Generator, Sequence
 from functools import cached_property
 from typing import NamedTuple, TypeVar
 
@@ -17,6 +17,7 @@ from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, warn
 from nlsgrowth.model.design import Design
 from nlsgrowth.model.estimate import NO_LIKELIHOOD, Estimate
+from nlsgrowth.model.poles import find_poles
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve import valleys
@@ -45,7 +46,7 @@ class Point(NamedTuple):
     slopes: Floats  # of τ, along each parameter; NaN unless the fit converged
     reach: Floats  # how far each parameter can move alone before τ² changes by 1
     settled: bool  # it converged, or it runs away and its objective has stopped falling
-    strained: bool = False  # its parameters cancel each other to nearly all their digits
+    strained: bool = False  # its numbers are at, or beyond, what a computer can hold
 
     @property
     def tau(self) -> float:
@@ -74,12 +75,18 @@ Walk = Generator[HeldFit, Point, T]
 
 
 class Profiler:
-    """Runs walks about one estimate. A held fit whose τ is far above `cutoff` may be rough."""
+    """Runs walks about one estimate.
 
-    def __init__(self, estimate: Estimate, cutoff: float) -> None:
+    A held fit whose τ is far above `cutoff` may be rough. Parameters that are `barred` count as
+    infinitely bad.
+    """
+
+    def __init__(
+        self, estimate: Estimate, cutoff: float, barred: Callable[[Floats], Bools] | None = None
+    ) -> None:
         if estimate.survey:
             raise DataError(NO_LIKELIHOOD)
-        self.estimate, self._cutoff = estimate, cutoff
+        self.estimate, self._cutoff, self._barred = estimate, cutoff, barred
         self._objective, self._box = estimate.problem.surface, estimate.problem.parameters.box
         self._linear_given: dict[bytes, Bools] = {}
         self._lowest = self.origin
@@ -138,8 +145,8 @@ class Profiler:
             ends, stalled[rows] = self._follow(found.theta[rows], held[rows])
             found.put(rows, ends)
         points = self._points(found, held, stalled)
-        ends = itertools.accumulate(map(len, each))
-        return [_lowest(points[end - len(x) : end]) for x, end in zip(each, ends, strict=True)]
+        firsts = [0, *itertools.accumulate(map(len, each))]
+        return [self._lowest_of(points[a:b]) for a, b in itertools.pairwise(firsts)]
 
     def _descend(self, starts: Floats, held: Bools, iterations: int) -> Descent:
         # τ² is left too high by about the square of the offset, times the number of rows.
@@ -162,20 +169,51 @@ class Profiler:
         rise, reach = (found.value - self.estimate.value) / dispersion, self._reach(found.curvature)
         slopes = found.gradient / (dispersion * np.sqrt(rise)[:, None])
         slopes[~converged] = np.nan
-        size = np.abs(found.theta)
-        usual = np.fmax.reduce(np.abs(self.origin.theta) / self.origin.reach, initial=0)
-        strain = np.fmax.reduce(size * ~held / reach, axis=1, initial=0)
-        strain /= np.clip(10 * usual, _STRAIN, 1e3 * _STRAIN)
-        overflows = ((size > _LARGEST) | (reach < 1 / _LARGEST)).any(axis=1)
-        lost = np.isnan(rise) | overflows | (strain > 1000)
-        rise[lost], slopes[lost] = np.inf, np.nan
-        settled = (converged | stalled) & ~lost
-        flags = settled.tolist(), (strain > 1).tolist()
+        strained, lost = self._precision(found.theta, held, reach)
+        undefined = lost | np.isnan(rise)
+        if self._barred is not None:
+            undefined |= self._barred(found.theta)
+        rise[undefined], slopes[undefined] = np.inf, np.nan
+        settled = (converged | stalled) & ~undefined
+        flags = settled.tolist(), (strained | lost).tolist()
         return list(map(Point, found.theta, rise.tolist(), slopes, reach, *flags))
+
+    def _precision(self, theta: Floats, held: Bools, reach: Floats) -> tuple[Bools, Bools]:
+        """Return which fits are near to overflow or to being lost in rounding, and which are."""
+        size, origin = np.abs(theta), self.origin
+        usual = np.fmax.reduce(np.abs(origin.theta) / origin.reach, initial=0)
+        strain = np.fmax.reduce(size * ~held / reach, axis=1, initial=0)
+        strain /= min(max(10 * usual, _STRAIN), 1e3 * _STRAIN)
+        lost = (strain > 1000) | ((size > _LARGEST) | (reach < 1 / _LARGEST)).any(axis=1)
+        if not self._is_nearly_linear and self._objective.smooth and self._mean is not None:
+            lost |= self._mean.is_rounded(theta, 1e-3 * np.fmin(reach, size))
+        return strain > 1, lost
+
+    def _lowest_of(self, points: list[Point]) -> Point:
+        """Return the lowest of a fit's ends. Of several as low, prefer a settled and modest one.
+
+        The first end goes on from the walk. Another is passed over if it brings in a pole.
+        """
+        while len(points) > 1:
+            least = min(point.rise for point in points)
+            tied = [point for point in points if point.rise <= least + 1e-5]
+            best = min(tied, key=lambda point: (not point.settled, point.magnitude // 5))
+            if (
+                points[0].rise <= least + 1e-5
+                or not self._has_pole(best)
+                or self._has_pole(points[0])
+            ):
+                return best
+            points = [point for point in points if point is not best]
+        return points[0]
+
+    def _has_pole(self, point: Point) -> bool:
+        problem = self.estimate.problem
+        return isinstance(problem, RowProblem) and find_poles(problem.mean, point.theta) is not None
 
     def _reach(self, hessian: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            return np.sqrt(self.estimate.dispersion / np.abs(np.einsum("bii->bi", hessian)))
+            return np.asarray(np.sqrt(self.estimate.dispersion / abs(hessian.diagonal(0, 1, 2))))
 
     def _starts(self, fit: HeldFit) -> Floats:
         """Return the starts to descend from."""
@@ -208,7 +246,7 @@ class Profiler:
         """Return the held fit of a linear model that has the estimate's covariance."""
         centre, columns = self.estimate.theta, self.estimate.covariance[:, held]
         moved = centre + columns @ np.linalg.solve(columns[held], (theta - centre)[held])
-        return np.where(held, theta, moved)
+        return np.asarray(np.where(held, theta, moved))
 
     def _searched(self, theta: Floats, held: Bools, like: Floats) -> Floats:
         """Return fresh starts, made by varying the three parameters that are most in doubt."""
@@ -231,7 +269,7 @@ class Profiler:
         return np.vstack([starts, dips])
 
     def _best(self, fit: HeldFit, like: Floats) -> tuple[Floats, bool]:
-        """Return the first start that is as good as any, and whether the model is defined there."""
+        """Return the first start that is as good as any, and whether it is defined."""
         given = self._box.clip(np.array(fit.starts))
         matched, values = self._matched(given, fit.held, like)
         values = np.nan_to_num(np.append(values, self._objective.value(given)), nan=np.inf)
@@ -239,7 +277,7 @@ class Profiler:
         return np.vstack([matched, given])[[best]], bool(values[best] < 1e300)
 
     def _matched(self, starts: Floats, held: Bools, like: Floats) -> tuple[Floats, Floats]:
-        """Return starts whose linear parameters give about the curve of `like`, and their values."""
+        """Return starts whose linear parameters come near the curve of `like`, and their values."""
         starts, values = self._box.clip(starts), np.empty(len(starts))
         size = block_size(self._objective)
         for first in range(0, len(starts), size):
@@ -269,15 +307,6 @@ class Profiler:
                 chosen = problem.mean.used.solvable(np.flatnonzero(~held).tolist())
             self._linear_given[key] = np.isin(np.arange(len(held)), chosen)
         return self._linear_given[key]
-
-
-def _lowest(points: list[Point]) -> Point:
-    """Return the lowest point. Of several as low, prefer one that is settled and not extreme."""
-    least = min(point.rise for point in points)
-    tied = [point for point in points if point.rise <= least + 1e-5]
-    if len(tied) == 1:
-        return tied[0]
-    return min(tied, key=lambda point: (not point.settled, point.magnitude // 5))
 
 
 def _ranks(values: Floats, owner: Ints) -> Ints:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import interpolate
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import check_choice, listing, warn
 from nlsgrowth.inference.branches import Branch, Limit
 from nlsgrowth.inference.held_fits import HeldFit, Point, Profiler, Walk
@@ -100,7 +100,13 @@ def _lowest_finite(estimate: Estimate, j: int, cutoff: float) -> Limit:
     upward = Branch(j, 1, anchor.theta[j] * 1e30, np.inf, held)
     furthest = profiler.run([upward.limit([profiler.origin], cutoff)])[0].point
     value = anchor.value + min(furthest.rise, 0.0) * anchor.dispersion
-    profiler = Profiler(_moved(estimate, anchor.theta, value), cutoff)
+
+    def bends_upward(theta: Floats) -> Bools:
+        """Such a curve may have a modest positive value too, which is no size of old fish."""
+        endless = estimate.endless(theta, np.ones(len(theta), dtype=bool))[:, j]
+        return np.asarray(endless & (theta[:, j] < anchor.theta[j] / 1000))
+
+    profiler = Profiler(_moved(estimate, anchor.theta, value), cutoff, bends_upward)
     downward = Branch(j, -1, anchor.theta[j] / 2, max(0.0, box.lower[j]), held)
     return profiler.run([downward.limit([profiler.origin], cutoff)])[0]
 

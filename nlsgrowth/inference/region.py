@@ -52,9 +52,7 @@ class Region(Printable):
         profiler.warn_of_a_better_fit()
         self.boundary = pd.DataFrame(edge, columns=[estimate.names[j] for j in pair]).dropna()
         if lost := len(edge) - len(self.boundary):
-            warn(
-                f"{lost} of the edge's points could not be confirmed by refitting, and are left out."
-            )
+            warn(f"{lost} points of the edge could not be confirmed, and are left out.")
         if not self.closed:
             warn(f"The region is open: the data do not enclose it. It is cut off at {_CUT} SEs.")
 

@@ -53,6 +53,18 @@ class WeightedMean:
         by_row = steps[:, :, columns] * (columns >= 0)
         return np.asarray(values[:, None] + (by_row * jacobian[:, None]).sum(axis=2))
 
+    def is_rounded(self, theta: Floats, small: Floats) -> Bools:
+        """Return where rounding hides or swamps the effect of `small` changes in the parameters.
+
+        That happens to Linf - (Linf - L0)*exp(-k*t) when Linf is huge.
+        """
+        step = np.nan_to_num(small) * np.cos(np.arange(theta.shape[1]))  # of unlike sizes
+        before = self.function.values(theta)
+        expected = self.predicted(theta, step[:, None])[:, 0] - before
+        miss = np.abs(self.function.values(theta + step) - before - expected).max(axis=1)
+        rounding = 1e-9 * np.abs(before).max(axis=1)
+        return np.asarray(miss > 0.5 * np.abs(expected).max(axis=1) + rounding)
+
 
 @dataclass(frozen=True, eq=False)
 class RidgeSolver:
