@@ -1,10 +1,6 @@
-"""Accuracy on NIST's 27 nonlinear regression problems: python benchmarks/nist.py FOLDER.
-
-FOLDER holds each problem's data, as Misra1a.csv and so on.
-"""
+"""Accuracy on NIST's 27 nonlinear regression problems: python benchmarks/nist.py"""
 
 import json
-import sys
 import time
 import warnings
 from pathlib import Path
@@ -14,7 +10,7 @@ import pandas as pd
 
 import nlsgrowth as ng
 
-PROBLEMS = Path(__file__).resolve().parents[1] / "tests" / "reference" / "nist.json"
+REFERENCE = Path(__file__).resolve().parents[1] / "tests" / "reference"
 
 
 def digits(ours: pd.Series, certified: dict[str, float]) -> float:
@@ -22,11 +18,11 @@ def digits(ours: pd.Series, certified: dict[str, float]) -> float:
     return float(-np.log10(max((ours / pd.Series(certified) - 1).abs().max(), 1e-11)))
 
 
-def main(folder: str) -> None:
+def main() -> None:
     warnings.simplefilter("ignore", ng.FitWarning)
     rows = {}
-    for problem in json.loads(PROBLEMS.read_text()):
-        data = pd.read_csv(Path(folder) / f"{problem['id']}.csv")
+    for problem in json.loads((REFERENCE / "nist.json").read_text()):
+        data = pd.read_csv(REFERENCE / "nist" / f"{problem['id']}.csv")
         fits = [ng.nls(problem["formula"], data, start) for start in problem["starts"]]
         began = time.perf_counter()
         unaided = ng.nls(problem["formula"], data, control={"warnOnly": True})
@@ -40,4 +36,4 @@ def main(folder: str) -> None:
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    main()

@@ -11,6 +11,7 @@ import pytest
 import nlsgrowth as ng
 
 ROOT = Path(__file__).resolve().parents[1]
+REFERENCE = ROOT / "tests" / "reference"
 SHARED = ROOT.parent / "shared" / "data"
 
 VONB = "length ~ Linf*(1 - exp(-k*(age - t0)))"
@@ -19,15 +20,17 @@ MALES = 'sex == "male"'
 
 
 def reference(name):
-    return json.loads((ROOT / "tests" / "reference" / f"{name}.json").read_text())
+    return json.loads((REFERENCE / f"{name}.json").read_text())
 
 
 def data_path(path):
-    """Return where a reference's data are. Other people's data are not in the repository."""
+    """Return where the data are. Of other people's data, only NIST's are committed."""
+    if path.startswith("public/nist/"):
+        return REFERENCE / "nist" / Path(path).name
     if not path.startswith("public/"):
         return ROOT / "data" / Path(path).name
     if not (SHARED / path).exists():
-        pytest.skip(f"{path} is other people's data, read from ../shared/data where that exists")
+        pytest.skip("other people's data are not in the repository, nor in ../shared/data/public")
     return SHARED / path
 
 
