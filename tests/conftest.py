@@ -1,3 +1,5 @@
+from collections import Counter
+
 import matplotlib
 import pytest
 from hypothesis import settings
@@ -8,6 +10,16 @@ import nlsgrowth as ng
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_terminal_summary(terminalreporter):
+    """End the run by saying how many tests were skipped, for each reason."""
+    skipped = terminalreporter.stats.get("skipped", [])
+    reasons = Counter(report.longrepr[2].removeprefix("Skipped: ") for report in skipped)
+    if reasons:
+        terminalreporter.section("what was skipped, and why")
+    for reason, count in reasons.most_common():
+        terminalreporter.line(f"{count:5} skipped: {reason}")
 
 
 @pytest.fixture

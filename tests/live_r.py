@@ -1,4 +1,4 @@
-"""R as an oracle, wherever Rscript is installed."""
+"""R as an oracle, wherever Rscript is installed. There, an R script that fails fails its test."""
 
 import shutil
 import subprocess

@@ -2,13 +2,11 @@
 
 import json
 import pickle
-import shutil
-import subprocess
-from io import StringIO
 
 import numpy as np
 import pandas as pd
 import pytest
+from live_r import needs_r, numbers, run_r
 from numpy.testing import assert_allclose
 from references import codes, read, reference
 
@@ -91,7 +89,7 @@ def test_the_units_of_the_response_do_not_spoil_the_choice(mixed, unit):
     assert scaled.gcv / unit**2 == pytest.approx(ng.scam(MPI, mixed).gcv, rel=1e-4)
 
 
-@pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
+@needs_r
 @pytest.mark.parametrize(
     ("terms", "link"),
     [
@@ -101,17 +99,14 @@ def test_the_units_of_the_response_do_not_spoil_the_choice(mixed, unit):
         ('s(log(age), bs="ps") + sex', "log"),
     ],
 )
-def test_unconstrained_smooths_are_mgcvs(mixed, terms, link):
+def test_unconstrained_smooths_are_mgcvs(mixed, terms, link, tmp_path):
+    mixed.to_csv(tmp_path / "mixed.csv")
     script = f"""
-        d <- read.csv("stdin", stringsAsFactors=TRUE)
+        d <- read.csv("mixed.csv", stringsAsFactors=TRUE)
         m <- mgcv::gam(length ~ {terms}, gaussian("{link}"), d, weights=w, gamma=1.2)
         p <- predict(m, transform(d[1:9, ], age = 1.5*age), se.fit=TRUE, type="response")
-        cat(m$gcv.ubre, sum(m$edf), m$sp, "\n", p$fit, "\n", p$se.fit, "\n")"""
-    command = ["Rscript", "-e", script.replace('"\n"', '"\\n"')]
-    ran = subprocess.run(command, input=mixed.to_csv(), capture_output=True, text=True, check=False)
-    if "no package called" in ran.stderr:
-        pytest.skip("R has no mgcv")
-    (gcv, edf, *sp), fit, se = (np.loadtxt(StringIO(line)) for line in ran.stdout.splitlines())
+        put(c(m$gcv.ubre, sum(m$edf), m$sp)); put(p$fit); put(p$se.fit)"""
+    (gcv, edf, *sp), fit, se = map(numbers, run_r(script, tmp_path))
     options = {"weights": "w", "gamma": 1.2, "link": link}
     smooth = ng.scam(f"length ~ {terms}", mixed, sp=sp, **options)
     # Under the log link, scam's Hessian is Newton's where mgcv's is Fisher's.
