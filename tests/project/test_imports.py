@@ -1,0 +1,26 @@
+"""No module imports itself through others. Imports in functions or for type checking count too."""
+
+from graphlib import CycleError, TopologicalSorter
+
+import grimp
+import pytest
+
+# Imports that close a cycle and have yet to be removed, as (importer, imported).
+TOLERATED = {
+    ("nlsgrowth.cli.options", "nlsgrowth.cli.job"),
+    ("nlsgrowth.fitting.reports", "nlsgrowth.fitting.fit"),
+    ("nlsgrowth.splines.display", "nlsgrowth.splines.smooth"),
+}
+
+
+def test_there_is_no_import_cycle():
+    graph = grimp.build_graph("nlsgrowth", cache_dir=None)
+    modules = TopologicalSorter()
+    for importer in sorted(graph.modules):
+        for imported in graph.find_modules_directly_imported_by(importer):
+            if (importer, imported) not in TOLERATED:
+                modules.add(importer, imported)
+    try:
+        modules.prepare()
+    except CycleError as error:
+        pytest.fail(" imports ".join(reversed(error.args[1])), pytrace=False)
