@@ -1,26 +1,28 @@
 """What `fit` and `compare` do."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from nlsgrowth.cli import outcomes, scripts, sections
+from nlsgrowth.cli import outcomes, scripts
 from nlsgrowth.cli.assignments import read_values
 from nlsgrowth.cli.job import Job, Outcome
 from nlsgrowth.cli.scripts import DATA, call
 from nlsgrowth.comparison.compare import compare
+from nlsgrowth.comparison.sections import HEADING
 from nlsgrowth.curves.catalogue import distinct_curves
 from nlsgrowth.errors import DataError, NlsgrowthError
 from nlsgrowth.fitting.fit import Fit, announced, estimate_of
 from nlsgrowth.fitting.functions import nls
-from nlsgrowth.fitting.reports import FORMAT
 from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.growth.fit import fit_growth
 from nlsgrowth.growth.ranking import Ranking, rank_growth
 from nlsgrowth.growth.request import own_parameters
 from nlsgrowth.model.columns import Source
-from nlsgrowth.present.page import Block, Picture, Section
+from nlsgrowth.present.page import Section
 from nlsgrowth.present.report import Report
-from nlsgrowth.present.strict_json import strict
+
+_RIVALS = ("vonb", "gompertz", "logistic", "richards")
 
 #: The formula, and the options that were given, as `fit_growth` takes them.
 Model = tuple[str, dict[str, Any]]
@@ -72,45 +74,42 @@ def fitted(
     fit: Fit = (nls if plain else fit_growth)(formula, job.data, **options)
     python = [call(f"fit = ng.{'nls' if plain else 'fit_growth'}", formula, DATA, **options)]
 
-    def more() -> tuple[list[Block], list[Section]]:
+    def rivals() -> list[Any]:
+        """Return a comparison of the groups or, with no groups, a ranking of other curves."""
         if "by" in options:
-            return _comparison(job, formula, {n: x for n, x in options.items() if n != "shared"})
+            unshared = {n: x for n, x in options.items() if n != "shared"}
+            return _tried(HEADING, lambda: compare(formula, job.data, **unshared))
         if written or options.keys() & {"fixed", "lower", "upper"}:
-            return [], []
-        rivals = [options.get("curve", "vonb"), "vonb", "gompertz", "logistic", "richards"]
+            return []
+        curves = distinct_curves([options.get("curve", "vonb"), *_RIVALS])
         common = {n: x for n, x in options.items() if n not in ("curve", "start")}
-        return [], [
-            sections.attempted(
-                "Would another curve do?",
-                lambda: sections.ranking(
-                    rank_growth(formula, job.data, distinct_curves(rivals), **common)
-                ),
-            )
-        ]
+        return _tried(
+            "Would another curve do?", lambda: rank_growth(formula, job.data, curves, **common)
+        )
 
-    return _outcome(job, fit, python, options, boot, more)
+    return _outcome(job, fit, python, options, boot, rivals)
+
+
+def _tried(heading: str, analyse: Callable[[], Any]) -> list[Any]:
+    """Return a further result for the report, or a section that says why there is none."""
+    try:
+        return [analyse()]
+    except NlsgrowthError as error:
+        return [Section(heading, [f"This could not be done. {error}"])]
 
 
 def _outcome(
-    job: Job, fit: Fit, python: list[str], options: dict[str, Any], boot: int, more: Any
+    job: Job,
+    fit: Fit,
+    python: list[str],
+    options: dict[str, Any],
+    boot: int = 0,
+    include: Callable[[], list[Any]] = list,
 ) -> Outcome:
     def r() -> list[str]:
         return scripts.r_fit(estimate_of(fit), options.get("errors"), job.options.subset)
 
-    return outcomes.of_fit(job, fit, python, boot=boot, by=options.get("by", ()), more=more, r=r)
-
-
-def _comparison(
-    job: Job, formula: str, options: dict[str, Any]
-) -> tuple[list[Block], list[Section]]:
-    heading = "Do the groups differ?"
-    try:
-        result = compare(formula, job.data, **options)
-    except NlsgrowthError as error:
-        return [], [Section(heading, [f"They could not be compared. {error}"])]
-    return [sections.verdict(result)], [
-        sections.attempted(heading, lambda: sections.comparison(result, job.options.level))
-    ]
+    return outcomes.of_fit(job, fit, python, boot, include, r)
 
 
 def _ranked(job: Job, formula: str, options: dict[str, Any], boot: int) -> Outcome:
@@ -124,31 +123,19 @@ def _ranked(job: Job, formula: str, options: dict[str, Any], boot: int) -> Outco
         "print(ranked)",
         "fit = ranked.best",
     ]
-    outcome = _outcome(
-        job,
-        best,
-        python,
-        options,
-        boot,
-        lambda: (
-            ["It is the best of the catalogue's curves, by AIC."],
-            [Section("The curves ranked", sections.ranking(ranked))],
-        ),
-    )
+    outcome = _outcome(job, best, python, options, boot)
+
+    def as_json() -> dict[str, Any]:
+        whole = ranked.to_dict()
+        whole["fits"][ranked.table.index[0]] = outcome.json()  # with its bootstrap
+        return whole
+
     return replace(
         outcome,
+        result=ranked,
         text=lambda: Report(ranked.summary(), outcome.text()),
-        json=lambda: {
-            "format": FORMAT,
-            "best": best.curve,
-            "table": strict(ranked.table),
-            "fits": {
-                name: outcome.json() if fit is best else fit.to_dict()
-                for name, fit in ranked.fits.items()
-            },
-        },
+        json=as_json,
         table=ranked.table.reset_index,
-        figure=ranked.plot,
     )
 
 
@@ -159,20 +146,10 @@ def compared(
     if "by" not in options:
         raise DataError("Say which column has the groups, as in --by sex.")
     options = options | {"common_ages": common_ages, "separate_variance": separate_variance}
-    result, level = compare(formula, job.data, **options), job.options.level
+    result = compare(formula, job.data, **options)
     test = result.randomize(n, seed=job.seed, width=width) if n else None
     python = [call("result = ng.compare", formula, DATA, **options), "print(result)"]
     python += [f"print({call('result.randomize', n, seed=job.seed, width=width)})"] * bool(n)
-
-    def more() -> tuple[list[Block], list[Section]]:
-        blocks = sections.comparison(result, level)
-        if test is not None:
-            blocks.append(
-                f"Shuffling fish between the groups within ages gives p = {test.pvalue:.2g} for one"
-                " curve."
-            )
-            blocks.append(Picture.of(test.plot(), "The statistic under shuffling, against χ²."))
-        return [sections.verdict(result)], [Section("Do the groups differ?", blocks)]
 
     def r() -> list[str]:
         free, same = (estimate_of(result.fits[name]) for name in ("separate", "coincident"))
@@ -194,14 +171,9 @@ def compared(
         else {}
     )
     return replace(
-        _outcome(
-            job,
-            result.fits["separate"],
-            [*python, 'fit = result.fits["separate"]'],
-            options,
-            0,
-            more,
-        ),
+        _outcome(job, result.fits["separate"], [*python, 'fit = result.fits["separate"]'], options),
+        result=result,
+        include=lambda: [test] if test else [],
         text=lambda: Report(result.summary(), *(["", test.summary()] if test else [])),
         json=lambda: result.to_dict() | shuffled,
         table=result.table.reset_index,

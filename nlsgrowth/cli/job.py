@@ -1,26 +1,24 @@
 """One run of a command: its table, its columns, and the delivery of its results."""
 
-import datetime
 import json
-import platform
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import typer
 
-import nlsgrowth
 from nlsgrowth.cli import outputs, scripts
 from nlsgrowth.cli.messages import tell
 from nlsgrowth.cli.options import Common
 from nlsgrowth.errors import DataError, listing, suggestion, warn
+from nlsgrowth.fitting.result import Provenance, Result
 from nlsgrowth.formula.deparse import quote_name
+from nlsgrowth.growth.ranking import Ranking
 from nlsgrowth.model.estimate import tails
-from nlsgrowth.model.notes import Note
-from nlsgrowth.present.page import Block, Caution, Code, Section, image, render
+from nlsgrowth.present.files import write_whole
+from nlsgrowth.present.page import Block, Code, image
 from nlsgrowth.tables import roles
 from nlsgrowth.tables.reading import read_with_origin
 from nlsgrowth.tables.suspects import warn_of_codes
@@ -30,15 +28,13 @@ from nlsgrowth.tables.suspects import warn_of_codes
 class Outcome:
     """What a command found. Each form is made only if it is asked for."""
 
-    title: str
-    notes: Sequence[Note]
+    result: Result
+    python: Sequence[str]
+    table: Callable[[], pd.DataFrame]
     text: Callable[[], str]
     json: Callable[[], dict[str, Any]]
-    table: Callable[[], pd.DataFrame]
-    figure: Callable[[], Any]
-    sections: Callable[[], list[Section]]
-    python: Sequence[str]
     r: Callable[[], list[str]] = list
+    include: Callable[[], list[Any]] = list  # further results for the report
 
 
 class Job:
@@ -46,8 +42,7 @@ class Job:
         self.options, self._warnings = options, warnings
         tails(options.level)
         paths = {"--plot": options.plot, "--report": options.report, "--csv": options.csv}
-        self._paths = {name: path for name, path in paths.items() if path is not None}
-        outputs.check_paths(options.file, self._paths)
+        outputs.check_paths(options.file, {name: path for name, path in paths.items() if path})
         self._reading: dict[str, Any] = {
             name: getattr(options, name) for name in ("sheet", "encoding", "decimal", "plus_group")
         }
@@ -110,51 +105,45 @@ class Job:
         return quote_name(chosen[size]), quote_name(chosen["age"])
 
     def deliver(self, outcome: Outcome) -> None:
-        for note in outcome.notes:
+        options, result = self.options, outcome.result
+        for note in result.notes:
             if note.code == "rows_dropped":
                 warn(note.message)
-        shown = (
-            json.dumps(outcome.json(), indent=2, allow_nan=False)
-            if self.options.as_json
-            else outcome.text()
-        )
-        makers: dict[str, Callable[[Path], bytes]] = {
-            "--plot": lambda path: image(outcome.figure(), path.suffix[1:].lower()),
-            "--csv": lambda _: outputs.csv_bytes(outcome.table()),
-            "--report": lambda _: self._report(outcome).encode(errors="backslashreplace"),
-        }
-        contents = {path: makers[option](path) for option, path in self._paths.items()}
+        if options.as_json:
+            shown = json.dumps(outcome.json(), indent=2, allow_nan=False)
+        else:
+            shown = outcome.text()
+        contents = {}
+        if options.plot:
+            bands = {} if isinstance(result, Ranking) else {"level": options.level}
+            contents[options.plot] = image(result.plot(**bands), options.plot.suffix[1:].lower())
+        if options.csv:
+            contents[options.csv] = outputs.csv_bytes(outcome.table())
+        if options.report:
+            include = outcome.include()  # first, so that its warnings are in the provenance
+            result.report(
+                options.report.absolute(),
+                level=options.level,
+                seed=self.seed,
+                include=include,
+                provenance=self._provenance(outcome),
+            )
+            tell(f"Wrote {options.report}")
         for path, content in contents.items():
-            outputs.write_whole(path, content)
+            write_whole(path, content)
             tell(f"Wrote {path}")
         typer.echo(shown)
 
-    def _report(self, outcome: Outcome) -> str:
-        first, *rest = outcome.sections()
+    def _provenance(self, outcome: Outcome) -> Provenance:
         name = "standard input" if self.options.file == "-" else Path(self.options.file).name
         file = "data.csv" if self.options.file == "-" else name
-        cautions: list[Block] = [*map(Caution, self._warnings)]
-        versions = ", ".join(
-            f"{p} {metadata.version(p)}" for p in ("lmfit", "numpy", "scipy", "pandas")
-        )
-        python = [
-            "import nlsgrowth as ng",
-            "",
-            scripts.call("data = ng.read_table", file, **self._reading),
-            *outcome.python,
-        ]
+        reading = scripts.call("data = ng.read_table", file, **self._reading)
+        python = "\n".join(["import nlsgrowth as ng", "", reading, *outcome.python])
         repeat: list[Block] = [
-            f"nlsgrowth {nlsgrowth.__version__} on Python {platform.python_version()}, with"
-            f" {versions}. The seed for resampling is {self.seed}.",
+            f"The seed for resampling is {self.seed}.",
             "In Python:",
-            Code("\n".join(python), "python"),
+            Code(python, "python"),
         ]
         if r := outcome.r():
             repeat += ["In R:", Code("\n".join([*scripts.r_reading(file, self._origin), *r]), "r")]
-        sections = [
-            first,
-            Section("What to know", cautions or ["The analysis raised no warnings."]),
-            *rest,
-            Section("Repeating this", repeat),
-        ]
-        return render(outcome.title, f"From {name}, {datetime.date.today():%Y-%m-%d}", sections)
+        return Provenance(name, len(self.data), self.options.subset, list(self._warnings), repeat)

@@ -1,7 +1,6 @@
-"""Output files: written whole or not at all, and never over the input."""
+"""The command's output files, which are never written over the input."""
 
 import os
-import secrets
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from nlsgrowth.errors import DataError
+from nlsgrowth.present.files import check_writable
 
 PICTURES = ("png", "pdf", "svg", "jpg", "jpeg", "tif", "tiff", "eps")
 
@@ -23,10 +23,7 @@ def check_paths(source: str, outputs: Mapping[str, Path]) -> None:
             other := taken.setdefault(_identity(path), f"the {option} file")
         ) != f"the {option} file":
             raise DataError(f"{option} {path} would overwrite {other}. Give it another name.")
-        if path.exists() and not path.is_file():
-            raise DataError(f"{option} {path} is a folder or a device. Give the name of a file.")
-        if not path.resolve().parent.is_dir():
-            raise DataError(f"{option} {path} is in a folder that does not exist.")
+        check_writable(option, path)
         if option == "--plot" and path.suffix[1:].lower() not in PICTURES:
             raise DataError(f"--plot must end in one of .{', .'.join(PICTURES)}.")
 
@@ -34,20 +31,6 @@ def check_paths(source: str, outputs: Mapping[str, Path]) -> None:
 def _identity(path: Path) -> object:
     """Two names of one file, through links or capitals, have one identity."""
     return (path.stat().st_dev, path.stat().st_ino) if path.exists() else os.path.realpath(path)
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    target = path.resolve()
-    draft = target.with_name(f".{secrets.token_hex(6)}.part")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            os.fsync(file.fileno())
-        draft.replace(target)
-    except OSError as error:
-        raise DataError(f"Cannot write {path}: {error.strerror}.") from error
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:

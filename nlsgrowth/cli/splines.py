@@ -4,13 +4,12 @@ import json
 
 import pandas as pd
 
-from nlsgrowth.cli import scripts, sections
+from nlsgrowth.cli import scripts
 from nlsgrowth.cli.job import Job, Outcome
 from nlsgrowth.errors import DataError
 from nlsgrowth.fitting.plotting import frame_of
 from nlsgrowth.formula.deparse import quote_name
 from nlsgrowth.formula.nodes import variables
-from nlsgrowth.present.page import Block, Code, Picture, Section
 from nlsgrowth.splines.scam import scam
 
 
@@ -25,7 +24,7 @@ def smoothed(
     weights: str | None,
     sp: float | None,
 ) -> Outcome:
-    groups, level = job.groups(by) or [], job.options.level
+    groups = job.groups(by) or []
     if formula is None:
         size, age = job.variables(x, y)
         crossed = ", ".join(map(quote_name, groups))
@@ -43,33 +42,14 @@ def smoothed(
         new = new.sort_values([*groups, *new.columns.difference(groups)])
         return new.join(result.predict(new, se=True).rename(columns={n: f"{n}_" for n in new}))
 
-    def parts() -> list[Section]:
-        summary: list[Block] = [
-            f"A spline, {result.formula}, was fitted to {result.nobs:,} rows. It uses"
-            f" {result.edf:.1f} effective parameters.",
-            Picture.of(
-                result.plot(level=level), f"The data and the curve, with its {level:.0%} band."
-            ),
-        ]
-        slope = Picture.of(result.plot(kind="slope", level=level), "The slope, with its band.")
-        return [
-            Section("Summary", summary),
-            sections.data_section(job.data, rows, tree, groups, subset),
-            Section("Growth rate", [slope]),
-            Section("The fit", [Code(result.summary().strip(), "text")]),
-        ]
-
     given = {"weights": weighted, "sp": sp}
     arguments = "".join(f", {n} = {value}" for n, value in given.items() if value is not None)
     python = scripts.call("smooth = ng.scam", formula, scripts.DATA, subset=subset, **given)
     return Outcome(
-        title=sections.heading(tree),
-        notes=result.notes,
+        result=result,
         text=result.summary,
         json=result.to_dict,
         table=table,
-        figure=lambda: result.plot(level=level),
-        sections=parts,
         python=[python, "print(smooth)"],
         r=lambda: [
             *scripts.r_subset(subset, list(rows.scope.columns)),

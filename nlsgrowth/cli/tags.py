@@ -65,6 +65,7 @@ def tags(
     import nlsgrowth
     from nlsgrowth.cli import outcomes
     from nlsgrowth.cli.assignments import read_values
+    from nlsgrowth.cli.job import Outcome
     from nlsgrowth.cli.messages import tell
     from nlsgrowth.cli.scripts import DATA, Plain, call
     from nlsgrowth.errors import DataError, check_choice, listing
@@ -106,7 +107,11 @@ def tags(
         call(f"fit = ng.{function}", Plain("tags"), **given),
     ]
     if method == "monthly":
-        return outcomes.of_months(result, python)
-    return outcomes.of_fit(
-        job, result, python, boot=boot, by=given.get("by", ()), method="parametric"
-    )
+        return Outcome(
+            result,
+            [*python, "print(fit)"],
+            lambda: result.tidy().iloc[:, :3],
+            result.summary,
+            result.to_dict,
+        )
+    return outcomes.of_fit(job, result, python, boot)

@@ -11,10 +11,12 @@ from nlsgrowth.comparison import differences
 from nlsgrowth.comparison.hypotheses import Hypothesis, Study, chi_square, f_test
 from nlsgrowth.comparison.pairs import pairwise
 from nlsgrowth.comparison.randomization import Randomization, randomize
+from nlsgrowth.comparison.sections import comparison_section, with_comparison
 from nlsgrowth.errors import DataError, check_choice, count, listing
 from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.fitting.plotting import title
-from nlsgrowth.fitting.reports import FORMAT
+from nlsgrowth.fitting.reports import FORMAT, tidy_table
+from nlsgrowth.fitting.result import ReportOptions, Result
 from nlsgrowth.growth.fit import GrowthFit, as_numbers
 from nlsgrowth.inference.random import Seed
 from nlsgrowth.inference.residuals import Test
@@ -23,7 +25,8 @@ from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.notes import Note
 from nlsgrowth.present.coefficients import format_p_values
 from nlsgrowth.present.comparison_figures import draw_differences
-from nlsgrowth.present.report import Printable, Report, Table, paragraph
+from nlsgrowth.present.page import Page, Section
+from nlsgrowth.present.report import Report, Table, paragraph
 from nlsgrowth.present.strict_json import strict
 
 if TYPE_CHECKING:
@@ -32,7 +35,7 @@ if TYPE_CHECKING:
 _SMALL = 20  # fish for each parameter, below which χ² rejects noticeably too often
 
 
-class Comparison(Printable):
+class Comparison(Result):
     """The result of `compare`.
 
     Attributes
@@ -102,6 +105,17 @@ class Comparison(Printable):
             f"Analysis of residual sums of squares: {f}",
             *map(paragraph, closing),
         )
+
+    def tidy(self) -> pd.DataFrame:
+        """Return `table` under broom's column names, with each row's F test as `p.value.F`."""
+        return tidy_table(self.table.assign(**{"p.value.F": self._f_pvalues}))
+
+    def glance(self) -> pd.DataFrame:
+        """Return the F test of coincident curves, and the numbers of `groups` and of rows."""
+        test = {"statistic": self.arss.statistic, "p.value": self.arss.pvalue}
+        df = {"df": self.table["df"].iloc[1], "df.residual": self._residual_df}
+        sizes = {"groups": len(self._study.groups.levels), "nobs": self.fits["separate"].nobs}
+        return pd.DataFrame([{**test, **df, **sizes}])
 
     def to_dict(self) -> dict[str, Any]:
         """Return the table, the F test and every fit, ready for strict JSON."""
@@ -223,6 +237,13 @@ class Comparison(Printable):
             study.groups.levels,
             ax,
         )
+
+    def _page(self, options: ReportOptions) -> Page:
+        page = self.fits["separate"]._page(with_comparison(self, options))
+        return page._replace(cautions=self._remarks)
+
+    def _section(self, level: float) -> Section:
+        return comparison_section(self, level)
 
     def _shared(self, hypothesis: Hypothesis, but: str) -> tuple[str, ...]:
         shared = self._study.shared(hypothesis)

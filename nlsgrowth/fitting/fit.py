@@ -14,6 +14,8 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.fitting import reports
 from nlsgrowth.fitting.lmfit_result import LmfitResult
 from nlsgrowth.fitting.plotting import plot_fit
+from nlsgrowth.fitting.result import FittedModel, ReportOptions
+from nlsgrowth.fitting.sections import fit_page
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.inference import criteria, delta, intervals
@@ -30,7 +32,8 @@ from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.notes import Note, announce
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.problem import RowProblem
-from nlsgrowth.present.report import Printable, Report
+from nlsgrowth.present.page import Page
+from nlsgrowth.present.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -38,11 +41,13 @@ if TYPE_CHECKING:
 F = TypeVar("F", bound="Fit")
 
 
-class Fit(Printable):
+class Fit(FittedModel):
     """A fitted model, as `nls`, `fit_likelihood` and `mle` return it.
 
     Plain values are properties, and whatever computes or takes options is a method.
     """
+
+    _resampling = "residual"  # the method of a report's bootstrap
 
     def __init__(
         self, estimate: Estimate, notes: Sequence[Note], *, formula: Formula | None = None
@@ -308,6 +313,13 @@ class Fit(Printable):
         other predictors gets its own curve or, if they are many, the fitted values are marked.
         """
         return plot_fit(self._estimate, x, interval, level, ax)
+
+    def _page(self, options: ReportOptions) -> Page:
+        return fit_page(self, self._estimate, options, self._resampling, *self._describe())
+
+    def _describe(self) -> tuple[str, dict[str, str]]:
+        """Return the words that name the model in a report, and what its parameters mean."""
+        return f"The model {self.formula}", {}
 
     def _codes(self) -> str:
         """Return the codes of the notes that warn, for a table's cell."""

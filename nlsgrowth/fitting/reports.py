@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 
 from nlsgrowth.errors import count
@@ -29,6 +30,14 @@ if TYPE_CHECKING:
 FORMAT = 1
 
 _R_LINE_WIDTH = 60
+_BROOM = {
+    "loglik": "logLik",
+    "aic": "AIC",
+    "aicc": "AICc",
+    "bic": "BIC",
+    "chisq": "statistic",
+    "p": "p.value",
+}
 
 
 def summary(
@@ -76,9 +85,22 @@ def describe_errors(estimate: Estimate) -> list[str]:
 
 
 def tidy(estimate: Estimate) -> pd.DataFrame:
-    statistic, p = wald_test(estimate.theta, estimate.se, estimate.problem.df)
-    columns = {"term": estimate.names, "estimate": estimate.theta, "std.error": estimate.se}
-    return pd.DataFrame(columns | {"statistic": statistic, "p.value": p}, index=estimate.names)
+    coef, se = (pd.Series(x, index=estimate.names) for x in (estimate.theta, estimate.se))
+    return wald_table(coef, se, estimate.problem.df)
+
+
+def wald_table(coef: "pd.Series[float]", se: "pd.Series[float]", df: float) -> pd.DataFrame:
+    """Return broom's table of estimates, each tested against 0."""
+    statistic, p = wald_test(np.array(coef), np.array(se), df)
+    columns = {"term": coef.index, "estimate": coef, "std.error": se}
+    return pd.DataFrame(columns | {"statistic": statistic, "p.value": p})
+
+
+def tidy_table(table: pd.DataFrame) -> pd.DataFrame:
+    """Return a table of models with its row labels as `term`, and broom's names for its columns."""
+    renamed = table.rename(columns=_BROOM).rename_axis(None)
+    renamed.insert(0, "term", renamed.index)
+    return renamed
 
 
 def glance(fit: "Fit", offset: float) -> pd.DataFrame:

@@ -22,6 +22,7 @@ from nlsgrowth.growth.asymptote import judge
 from nlsgrowth.growth.corrections import Limit, Selectivity, limit_text, with_filter, with_survey
 from nlsgrowth.growth.quantities import Quantities
 from nlsgrowth.growth.request import Request
+from nlsgrowth.growth.sections import describe_curve
 from nlsgrowth.inference import delta
 from nlsgrowth.model.columns import Table, to_vector
 from nlsgrowth.model.curve_call import CurveCall
@@ -107,6 +108,9 @@ class GrowthFit(Fit):
         labels = [f"phi_prime[{g}]" for g in self._groups[1]] if self._groups else ["phi_prime"]
         program = self._quantities("phi_prime").phi_prime()
         return self._table(program, pd.Index(labels), level, "Growth never slows")
+
+    def _describe(self) -> tuple[str, dict[str, str]]:
+        return describe_curve(self.curve, self.formula, self.errors)
 
     def _remarks(self) -> list[str]:
         curve = self._call.curve if self._call else None

@@ -13,15 +13,21 @@ from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.fitting.groups import By, as_names
 from nlsgrowth.fitting.objectives import Errors
 from nlsgrowth.fitting.plotting import plot_together
+from nlsgrowth.fitting.reports import FORMAT, tidy_table
+from nlsgrowth.fitting.result import ReportOptions, Result
 from nlsgrowth.growth.fit import GrowthFit, fit_request
 from nlsgrowth.growth.request import Request
+from nlsgrowth.growth.sections import ranking_section
 from nlsgrowth.inference import delta
 from nlsgrowth.inference.criteria import CRITERIA, ranking
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.estimate import tails
+from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import PerRow
-from nlsgrowth.present.report import Printable, Report, Table, paragraph
+from nlsgrowth.present.page import Page, Section
+from nlsgrowth.present.report import Report, Table, paragraph
+from nlsgrowth.present.strict_json import strict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -29,7 +35,7 @@ if TYPE_CHECKING:
 _USUAL = ("vonb", "gompertz", "logistic", "richards")
 
 
-class Ranking(Printable):
+class Ranking(Result):
     """The result of `rank_growth`.
 
     Attributes
@@ -52,12 +58,17 @@ class Ranking(Printable):
             notes=[fits[name]._codes() if name in fits else "" for name in self.table.index],
             reason=[failures.get(name, "") for name in self.table.index],
         )
-        self._criterion = criterion
+        self._criterion = criterion.upper().replace("AICC", "AICc")
 
     @property
     def best(self) -> GrowthFit:
         """The fit at the top of the table."""
         return next(iter(self.fits.values()))
+
+    @property
+    def notes(self) -> list[Note]:
+        """The notes of the best fit. The table has the codes of every fit's notes."""
+        return self.best.notes
 
     def predict(
         self,
@@ -102,15 +113,43 @@ class Ranking(Printable):
         shown = fitted if fitted["notes"].any() else fitted.drop(columns="notes")
         reasons = self.table["reason"][lambda reason: reason != ""]
         return Report(
-            f"Growth curves ranked by {self._criterion.upper().replace('AICC', 'AICc')}",
+            f"Growth curves ranked by {self._criterion}",
             Table.of(shown, 10),
             *(paragraph(f"{name} was not fitted. {reason}") for name, reason in reasons.items()),
         )
+
+    def tidy(self) -> pd.DataFrame:
+        """Return `table` with each curve as a `term`, under broom's column names."""
+        return tidy_table(self.table)
+
+    def glance(self) -> pd.DataFrame:
+        """Return the best fit's `glance`, with its name as `best` and its `weight`."""
+        return self.best.glance().assign(
+            best=self.table.index[0], weight=self.table["weight"].iloc[0]
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        """Return the `table`, the name of the `best` curve and all the `fits`, for strict JSON."""
+        fits = {name: fit.to_dict() for name, fit in self.fits.items()}
+        return {
+            "format": FORMAT,
+            "best": self.best.curve,
+            "table": strict(self.table),
+            "fits": fits,
+        }
 
     def plot(self, n: int = 5, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the data with the best `n` curves."""
         best = {name: estimate_of(fit) for name, fit in list(self.fits.items())[:n]}
         return plot_together(best, ax)
+
+    def _page(self, options: ReportOptions) -> Page:
+        return self.best._page(
+            options.starting_with(ranking_section(self, self._criterion, main=True))
+        )
+
+    def _section(self, level: float) -> Section:
+        return ranking_section(self, self._criterion, main=False)
 
 
 def rank_growth(

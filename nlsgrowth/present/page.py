@@ -2,10 +2,11 @@
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from importlib import resources
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from nlsgrowth.errors import NlsgrowthError
 from nlsgrowth.present.report import Table
 
 if TYPE_CHECKING:
@@ -37,6 +38,25 @@ Block = str | Table | Picture | Code | Caution
 class Section(NamedTuple):
     title: str
     blocks: Sequence[Block]
+    finding: str = ""  # a sentence for the summary
+
+
+class Page(NamedTuple):
+    """What a result's report says. `description` and `figures` go in its summary."""
+
+    title: str
+    description: str
+    figures: Sequence[Picture]
+    sections: Sequence[Section]
+    cautions: Sequence[str] = ()  # besides the result's notes
+
+
+def attempted(title: str, make: Callable[[], Sequence[Block]]) -> Section:
+    """Return a section or, if it cannot be made, why not. The rest of a report still stands."""
+    try:
+        return Section(title, make())
+    except NlsgrowthError as error:
+        return Section(title, [f"This could not be done. {error}"])
 
 
 def image(drawn: "Axes | Figure", kind: str) -> bytes:

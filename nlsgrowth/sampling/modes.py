@@ -53,6 +53,8 @@ class _Counts(WrittenObjective):
 class ModalFit(Fit):
     """The result of `modal_progression`. Its rows are the length classes of each sample."""
 
+    _resampling = "parametric"
+
     def __init__(
         self, estimate: Estimate, data: Frequencies, modes: list[tuple[str, str, str]]
     ) -> None:
@@ -105,7 +107,14 @@ class ModalFit(Fit):
             *(paragraph(f"Note ({note.code}): {note.message}") for note in self.notes),
         )
 
-    def plot(self, *, ax: "Axes | None" = None) -> "Axes":  # type: ignore[override]
+    def plot(
+        self,
+        x: str | None = None,
+        *,
+        interval: str | None = "confidence",
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
         """Draw the histograms with the fitted modes and, across dated samples, the cohorts."""
         data, modes = self._data, self.modes()
         fitted = np.reshape(self.fitted, data.counts.shape)

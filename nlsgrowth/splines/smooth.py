@@ -11,7 +11,10 @@ from scipy import special
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import check_choice
 from nlsgrowth.fitting.fit import Fit
-from nlsgrowth.fitting.reports import FORMAT
+from nlsgrowth.fitting.plotting import frame_of
+from nlsgrowth.fitting.reports import FORMAT, wald_table
+from nlsgrowth.fitting.result import ReportOptions, Result
+from nlsgrowth.fitting.sections import data_section, heading
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula, variables
 from nlsgrowth.formula.scope import Scope
@@ -22,7 +25,8 @@ from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import Observations, new_scope
-from nlsgrowth.present.report import Printable, Report
+from nlsgrowth.present.page import Code, Page, Picture, Section
+from nlsgrowth.present.report import Report
 from nlsgrowth.present.strict_json import strict
 from nlsgrowth.splines import display
 from nlsgrowth.splines.basis import SHAPES
@@ -34,7 +38,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class Smooth(Printable):
+class Smooth(Result):
     """A fitted shape-constrained model.
 
     Attributes
@@ -189,6 +193,15 @@ class Smooth(Printable):
         """Return the fit as text, in the layout of scam's summary."""
         return display.summary(self)
 
+    def tidy(self) -> pd.DataFrame:
+        """Return broom's `term`, `estimate`, `std.error`, `statistic` and `p.value`."""
+        return wald_table(self.coef, self.se, self.nobs - self.edf)
+
+    def glance(self) -> pd.DataFrame:
+        """Return broom's one-row summary of the fit."""
+        row = {"logLik": self.loglik, "AIC": self.aic, "deviance": self.deviance, "nobs": self.nobs}
+        return pd.DataFrame([row])
+
     def to_dict(self) -> dict[str, Any]:
         """Return the results ready for strict JSON."""
         members = ["formula", "link", "coef", "se", "sp", "edf", "gcv", "deviance", "scale", "nobs"]
@@ -211,6 +224,28 @@ class Smooth(Printable):
         """
         check_choice("kind", kind, ("curve", "slope"))
         return display.plot(self, others, kind, self._column(x), xlim, level, ax)
+
+    def _page(self, options: ReportOptions) -> Page:
+        level, terms = options.level, self._layout.terms
+        factors = variables(*(one.tree for one in terms.variables if one.levels is not None))
+        by = list(frame_of(self._data, factors).columns)
+        slope = Picture.of(self.plot(kind="slope", level=level), "The slope, with its band.")
+        return Page(
+            heading(self._formula),
+            f"A spline, {self.formula}, was fitted to {self.nobs:,} rows. It uses"
+            f" {self.edf:.1f} effective parameters.",
+            [
+                Picture.of(
+                    self.plot(level=level), f"The data and the curve, with its {level:.0%} band."
+                )
+            ],
+            [
+                data_section(self._data, self._formula, by, options.provenance),
+                Section("Growth rate", [slope]),
+                Section("The fit", [Code(self.summary().strip(), "text")]),
+                *options.sections(),
+            ],
+        )
 
     def _score(self) -> Score:
         return Score(self.loglik, self.edf + 1, self.nobs, self._formula.left, self._data)

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 class TagFit(Fit):
     """A `Fit` of growth increments. New data have `L1`, and `dT` or `T1` and `T2`."""
 
+    _resampling = "parametric"
+
     def plot(
         self,
         x: str | None = None,

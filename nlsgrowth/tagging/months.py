@@ -11,11 +11,14 @@ from scipy import special
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, check_choice, count, warn
 from nlsgrowth.fitting.fit import Fit
-from nlsgrowth.fitting.reports import FORMAT
+from nlsgrowth.fitting.reports import FORMAT, wald_table
+from nlsgrowth.fitting.result import ReportOptions, Result
 from nlsgrowth.growth.fit import as_numbers
 from nlsgrowth.model.notes import Note
 from nlsgrowth.present.curve_figure import Series, draw_curves
-from nlsgrowth.present.report import Printable, Report, Table, paragraph
+from nlsgrowth.present.page import Code, Page, Picture, Section
+from nlsgrowth.present.prose import number
+from nlsgrowth.present.report import Report, Table, paragraph
 from nlsgrowth.present.strict_json import strict
 from nlsgrowth.present.tagging_figures import draw_months
 from nlsgrowth.solve.surface import Inverse
@@ -60,7 +63,7 @@ class Solution(NamedTuple):
     r2: float
 
 
-class MonthlyK(Printable):
+class MonthlyK(Result):
     """The result of `monthly_k`.
 
     Attributes
@@ -92,7 +95,12 @@ class MonthlyK(Printable):
         self.Linf, self.k_annual = float(values[0]), float(values[-1])
         self.k = pd.Series(values[1:-1], index=_MONTHS, name="k")
         self.se = pd.Series(errors, index=["Linf", *(f"k{i}" for i in _MONTHS), "k_annual"])
-        self.r2, self.df, self.notes, self.fit = solution.r2, solution.df, notes, fit
+        self.r2, self.df, self._notes, self.fit = solution.r2, solution.df, notes, fit
+
+    @property
+    def notes(self) -> list[Note]:
+        """What there is to know before relying on the fit."""
+        return list(self._notes)
 
     def ages(self) -> pd.DataFrame:
         """Return each fish's age in years at release and at recapture, and its `start_month`.
@@ -169,6 +177,17 @@ class MonthlyK(Printable):
             *(paragraph(f"Note ({note.code}): {note.message}") for note in self.notes),
         )
 
+    def tidy(self) -> pd.DataFrame:
+        """Return broom's `term`, `estimate`, `std.error`, `statistic` and `p.value`."""
+        coef = pd.Series([self.Linf, *self.k, self.k_annual], index=self.se.index)
+        return wald_table(coef, self.se, self.df)
+
+    def glance(self) -> pd.DataFrame:
+        """Return broom's one-row summary of the fit."""
+        return pd.DataFrame(
+            [{"r.squared": self.r2, "df.residual": self.df, "nobs": len(self._tags)}]
+        )
+
     def to_dict(self) -> dict[str, Any]:
         """Return the results ready for strict JSON."""
         values = {
@@ -198,6 +217,14 @@ class MonthlyK(Printable):
             "age (years)",
             "length",
             ax=ax,
+        )
+
+    def _page(self, options: ReportOptions) -> Page:
+        return Page(
+            "Growth by month",
+            f"Linf is {number(self.Linf)}, and K averages {number(self.k_annual)} a year.",
+            [Picture.of(self.plot(), "Each month's K, with its 95% limits.")],
+            [Section("Estimates", [Code(self.summary(), "text")]), *options.sections()],
         )
 
     def _total(self, clock: Floats) -> Floats:

@@ -1,0 +1,236 @@
+"""What every result has, and what every fitted model has besides."""
+
+import datetime
+import os
+import platform
+import warnings
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+import nlsgrowth
+from nlsgrowth.errors import DataError, FitWarning, warn
+from nlsgrowth.inference.bootstrap import Chosen
+from nlsgrowth.inference.random import Seed, generator
+from nlsgrowth.model.columns import Table
+from nlsgrowth.model.estimate import tails
+from nlsgrowth.model.notes import Note
+from nlsgrowth.present.files import check_writable, write_whole
+from nlsgrowth.present.page import Block, Caution, Code, Page, Section, render
+from nlsgrowth.present.report import Printable, Report
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """What the command knows of an analysis, and its result does not."""
+
+    source: str | None = None  # the name of the data's file
+    n_rows: int | None = None  # in that file
+    subset: str | None = None
+    warnings: Sequence[str] = ()
+    scripts: Sequence[Block] = ()  # how to repeat the analysis
+
+
+@dataclass(frozen=True)
+class ReportOptions:
+    """The arguments of `Result.report`."""
+
+    level: float
+    seed: Seed
+    include: tuple[Printable | Section, ...]
+    provenance: Provenance
+
+    def without(self, shown: object) -> "ReportOptions":
+        """Return the options less an included result that the page shows in its own way."""
+        return replace(self, include=tuple(one for one in self.include if one is not shown))
+
+    def starting_with(self, section: Section) -> "ReportOptions":
+        return replace(self, include=(section, *self.include))
+
+    def sections(self) -> list[Section]:
+        """Return a section for each included result."""
+        return [_section_of(one, self.level) for one in self.include]
+
+
+class Result(Printable, ABC):
+    """What every fit, comparison and ranking has."""
+
+    @property
+    @abstractmethod
+    def notes(self) -> list[Note]:
+        """What there is to know before relying on the result, each with `.code` and `.message`."""
+
+    @abstractmethod
+    def summary(self) -> Report:
+        """Return the result as text, ending with its notes."""
+
+    @abstractmethod
+    def tidy(self) -> pd.DataFrame:
+        """Return a row for each `term`, under the column names of R's broom."""
+
+    @abstractmethod
+    def glance(self) -> pd.DataFrame:
+        """Return one row for the whole result, under the column names of R's broom."""
+
+    @abstractmethod
+    def to_dict(self) -> dict[str, Any]:
+        """Return the result ready for strict JSON, with None for NaN and infinity."""
+
+    @abstractmethod
+    def plot(self, *args: Any, **kwargs: Any) -> "Axes":
+        """Draw the result on the axes `ax`, by default new ones, and return them."""
+
+    def report(
+        self,
+        path: str | os.PathLike[str],
+        *,
+        level: float = 0.95,
+        seed: Seed = 1,
+        include: Printable | Iterable[Printable | Section] = (),
+        provenance: Provenance | None = None,
+    ) -> Path:
+        """Write a report as one HTML file, which needs no other file and prints well.
+
+        Parameters
+        ----------
+        path : str or Path
+            The file to write. It is written whole or not at all.
+        level : float
+            The confidence level of the intervals and bands.
+        seed : int, numpy Generator or None
+            The seed of the bootstrap that a `Fit`'s report runs.
+        include : result or list of results
+            Further results, such as a `Comparison` or a `Ranking`. Each gets a section. A
+            `Bootstrap` of this fit takes the place of the report's own.
+        provenance : optional
+            For the command, which adds the file's name and the scripts that repeat the analysis.
+
+        Returns
+        -------
+        Path
+            The file that was written.
+
+        Examples
+        --------
+        >>> import tempfile
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     fit.report(f"{folder}/growth.html", include=fit.bootstrap(99, seed=1)).name
+        'growth.html'
+        """
+        if not isinstance(path, str | os.PathLike):
+            raise DataError(f"path must be the name of a file, not {type(path).__name__}.")
+        target, provenance = Path(path).expanduser(), provenance or Provenance()
+        check_writable("The report", target)
+        tails(level)
+        generator(seed)  # refuse a bad seed now, and not as a bootstrap that could not be done
+        others = tuple(include) if isinstance(include, list | tuple) else (include,)
+        for one in others:
+            if not isinstance(one, Printable | Section):
+                raise DataError(f"include takes results of nlsgrowth, not {type(one).__name__}.")
+        page, raised = self._page_and_warnings(ReportOptions(level, seed, others, provenance))
+        cautions = dict.fromkeys(
+            [*provenance.warnings, *map(str, self.notes), *page.cautions, *raised]
+        )
+        write_whole(
+            target, _html(page, list(cautions), provenance).encode(errors="backslashreplace")
+        )
+        return target
+
+    @abstractmethod
+    def _page(self, options: ReportOptions) -> Page:
+        """Return what this result's report says."""
+
+    def _section(self, level: float) -> Section:
+        """Return what another result's report says of this one."""
+        return _printed(self)
+
+    def _page_and_warnings(self, options: ReportOptions) -> tuple[Page, list[str]]:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", FitWarning)
+            page = self._page(options)
+        ours = []
+        for one in caught:
+            if one.category is FitWarning:
+                ours.append(str(one.message))
+                warn(ours[-1])
+            else:
+                warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+        return page, ours
+
+
+class FittedModel(Result):
+    """What every fitted model has: a `Fit`, a `Smooth` and a `MonthlyK`.
+
+    The arguments below mean the same for each. One that a model cannot honour is refused by name.
+    """
+
+    @abstractmethod
+    def predict(
+        self, newdata: Table | None = None, *, interval: Any = None, level: float = 0.95
+    ) -> "pd.Series[float] | pd.DataFrame":
+        """Return the model's value for each row of `newdata`, by default the rows of the fit.
+
+        With an `interval`, return `fit`, `lower` and `upper`: the "confidence" limits of the mean,
+        or the "prediction" limits of a new observation.
+        """
+
+    @abstractmethod
+    def confint(
+        self, parm: Chosen = None, level: float = 0.95, method: str = "profile"
+    ) -> pd.DataFrame:
+        """Return confidence limits for the terms of `tidy` that `parm` names, by default all.
+
+        `method` is "profile", "exact" or "wald". The default is the best that the model has.
+        """
+
+    @abstractmethod
+    def plot(
+        self,
+        *,
+        x: str | None = None,
+        interval: str | None = "confidence",
+        level: float = 0.95,
+        ax: "Axes | None" = None,
+    ) -> "Axes":
+        """Draw the data and the model against the column `x`.
+
+        `interval` is the band to draw: "confidence", "prediction", "both" or None.
+        """
+
+
+def _printed(result: Printable) -> Section:
+    return Section(type(result).__name__, [Code(result.summary().strip("\n"), "text")])
+
+
+def _section_of(one: Printable | Section, level: float) -> Section:
+    if isinstance(one, Section):
+        return one
+    return one._section(level) if isinstance(one, Result) else _printed(one)
+
+
+def _html(page: Page, cautions: Sequence[str], provenance: Provenance) -> str:
+    """Return the whole report: the summary, the warnings, the page's sections, the versions."""
+    findings = [section.finding for section in page.sections if section.finding]
+    libraries = (f"{p} {metadata.version(p)}" for p in ("lmfit", "numpy", "scipy", "pandas"))
+    versions = (
+        f"nlsgrowth {nlsgrowth.__version__} on Python {platform.python_version()}, with"
+        f" {', '.join(libraries)}."
+    )
+    sections = [
+        Section("Summary", [page.description, *findings, *page.figures]),
+        Section("What to know", [*map(Caution, cautions)] or ["The analysis raised no warnings."]),
+        *page.sections,
+        Section("Repeating this", [versions, *provenance.scripts]),
+    ]
+    source = f"From {provenance.source}, " if provenance.source else ""
+    return render(page.title, f"{source}{datetime.date.today():%Y-%m-%d}", sections)

@@ -1,0 +1,51 @@
+"""What an HTML report says of a growth curve, and of a ranking of curves."""
+
+from nlsgrowth.curves.catalogue import CURVES
+from nlsgrowth.fitting.result import Result
+from nlsgrowth.present.page import Picture, Section
+from nlsgrowth.present.report import Table
+
+_ERROR_PARAMETERS = {
+    "cv": "SD over the mean",
+    "sigma": "scale of the scatter",
+    "power": "power of the mean in the SD",
+}
+
+
+def describe_curve(
+    curve: str | None, formula: str | None, errors: str
+) -> tuple[str, dict[str, str]]:
+    """Return the words that name a model, and what each of its parameters means."""
+    asides = [] if errors == "normal" else [f"with {errors} errors"]
+    subject, meanings = f"The model {formula}", {}
+    if curve is not None:
+        subject = f"The {'von Bertalanffy' if curve == 'vonb' else curve} curve"
+        meanings = _ERROR_PARAMETERS | {n: p.meaning for n, p in CURVES[curve].parameters.items()}
+        if curve != "polynomial":
+            asides.insert(0, f"size = {CURVES[curve].expression} at age t")
+    return (f"{subject}, {', '.join(asides)}," if asides else subject), meanings
+
+
+def ranking_section(ranking: Result, criterion: str, *, main: bool) -> Section:
+    """Return the table of curves. It is `main` if the rest of the report is about the best."""
+    every = ranking.tidy()
+    table, failed = every[every["reason"] == ""], every[every["reason"] != ""]
+    columns = [
+        ("Parameters", [f"{k:g}" for k in table["k"]]),
+        (criterion, [f"{x:.1f}" for x in table[criterion]]),
+        ("Above the best", [f"{x:.1f}" for x in table["delta"]]),
+        ("Weight", [f"{x:.2f}" for x in table["weight"]]),
+    ]
+    if table["notes"].any():
+        columns.append(("Notes", [codes.replace("_", " ") for codes in table["notes"]]))
+    return Section(
+        "The curves ranked" if main else "Would another curve do?",
+        [
+            f"By {criterion}, {table.index[0]} fits best. Curves within about 2 of it fit much as"
+            " well, and a weight is a curve's share of the support among these.",
+            Table(list(table.index), columns),
+            *(f"{name} was not fitted. {reason}" for name, reason in failed["reason"].items()),
+            Picture.of(ranking.plot(), "The best curves, over the data."),
+        ],
+        f"It is the best of the {len(table)} curves ranked below, by {criterion}." if main else "",
+    )
