@@ -239,11 +239,10 @@ class Comparison(Result):
         )
 
     def _page(self, options: ReportOptions) -> Page:
-        page = self.fits["separate"]._page(with_comparison(self, options))
-        return page._replace(cautions=self._remarks)
+        return self.fits["separate"]._page(with_comparison(self, self._remarks, options))
 
     def _section(self, level: float) -> Section:
-        return comparison_section(self, level)
+        return comparison_section(self, self._remarks, level)
 
     def _shared(self, hypothesis: Hypothesis, but: str) -> tuple[str, ...]:
         shared = self._study.shared(hypothesis)

@@ -1,6 +1,6 @@
 """What an HTML report says of a comparison of groups."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -15,15 +15,17 @@ _ROWS = {"separate": "Nothing (separate curves)", "coincident": "Everything (one
 _MOST_DRAWN = 7  # groups
 
 
-def with_comparison(comparison: Result, options: ReportOptions) -> ReportOptions:
+def with_comparison(
+    comparison: Result, cautions: Sequence[str], options: ReportOptions
+) -> ReportOptions:
     """Return the options for the report of the separate curves, with the tests in it."""
     shuffles = next((one for one in options.include if isinstance(one, Randomization)), None)
-    section = comparison_section(comparison, options.level, shuffles)
+    section = comparison_section(comparison, cautions, options.level, shuffles)
     return options.without(shuffles).starting_with(section)
 
 
 def comparison_section(
-    comparison: Result, level: float, shuffles: Randomization | None = None
+    comparison: Result, cautions: Sequence[str], level: float, shuffles: Randomization | None = None
 ) -> Section:
     p, finding = comparison.glance()["p.value"].iloc[0], ""
     if np.isfinite(p):
@@ -33,7 +35,7 @@ def comparison_section(
             f" {p_phrase(p)})."
         )
     section = attempted(HEADING, lambda: list(_tests(comparison, level, shuffles)))
-    return section._replace(finding=finding)
+    return section._replace(finding=finding, cautions=cautions)
 
 
 def _tests(comparison: Result, level: float, shuffles: Randomization | None) -> Iterator[Block]:

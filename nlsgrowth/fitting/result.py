@@ -138,12 +138,8 @@ class Result(Printable, ABC):
             if not isinstance(one, Printable | Section):
                 raise DataError(f"include takes results of nlsgrowth, not {type(one).__name__}.")
         page, raised = self._page_and_warnings(ReportOptions(level, seed, others, provenance))
-        cautions = dict.fromkeys(
-            [*provenance.warnings, *map(str, self.notes), *page.cautions, *raised]
-        )
-        write_whole(
-            target, _html(page, list(cautions), provenance).encode(errors="backslashreplace")
-        )
+        cautions = [*provenance.warnings, *map(str, self.notes), *raised]
+        write_whole(target, _html(page, cautions, provenance).encode(errors="backslashreplace"))
         return target
 
     @abstractmethod
@@ -221,6 +217,8 @@ def _section_of(one: Printable | Section, level: float) -> Section:
 def _html(page: Page, cautions: Sequence[str], provenance: Provenance) -> str:
     """Return the whole report: the summary, the warnings, the page's sections, the versions."""
     findings = [section.finding for section in page.sections if section.finding]
+    cautions = [*cautions, *(text for section in page.sections for text in section.cautions)]
+    boxes = [Caution(text) for text in dict.fromkeys(cautions)]
     libraries = (f"{p} {metadata.version(p)}" for p in ("lmfit", "numpy", "scipy", "pandas"))
     versions = (
         f"nlsgrowth {nlsgrowth.__version__} on Python {platform.python_version()}, with"
@@ -228,7 +226,7 @@ def _html(page: Page, cautions: Sequence[str], provenance: Provenance) -> str:
     )
     sections = [
         Section("Summary", [page.description, *findings, *page.figures]),
-        Section("What to know", [*map(Caution, cautions)] or ["The analysis raised no warnings."]),
+        Section("What to know", boxes or ["The analysis raised no warnings."]),
         *page.sections,
         Section("Repeating this", [versions, *provenance.scripts]),
     ]

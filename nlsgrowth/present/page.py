@@ -39,6 +39,7 @@ class Section(NamedTuple):
     title: str
     blocks: Sequence[Block]
     finding: str = ""  # a sentence for the summary
+    cautions: Sequence[str] = ()  # for the list of warnings
 
 
 class Page(NamedTuple):
@@ -48,7 +49,6 @@ class Page(NamedTuple):
     description: str
     figures: Sequence[Picture]
     sections: Sequence[Section]
-    cautions: Sequence[str] = ()  # besides the result's notes
 
 
 def attempted(title: str, make: Callable[[], Sequence[Block]]) -> Section:

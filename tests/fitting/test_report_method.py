@@ -35,9 +35,11 @@ def test_a_fit_reports_its_rows_limits_and_notes(hake, written):
 def test_included_results_get_sections_and_only_its_own_bootstrap_gives_limits(hake, fit, written):
     ranking = ng.rank_growth("length ~ age", hake, ["vonb", "logistic"], criterion="bic")
     foreign = ranking.best.bootstrap(19, seed=1)
-    comparison = ng.compare("length ~ age", hake, by="sex")
+    with pytest.warns(ng.FitWarning, match="different ages"):
+        comparison = ng.compare("length ~ age", hake, by="sex")
     page = written(fit, include=[foreign, ranking, comparison, fit.bootstrap(29, seed=1)])
     assert headings(page)[4:7] == ["Bootstrap", "Would another curve do?", "Do the groups differ?"]
+    assert 'class="caution">The groups cover different ages' in page
     assert "to 29 resampled" in page
     assert f"<td>{ranking.best.bic:.1f}</td>" in page
 
@@ -51,8 +53,9 @@ def test_a_fit_with_no_rows_reports_its_estimates(written):
 
 def test_a_warning_raised_by_the_report_is_both_in_it_and_issued(written):
     data = {"x": [1, 2, 3, 4, 5], "y": [1.0, 2.1, 2.7, 3.9, 4.5]}
-    with pytest.warns(ng.FitWarning, match="no upper limit on a"):
+    with pytest.warns(ng.FitWarning) as issued:
         page = written(ng.nls("y ~ a*x/(b + x)", data, {"a": 30, "b": 30}))
+    assert any("no upper limit on a" in str(one.message) for one in issued)
     assert re.search('class="caution">.*no upper limit on a', page)
 
 
