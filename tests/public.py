@@ -1,7 +1,9 @@
 """Everything that users may rely on. `python tests/public.py` writes it to public_names.txt."""
 
 import inspect
+from functools import cache
 from pathlib import Path
+from typing import Protocol
 
 import typer
 
@@ -27,18 +29,43 @@ def exported(module=ng, prefix="ng"):
             yield f"{prefix}.{name}", value
 
 
+@cache
 def classes():
     """Return the exported classes, and those that anything public returns."""
     found, pending = {}, [value for _, value in exported()]
     while pending:
         value = pending.pop()
         if inspect.isfunction(value):
-            returned = inspect.signature(value).return_annotation
-            pending.append(getattr(returned, "__origin__", returned))
+            pending.append(returned_by(value))
         elif inspect.isclass(value) and is_ours(value) and value.__name__ not in found:
             found[value.__name__] = value
             pending += members(value).values()
     return dict(sorted(found.items()))
+
+
+@cache
+def constructed():
+    """Return the exported classes that users make themselves, unlike results and exceptions."""
+    functions = [value for _, value in exported()]
+    functions += [member for cls in classes().values() for member in members(cls).values()]
+    results = [returned_by(function) for function in functions if inspect.isfunction(function)]
+    return [
+        cls
+        for _, cls in exported()
+        if inspect.isclass(cls)
+        and not issubclass(cls, Exception)
+        and Protocol not in cls.__bases__
+        and not any(is_related(cls, result) for result in results if inspect.isclass(result))
+    ]
+
+
+def returned_by(function):
+    returned = inspect.signature(function).return_annotation
+    return getattr(returned, "__origin__", returned)
+
+
+def is_related(cls, other):
+    return is_ours(other) and (cls in other.__mro__ or other in cls.__mro__)
 
 
 def is_ours(value):
@@ -55,12 +82,8 @@ def surface():
         name + (signature(value) if inspect.isfunction(value) else "") for name, value in exported()
     ]
     for title, cls in classes().items():
-        if any(cls is value for _, value in exported()) and cls is not ng.Fit:
-            lines += (
-                [f"{title}{signature(cls.__init__)}"]
-                * inspect.isfunction(cls.__init__)
-                * (cls is not ng.Objective)
-            )
+        if cls in constructed():
+            lines.append(f"{title}{signature(cls.__init__)}")
         inherited = members(ng.Fit) if issubclass(cls, ng.Fit) and cls is not ng.Fit else {}
         lines += [
             f"{title}.{name}" + (signature(value) if inspect.isfunction(value) else "")
