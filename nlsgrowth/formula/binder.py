@@ -1,4 +1,4 @@
-"""A syntax tree to a graph, by looking its names up in a scope."""
+"""A user's expression to a graph, by looking its names up in a scope."""
 
 import math
 from collections.abc import Iterable
@@ -15,14 +15,15 @@ from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.indexing import index_levels, positions, recode
 from nlsgrowth.formula.macros import MACROS
-from nlsgrowth.formula.nodes import Call, Column, Name, Node
+from nlsgrowth.formula.nodes import Call, Column, Index, Literal, Name, Node
 from nlsgrowth.formula.program import Program
 from nlsgrowth.formula.scope import Scope, Slots
-from nlsgrowth.formula.values import Numbers, Value, Values
-from nlsgrowth.formula.vectors import FACTOR_MAKERS, FUNCTIONS, SUMMARIES, Given, sequence
+from nlsgrowth.formula.values import Numbers, Operands, Value, Values
+from nlsgrowth.formula.vectors import FACTOR_MAKERS, FUNCTIONS, SUMMARIES
+from nlsgrowth.formula.walker import Walker
 
 #: Names that have a value unless a column or a parameter takes them.
-CONSTANTS = {"pi": (math.pi, False), "T": (1.0, True), "F": (0.0, True)}
+CONSTANTS = {"pi": math.pi, "T": True, "F": False}
 
 _PYTHON_SPELLINGS = {
     "True": "TRUE",
@@ -59,19 +60,31 @@ def unknown_name(node: Name | Column, known: Iterable[str]) -> FormulaError:
     return node.span.error(f"{node.name!r} is not a column, a parameter or a name in env.{hint}")
 
 
-class Binder:
-    """Adds expressions to one graph."""
+def not_a_vector(node: Name | Column, value: object) -> FormulaError:
+    """Return the error for arithmetic on a name that stands for a fit, a function or the like."""
+    kind = type(value).__name__
+    return node.span.error(f"{node.name!r} is a {kind} in env, not numbers or text.")
+
+
+class Binder(Walker[Value]):
+    """Adds a user's expressions to one graph. A value is a term of that graph, or a factor."""
 
     def __init__(self, scope: Scope, graph: Graph | None = None) -> None:
         self.scope = scope
         self.graph = Graph() if graph is None else graph
         longest = max([len(scope.rows), 1000, *map(len, scope.constants.values())])
         self.values = Values(self.graph, scope.rows, longest)
-        self._home = self if scope.home is None else Binder(scope.home, self.graph)
+        # For new data, this evaluates on the data that the model was fitted to.
+        self._fitted = None if scope.home is None else Binder(scope.home, self.graph)
         self._names: dict[str, Value] = {}
 
+    def bind(self, node: Node) -> Value:
+        """Return the value of `node`, which may be numbers or text."""
+        return self.operand(node).value
+
     def numbers(self, node: Node) -> int:
-        return self.values.numbers(self.bind(node), node)
+        """Return the term for `node`, which must be numbers."""
+        return self.values.numbers(*self.operand(node))
 
     def for_each_row(self, node: Node) -> int:
         """Return a term with one number for each row."""
@@ -82,95 +95,27 @@ class Binder:
             )
         return self.graph.spread(term, n)
 
-    def bind(self, node: Node) -> Value:
-        match node:
-            case nodes.Number():
-                return Numbers(self.graph.constant(node.value))
-            case nodes.Keyword():
-                return Numbers(self.graph.constant(node.value), node.logical)
-            case nodes.String():
-                return Factor.from_labels([node.value])
-            case Name() | Column():
-                if node.name not in self._names:
-                    self._names[node.name] = self._name(node)
-                return self._names[node.name]
-            case nodes.Group():
-                return self.bind(node.inner)
-            case nodes.Unary():
-                return self._unary(node)
-            case nodes.Chain():
-                return self._chain(node)
-            case nodes.Index():
-                return self._index(node)
-        assert isinstance(node, Call)
-        return self._call(node)
+    def literal(self, node: Literal) -> Value:
+        if isinstance(node, nodes.String):
+            return Factor.from_labels([node.value])
+        logical = isinstance(node, nodes.Keyword) and node.logical
+        return Numbers(self.graph.constant(node.value), logical)
 
-    def _name(self, node: Name | Column) -> Value:
-        scope, name = self.scope, node.name
-        if name in scope.parameters:
-            return Numbers(self._parameter(scope.parameters[name]))
-        vector = scope.columns.get(name, scope.constants.get(name))
-        if isinstance(vector, Factor):
-            return vector
-        if vector is not None:
-            return Numbers(self.graph.constant(vector), vector.dtype == bool)
-        if scope.home is not None and name in scope.home.columns:
-            raise DataError(f"newdata has no column {name!r}.{suggestion(name, scope.offered)}")
-        if name in scope.objects:
-            kind = type(scope.objects[name].held).__name__
-            raise node.span.error(f"{name!r} is a {kind} in env, not numbers or text.")
-        if name in CONSTANTS:
-            return Numbers(self.graph.constant(CONSTANTS[name][0]), CONSTANTS[name][1])
-        raise unknown_name(node, [*scope.offered, *scope.columns, *scope.parameters])
+    def lookup(self, node: Name | Column) -> Value:
+        if node.name not in self._names:
+            self._names[node.name] = self._find(node)
+        return self._names[node.name]
 
-    def _parameter(self, slots: Slots) -> int:
-        graph, held = self.graph, np.array(slots.positions) < 0
-        free = tuple(position for position in slots.positions if position >= 0)
-        if len(free) > 1:
-            graph.vectors.append(free)
-        if not free or not held.any():
-            return graph.parameter(free) if free else graph.constant(slots.values)
-        both = graph.concatenate([graph.parameter(free), graph.constant(slots.values[held])])
-        return graph.take(both, np.argsort(np.argsort(held, kind="stable")))
+    def operate(self, operator: str, operands: Operands, node: Node) -> Value:
+        return self.values.operate(operator, operands, node)
 
-    def _unary(self, node: nodes.Unary) -> Value:
-        term = self.numbers(node.operand)
-        if node.operator == "!":
-            return Numbers(self.values.apply("==", [term, self.graph.constant(0)], node), True)
-        return Numbers(self.values.apply(".negate", [term], node) if node.operator == "-" else term)
-
-    def _chain(self, node: nodes.Chain) -> Value:
-        left = Given(self.bind(node.first), node.first)
-        for operator, operand in node.rest:
-            so_far = Node(node.first.span.to(operand.span))
-            right = Given(self.bind(operand), operand)
-            left = Given(self._binary(operator, left, right, so_far), so_far)
-        return left.value
-
-    def _binary(self, operator: str, left: Given, right: Given, node: Node) -> Value:
-        values = self.values
-        if operator == ":":
-            return sequence(values, values.single(*left), values.single(*right), None, node)
-        if operator in ("==", "!=", "<", "<=", ">", ">=", "%in%"):
-            terms = values.comparable(
-                [left.value, right.value], [left.node, right.node], by_order=operator[0] in "<>"
-            )
-            if operator != "%in%":
-                return Numbers(values.apply(operator, terms, node), logical=True)
-            x, table = (values.known(Numbers(term), node) for term in terms)
-            found = np.isin(x, table) | (np.isnan(x) & np.isnan(table).any())
-            return Numbers(self.graph.constant(found), logical=True)
-        logical = operator[0] in "&|"
-        terms = [values.numbers(*left), values.numbers(*right)]
-        return Numbers(values.apply(operator[0] if logical else operator, terms, node), logical)
-
-    def _index(self, node: nodes.Index) -> Value:
+    def index(self, node: Index) -> Value:
         written = node.index.value if isinstance(node.index, nodes.String) else node.index.span.text
         if (label := f"{node.target.span.text}[{written}]") in self.scope.parameters:
             return Numbers(self._parameter(self.scope.parameters[label]))
         target, index = self.bind(node.target), self.bind(node.index)
         size = self.values.size(target)
-        fitted = index if self._home is self else self._home.bind(node.index)
+        fitted = self._fitted.bind(node.index) if self._fitted else index
         if isinstance(fitted, Factor):
             levels = index_levels(fitted, size, node)
             picks = recode(self.values.text(index, node.index), levels, node.index).codes
@@ -179,35 +124,28 @@ class Binder:
             numbers = self.values.known(index, node.index)
             picks = positions(numbers, size, node.index, logical=logical)
         self.values.reserve(len(picks), node)
-        if picks.size and picks.min() < 0:  # position -1 is a missing value put at the end
-            if isinstance(target, Factor):
-                return replace(target, codes=np.append(target.codes, -1)[picks])
-            padded = self.graph.concatenate([target.term, self.graph.constant(np.nan)])
-            target = Numbers(padded, target.logical)
         return self.values.take(target, picks)
 
-    def _call(self, node: Call) -> Value:
-        name = node.function.name
+    def call(self, node: Call) -> Value:
+        name, values = node.function.name, self.values
         if (function := self.scope.function(name)) is not None:
-            return self._external(function, node)
-        if name in SUMMARIES and self._home is not self:
-            return self._home.bind(node)
+            return self._call_python(function, node)
+        if self._fitted and name in SUMMARIES:
+            return self._fitted.bind(node)
         if name in FUNCTIONS:
-            given = [Given(self.bind(argument), argument) for argument in node.children]
-            result = FUNCTIONS[name](self.values, node, given)
-            if name in FACTOR_MAKERS and self._home is not self:
-                fitted = self._home.bind(node)
-                return recode(
-                    self.values.text(result, node), self.values.text(fitted, node).levels, node
-                )
+            result = FUNCTIONS[name](values, node, [self.operand(x) for x in node.children])
+            if self._fitted and name in FACTOR_MAKERS:
+                levels = values.text(self._fitted.bind(node), node).levels
+                return recode(values.text(result, node), levels, node)
             return result
         macro = self.scope.macros.get(name, MACROS.get(name))
         if macro is None:
-            raise self._unknown_function(node.function)
-        terms = self.values.recycle([self.numbers(argument) for argument in node.children], node)
+            raise self.unknown_function(node.function)
+        terms = values.recycle([self.numbers(argument) for argument in node.children], node)
         return Numbers(macro.expand(self.graph, node, terms))
 
-    def _unknown_function(self, node: Name) -> FormulaError:
+    def unknown_function(self, node: Name) -> FormulaError:
+        """Return the error for a call of a function that does not exist."""
         scope = self.scope
         known = [*MACROS, *FUNCTIONS, *scope.macros, *filter(scope.function, scope.offered)]
         bare = node.name.removeprefix("np.").removeprefix("numpy.").removeprefix("math.")
@@ -221,7 +159,36 @@ class Binder:
         hint = hint or " Pass a Python function of that name in env."
         return node.span.error(f"{node.name!r} is not a known function.{hint}")
 
-    def _external(self, function: Portable, node: Call) -> Value:
+    def _find(self, node: Name | Column) -> Value:
+        scope, name = self.scope, node.name
+        if name in scope.parameters:
+            return Numbers(self._parameter(scope.parameters[name]))
+        if (vector := scope.columns.get(name, scope.constants.get(name))) is not None:
+            return self.values.constant(vector)
+        if scope.home is not None and name in scope.home.columns:
+            raise DataError(f"newdata has no column {name!r}.{suggestion(name, scope.offered)}")
+        if name in scope.objects:
+            raise not_a_vector(node, scope.objects[name].held)
+        if name in CONSTANTS:
+            return self.values.constant(np.array([CONSTANTS[name]]))
+        raise unknown_name(node, [*scope.offered, *scope.columns, *scope.parameters])
+
+    def _parameter(self, slots: Slots) -> int:
+        """Return the term for a parameter, any of whose elements may be held at a value."""
+        graph, held = self.graph, np.array(slots.positions) < 0
+        free = tuple(position for position in slots.positions if position >= 0)
+        if len(free) > 1:
+            graph.vectors.append(free)
+        if not free:
+            return graph.constant(slots.values)
+        if not held.any():
+            return graph.parameter(free)
+        # Put the free elements before the held ones, and then take each back to its own place.
+        both = graph.concatenate([graph.parameter(free), graph.constant(slots.values[held])])
+        return graph.take(both, np.argsort(np.argsort(held, kind="stable")))
+
+    def _call_python(self, function: Portable, node: Call) -> Value:
+        """Add a call of a function in `env`. It is tried at the start, to learn its length."""
         arguments, terms = [], []
         for name, tree in node.arguments:
             fixed, term = self._python_value(tree)

@@ -3,26 +3,24 @@
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import suggestion
-from nlsgrowth.formula import nodes
+from nlsgrowth.formula.arguments import formals, match_arguments
 from nlsgrowth.formula.graph import Graph
-from nlsgrowth.formula.nodes import Call, Node
+from nlsgrowth.formula.nodes import Call, Column, Literal, Name, Node, String
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.primitives import PRIMITIVES
+from nlsgrowth.formula.walker import Operand, Walker
 
-T = TypeVar("T")
+__all__ = ["MACROS", "Macro", "apply_operator", "expand", "formals", "match_arguments"]
 
 
 @dataclass(frozen=True)
 class Macro:
-    """`function(signature) body`, where `steps` name the body's parts, in order."""
+    """R's `function(signature) body`. The `steps` are local variables, assigned in order."""
 
     signature: str
     body: str
@@ -30,8 +28,7 @@ class Macro:
 
     def expand(self, graph: Graph, call: Call, arguments: Sequence[int]) -> int:
         """Add to `graph` the value of `call`, whose arguments are already there."""
-        names = match_arguments(self.signature, call, arguments)
-        return self.apply(graph, names)
+        return self.apply(graph, match_arguments(self.signature, call, arguments))
 
     def apply(self, graph: Graph, arguments: Mapping[str, int]) -> int:
         """Add to `graph` the value for the named arguments."""
@@ -44,71 +41,53 @@ class Macro:
         return expand(graph, parse_expression(self.body), names)
 
     def compute(self, **arguments: ArrayLike) -> Floats:
-        """Return the value for arrays that broadcast against each other."""
+        """Return the value for arrays that broadcast against each other, by position."""
         arrays, graph = np.broadcast_arrays(*arguments.values()), Graph()
         terms = dict(zip(arguments, map(graph.constant, arrays), strict=True))
         result = graph.spread(self.apply(graph, terms), arrays[0].size)
         return np.reshape(graph[result].payload, arrays[0].shape)
 
 
-@lru_cache
-def formals(signature: str) -> dict[str, Node | None]:
-    """Return each argument of a signature such as "x, base = 2" with its default."""
-    call = parse_expression(f"f({signature})")
-    assert isinstance(call, Call)
-    return {name or value.span.text: value if name else None for name, value in call.arguments}
+@dataclass
+class Expander(Walker[int]):
+    """Adds the package's own formulas to a graph. A value is a term of that graph.
 
+    These formulas have only numbers, of lengths that agree, so nothing is checked or recycled.
+    They may also call the functions whose names begin with a dot.
+    """
 
-def match_arguments(signature: str, call: Call, values: Sequence[T]) -> dict[str, T]:
-    """Pair a call's `values` with a signature as R does: by name, by prefix, then by position."""
-    expected, function = formals(signature), call.function.name
-    usage = f"The call is {function}({signature})."
-    matched: dict[str, T] = {}
-    for (name, node), value in zip(call.arguments, values, strict=True):
-        if name is None:
-            continue
-        full = [name] if name in expected else [f for f in expected if f.startswith(name)]
-        if len(full) != 1:
-            raise node.span.error(
-                f"{function}() has no argument {name!r}.{suggestion(name, expected)} {usage}"
-            )
-        if full[0] in matched:
-            raise node.span.error(f"{function}() is given {full[0]!r} twice.")
-        matched[full[0]] = value
-    unnamed = [value for (name, _), value in zip(call.arguments, values, strict=True) if not name]
-    free = [name for name in expected if name not in matched]
-    if len(unnamed) > len(free):
-        raise call.span.error(f"{function}() is given too many arguments. {usage}")
-    matched.update(zip(free, unnamed, strict=False))
-    for name, default in expected.items():
-        if name not in matched and default is None:
-            raise call.span.error(f"{function}() needs its argument {name!r}. {usage}")
-    return matched
+    graph: Graph
+    names: Mapping[str, int]
+
+    def literal(self, node: Literal) -> int:
+        assert not isinstance(node, String)
+        return self.graph.constant(node.value)
+
+    def lookup(self, node: Name | Column) -> int:
+        return self.graph.constant(math.pi) if node.name == "pi" else self.names[node.name]
+
+    def operate(self, operator: str, operands: Sequence[Operand[int]], node: Node) -> int:
+        return apply_operator(self.graph, operator, [term for term, _ in operands])
+
+    def call(self, node: Call) -> int:
+        name, terms = node.function.name, [self.evaluate(x) for _, x in node.arguments]
+        if name in PRIMITIVES:
+            return self.graph.apply(name, *terms)
+        return (_OWN.get(name) or MACROS[name]).expand(self.graph, node, terms)
 
 
 def expand(graph: Graph, node: Node, names: Mapping[str, int]) -> int:
     """Add one of our own expressions to `graph`. A user's text goes through the binder."""
-    match node:
-        case nodes.Name():
-            return graph.constant(math.pi) if node.name == "pi" else names[node.name]
-        case nodes.Number() | nodes.Keyword():
-            return graph.constant(node.value)
-        case nodes.Group():
-            return expand(graph, node.inner, names)
-        case nodes.Unary(operator="-"):
-            return graph.apply(".negate", expand(graph, node.operand, names))
-        case nodes.Chain():
-            result = expand(graph, node.first, names)
-            for operator, operand in node.rest:
-                result = graph.apply(operator, result, expand(graph, operand, names))
-            return result
-        case nodes.Call(function=function):
-            arguments = [expand(graph, argument, names) for argument in node.children]
-            if function.name in PRIMITIVES:
-                return graph.apply(function.name, *arguments)
-            macro = _OWN.get(function.name) or MACROS[function.name]
-            return macro.expand(graph, node, arguments)
-    raise node.span.error("A built-in formula cannot use this.")
+    return Expander(graph, names).evaluate(node)
+
+
+def apply_operator(graph: Graph, operator: str, terms: Sequence[int]) -> int:
+    """Add to `graph` an element-wise operator of one or two terms."""
+    if len(terms) == 2:
+        return graph.apply(operator[0] if operator in ("&&", "||") else operator, *terms)
+    if operator == "!":
+        return graph.apply("==", terms[0], graph.constant(0))
+    return graph.apply(".negate", terms[0]) if operator == "-" else terms[0]
 
 
 #: For our own formulas: (1 - exp(-k*x))/k and log(1 + b*x)/b, which are x where k or b is 0.

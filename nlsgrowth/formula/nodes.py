@@ -1,6 +1,6 @@
 """The syntax tree of an R expression."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 
 from nlsgrowth.errors import FormulaError
@@ -68,6 +68,9 @@ class Keyword(Node):
 @dataclass(frozen=True, slots=True)
 class String(Node):
     value: str
+
+
+Literal = Number | Keyword | String
 
 
 @dataclass(frozen=True, slots=True)
@@ -158,14 +161,21 @@ def name_node(name: str) -> Name:
     return Name(Span(name, 0, len(name)), name)
 
 
-def rewritten(tree: Node, replacements: Mapping[str, str]) -> str:
-    """Return the text of `tree` with other text in place of some of its variables."""
+def spliced(tree: Node, replacement: Callable[[Node], str | None]) -> str:
+    """Return the text of `tree`, with other text for each node that has a `replacement`."""
     source, pieces, done = tree.span.source, [], tree.span.start
     for node in tree.walk():
-        if isinstance(node, Name | Column) and node.name in replacements:
-            pieces += [source[done : node.span.start], replacements[node.name]]
+        if node.span.start >= done and (text := replacement(node)) is not None:
+            pieces += [source[done : node.span.start], text]
             done = node.span.end
     return "".join([*pieces, source[done : tree.span.end]])
+
+
+def rewritten(tree: Node, replacements: Mapping[str, str]) -> str:
+    """Return the text of `tree` with other text in place of some of its variables."""
+    return spliced(
+        tree, lambda node: replacements.get(node.name) if isinstance(node, Name | Column) else None
+    )
 
 
 def variables(*trees: Node | None) -> dict[str, Name | Column]:

@@ -69,12 +69,10 @@ def parse(source: str) -> Formula | Node:
 
 def parse_call(source: str) -> Node:
     """Parse a line of a script, in which a formula is a value: its text, as a `String`."""
-    tree = _CallParser(tokenize(source)).whole()
-    return (
-        nodes.String(nodes.Span(source, 0, len(source)), source)
-        if isinstance(tree, Formula)
-        else tree
-    )
+    tree = _Parser(tokenize(source), in_script=True).whole()
+    if isinstance(tree, Formula):
+        return nodes.String(nodes.Span(source, 0, len(source)), source)
+    return tree
 
 
 @lru_cache(maxsize=512)
@@ -83,9 +81,14 @@ def _parse(source: str) -> Formula | Node:
 
 
 class _Parser:
-    """Precedence climbing over a list of tokens."""
+    """Precedence climbing over a list of tokens.
 
-    def __init__(self, tokens: list[Token]) -> None:
+    A script may say three things that a formula may not. An argument may be a formula,
+    `f(x)$part` is a call of `$`, and `x[i, j]` is a call of `[`.
+    """
+
+    def __init__(self, tokens: list[Token], *, in_script: bool = False) -> None:
+        self._in_script = in_script
         self._tokens = tokens
         self._position = 0
         self._level = -1
@@ -148,26 +151,32 @@ class _Parser:
     def _suffix(self, node: Node, token: Token) -> Node:
         if token.kind == "[":
             return self._index(node, token)
-        if not isinstance(node, nodes.Name):
-            raise token.span.error(
-                "Only a function's name can be called. Is a '*' missing?"
-                if token.kind == "("
-                else "'$' must follow the name of a data frame."
-            )
         if token.kind == "(":
+            if not isinstance(node, nodes.Name):
+                raise token.span.error("Only a function's name can be called. Is a '*' missing?")
             return self._call(node, token)
-        column = self._next()
-        if column.kind not in ("name", "quoted", "string"):
-            raise column.span.error("A column's name must follow '$'.")
-        return nodes.Column(node.span.to(column.span), node.name, column.value)
+        if not (isinstance(node, nodes.Name) or self._in_script):
+            raise token.span.error("'$' must follow the name of a data frame.")
+        part = self._next()
+        if part.kind not in ("name", "quoted", "string"):
+            raise part.span.error("A column's name must follow '$'.")
+        span = node.span.to(part.span)
+        if isinstance(node, nodes.Name):
+            return nodes.Column(span, node.name, part.value)
+        self._descend()
+        return _operator_call(span, token, node, nodes.String(part.span, part.value))
 
     def _index(self, target: Node, opening: Token) -> Node:
-        double = self._accept("[")
-        index = None if self._peek().kind == "," else self._expression()
-        if index is None or self._peek().kind == ",":
-            raise self._peek().span.error(
-                "An index with a comma, as for a matrix, is not supported."
-            )
+        double, empty = self._accept("["), nodes.Name(opening.span, "NULL")
+        index = empty if self._peek().kind == "," else self._expression()
+        if self._peek().kind == ",":
+            comma = self._next()
+            if double or not self._in_script:
+                raise comma.span.error("An index with a comma, as for a matrix, is not supported.")
+            self._descend()
+            columns = empty if self._peek().kind == "]" else self._expression()
+            span = target.span.to(self._close(opening, "]").span)
+            return _operator_call(span, opening, target, index, columns)
         closing = self._close(opening, "]")
         span = target.span.to((self._close(opening, "]") if double else closing).span)
         if double and isinstance(target, nodes.Name) and isinstance(index, nodes.String):
@@ -188,7 +197,15 @@ class _Parser:
         return nodes.Call(span, function, tuple(arguments))
 
     def _argument(self) -> Node:
-        return self._expression()
+        if not self._in_script:
+            return self._expression()
+        first = self._peek().span
+        if not self._accept("~"):
+            value = self._expression()
+            if not self._accept("~"):
+                return value
+        span = first.to(self._expression().span)
+        return nodes.String(span, span.text)
 
     def _descend(self) -> None:
         self._level += 1
@@ -231,36 +248,9 @@ class _Parser:
         return token.span.error(f"Unexpected {token.span.text[:40]!r}. {hint}".rstrip())
 
 
-class _CallParser(_Parser):
-    """An argument may be a formula, `f(x)$part` is a call of `$`, and `x[i, j]` one of `[`."""
-
-    def _argument(self) -> Node:
-        first = self._peek().span
-        left = None if self._peek().kind == "~" else self._expression()
-        if not self._accept("~") and left is not None:
-            return left
-        span = first.to(self._expression().span)
-        return nodes.String(span, span.text)
-
-    def _index(self, target: Node, opening: Token) -> Node:
-        if self._peek().kind == "[":
-            return super()._index(target, opening)
-        self._descend()
-        everything = nodes.Name(opening.span, "NULL")
-        rows = everything if self._peek().kind == "," else self._expression()
-        if not self._accept(","):
-            return nodes.Index(target.span.to(self._close(opening, "]").span), target, rows, False)
-        columns = everything if self._peek().kind == "]" else self._expression()
-        span, arguments = target.span.to(self._close(opening, "]").span), (target, rows, columns)
-        return nodes.Call(span, nodes.Name(opening.span, "["), tuple((None, x) for x in arguments))
-
-    def _suffix(self, node: Node, token: Token) -> Node:
-        if token.kind != "$" or isinstance(node, nodes.Name):
-            return super()._suffix(node, token)
-        self._descend()
-        part = self._next()
-        arguments = (None, node), (None, nodes.String(part.span, part.value))
-        return nodes.Call(node.span.to(part.span), nodes.Name(token.span, "$"), arguments)
+def _operator_call(span: nodes.Span, operator: Token, *operands: Node) -> Node:
+    function = nodes.Name(operator.span, operator.kind)
+    return nodes.Call(span, function, tuple((None, operand) for operand in operands))
 
 
 def _number(text: str) -> float:

@@ -1,6 +1,7 @@
-"""R's rules for values: coercion between text and numbers, recycling and comparison."""
+"""R's rules for values: coercion between text and numbers, recycling and operators."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,16 @@ from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, count
 from nlsgrowth.formula.factor import Factor, collation_key
 from nlsgrowth.formula.graph import Graph
+from nlsgrowth.formula.macros import apply_operator
 from nlsgrowth.formula.nodes import Column, Name, Node
-from nlsgrowth.formula.scope import RowNames
+from nlsgrowth.formula.scope import RowNames, Vector
+from nlsgrowth.formula.walker import Operand
 
 #: The most numbers that a formula may build beyond vectors as long as the data.
 MAX_ELEMENTS = 10_000_000
+
+_COMPARISONS = {"==", "!=", "<", "<=", ">", ">="}
+_GIVE_LOGICAL = {*_COMPARISONS, "!", "&", "&&", "|", "||"}
 
 
 class Numbers(NamedTuple):
@@ -24,6 +30,7 @@ class Numbers(NamedTuple):
 
 
 Value = Numbers | Factor
+Operands = Sequence[Operand[Value]]
 
 
 class Values:
@@ -32,8 +39,15 @@ class Values:
     def __init__(self, graph: Graph, rows: RowNames, longest: int) -> None:
         self.graph = graph
         self._rows = rows
-        self._longest = longest
+        self._longest = longest  # vectors up to this length do not count against the limit
         self._built = 0.0
+
+    def constant(self, vector: Vector) -> Value:
+        """Return the value of a vector of the data."""
+        self._longest = max(self._longest, len(vector))
+        if isinstance(vector, Factor):
+            return vector
+        return Numbers(self.graph.constant(vector), vector.dtype == bool)
 
     def size(self, value: Value) -> int:
         return len(value) if isinstance(value, Factor) else self.graph[value.term].size
@@ -71,20 +85,26 @@ class Values:
         return numbers
 
     def single(self, value: Value, node: Node) -> float:
+        """Return the one finite number that `value` must be."""
         numbers = self.known(value, node)
         if numbers.size != 1 or not np.isfinite(numbers[0]):
             raise node.span.error("One finite number is needed here.")
         return float(numbers[0])
 
     def text(self, value: Value, node: Node) -> Factor:
+        """Return `value` as a factor, labelling numbers as R does."""
         if isinstance(value, Factor):
             return value
         return Factor.from_numbers(self.known(value, node), logical=value.logical)
 
     def take(self, value: Value, index: Ints) -> Value:
+        """Return the elements at `index`, counted from 0. Position -1 gives a missing value."""
         if isinstance(value, Factor):
-            return value[index]
-        return Numbers(self.graph.take(value.term, index), value.logical)
+            return replace(value, codes=np.append(value.codes, -1)[index])
+        term = value.term
+        if (index < 0).any():
+            term = self.graph.concatenate([term, self.graph.constant(np.nan)])
+        return Numbers(self.graph.take(term, index), value.logical)
 
     def recycle(self, terms: Sequence[int], node: Node) -> list[int]:
         """Bring `terms` to one length, or to length 1, as R does when one divides the other."""
@@ -106,24 +126,43 @@ class Values:
             for term, size in zip(terms, sizes, strict=True)
         ]
 
-    def apply(self, operation: str, terms: Sequence[int], node: Node) -> int:
-        return self.graph.apply(operation, *self.recycle(terms, node))
+    def sequence(self, first: float, last: float, step: float | None, node: Node) -> Value:
+        """Return `first:last`, or `seq(first, last, step)`."""
+        if step is None:
+            step = 1.0 if last >= first else -1.0
+        if step == 0 or (last - first) * step < 0:
+            raise node.span.error("The step does not lead from the first value to the last.")
+        size = np.floor((last - first) / step + 1e-10) + 1
+        self.reserve(size, node)
+        return Numbers(self.graph.constant(first + step * np.arange(size)))
 
-    def comparable(
-        self, values: Sequence[Value], nodes: Sequence[Node], *, by_order: bool = False
-    ) -> list[int]:
-        """Return terms that compare as `values` do, whether those are text or numbers."""
-        pairs = list(zip(values, nodes, strict=True))
-        factors = [value for value in values if isinstance(value, Factor)]
+    def operate(self, operator: str, operands: Operands, node: Node) -> Value:
+        """Apply an operator to its one or two operands, recycling the shorter."""
+        if operator == ":":
+            return self.sequence(self.single(*operands[0]), self.single(*operands[1]), None, node)
+        if operator == "%in%":
+            x, table = (self.known(Numbers(term), node) for term in self._comparable(operands))
+            found = np.isin(x, table) | (np.isnan(x) & np.isnan(table).any())
+            return Numbers(self.graph.constant(found), logical=True)
+        if operator in _COMPARISONS:
+            terms = self._comparable(operands, by_order=operator[0] in "<>")
+        else:
+            terms = [self.numbers(*operand) for operand in operands]
+        term = apply_operator(self.graph, operator, self.recycle(terms, node))
+        return Numbers(term, operator in _GIVE_LOGICAL)
+
+    def _comparable(self, operands: Operands, *, by_order: bool = False) -> list[int]:
+        """Return terms that compare as the operands do, whether those are text or numbers."""
+        factors = [value for value, _ in operands if isinstance(value, Factor)]
         ordered = [factor for factor in factors if factor.ordered]
         # R would put the text "10" before the number 5. Here a column of text must be numbers.
-        if not factors or (by_order and not ordered and len(factors) < len(values)):
-            return [self.numbers(*pair) for pair in pairs]
-        texts = [self.text(*pair) for pair in pairs]
+        if not factors or (by_order and not ordered and len(factors) < len(operands)):
+            return [self.numbers(*operand) for operand in operands]
+        texts = [self.text(*operand) for operand in operands]
         levels = sorted({level for text in texts for level in text.levels}, key=collation_key)
         if ordered and by_order:
             levels = list(ordered[0].levels)
-            for text, node in zip(texts, nodes, strict=True):
+            for text, (_, node) in zip(texts, operands, strict=True):
                 if not set(text.used_levels()) <= set(levels):
                     raise node.span.error(f"This is not one of the ordered levels {levels}.")
         return [self.graph.constant(text.with_levels(levels).ranks()) for text in texts]

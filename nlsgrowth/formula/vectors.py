@@ -1,43 +1,24 @@
 """R's functions of whole vectors: `c`, `rep`, `seq`, summaries and conversions."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial, reduce
-from typing import NamedTuple
 
 import numpy as np
 
+from nlsgrowth.formula.arguments import match_arguments, match_with_dots
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.macros import match_arguments
-from nlsgrowth.formula.nodes import Call, Node
-from nlsgrowth.formula.values import Numbers, Value, Values
+from nlsgrowth.formula.nodes import Call
+from nlsgrowth.formula.values import Numbers, Operands, Value, Values
+from nlsgrowth.formula.walker import Operand
+
+Function = Callable[[Values, Call, Operands], Value]
 
 
-class Given(NamedTuple):
-    """An argument's value, and where it was written."""
-
-    value: Value
-    node: Node
-
-
-Function = Callable[[Values, Call, Sequence[Given]], Value]
-
-
-def sequence(values: Values, first: float, last: float, step: float | None, node: Node) -> Value:
-    """Return `first:last`, or `seq(first, last, step)`."""
-    if step is None:
-        step = 1.0 if last >= first else -1.0
-    if step == 0 or (last - first) * step < 0:
-        raise node.span.error("The step does not lead from the first value to the last.")
-    size = np.floor((last - first) / step + 1e-10) + 1
-    values.reserve(size, node)
-    return Numbers(values.graph.constant(first + step * np.arange(size)))
-
-
-def _seq(values: Values, call: Call, given: Sequence[Given]) -> Value:
-    named = match_arguments("from, to, by = NA, length.out = NA", call, given)
+def _seq(values: Values, call: Call, operands: Operands) -> Value:
+    named = match_arguments("from, to, by = NA, length.out = NA", call, operands)
     numbers = {name: values.single(*argument) for name, argument in named.items()}
     if "length.out" not in numbers:
-        return sequence(values, numbers["from"], numbers["to"], numbers.get("by"), call)
+        return values.sequence(numbers["from"], numbers["to"], numbers.get("by"), call)
     if "by" in numbers or numbers["length.out"] < 1:
         raise call.span.error("seq() takes either 'by' or a positive 'length.out'.")
     values.reserve(numbers["length.out"], call)
@@ -45,19 +26,19 @@ def _seq(values: Values, call: Call, given: Sequence[Given]) -> Value:
     return Numbers(values.graph.constant(np.linspace(numbers["from"], numbers["to"], size)))
 
 
-def _c(values: Values, call: Call, given: Sequence[Given]) -> Value:
-    if not given:
+def _c(values: Values, call: Call, operands: Operands) -> Value:
+    if not operands:
         return Numbers(values.graph.constant([]))
-    values.reserve(sum(values.size(part.value) for part in given), call)
-    numbers = [part.value for part in given if isinstance(part.value, Numbers)]
-    if len(numbers) < len(given):
-        return Factor.concatenate([values.text(*part) for part in given])
+    values.reserve(sum(values.size(part.value) for part in operands), call)
+    numbers = [part.value for part in operands if isinstance(part.value, Numbers)]
+    if len(numbers) < len(operands):
+        return Factor.concatenate([values.text(*part) for part in operands])
     term = values.graph.concatenate([part.term for part in numbers])
     return Numbers(term, all(part.logical for part in numbers))
 
 
-def _rep(values: Values, call: Call, given: Sequence[Given]) -> Value:
-    named = match_arguments("x, times = 1, length.out = NA, each = 1", call, given)
+def _rep(values: Values, call: Call, operands: Operands) -> Value:
+    named = match_arguments("x, times = 1, length.out = NA, each = 1", call, operands)
     repeated = named.pop("x").value
     counts = {name: np.trunc(values.known(*argument)) for name, argument in named.items()}
     for name, numbers in counts.items():
@@ -77,23 +58,21 @@ def _rep(values: Values, call: Call, given: Sequence[Given]) -> Value:
     return values.take(repeated, np.repeat(index, times.astype(np.intp)))
 
 
-def _without_na_rm(values: Values, call: Call, given: Sequence[Given]) -> tuple[list[int], bool]:
-    """Return the terms of the arguments, and the flag `na.rm`."""
-    terms, skip_missing = [], False
-    for (name, node), argument in zip(call.arguments, given, strict=True):
-        if name == "na.rm":
-            skip_missing = bool(values.single(*argument))
-        elif name in (None, "x"):
-            terms.append(values.numbers(*argument))
-        else:
-            raise node.span.error(f"{call.function.name}() has no argument {name!r}.")
-    if not terms:
+def _vectors_and_na_rm(values: Values, call: Call, operands: Operands) -> tuple[list[int], bool]:
+    """Return the terms of the vectors in a call such as `max(x, y, na.rm = TRUE)`, and its flag."""
+    named, vectors = match_with_dots("..., na.rm = FALSE", call, operands)
+    skip_missing = "na.rm" in named and bool(values.single(*named.pop("na.rm")))
+    for name, operand in named.items():
+        if name != "x":
+            raise operand.node.span.error(f"{call.function.name}() has no argument {name!r}.")
+    if not named and not vectors:
         raise call.span.error(f"{call.function.name}() needs an argument.")
-    return terms, skip_missing
+    return [values.numbers(*vector) for vector in (*named.values(), *vectors)], skip_missing
 
 
-def _parallel(operation: str, values: Values, call: Call, given: Sequence[Given]) -> Value:
-    terms, skip_missing = _without_na_rm(values, call, given)
+def _parallel(operation: str, values: Values, call: Call, operands: Operands) -> Value:
+    """Return `pmin` or `pmax`: the least or the greatest of the vectors at each position."""
+    terms, skip_missing = _vectors_and_na_rm(values, call, operands)
     graph = values.graph
 
     def pair(x: int, y: int) -> int:
@@ -105,9 +84,9 @@ def _parallel(operation: str, values: Values, call: Call, given: Sequence[Given]
     return Numbers(reduce(pair, terms))
 
 
-def _summary(values: Values, call: Call, given: Sequence[Given]) -> Value:
+def _summary(values: Values, call: Call, operands: Operands) -> Value:
     name, graph = call.function.name, values.graph
-    terms, skip_missing = _without_na_rm(values, call, given)
+    terms, skip_missing = _vectors_and_na_rm(values, call, operands)
     if len(terms) > 1 and name not in ("sum", "min", "max"):
         raise call.span.error(f"{name}() takes one vector. Join several with c().")
     values.reserve(sum(graph[term].size for term in terms), call)
@@ -132,28 +111,28 @@ def _summary(values: Values, call: Call, given: Sequence[Given]) -> Value:
     return Numbers(variance if name == "var" else graph.apply("sqrt", variance))
 
 
-def _only(call: Call, given: Sequence[Given]) -> Given:
-    return match_arguments("x", call, given)["x"]
+def _sole_argument(call: Call, operands: Operands) -> Operand[Value]:
+    return match_arguments("x", call, operands)["x"]
 
 
-def _length(values: Values, call: Call, given: Sequence[Given]) -> Value:
-    return Numbers(values.graph.constant(values.size(_only(call, given).value)))
+def _length(values: Values, call: Call, operands: Operands) -> Value:
+    return Numbers(values.graph.constant(values.size(_sole_argument(call, operands).value)))
 
 
-def _cumsum(values: Values, call: Call, given: Sequence[Given]) -> Value:
-    term = values.numbers(*_only(call, given))
+def _cumsum(values: Values, call: Call, operands: Operands) -> Value:
+    term = values.numbers(*_sole_argument(call, operands))
     values.reserve(values.graph[term].size, call)
     return Numbers(values.graph.combine("cumsum", (term,), values.graph[term].size))
 
 
-def _is_na(values: Values, call: Call, given: Sequence[Given]) -> Value:
-    value, node = _only(call, given)
+def _is_na(values: Values, call: Call, operands: Operands) -> Value:
+    value, node = _sole_argument(call, operands)
     missing = value.missing if isinstance(value, Factor) else np.isnan(values.known(value, node))
     return Numbers(values.graph.constant(missing), logical=True)
 
 
-def _factor(values: Values, call: Call, given: Sequence[Given]) -> Value:
-    named = match_arguments("x, levels = NA", call, given)
+def _factor(values: Values, call: Call, operands: Operands) -> Value:
+    named = match_arguments("x, levels = NA", call, operands)
     factor = values.text(*named["x"])
     if "levels" not in named:
         return factor.with_levels(factor.used_levels())
@@ -161,17 +140,17 @@ def _factor(values: Values, call: Call, given: Sequence[Given]) -> Value:
     return factor.with_levels(dict.fromkeys(level for level in levels if level is not None))
 
 
-def _interaction(values: Values, call: Call, given: Sequence[Given]) -> Value:
-    if not given or any(name for name, _ in call.arguments):
+def _interaction(values: Values, call: Call, operands: Operands) -> Value:
+    if not operands or any(name for name, _ in call.arguments):
         raise call.span.error("interaction() takes the columns to cross, without names.")
-    factors = [values.text(*part) for part in given]
+    factors = [values.text(*part) for part in operands]
     if len({len(factor) for factor in factors}) > 1:
         raise call.span.error("interaction() needs vectors of one length.")
     return reduce(Factor.crossed, factors)
 
 
-def _as_numeric(values: Values, call: Call, given: Sequence[Given]) -> Value:
-    value, node = _only(call, given)
+def _as_numeric(values: Values, call: Call, operands: Operands) -> Value:
+    value, node = _sole_argument(call, operands)
     # A column whose text is all numbers means those numbers; other text means its level codes.
     if isinstance(value, Factor) and (isinstance(node, Call) or value.numbers()[1].any()):
         return Numbers(values.graph.constant(value.ranks()))
@@ -190,7 +169,7 @@ FACTOR_MAKERS: dict[str, Function] = {
 }
 #: Functions whose value at a row depends on that row alone.
 ELEMENTWISE: dict[str, Function] = {
-    "I": lambda _, call, given: _only(call, given).value,
+    "I": lambda _, call, operands: _sole_argument(call, operands).value,
     "pmin": partial(_parallel, ".pmin"),
     "pmax": partial(_parallel, ".pmax"),
     "is.na": _is_na,

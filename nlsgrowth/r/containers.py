@@ -1,7 +1,7 @@
 """R's ways to build tables, and to take parts of them and of results."""
 
 import inspect
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -9,16 +9,14 @@ import pandas as pd
 
 from nlsgrowth.arrays import Ints
 from nlsgrowth.errors import DataError, listing, suggestion
-from nlsgrowth.formula import binder
+from nlsgrowth.formula.indexing import positions
 from nlsgrowth.formula.nodes import Node
-from nlsgrowth.formula.parser import parse_call
-from nlsgrowth.formula.scope import Scope
 
 _FRAME_OPTIONS = ("stringsAsFactors", "check.names")  # nothing here depends on them
 _OUR_NAMES = {"fitted_values": "fitted", "coefficients": "coef", "gcv_ubre": "gcv"}
 
 
-def data_frame(arguments: Sequence[tuple[str, Any]]) -> pd.DataFrame:
+def data_frame(arguments: Iterable[tuple[str, Any]]) -> pd.DataFrame:
     """Bind labelled vectors and whole tables side by side, recycling the short ones."""
     columns: list[tuple[Any, Any]] = []
     for label, value in arguments:
@@ -98,6 +96,7 @@ def cells(table: Any, rows: Any, columns: Any, node: Node) -> Any:
 
 
 def _positions(labels: "pd.Index[Any]", index: Any, node: Node) -> Ints:
+    """Return the positions among `labels` that an index picks, by name or by R's other rules."""
     if index is None:
         return np.arange(len(labels))
     if _is_text(index):
@@ -106,8 +105,11 @@ def _positions(labels: "pd.Index[Any]", index: Any, node: Node) -> Ints:
             if name not in known:
                 raise node.span.error(f"Nothing here is named {name!r}.{suggestion(name, known)}")
         return np.array([known.index(str(name)) for name in np.ravel(index)], dtype=np.intp)
-    scope = Scope(constants={"x": np.arange(len(labels)), "i": np.ravel(index)})
-    return binder.evaluate(parse_call("x[i]"), scope)[0].astype(np.intp)
+    numbers = np.ravel(index)
+    picks = positions(numbers.astype(float), len(labels), node, logical=numbers.dtype == bool)
+    if (picks < 0).any():
+        raise node.span.error("This index has missing values.")
+    return picks
 
 
 def _is_text(index: Any) -> bool:

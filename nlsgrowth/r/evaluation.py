@@ -1,8 +1,10 @@
-"""One pasted R call, run on the formula parser."""
+"""One pasted R call, evaluated by the same walk and the same rules as a formula."""
 
 import inspect
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Set
+from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,53 +12,56 @@ import pandas as pd
 
 from nlsgrowth.curves.catalogue import MACROS as CURVE_MACROS
 from nlsgrowth.errors import FormulaError, listing, suggestion
-from nlsgrowth.formula import binder, nodes
+from nlsgrowth.formula import nodes
+from nlsgrowth.formula.arguments import match_with_dots
+from nlsgrowth.formula.binder import CONSTANTS, Binder, not_a_vector
 from nlsgrowth.formula.deparse import quote_name
-from nlsgrowth.formula.macros import MACROS, match_arguments
-from nlsgrowth.formula.nodes import Call, Node, name_node
+from nlsgrowth.formula.macros import MACROS
+from nlsgrowth.formula.nodes import Call, Column, Index, Name, Node, name_node
 from nlsgrowth.formula.parser import parse_call
+from nlsgrowth.formula.scope import Scope
 from nlsgrowth.formula.tokens import NAME
+from nlsgrowth.formula.values import Numbers, Value
 from nlsgrowth.formula.vectors import FUNCTIONS
-from nlsgrowth.model.alignment import from_polars, in_one_order
-from nlsgrowth.model.columns import Source
+from nlsgrowth.formula.walker import Operand
+from nlsgrowth.model.alignment import aligned, from_polars, has_labels, in_one_order
+from nlsgrowth.model.columns import to_vector
 from nlsgrowth.r import containers, fits, generics, minimum, nlstools, stream
 
 _PACKAGES = re.compile(r"\b(?:base|stats|MASS|nlstools|minpack\.lm|scam)::")
 _ASSIGNMENT = re.compile(rf"\A(?:\s|#[^\n]*\n)*{NAME}\s*(?:<-|=(?!=))")
-_OF_THE_ROWS = ("weights", "subset", "na_action")  # R reads these among the data, or as a name
-_LOGICAL = {"T": True, "F": False, "NULL": None}
+_LEADING_PROMPT = re.compile(r"(?m)^[ \t]*[>+]")
+# A "+" that follows an unfinished line is a prompt, even if the first ">" was not pasted.
+_CONTINUATION_PROMPT = re.compile(r"(?<=[-,(=~*/^+])\s*\n[ \t]*\+(?=\s)")
+_AMONG_THE_DATA = ("weights", "subset", "na_action")  # arguments that the fit itself evaluates
+_CONSTANTS = {**CONSTANTS, "NULL": None, "gaussian": fits.gaussian}
+_R_SPELLINGS = {"None": "NULL", "True": "TRUE", "False": "FALSE", "inf": "Inf", "-inf": "-Inf"}
 _INSTEAD = {
     **dict.fromkeys(("library", "require"), "No package needs loading."),
     "plot": "Call the result's own plot method.",
     "subset": "Give the fit subset= instead.",
 }
 
-_FUNCTIONS: dict[str, Callable[..., Any]] = (
-    {
-        function.__name__: function
-        for function in (
-            *(fits.nls, fits.nlsLM, fits.nls_control, fits.gaussian, fits.scam, fits.update),
-            *(minimum.nlminb, containers.nrow, containers.ncol, containers.diag),
-        )
-    }
-    | {
-        name: function
-        for module in (generics, nlstools, stream)
-        for name, function in vars(module).items()
-        if inspect.isfunction(function)
-        and function.__module__ == module.__name__
-        and name[0] != "_"
-    }
-    | {
-        "coefficients": generics.coef,
-        "summary_nlsBoot": generics.summary,
-        "nls_lm_control": lambda **settings: settings,
-        "as_list": lambda x: dict(x) if isinstance(x, pd.Series) else x,
-        "as_formula": lambda object: object,
-        "print": lambda x, digits=None: x,
-    }
-)
-_STRUCTURES = ("$", "[", "list", "data.frame")
+_FUNCTIONS: dict[str, Callable[..., Any]] = {
+    name: function
+    for module in (generics, nlstools, stream)
+    for name, function in inspect.getmembers(module, inspect.isfunction)
+    if function.__module__ == module.__name__ and not name.startswith("_")
+} | {
+    **{f.__name__: f for f in (fits.nls, fits.nlsLM, fits.nls_control, fits.scam, fits.update)},
+    "gaussian": fits.gaussian,
+    "nlminb": minimum.nlminb,
+    "nrow": containers.nrow,
+    "ncol": containers.ncol,
+    "diag": containers.diag,
+    "coefficients": generics.coef,
+    "summary_nlsBoot": generics.summary,
+    "nls_lm_control": lambda **settings: settings,
+    "as_list": lambda x: dict(x) if isinstance(x, pd.Series) else x,
+    "as_formula": lambda object: object,
+    "print": lambda x, digits=None: x,
+}
+_PARTS: dict[str, Callable[..., Any]] = {"$": containers.part, "[": containers.cells}
 
 
 def evaluate(text: str, /, **names: Any) -> Any:
@@ -81,215 +86,217 @@ def evaluate(text: str, /, **names: Any) -> Any:
     if not isinstance(text, str):
         raise FormulaError(f"The call must be text, not {type(text).__name__}.")
     if text.lstrip().startswith(">"):
-        text = re.sub(r"(?m)^[ \t]*[>+]", "", text)
-    text = re.sub(
-        r"(?m)(?<=[-,(=~*/^+])\s*\n[ \t]*\+(?=\s)", "\n", text
-    )  # prompts without their first
+        text = _LEADING_PROMPT.sub("", text)
+    text = _CONTINUATION_PROMPT.sub("\n", text)
     tree = parse_call(_PACKAGES.sub("", _ASSIGNMENT.sub("", text)).strip().removesuffix(";"))
     dotted = {word: word.replace(".", "_") for word in re.findall(NAME, text)}
     aliases = {word: names[plain] for word, plain in dotted.items() if plain in names}
-    return _Evaluator(aliases | names).value(tree)
+    known = {name: from_polars(value) for name, value in (aliases | names).items()}
+    return _Evaluator(known).value(tree)
 
 
-class _Evaluator:
-    def __init__(self, names: Mapping[str, Any]) -> None:
-        self._names = {name: from_polars(value) for name, value in names.items()}
+class _Evaluator(Binder):
+    """A binder whose names, indexes and calls may also give Python objects, such as fits.
+
+    Arithmetic is the binder's own. `operand` turns an object into a vector for it, and `value`
+    turns the result back.
+    """
+
+    def __init__(self, names: dict[str, Any]) -> None:
+        super().__init__(Scope(macros=CURVE_MACROS))
+        self.names = names
+        self._operands: list[Operand[Any]] = []  # the objects that the arithmetic has used
+        self._orders: list[pd.Index[Any]] = []  # the row labels that later Series must follow
 
     def value(self, node: Node) -> Any:
-        match node:
-            case nodes.String():
-                return node.value
-            case nodes.Name() if node.name in self._names:
-                return self._names[node.name]
-            case nodes.Name() if node.name in _LOGICAL:
-                return _LOGICAL[node.name]
-            case nodes.Name(name="gaussian"):
-                return fits.gaussian
-            case nodes.Name() if node.name != "pi":
-                raise node.span.error(
-                    f"{node.name!r} is not known.{suggestion(node.name, self._names)} Pass it to"
-                    f" evaluate, as {node.name.replace('.', '_')}=..."
-                )
-            case nodes.Column():
-                return containers.part(self.value(name_node(node.frame)), node.column, node)
-            case nodes.Index():
-                return containers.elements(self.value(node.target), self.value(node.index), node)
-            case Call() if self._is_ours(node):
-                return self._call(node)
-        return self._arithmetic(node)
+        """Evaluate an expression, apart from any arithmetic around it, to a Python object."""
+        if isinstance(node, nodes.String):
+            return node.value
+        inner = _Evaluator(self.names)
+        value = inner.evaluate(node)
+        return inner._to_python(value, node) if isinstance(value, Value) else value
 
-    def _as_placed(self, node: Node) -> Any:
-        """Return a value, but `x[i]` without row numbers: matching by them would undo `i`."""
-        value = self.value(node)
-        picked = "[" in node.span.text
-        if not (picked and isinstance(value, pd.Series) and value.index.dtype.kind in "iu"):
-            return value
-        return value.to_numpy() if value.dtype.kind in "fiub" else value.array
+    def operand(self, node: Node) -> Operand[Value]:
+        value: Any = self.evaluate(node)
+        if isinstance(value, Value):
+            return Operand(value, node)
+        name = Name(node.span, " ".join(node.span.text.split()))
+        if isinstance(value, pd.Series) and not _is_indexed(node):
+            order = next((index for index in self._orders if has_labels(value, index)), value.index)
+            self._orders.append(order)
+            value = aligned(name.name, value, order)
+        self._operands.append(Operand(value, node))
+        return Operand(self.values.constant(to_vector(name.name, _elements(value, name))), name)
 
-    def _is_ours(self, node: Node) -> bool:
-        """Whether a node is more than arithmetic on vectors, which is all that formulas have."""
-        if not isinstance(node, Call):
-            return isinstance(node, nodes.Column | nodes.Index)
-        name = node.function.name
-        if name == "c":
-            return any(label or isinstance(x, nodes.String) for label, x in node.arguments)
-        own = callable(self._names.get(name))
-        return own or name in _STRUCTURES or name.replace(".", "_") in _FUNCTIONS
+    def _to_python(self, value: Value, node: Node) -> Any:
+        """Return the result of arithmetic. As in R, it takes the shape and names of an operand."""
+        result = self.values.known(value, node)
+        if isinstance(value, Numbers) and value.logical and not np.isnan(result).any():
+            result = result.astype(bool)
+        for x, _ in self._operands:
+            if isinstance(x, pd.DataFrame) and x.size == len(result):
+                return pd.DataFrame(result.reshape(x.shape, order="F"), x.index, x.columns)
+        for x, _ in self._operands:
+            if isinstance(x, pd.Series) and len(x) == len(result) > 1:
+                return pd.Series(result, index=x.index)
+        return result.item() if len(result) == 1 else result
 
-    def _call(self, call: Call) -> Any:
-        name, labels = call.function.name, [label for label, _ in call.arguments]
-        if name == "$":
-            return containers.part(*map(self.value, call.children), call)  # type: ignore[call-arg]
-        if name == "[":
-            return containers.cells(*map(self.value, call.children), call)  # type: ignore[call-arg]
-        if name == "data.frame":
-            whole = [x for x in call.children if isinstance(x, nodes.Name | nodes.Column)]
-            known = in_one_order({x.span.text: self.value(x) for x in whole})
-            return containers.data_frame(
-                [
-                    (n or x.span.text, known[x.span.text] if x in whole else self.value(x))
-                    for n, x in call.arguments
-                ]
+    def lookup(self, node: Name | Column) -> Any:
+        if isinstance(node, Column):
+            return containers.part(self.lookup(name_node(node.frame)), node.column, node)
+        if node.name not in self.names and node.name not in _CONSTANTS:
+            raise node.span.error(
+                f"{node.name!r} is not known.{suggestion(node.name, self.names)} Pass it to"
+                f" evaluate, as {node.name.replace('.', '_')}=..."
             )
+        return self.names.get(node.name, _CONSTANTS.get(node.name))
+
+    def index(self, node: Index) -> Any:
+        return containers.elements(self.value(node.target), self.value(node.index), node)
+
+    def call(self, node: Call) -> Any:
+        name, labels = node.function.name, [label for label, _ in node.arguments]
+        if not self._gives_object(node):
+            result = super().call(node)
+            tables = [where for x, where in self._operands if isinstance(x, pd.DataFrame)]
+            if name == "length" and node.children[0] in tables:
+                raise node.span.error("For the size of a table, write nrow() or ncol().")
+            return result
+        if name in _PARTS:
+            return _PARTS[name](*map(self.value, node.children), node)
+        if name == "data.frame":
+            return self._data_frame(node)
         if repeated := {label for label in labels if label and labels.count(label) > 1}:
-            raise call.span.error(f"{name}() is given {min(repeated)!r} twice.")
+            raise node.span.error(f"{name}() is given {min(repeated)!r} twice.")
         if name in ("list", "c"):
             if any(labels) and not all(labels):
-                raise call.span.error(f"Name all of the elements of this {name}(), or none.")
-            values = list(map(self._as_placed, call.children))
+                raise node.span.error(f"Name all of the elements of this {name}(), or none.")
+            values = list(map(self._in_own_order, node.children))
             return dict(zip(labels, values, strict=True)) if all(labels) else values
-        if callable(function := self._names.get(name)):
-            named = {label: self.value(x) for label, x in call.arguments if label}
-            return function(*(self.value(x) for label, x in call.arguments if not label), **named)
-        return self._applied(_FUNCTIONS[name.replace(".", "_")], call)
+        if callable(function := self.names.get(name)):
+            named = {label: self.value(x) for label, x in node.arguments if label}
+            return function(*(self.value(x) for label, x in node.arguments if not label), **named)
+        return self._call_by_signature(_FUNCTIONS[name.replace(".", "_")], node)
 
-    def _applied(self, function: Callable[..., Any], call: Call) -> Any:
+    def unknown_function(self, node: Name) -> FormulaError:
+        known = [*(name.replace("_", ".") for name in _FUNCTIONS), *MACROS, *FUNCTIONS]
+        hint = _INSTEAD.get(node.name) or suggestion(node.name, known, 0.8).strip()
+        hint = hint or "Do that in Python, or pass a function of that name."
+        return node.span.error(f"{node.name}() is not supported. {hint}")
+
+    def _gives_object(self, call: Call) -> bool:
+        """Whether a call is more than arithmetic on vectors, which is all that formulas have."""
+        name = call.function.name
+        if name == "c":
+            return any(label or isinstance(x, nodes.String) for label, x in call.arguments)
+        if name in _PARTS or name in ("list", "data.frame"):
+            return True
+        return callable(self.names.get(name)) or name.replace(".", "_") in _FUNCTIONS
+
+    def _in_own_order(self, node: Node) -> Any:
+        """Return a value, but `x[i]` without row numbers: matching by them would undo `i`."""
+        value = self.value(node)
+        if _is_indexed(node) and isinstance(value, pd.Series) and value.index.dtype.kind in "iu":
+            return value.to_numpy() if value.dtype.kind in "fiub" else value.array
+        return value
+
+    def _data_frame(self, call: Call) -> pd.DataFrame:
+        """Build a table. Series that are given by name are first matched by their labels."""
+        whole = [x for x in call.children if isinstance(x, Name | Column)]
+        matched = in_one_order({x.span.text: self.value(x) for x in whole})
+        return containers.data_frame(
+            (label or x.span.text, matched[x.span.text] if x in whole else self.value(x))
+            for label, x in call.arguments
+        )
+
+    def _call_by_signature(self, function: Callable[..., Any], call: Call) -> Any:
+        """Call one of this package's functions, matching the arguments as R would."""
         signature = inspect.signature(function)
-        given, dots = _matched(signature, call)
-        fitting = "env" in signature.parameters or function is fits.update
+        respelt = tuple((label and label.replace(".", "_"), x) for label, x in call.arguments)
+        given, dots = match_with_dots(
+            _r_signature(signature), replace(call, arguments=respelt), call.children
+        )
         link = given.get("link") if function is fits.gaussian else None
-        if isinstance(link, nodes.Name) and link.name not in self._names:
+        if isinstance(link, Name) and link.name not in self.names:
             given["link"] = nodes.String(link.span, link.name)  # R takes it without quotes
-        named = {n: self._argument(n, x) if fitting else self.value(x) for n, x in given.items()}
-        if fitting:
-            named["env"] = self._names
-        if function is fits.update and "formula_" in named:
-            named["formula"] = named.pop("formula_")
-        leading = [named.pop(name) for name in _positional(signature)] if dots else []
+        if function is fits.update and "formula_" in given:
+            given["formula"] = given.pop("formula_")
+        if function is fits.update or "env" in signature.parameters:
+            named = {name: self._fit_argument(name, x) for name, x in given.items()}
+            named["env"] = self.names
+        else:
+            named = {name: self.value(x) for name, x in given.items()}
+        # Python reaches *args only by position, so the arguments before them go that way too.
+        before = [n for n, p in signature.parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
+        leading = [named.pop(name) for name in before] if dots else []
         try:
             bound = signature.bind(*leading, *map(self.value, dots), **named)
         except TypeError as error:
             raise call.span.error(f"{call.function.name}(): {error}.") from error
         return function(*bound.args, **bound.kwargs)
 
-    def _argument(self, name: str, node: Node) -> Any:
+    def _fit_argument(self, name: str, node: Node) -> Any:
         """Return an argument of a fitting function, which R does not always evaluate."""
-        if name == "family" and isinstance(node, Call | nodes.Name) and not self._is_ours(node):
-            named = node.function.name if isinstance(node, Call) else node.name
-            return self._names.get(named, named)  # so that scam can list the families
-        if name in _OF_THE_ROWS and not isinstance(node, nodes.String):
-            if node.span.text == "NULL":
-                return None
-            text, known = self._worked_out(node, self._needs_no_column, self._as_placed)
-            self._names |= known
-            return text
+        if name == "family" and isinstance(node, Call) and not self._gives_object(node):
+            node = node.function
+        if name == "family" and isinstance(node, Name):
+            return self.names.get(node.name, node.name)  # so that scam can list the families
+        if name in _AMONG_THE_DATA and not isinstance(node, nodes.String):
+            return None if node.span.text == "NULL" else nodes.spliced(node, self._precomputed)
         value = self.value(node)
         if name == "start" and isinstance(value, dict):
             return {n: None if np.all(pd.isna(x)) else x for n, x in value.items()}
         return value
 
-    def _needs_no_column(self, node: Node) -> bool:
-        """Whether a node in `weights` or `subset` is for us, rather than for the fit."""
-        if isinstance(node, nodes.Column):
-            return not isinstance(self._names.get(node.frame, {}), Mapping | pd.DataFrame)
-        if isinstance(node, nodes.Index):
-            return self._needs_no_column(node.target)
-        name = node.function.name if isinstance(node, Call) else "c"
-        return name != "c" and name not in self._names and self._is_ours(node)
+    def _precomputed(self, node: Node) -> str | None:
+        """Evaluate a part of `weights` or `subset` that a formula cannot, such as `fitted(fit)`.
 
-    def _worked_out(
-        self, tree: Node, chosen: Callable[[Node], bool], value: Callable[[Node], Any]
-    ) -> tuple[str, dict[str, Any]]:
-        """Return a tree's text with names in place of the `chosen` nodes, and their values."""
-        known, text, done = dict[str, Any](), "", tree.span.start
-        for node in tree.walk():
-            if node.span.start >= done and chosen(node):
-                name = " ".join(node.span.text.split())
-                while name in known or name in self._names:  # a random call can come twice
-                    name += " "
-                known[name] = value(node)
-                text += tree.span.source[done : node.span.start] + quote_name(name)
-                done = node.span.end
-        return text + tree.span.source[done : tree.span.end], known
+        Return the name under which the fit will find it in `env`, or None for any other part.
+        """
+        if not self._is_beyond_formulas(node):
+            return None
+        name, value = " ".join(node.span.text.split()), self._in_own_order(node)
+        while name in self.names:  # a random call can come twice
+            name += " "
+        self.names[name] = value
+        return quote_name(name)
 
-    def _arithmetic(self, tree: Node) -> Any:
-        """Evaluate on the formula language, with our own calls worked out beforehand."""
-        text, worked = self._worked_out(tree, self._is_ours, self.value)
-        whole = parse_call(text) if worked else tree
-        for node in whole.walk():
-            if isinstance(node, Call):
-                _check_supported(node.function)
-        used = nodes.variables(whole)
-        known = {
-            n: worked[n] if n in worked else self.value(x) for n, x in used.items() if n != "pi"
-        }
-        known |= in_one_order({name: x for name, x in known.items() if "[" not in name})
-        tables = {name: x for name, x in known.items() if isinstance(x, pd.DataFrame)}
-        for name, table in tables.items():
-            known[name] = _as_vector(table, used[name], whole)
-        values, logical = binder.evaluate(whole, Source(None, known).scope(used.values(), 0)[0])
-        result = values.astype(bool) if logical and not np.isnan(values).any() else values
-        for x in (*tables.values(), *known.values()):  # as in R, a result takes an operand's names
-            if isinstance(x, pd.DataFrame) and x.size == len(result):
-                return pd.DataFrame(result.reshape(x.shape, order="F"), x.index, x.columns)
-            if isinstance(x, pd.Series) and len(x) == len(result) > 1:
-                return pd.Series(result, index=x.index)
-        return result.item() if len(result) == 1 else result
+    def _is_beyond_formulas(self, node: Node) -> bool:
+        while isinstance(node, Index):
+            node = node.target
+        if isinstance(node, Column):
+            return not isinstance(self.names.get(node.frame, {}), Mapping | pd.DataFrame)
+        if not isinstance(node, Call) or node.function.name in ("c", *self.names):
+            return False
+        return self._gives_object(node)
 
 
-def _matched(signature: inspect.Signature, call: Call) -> tuple[dict[str, Node], list[Node]]:
-    """Return the arguments by name, and those left for R's dots.
-
-    R matches by name, by the start of a name, and then by position.
-    """
-    parameters = signature.parameters
-    spelt = tuple((n and n.replace(".", "_"), x) for n, x in call.arguments)
-    if any(p.kind in (p.VAR_POSITIONAL, p.VAR_KEYWORD) for p in parameters.values()):
-        given, loose = {n: x for n, x in spelt if n}, [x for n, x in spelt if not n]
-        free = [name for name in _positional(signature) if name not in given]
-        return given | dict(zip(free, loose, strict=False)), loose[len(free) :]
-    usage = ", ".join(
-        name if p.default is p.empty else f"{name} = {_in_r(p.default)}"
-        for name, p in parameters.items()
-        if name != "env"
-    )
-    return match_arguments(usage, Call(call.span, call.function, spelt), call.children), []
+def _is_indexed(node: Node) -> bool:
+    """Whether an index may have put a value's elements in an order of its own."""
+    return "[" in node.span.text
 
 
-def _positional(signature: inspect.Signature) -> list[str]:
-    return [name for name, p in signature.parameters.items() if p.kind is p.POSITIONAL_OR_KEYWORD]
+def _elements(value: Any, name: Name) -> Any:
+    """Return what arithmetic uses of an object. A table is read down its columns, as in R."""
+    if isinstance(value, pd.DataFrame):
+        if texts := [repr(n) for n, x in value.items() if x.dtype.kind not in "fiub"]:
+            raise name.span.error(f"Arithmetic needs numbers, and this table has {listing(texts)}.")
+        return value.to_numpy(float, na_value=np.nan).ravel(order="F")
+    is_array = pd.api.types.is_list_like(value) and not isinstance(value, Mapping | Set)
+    if not (is_array or isinstance(value, Real | str | np.bool_)):
+        raise not_a_vector(name, value)
+    return value
 
 
-def _in_r(default: object) -> str:
-    return {"None": "NULL", "True": "TRUE", "False": "FALSE"}.get(repr(default), repr(default))
-
-
-def _as_vector(table: pd.DataFrame, mention: nodes.Name | nodes.Column, whole: Node) -> Any:
-    """Return a table's numbers down its columns, which is how R recycles along it."""
-    for node in whole.walk():
-        counted = isinstance(node, Call) and node.function.name == "length"
-        if counted and [getattr(x, "name", None) for x in node.children] == [mention.name]:
-            raise node.span.error("For the size of a table, write nrow() or ncol().")
-    if texts := [repr(name) for name, x in table.items() if x.dtype.kind not in "fiub"]:
-        raise mention.span.error(f"Arithmetic needs numbers, and this table has {listing(texts)}.")
-    return table.to_numpy(float, na_value=np.nan).ravel(order="F")
-
-
-def _check_supported(function: nodes.Name) -> None:
-    name, ours = function.name, [name.replace("_", ".") for name in _FUNCTIONS]
-    if name not in MACROS and name not in FUNCTIONS and name not in CURVE_MACROS:
-        hint = _INSTEAD.get(name) or suggestion(name, [*ours, *MACROS, *FUNCTIONS], 0.8).strip()
-        raise function.span.error(
-            f"{name}() is not supported."
-            f" {hint or 'Do that in Python, or pass a function of that name.'}"
-        )
+def _r_signature(signature: inspect.Signature) -> str:
+    """Write a Python signature as R would, without `env`, which the evaluator fills itself."""
+    written = []
+    for name, parameter in signature.parameters.items():
+        if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):
+            written.append("...")
+        elif parameter.default is parameter.empty:
+            written.append(name)
+        elif name != "env":
+            default = repr(parameter.default)
+            written.append(f"{name} = {_R_SPELLINGS.get(default, default)}")
+    return ", ".join(dict.fromkeys(written))

@@ -14,6 +14,7 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.growth.fit import as_numbers
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import check_count
+from nlsgrowth.model.alignment import in_one_order
 from nlsgrowth.model.columns import Table, as_frame
 from nlsgrowth.tagging.table import with_liberty
 
@@ -50,10 +51,12 @@ class Population:
                 raise DataError(f"{name} is a variance, so it cannot be {value}.")
 
     def increment(self, length: ArrayLike, liberty: ArrayLike) -> pd.DataFrame:
-        """Return the `mean` and `variance` of the growth from each `length` in `liberty` years."""
-        first, years = np.broadcast_arrays(
-            as_numbers("length", length), as_numbers("liberty", liberty)
-        )
+        """Return the `mean` and `variance` of the growth from each `length` in `liberty` years.
+
+        Two pandas Series with the same labels are matched by them, in the order of `length`.
+        """
+        given = in_one_order({"length": length, "liberty": liberty})
+        first, years = np.broadcast_arrays(*(as_numbers(name, x) for name, x in given.items()))
         mean, variance = self._moments(first, years, self.var_release)
         return pd.DataFrame({"L1": first, "dT": years, "mean": mean, "variance": variance})
 
@@ -128,6 +131,8 @@ class Population:
         self, rng: np.random.Generator, length: Floats, liberty: Floats, correlation: float
     ) -> Floats:
         """Return a measured increment for each element of `length`."""
+        given = in_one_order({"length": length, "liberty": liberty})
+        length, liberty = map(np.asarray, given.values())
         linf, k = individual_growth(
             rng,
             length.shape,

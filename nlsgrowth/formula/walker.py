@@ -1,0 +1,73 @@
+"""The one walk over R's syntax tree."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Generic, NamedTuple, TypeVar
+
+from nlsgrowth.formula import nodes
+from nlsgrowth.formula.nodes import Call, Column, Index, Literal, Name, Node
+
+V = TypeVar("V")
+
+
+class Operand(NamedTuple, Generic[V]):
+    """The value of an operand or an argument, and the node to underline if it is at fault."""
+
+    value: V
+    node: Node
+
+
+class Walker(ABC, Generic[V]):
+    """Evaluates a tree in R's order. A subclass says what the values, of type `V`, are.
+
+    `macros.Expander` evaluates the package's own formulas, and `binder.Binder` a user's. The
+    evaluator behind `r.evaluate` is a `Binder` that also knows tables and fits.
+    """
+
+    def evaluate(self, node: Node) -> V:
+        """Return the value of `node`."""
+        match node:
+            case Name() | Column():
+                return self.lookup(node)
+            case nodes.Chain():
+                left = self.operand(node.first)
+                for operator, right in node.rest:
+                    is_last = right is node.rest[-1][1]
+                    so_far = node if is_last else Node(node.first.span.to(right.span))
+                    value = self.operate(operator, (left, self.operand(right)), so_far)
+                    left = Operand(value, so_far)
+                return left.value
+            case nodes.Number() | nodes.Keyword() | nodes.String():
+                return self.literal(node)
+            case Call():
+                return self.call(node)
+            case nodes.Group():
+                return self.evaluate(node.inner)
+            case nodes.Unary():
+                return self.operate(node.operator, (self.operand(node.operand),), node)
+        assert isinstance(node, Index)
+        return self.index(node)
+
+    def operand(self, node: Node) -> Operand[V]:
+        """Evaluate `node` for an operator or a built-in function."""
+        return Operand(self.evaluate(node), node)
+
+    @abstractmethod
+    def literal(self, node: Literal) -> V:
+        """Return the value of a number, a keyword such as `TRUE`, or quoted text."""
+
+    @abstractmethod
+    def lookup(self, node: Name | Column) -> V:
+        """Return what a name stands for."""
+
+    @abstractmethod
+    def operate(self, operator: str, operands: Sequence[Operand[V]], node: Node) -> V:
+        """Apply an operator to its one or two operands."""
+
+    @abstractmethod
+    def call(self, node: Call) -> V:
+        """Call a function. As in R, it is for the function to evaluate its arguments."""
+
+    def index(self, node: Index) -> V:
+        """Return `target[index]`."""
+        raise node.span.error("An index cannot be used here.")
