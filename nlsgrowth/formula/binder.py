@@ -80,7 +80,7 @@ class Binder(Walker[Value]):
 
     def bind(self, node: Node) -> Value:
         """Return the value of `node`, which may be numbers or text."""
-        return self.operand(node).value
+        return self.evaluate(node)
 
     def numbers(self, node: Node) -> int:
         """Return the term for `node`, which must be numbers."""

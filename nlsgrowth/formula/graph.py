@@ -81,6 +81,8 @@ class Graph:
         if array.ndim != 1:
             array = array.reshape(-1)
         key = array.tobytes() if array.size == 1 else id(array)
+        if key in self._known:
+            return self._known[key]
         return self._add(key, Term("constant", (), array.size, 0, array))
 
     def parameter(self, positions: Sequence[int]) -> int:
@@ -176,6 +178,8 @@ class Graph:
     def _shortcut(self, operation: str, arguments: tuple[int, ...]) -> int | None:
         """Return a cheaper term with the same value, if there is one."""
         first, last = self.scalar(arguments[0]), self.scalar(arguments[-1])
+        if first is None and last is None:
+            return None
         if operation == ".ifelse" and first in (0, 1):
             return arguments[1 if first else 2]
         if (operation in ("*", ".chain") and first == 1) or (operation == "+" and first == 0):

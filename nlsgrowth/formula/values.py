@@ -111,7 +111,8 @@ class Values:
         sizes = [self.graph[term].size for term in terms]
         longest = max(sizes, default=1)
         self.reserve(longest, node)
-        for term, size in zip(terms, sizes, strict=True):
+        recycled = list(terms)
+        for place, (term, size) in enumerate(zip(terms, sizes, strict=True)):
             if size in (1, longest):
                 continue
             if self.graph[term].parameters and size < longest:
@@ -121,10 +122,8 @@ class Values:
                 )
             if size == 0 or longest % size:
                 raise node.span.error(f"Vectors of {size:,} and {longest:,} elements meet here.")
-        return [
-            term if size == 1 else self.graph.spread(term, longest)
-            for term, size in zip(terms, sizes, strict=True)
-        ]
+            recycled[place] = self.graph.spread(term, longest)
+        return recycled
 
     def sequence(self, first: float, last: float, step: float | None, node: Node) -> Value:
         """Return `first:last`, or `seq(first, last, step)`."""

@@ -29,8 +29,8 @@ def _seq(values: Values, call: Call, operands: Operands) -> Value:
 def _c(values: Values, call: Call, operands: Operands) -> Value:
     if not operands:
         return Numbers(values.graph.constant([]))
-    values.reserve(sum(values.size(part.value) for part in operands), call)
-    numbers = [part.value for part in operands if isinstance(part.value, Numbers)]
+    values.reserve(sum(values.size(value) for value, _ in operands), call)
+    numbers = [value for value, _ in operands if isinstance(value, Numbers)]
     if len(numbers) < len(operands):
         return Factor.concatenate([values.text(*part) for part in operands])
     term = values.graph.concatenate([part.term for part in numbers])
@@ -39,11 +39,12 @@ def _c(values: Values, call: Call, operands: Operands) -> Value:
 
 def _rep(values: Values, call: Call, operands: Operands) -> Value:
     named = match_arguments("x, times = 1, length.out = NA, each = 1", call, operands)
-    repeated = named.pop("x").value
-    counts = {name: np.trunc(values.known(*argument)) for name, argument in named.items()}
-    for name, numbers in counts.items():
-        if not np.all(numbers >= 0) or (name != "times" and numbers.size != 1):
-            raise named[name].node.span.error(f"rep() needs a count of 0 or more for {name!r}.")
+    repeated, _ = named.pop("x")
+    counts = {}
+    for name, (value, node) in named.items():
+        counts[name] = np.trunc(values.known(value, node))
+        if not np.all(counts[name] >= 0) or (name != "times" and counts[name].size != 1):
+            raise node.span.error(f"rep() needs a count of 0 or more for {name!r}.")
     each, times = counts.get("each", np.ones(1))[0], counts.get("times", np.ones(1))
     values.reserve(max(values.size(repeated), 1) * each, call)
     index = np.repeat(np.arange(values.size(repeated)), int(each))
@@ -62,9 +63,9 @@ def _vectors_and_na_rm(values: Values, call: Call, operands: Operands) -> tuple[
     """Return the terms of the vectors in a call such as `max(x, y, na.rm = TRUE)`, and its flag."""
     named, vectors = match_with_dots("..., na.rm = FALSE", call, operands)
     skip_missing = "na.rm" in named and bool(values.single(*named.pop("na.rm")))
-    for name, operand in named.items():
+    for name, (_, node) in named.items():
         if name != "x":
-            raise operand.node.span.error(f"{call.function.name}() has no argument {name!r}.")
+            raise node.span.error(f"{call.function.name}() has no argument {name!r}.")
     if not named and not vectors:
         raise call.span.error(f"{call.function.name}() needs an argument.")
     return [values.numbers(*vector) for vector in (*named.values(), *vectors)], skip_missing
@@ -116,7 +117,8 @@ def _sole_argument(call: Call, operands: Operands) -> Operand[Value]:
 
 
 def _length(values: Values, call: Call, operands: Operands) -> Value:
-    return Numbers(values.graph.constant(values.size(_sole_argument(call, operands).value)))
+    value, _ = _sole_argument(call, operands)
+    return Numbers(values.graph.constant(values.size(value)))
 
 
 def _cumsum(values: Values, call: Call, operands: Operands) -> Value:
@@ -169,7 +171,7 @@ FACTOR_MAKERS: dict[str, Function] = {
 }
 #: Functions whose value at a row depends on that row alone.
 ELEMENTWISE: dict[str, Function] = {
-    "I": lambda _, call, operands: _sole_argument(call, operands).value,
+    "I": lambda _, call, operands: _sole_argument(call, operands)[0],
     "pmin": partial(_parallel, ".pmin"),
     "pmax": partial(_parallel, ".pmax"),
     "is.na": _is_na,

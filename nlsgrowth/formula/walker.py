@@ -2,19 +2,14 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.nodes import Call, Column, Index, Literal, Name, Node
 
 V = TypeVar("V")
-
-
-class Operand(NamedTuple, Generic[V]):
-    """The value of an operand or an argument, and the node to underline if it is at fault."""
-
-    value: V
-    node: Node
+#: The value of an operand or an argument, and the node to underline if it is at fault.
+Operand = tuple[V, Node]
 
 
 class Walker(ABC, Generic[V]):
@@ -30,13 +25,7 @@ class Walker(ABC, Generic[V]):
             case Name() | Column():
                 return self.lookup(node)
             case nodes.Chain():
-                left = self.operand(node.first)
-                for operator, right in node.rest:
-                    is_last = right is node.rest[-1][1]
-                    so_far = node if is_last else Node(node.first.span.to(right.span))
-                    value = self.operate(operator, (left, self.operand(right)), so_far)
-                    left = Operand(value, so_far)
-                return left.value
+                return self._chain(node)
             case nodes.Number() | nodes.Keyword() | nodes.String():
                 return self.literal(node)
             case Call():
@@ -50,7 +39,16 @@ class Walker(ABC, Generic[V]):
 
     def operand(self, node: Node) -> Operand[V]:
         """Evaluate `node` for an operator or a built-in function."""
-        return Operand(self.evaluate(node), node)
+        return self.evaluate(node), node
+
+    def _chain(self, chain: nodes.Chain) -> V:
+        """Apply the operators from left to right, in a loop, since a sum may be very long."""
+        left = self.operand(chain.first)
+        for operator, right in chain.rest[:-1]:
+            so_far = Node(chain.span.to(right.span))
+            left = self.operate(operator, (left, self.operand(right)), so_far), so_far
+        operator, right = chain.rest[-1]
+        return self.operate(operator, (left, self.operand(right)), chain)
 
     @abstractmethod
     def literal(self, node: Literal) -> V:

@@ -119,14 +119,14 @@ class _Evaluator(Binder):
     def operand(self, node: Node) -> Operand[Value]:
         value: Any = self.evaluate(node)
         if isinstance(value, Value):
-            return Operand(value, node)
+            return value, node
         name = Name(node.span, " ".join(node.span.text.split()))
         if isinstance(value, pd.Series) and not _is_indexed(node):
             order = next((index for index in self._orders if has_labels(value, index)), value.index)
             self._orders.append(order)
             value = aligned(name.name, value, order)
-        self._operands.append(Operand(value, node))
-        return Operand(self.values.constant(to_vector(name.name, _elements(value, name))), name)
+        self._operands.append((value, node))
+        return self.values.constant(to_vector(name.name, _elements(value, name))), name
 
     def _to_python(self, value: Value, node: Node) -> Any:
         """Return the result of arithmetic. As in R, it takes the shape and names of an operand."""

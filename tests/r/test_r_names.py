@@ -169,6 +169,7 @@ BOTH = [
     "coef(summary(a))", "summary(a)$coef[, 1]", 'summary(a)$coefficients["k", 1:2]',
     "vcov(a)[2, 3]", "vcov(a)[-1, ]", "hake[hake$age > 9, -1]$length", "summary(a)$residuals",
     "summary(a, correlation = TRUE)$correlation",
+    "AIC((a))", "max(na.rm = TRUE, NA, x = coef(a))", "!coef(a) > 1", "-(1:3)[-1] %in% -2",
     "AIC(logLik(a))", "BIC(logLik(a))", 'anova(b, a, test = "F")$Df', "nrow(hake)",
     "ncol(data.frame(hake, z = 1, stringsAsFactors = FALSE))", "data.frame(hake, z = 1:2)$age",
     "coef(update(b, data = hake[hake$age > 1, ], weights = n/fitted(a)^2))",
@@ -288,6 +289,24 @@ def test_results_have_the_parts_that_scripts_use(fit, gdata):
     assert_allclose(r.evaluate("s$fitted.values + s$residuals", s=smooth), gdata.len)
 
 
+def test_series_are_matched_across_a_whole_expression():
+    a = pd.Series([1.0, 2.0, 3.0], index=[7, 8, 9])
+    b = a.iloc[[2, 0, 1]]
+    assert r.evaluate("a - 2*(b/2)", a=a, b=b).equals(0 * a)
+    assert list(r.evaluate("a[3:1] + a - b*one[1]", a=a, b=b, one=1)) == [3, 2, 1]
+
+
+def test_an_error_underlines_the_text_as_it_was_pasted(fit):
+    with pytest.raises(ng.FormulaError) as caught:
+        r.evaluate("1 + coef(fit)[4]", fit=fit)
+    assert str(caught.value).endswith("    1 + coef(fit)[4]\n        ^^^^^^^^^^^^")
+
+
+@pytest.mark.parametrize("function", ["print", "abs", "c"])
+def test_calls_may_nest_as_deep_as_the_parser_allows(function):
+    assert r.evaluate(f"{function}(" * 100 + "2" + ")" * 100) == 2
+
+
 def test_a_paste_may_lack_its_first_prompt():
     assert r.evaluate("list(a =\n+ list(b = 1))") == {"a": {"b": 1}}
 
@@ -311,6 +330,11 @@ def test_a_missing_limit_gives_a_missing_draw():
         ("sapply(1:3, function(i) i)", "function"),
         ("coef(fit); vcov(fit)", "one call"),
         ("coef(fit)[, 1]", "needs a table"),
+        ("coef(fit)[c(1, NA)]", "missing values"),
+        ("coef(fit)$", "must follow"),
+        ("AIC(k = 3)", "needs its argument 'object'"),
+        ("2*fit", "not numbers or text"),
+        ('as.numeric(c("10", "20"))', "This is text"),
         ("vcov(fit)[2]", "rows and columns"),
         ('vcov(fit)[, "K"]', "Did you mean 'k'"),
         ("length(gdata)", "nrow"),
