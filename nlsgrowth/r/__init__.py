@@ -20,18 +20,16 @@ from nlsgrowth.r.generics import (
     BIC,
     anova,
     coef,
-    confint,
-    confint_default,
     deviance,
     fitted,
     logLik,
     predict,
-    profile,
     resid,
     residuals,
     summary,
     vcov,
 )  # fmt: skip
+from nlsgrowth.r.intervals import confint, confint_default, profile
 from nlsgrowth.r.minimum import nlminb
 from nlsgrowth.r.nlstools import nlsBoot, nlsJack, nlsResiduals, test_nlsResiduals
 from nlsgrowth.r.stream import rnorm, runif, sample, set_seed

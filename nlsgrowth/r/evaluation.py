@@ -26,7 +26,7 @@ from nlsgrowth.formula.vectors import FUNCTIONS
 from nlsgrowth.formula.walker import Operand
 from nlsgrowth.model.alignment import aligned, from_polars, has_labels, in_one_order
 from nlsgrowth.model.columns import to_vector
-from nlsgrowth.r import containers, fits, generics, minimum, nlstools, stream
+from nlsgrowth.r import containers, fits, generics, intervals, minimum, nlstools, stream
 
 _PACKAGES = re.compile(r"\b(?:base|stats|MASS|nlstools|minpack\.lm|scam)::")
 _ASSIGNMENT = re.compile(rf"\A(?:\s|#[^\n]*\n)*{NAME}\s*(?:<-|=(?!=))")
@@ -35,7 +35,7 @@ _LEADING_PROMPT = re.compile(r"(?m)^[ \t]*[>+]")
 _CONTINUATION_PROMPT = re.compile(r"(?<=[-,(=~*/^+])\s*\n[ \t]*\+(?=\s)")
 _AMONG_THE_DATA = ("weights", "subset", "na_action")  # arguments that the fit itself evaluates
 _CONSTANTS = {**CONSTANTS, "NULL": None, "gaussian": fits.gaussian}
-_R_SPELLINGS = {"None": "NULL", "True": "TRUE", "False": "FALSE", "inf": "Inf", "-inf": "-Inf"}
+_R_SPELLINGS = {"None": "NULL", "True": "TRUE", "False": "FALSE"}
 _INSTEAD = {
     **dict.fromkeys(("library", "require"), "No package needs loading."),
     "plot": "Call the result's own plot method.",
@@ -44,7 +44,7 @@ _INSTEAD = {
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     name: function
-    for module in (generics, nlstools, stream)
+    for module in (generics, intervals, nlstools, stream)
     for name, function in inspect.getmembers(module, inspect.isfunction)
     if function.__module__ == module.__name__ and not name.startswith("_")
 } | {
@@ -68,14 +68,20 @@ def evaluate(text: str, /, **names: Any) -> Any:
     """Run one R call, and return its value.
 
     The call may use the functions of this module, those of formulas, and `list`, `data.frame`,
-    `nrow`, `ncol`, `diag`, `$` and `[ ]`. It may be pasted with R's prompts, and an assignment in
-    front of it is passed over. Anything else is a `FormulaError` that names it.
+    `nrow`, `ncol`, `diag`, `$` and `[ ]`. Anything else is a `FormulaError` that names it.
 
     Parameters
     ----------
+    text
+        The call. It may be pasted with R's prompts, and an assignment in front of it is ignored.
     **names
-        The data frames, values, fits and Python functions that the call mentions. `VonB_fit`
-        also answers to `VonB.fit`.
+        The data frames, values, fits and Python functions that the call mentions. `VonB_fit` also
+        answers to `VonB.fit`.
+
+    Returns
+    -------
+    object
+        The call's value: a number, an array, a pandas object, a fit or another result.
 
     Examples
     --------
@@ -120,6 +126,7 @@ class _Evaluator(Binder):
         value: Any = self.evaluate(node)
         if isinstance(value, Value):
             return value, node
+        # The binder is to treat the object as a column, whose name is the text that gave it.
         name = Name(node.span, " ".join(node.span.text.split()))
         if isinstance(value, pd.Series) and not _is_indexed(node):
             order = next((index for index in self._orders if has_labels(value, index)), value.index)

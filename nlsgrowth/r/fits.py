@@ -45,7 +45,46 @@ def nls(
     *,
     env: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """`ng.nls`, with its arguments in R's order. `model` changes nothing: a fit keeps its data."""
+    """Fit a nonlinear model by least squares, with the arguments in R's order.
+
+    Parameters
+    ----------
+    formula
+        The model as R text, with the response on the left of ``~``.
+    data
+        A data frame, a mapping of columns, or the path of a file.
+    start
+        A starting value for each parameter. Without it, starting values are searched for.
+    control
+        Settings for the solver, such as `nls_control` returns.
+    algorithm
+        "default", "port" or "plinear", as in R.
+    trace
+        Whether to print the progress of the fit.
+    subset, weights
+        The rows to use, and their weights: R text such as ``"age > 1"``, or a value for each row.
+    na_action
+        "na.omit" drops rows with missing values, and "na.fail" refuses them.
+    model
+        Ignored, since a fit always keeps its data.
+    lower, upper
+        Bounds: one number, a sequence in the order of `start`, or a mapping by name.
+    env
+        Further values and Python functions that the formula names.
+
+    Returns
+    -------
+    Fit
+        What `nlsgrowth.nls` returns. It also keeps this call, for `update`.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.coef(fit).round(2).to_dict()
+    {'Linf': 59.29, 'k': 0.32, 't0': 0.01}
+    """
     call = dict(locals())
     check_choice("na_action", na_action, ("na.omit", "na.fail"))
     fit = functions.nls(
@@ -74,7 +113,30 @@ def nlsLM(
     *,
     env: Mapping[str, Any] | None = None,
 ) -> Fit:
-    """minpack.lm's name for the same fit. `jac` is not needed, since derivatives are exact."""
+    """Fit the same model as `nls`, with the name and arguments that minpack.lm gives it.
+
+    Parameters
+    ----------
+    formula, data, start, control, lower, upper, trace, subset, weights, na_action, model, env
+        As for `nls`.
+    jac
+        Ignored, since the derivatives come from the formula.
+    algorithm
+        "LM", or any of the choices of `nls`.
+
+    Returns
+    -------
+    Fit
+        The same fit as `nls` gives.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nlsLM("length ~ a*age^b", hake, {"a": 20, "b": 0.5})
+    >>> r.coef(fit).round(2).to_dict()
+    {'a': 23.02, 'b': 0.4}
+    """
     chosen = "default" if algorithm == "LM" else algorithm
     rest = subset, weights, na_action, model, lower, upper
     return nls(formula, data, start, control, chosen, trace, *rest, env=env)
@@ -89,7 +151,30 @@ def nls_control(
     scaleOffset: float = 0,
     nDcentral: bool = False,
 ) -> dict[str, Any]:
-    """Return a `control` for `nls`. Only `maxiter`, `tol` and `warnOnly` have any effect."""
+    """Collect settings for the `control` argument of `nls`.
+
+    Parameters
+    ----------
+    maxiter
+        The most iterations allowed.
+    tol
+        The tolerance of the test for convergence.
+    warnOnly
+        Whether a fit that does not converge is returned with a warning, instead of an error.
+    minFactor, printEval, scaleOffset, nDcentral
+        Ignored. They tune R's own solver.
+
+    Returns
+    -------
+    dict
+        The settings by name.
+
+    Examples
+    --------
+    >>> from nlsgrowth import r
+    >>> r.nls_control(maxiter=500)["maxiter"]
+    500
+    """
     return dict(locals())
 
 
@@ -99,7 +184,24 @@ class Family(NamedTuple):
 
 
 def gaussian(link: str = "identity") -> Family:
-    """Return the one `family` that `scam` has."""
+    """Choose normal errors, the one `family` that `scam` has.
+
+    Parameters
+    ----------
+    link
+        "identity" or "log".
+
+    Returns
+    -------
+    Family
+        The names of the family and its link.
+
+    Examples
+    --------
+    >>> from nlsgrowth import r
+    >>> r.gaussian("log")
+    Family(family='gaussian', link='log')
+    """
     return Family("gaussian", link)
 
 
@@ -115,7 +217,40 @@ def scam(
     subset: PerRow = None,
     env: Mapping[str, Any] | None = None,
 ) -> Smooth:
-    """`ng.scam`, with its arguments in R's order. It has one `optimizer`, whichever is named."""
+    """Fit a spline of constrained shape, with the arguments in R's order.
+
+    Parameters
+    ----------
+    formula
+        The model as R text, such as ``'length ~ s(age, bs="mpi")'`` for a rising curve.
+    family
+        `gaussian`, which may be called with a link.
+    data
+        A data frame, a mapping of columns, or the path of a file.
+    gamma
+        Multiplies the degrees of freedom in the GCV score. Above 1, the curve is smoother.
+    sp
+        The smoothing parameters. By default they minimise the GCV score.
+    subset, weights
+        The rows to use, and their weights: R text such as ``"age > 1"``, or a value for each row.
+    optimizer
+        Ignored, since there is only one.
+    env
+        Further values and Python functions that the formula names.
+
+    Returns
+    -------
+    Smooth
+        What `nlsgrowth.scam` returns. It also keeps this call, for `update`.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> smooth = r.scam('length ~ s(age, bs="mpi")', data=hake)
+    >>> r.predict(smooth, {"age": [2, 8]}).round().tolist()
+    [28.0, 53.0]
+    """
     call, family = dict(locals()), family() if callable(family) else family
     if not isinstance(family, Family | str):
         raise DataError("As in R, scam's second argument is the family. Give the data as data=.")
@@ -128,7 +263,30 @@ def scam(
 
 
 def update(object: F, formula: str | None = None, **changes: Any) -> F:
-    """Repeat the call that made a fit, with changes. In `formula`, a dot is the old side."""
+    """Repeat the call that made a fit, with some arguments changed.
+
+    Parameters
+    ----------
+    object
+        The result of `nls`, `nlsLM` or `scam` in this module.
+    formula
+        A new formula. A dot in it stands for the same side of the old one.
+    **changes
+        New values for any other arguments of that call.
+
+    Returns
+    -------
+    Fit or Smooth
+        The new fit. The old one is unchanged.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.coef(r.update(fit, subset='sex == "male"')).round(2).to_dict()
+    {'Linf': 55.98, 'k': 0.39, 't0': 0.17}
+    """
     if not hasattr(object, "_r_call"):
         raise DataError(
             "update needs a fit made by r.nls, r.nlsLM or r.scam, which keep their call."

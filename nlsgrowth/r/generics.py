@@ -1,28 +1,22 @@
 """R's functions of a fit."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting import comparing
 from nlsgrowth.fitting.fit import Fit, estimate_of
-from nlsgrowth.inference.bootstrap import Bootstrap
-from nlsgrowth.inference.intervals import interval_table, wald_limits
-from nlsgrowth.inference.profile import Profile
 from nlsgrowth.model.columns import Table
-from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.present.report import Report
 from nlsgrowth.present.report import Table as Cells
 from nlsgrowth.splines.smooth import Smooth
 
 Model = Fit | Smooth
-Which = str | float | Iterable[str | float] | None
 
 
 class Summary(Report):
@@ -40,15 +34,6 @@ class Summary(Report):
         return *super().__reduce__(), vars(self)
 
 
-class Profiles(Profile):
-    """A `Profile` that keeps its fit, for `confint`."""
-
-    def __init__(self, fit: Fit, names: list[str] | None, level: float) -> None:
-        estimate = estimate_of(fit)
-        super().__init__(estimate, estimate.problem.parameters.positions(names), level)
-        self.original_fit = fit
-
-
 class LogLik(float):
     """A log-likelihood, with the `df` and `nobs` that R attaches to it."""
 
@@ -60,7 +45,28 @@ class LogLik(float):
 
 
 def summary(object: Any, correlation: bool = False) -> Report:
-    """Return the summary of a fit, a smooth, a bootstrap or any other result."""
+    """Summarise a fit, a smooth, a bootstrap or any other result.
+
+    Parameters
+    ----------
+    object
+        The result.
+    correlation
+        Whether a fit's summary also prints the correlations of the estimates.
+
+    Returns
+    -------
+    Report
+        Text to print. For a fit it also has R's parts, such as `coefficients` and `sigma`.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.summary(fit).df
+    (3, 21)
+    """
     if not hasattr(object, "summary"):
         raise DataError(f"summary needs a fit or another result, not {type(object).__name__}.")
     text: Report = object.summary()
@@ -82,37 +88,51 @@ def summary(object: Any, correlation: bool = False) -> Report:
 
 
 def coef(object: Model | Summary) -> Any:
-    """Return the estimates or, of a summary, their table."""
+    """Return the estimates.
+
+    Parameters
+    ----------
+    object
+        A fit, a smooth, or the summary of a fit.
+
+    Returns
+    -------
+    Series or DataFrame
+        The estimates by name. For a summary, the table with their standard errors and tests.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.coef(fit).round(2).to_dict()
+    {'Linf': 59.29, 'k': 0.32, 't0': 0.01}
+    """
     return object.coefficients if isinstance(object, Summary) else _model(object).coef
 
 
 def vcov(object: Fit) -> pd.DataFrame:
-    """Return the estimates' covariance."""
+    """Return the covariance matrix of the estimates.
+
+    Parameters
+    ----------
+    object
+        A fit.
+
+    Returns
+    -------
+    DataFrame
+        A row and a column for each parameter.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> print(r.vcov(fit).loc["Linf", "k"].round(3))
+    -0.023
+    """
     return _fit(object).vcov
-
-
-def confint(
-    object: Fit | Profiles | Bootstrap, parm: Which = None, level: float = 0.95
-) -> pd.DataFrame:
-    """Return profile limits or, for a bootstrap, percentile limits as FSA does."""
-    if isinstance(object, Bootstrap):
-        return object.confint(level, parm=_names(object.replicates.columns, parm))
-    if isinstance(object, Profiles):
-        return confint(object.original_fit, list(object) if parm is None else parm, level)
-    return _fit(object).confint(_names(object.coef.index, parm), level)
-
-
-def confint_default(object: Fit, parm: Which = None, level: float = 0.95) -> pd.DataFrame:
-    """Return Wald limits with the normal quantile, where `Fit.confint` takes Student's."""
-    estimate = estimate_of(object)
-    limits = wald_limits(estimate.theta, estimate.se, float(special.ndtri(tails(level)[1])))
-    chosen = estimate.problem.parameters.positions(_names(estimate.names, parm))
-    return interval_table(limits, estimate.names, level).iloc[chosen]
-
-
-def profile(fitted: Fit, which: Which = None, maxpts: int = 100, alphamax: float = 0.01) -> Profile:
-    """Return the profiles, out to the level 1 - `alphamax` whatever `maxpts` is."""
-    return Profiles(fitted, _names(_fit(fitted).coef.index, which), 1 - alphamax)
 
 
 def predict(
@@ -124,9 +144,38 @@ def predict(
     interval: str = "none",
     level: float = 0.95,
 ) -> Any:
-    """Return predictions. As in R, a smooth's are on the link's scale unless `type` says.
+    """Predict the mean response.
 
-    `se_fit` gives the columns `fit` and `se.fit`. `interval` gives `fit`, `lwr` and `upr`.
+    Parameters
+    ----------
+    object
+        A fit or a smooth.
+    newdata
+        The rows to predict for. By default, those that were fitted.
+    type
+        For a smooth, the scale of the predictions: "link" or "response".
+    se_fit
+        Whether to add the standard errors.
+    interval
+        "none" or, for a fit, "confidence" or "prediction".
+    level
+        The confidence level.
+
+    Returns
+    -------
+    Series or DataFrame
+        The predictions. With an `interval`, the columns `fit`, `lwr` and `upr`. With `se_fit`, the
+        columns `fit` and `se.fit`.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.predict(fit, {"age": [2, 8]}, interval="confidence").round(1)
+        fit   lwr   upr
+    0  28.0  26.4  29.5
+    1  54.7  53.7  55.7
     """
     check_choice("type", type, ("link", "response"))
     check_choice("interval", interval, ("none", "confidence", "prediction"))
@@ -146,12 +195,53 @@ def predict(
 
 
 def fitted(object: Model) -> "pd.Series[float]":
-    """Return the fitted values."""
+    """Return the fitted values.
+
+    Parameters
+    ----------
+    object
+        A fit or a smooth.
+
+    Returns
+    -------
+    Series
+        The mean response in each row that was fitted.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.fitted(fit).head(3).round(1).tolist()
+    [16.1, 28.0, 38.6]
+    """
     return _model(object).fitted
 
 
 def residuals(object: Model, type: str = "response") -> "pd.Series[float]":
-    """Return the "response" residuals or, for a `Fit`, the "pearson" ones."""
+    """Return the residuals. `resid` is another name for this function.
+
+    Parameters
+    ----------
+    object
+        A fit or a smooth.
+    type
+        "response" for observed minus fitted. For a fit, "pearson" divides that by the standard
+        deviation of the row.
+
+    Returns
+    -------
+    Series
+        The residual in each row that was fitted.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.residuals(fit).head(3).round(1).tolist()
+    [-0.7, 0.1, 2.5]
+    """
     if isinstance(object, Smooth):
         check_choice("type", type, ("response",))
         return object.residuals()
@@ -163,12 +253,50 @@ resid = residuals
 
 
 def deviance(object: Model) -> float:
-    """Return the weighted residual sum of squares."""
+    """Return the deviance.
+
+    Parameters
+    ----------
+    object
+        A fit or a smooth.
+
+    Returns
+    -------
+    float
+        For least squares, the weighted residual sum of squares.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> round(r.deviance(fit), 1)
+    79.8
+    """
     return _model(object).deviance
 
 
 def logLik(object: Model | LogLik) -> LogLik:
-    """Return the log-likelihood."""
+    """Return the log-likelihood.
+
+    Parameters
+    ----------
+    object
+        A fit or a smooth.
+
+    Returns
+    -------
+    LogLik
+        A float that also has `df`, the number of parameters, and `nobs`, the number of rows.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> round(r.logLik(fit), 2), r.logLik(fit).df
+    (-48.47, 4)
+    """
     if isinstance(object, LogLik):
         return object
     score = _model(object)._score()
@@ -178,19 +306,84 @@ def logLik(object: Model | LogLik) -> LogLik:
 
 
 def AIC(object: Model | LogLik, *others: Model | LogLik, k: float = 2) -> Any:
-    """Return Akaike's criterion or, for several fits, a table of `df` and `AIC`."""
+    """Return Akaike's information criterion.
+
+    Parameters
+    ----------
+    object, *others
+        Fits, smooths or log-likelihoods, all of the same rows.
+    k
+        The penalty for each parameter.
+
+    Returns
+    -------
+    float or DataFrame
+        The criterion. For several fits, a row for each, with `df` and `AIC`.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> simpler = r.nls("length ~ Linf*(1 - exp(-k*age))", hake)
+    >>> r.AIC(fit, simpler).round(1)
+       df    AIC
+    1   4  104.9
+    2   3  102.9
+    """
     if not isinstance(k, Real):
         raise DataError(f"k must be a number, not {k!r}.")
     return _criterion("AIC", (object, *others), lambda _: k)
 
 
 def BIC(object: Model | LogLik, *others: Model | LogLik) -> Any:
-    """Return Schwarz's criterion or, for several fits, a table of `df` and `BIC`."""
+    """Return Schwarz's Bayesian information criterion.
+
+    Parameters
+    ----------
+    object, *others
+        Fits, smooths or log-likelihoods, all of the same rows.
+
+    Returns
+    -------
+    float or DataFrame
+        The criterion. For several fits, a row for each, with `df` and `BIC`.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> round(r.BIC(fit), 1)
+    109.6
+    """
     return _criterion("BIC", (object, *others), lambda nobs: np.log(nobs) if nobs else np.nan)
 
 
 def anova(object: Fit, *others: Fit, test: str = "F") -> pd.DataFrame:
-    """Return the F tests between nested fits."""
+    """Compare nested fits by F tests.
+
+    Parameters
+    ----------
+    object, *others
+        Least-squares fits of the same rows. Each is compared with the one before it.
+    test
+        Only "F".
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit, with R's columns.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> simpler = r.nls("length ~ Linf*(1 - exp(-k*age))", hake)
+    >>> print(r.anova(simpler, fit)["Pr(>F)"].iloc[1].round(2))
+    0.94
+    """
     check_choice("test", test, ("F",))
     return comparing.anova(object, *others)
 
@@ -215,14 +408,3 @@ def _fit(object: Any) -> Fit:
 
 def _model(object: Any) -> Model:
     return object if isinstance(object, Smooth) else _fit(object)
-
-
-def _names(known: Iterable[str], which: Which) -> list[str] | None:
-    """Return the names of the parameters that are named, or numbered from 1."""
-    if which is None:
-        return None
-    names, chosen = list(known), np.ravel(np.array(which, dtype=object))
-    for item in chosen:
-        if not (isinstance(item, str) or item in range(1, len(names) + 1)):
-            raise DataError(f"There is no parameter {item}; here they count from 1, as in R.")
-    return [item if isinstance(item, str) else names[int(item) - 1] for item in chosen]

@@ -64,10 +64,34 @@ class Residuals(Diagnostics):
 
 
 def nlsBoot(nls: Fit, niter: float = 999) -> Boot:
-    """Resample the centred residuals on R's stream.
+    """Bootstrap a fit by resampling its centred residuals, on R's random stream.
 
     As nlstools does, this ignores any weights in resampling, though the refits use them.
     `Fit.bootstrap` allows for them.
+
+    Parameters
+    ----------
+    nls
+        A least-squares fit.
+    niter
+        The number of replicates.
+
+    Returns
+    -------
+    Boot
+        A bootstrap that also has nlstools' parts: `coefboot`, `rse`, `bootCI` and `estiboot`.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.set_seed(1)
+    >>> r.nlsBoot(fit, niter=199).bootCI.round(2)
+          Median   2.5%  97.5%
+    Linf   59.33  57.48  61.86
+    k       0.32   0.27   0.38
+    t0      0.02  -0.33   0.22
     """
     n: Any = int(niter) if isinstance(niter, float) and niter.is_integer() else niter
     check_count("niter", n)
@@ -86,17 +110,81 @@ def nlsBoot(nls: Fit, niter: float = 999) -> Boot:
 
 
 def nlsJack(nls: Fit) -> Jack:
-    """Refit without each row in turn."""
+    """Jackknife a fit: refit it without each row in turn.
+
+    Parameters
+    ----------
+    nls
+        A fit.
+
+    Returns
+    -------
+    Jack
+        A jackknife that also has nlstools' parts, such as `estijack`, `coefjack` and `jackCI`.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.nlsJack(fit).jackCI.round(2)
+           Esti    Low     Up
+    Linf  59.14  56.14  62.14
+    k      0.32   0.25   0.40
+    t0     0.06  -0.22   0.33
+    """
     return Jack(estimate_of(nls))
 
 
 def nlsResiduals(nls: Fit) -> Residuals:
-    """Return the residuals' diagnostics. Their `plot` method draws nlstools' four panels."""
+    """Collect the diagnostics of a fit's residuals.
+
+    Parameters
+    ----------
+    nls
+        A fit.
+
+    Returns
+    -------
+    Residuals
+        The raw residuals as `resi1` and the standardized ones as `resi2`. Its `plot` method draws
+        nlstools' four panels.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> r.nlsResiduals(fit).resi1.head(2).round(1)
+       Fitted values  Residuals
+    0           16.1       -0.7
+    1           28.0        0.1
+    """
     return Residuals(estimate_of(nls))
 
 
 def test_nlsResiduals(x: Diagnostics) -> Diagnostics:
-    """Return the Shapiro-Wilk and runs tests, which are its `shapiro` and `runs`."""
+    """Test whether the residuals are normal, and whether their signs are in random order.
+
+    Parameters
+    ----------
+    x
+        The result of `nlsResiduals`.
+
+    Returns
+    -------
+    Diagnostics
+        Its `shapiro` and `runs` are the two tests. Each has a `statistic` and a `pvalue`.
+
+    Examples
+    --------
+    >>> from nlsgrowth import datasets, r
+    >>> hake = datasets.load("hake")
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> tests = r.test_nlsResiduals(r.nlsResiduals(fit))
+    >>> print(round(tests.shapiro.pvalue, 2))
+    0.15
+    """
     if not isinstance(x, Diagnostics):
         raise DataError("test_nlsResiduals takes the result of nlsResiduals.")
     return x

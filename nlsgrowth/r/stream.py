@@ -22,9 +22,21 @@ def set_seed(
     normal_kind: str | None = None,
     sample_kind: str | None = None,
 ) -> None:
-    """Seed the stream of `sample`, `runif`, `rnorm` and `nlsBoot`. None starts it afresh.
+    """Seed the random stream of `sample`, `runif`, `rnorm` and `nlsBoot`, as R would.
 
-    The kinds can only be R's defaults.
+    Parameters
+    ----------
+    seed
+        A whole number. None starts the stream at an unpredictable place.
+    kind, normal_kind, sample_kind
+        The generators, which can only be R's defaults.
+
+    Examples
+    --------
+    >>> from nlsgrowth import r
+    >>> r.set_seed(1)
+    >>> r.runif(1).round(4).tolist()
+    [0.2655]
     """
     check_choice("kind", kind or "default", ("default", "Mersenne-Twister"))
     check_choice("normal_kind", normal_kind or "default", ("default", "Inversion"))
@@ -37,7 +49,27 @@ def set_seed(
 
 
 def runif(n: ArrayLike, min: ArrayLike = 0, max: ArrayLike = 1) -> Floats:
-    """Draw `n` uniform numbers."""
+    """Draw uniform numbers from R's random stream.
+
+    Parameters
+    ----------
+    n
+        How many to draw. A vector stands for its length.
+    min, max
+        The ends of the range. Vectors are recycled to length `n`.
+
+    Returns
+    -------
+    ndarray
+        The draws.
+
+    Examples
+    --------
+    >>> from nlsgrowth import r
+    >>> r.set_seed(1)
+    >>> r.runif(2, 0, 10).round(2).tolist()
+    [2.66, 3.72]
+    """
     low, high = _recycled(n, min=min, max=max)
     if (high < low).any():
         raise DataError("max must be at least min.")
@@ -47,7 +79,27 @@ def runif(n: ArrayLike, min: ArrayLike = 0, max: ArrayLike = 1) -> Floats:
 
 
 def rnorm(n: ArrayLike, mean: ArrayLike = 0, sd: ArrayLike = 1) -> Floats:
-    """Draw `n` normal numbers."""
+    """Draw normal numbers from R's random stream.
+
+    Parameters
+    ----------
+    n
+        How many to draw. A vector stands for its length.
+    mean, sd
+        The mean and the standard deviation. Vectors are recycled to length `n`.
+
+    Returns
+    -------
+    ndarray
+        The draws.
+
+    Examples
+    --------
+    >>> from nlsgrowth import r
+    >>> r.set_seed(1)
+    >>> r.rnorm(2).round(3).tolist()
+    [-0.626, 0.184]
+    """
     centre, spread = _recycled(n, mean=mean, sd=sd)
     if (spread < 0).any():
         raise DataError("sd must be 0 or more.")
@@ -59,9 +111,30 @@ def rnorm(n: ArrayLike, mean: ArrayLike = 0, sd: ArrayLike = 1) -> Floats:
 def sample(
     x: ArrayLike, size: float | None = None, replace: bool = False, prob: ArrayLike | None = None
 ) -> NDArray[Any]:
-    """Draw from the elements of `x` or, if that is one number, from 1 to `x`.
+    """Draw a sample on R's random stream.
 
-    The result is an array, so that adding it to a Series goes by position and not by label.
+    Parameters
+    ----------
+    x
+        The elements to draw from. One number stands for the whole numbers from 1 to it.
+    size
+        How many to draw. By default, as many as there are.
+    replace
+        Whether an element may be drawn more than once.
+    prob
+        The relative chance of each element. By default they are equal.
+
+    Returns
+    -------
+    ndarray
+        The draws. They have no labels, so adding them to a Series goes by position.
+
+    Examples
+    --------
+    >>> from nlsgrowth import r
+    >>> r.set_seed(1)
+    >>> r.sample(5).tolist()
+    [1, 4, 3, 5, 2]
     """
     if isinstance(x, pd.DataFrame):
         raise DataError("sample needs a vector. For a table's rows, sample its row numbers.")

@@ -21,13 +21,26 @@ from nlsgrowth.tagging.table import with_liberty
 
 @dataclass(frozen=True)
 class Population:
-    """Linf is normal and K is gamma, with these means and variances.
+    """Fish that each have their own Linf, which is normal, and their own K, which is gamma.
 
-    `var_error` is the model's own error, and `var_release` that of the length at release. A
-    `hampton` fit has one as `.population`; or make one from published estimates.
+    A `hampton` fit has one as `.population`. You can also make one from published estimates.
+
+    Parameters
+    ----------
+    Linf, k
+        The means of the asymptotic length and of the growth coefficient.
+    var_Linf, var_k
+        Their variances among fish.
+    var_error
+        The variance of the growth that the model leaves unexplained.
+    var_release
+        The variance of the error in measuring a fish at release.
+    t0
+        The age at length 0. Only `length_at_age` needs it.
 
     Examples
     --------
+    >>> from nlsgrowth.tagging import Population
     >>> paua = Population(Linf=131.3, k=0.6693, var_Linf=380.6, var_k=0.0482)
     >>> paua.increment([91, 120], [0.1, 0.4]).round(2)
           L1   dT  mean  variance
@@ -51,9 +64,29 @@ class Population:
                 raise DataError(f"{name} is a variance, so it cannot be {value}.")
 
     def increment(self, length: ArrayLike, liberty: ArrayLike) -> pd.DataFrame:
-        """Return the `mean` and `variance` of the growth from each `length` in `liberty` years.
+        """Return the mean and variance of the growth between release and recapture.
 
-        Two pandas Series with the same labels are matched by them, in the order of `length`.
+        Parameters
+        ----------
+        length
+            The lengths at release.
+        liberty
+            The years at liberty: one number, or one for each length. If both arguments are Series
+            with the same labels, they are matched by those, in the order of `length`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each length, with the columns `L1`, `dT`, `mean` and `variance`.
+
+        Examples
+        --------
+        >>> from nlsgrowth.tagging import Population
+        >>> paua = Population(Linf=131.3, k=0.6693, var_Linf=380.6, var_k=0.0482)
+        >>> paua.increment([91, 120], 1).round(1)
+              L1   dT  mean  variance
+        0   91.0  1.0  19.2     109.9
+        1  120.0  1.0   5.4      92.2
         """
         given = in_one_order({"length": length, "liberty": liberty})
         first, years = np.broadcast_arrays(*(as_numbers(name, x) for name, x in given.items()))
@@ -61,7 +94,27 @@ class Population:
         return pd.DataFrame({"L1": first, "dT": years, "mean": mean, "variance": variance})
 
     def length_at_age(self, age: ArrayLike) -> pd.DataFrame:
-        """Return the `mean` and `sd` of length at each age. Release error has no part in them."""
+        """Return the mean and standard deviation of length at each age.
+
+        The error in measuring at release has no part in them.
+
+        Parameters
+        ----------
+        age
+            The ages, in years.
+
+        Returns
+        -------
+        DataFrame
+            A row for each age, with the columns `mean` and `sd`.
+
+        Examples
+        --------
+        >>> from nlsgrowth.tagging import Population
+        >>> fish = Population(Linf=100, k=0.5, var_Linf=25, t0=0)
+        >>> fish.length_at_age([1, 5])["sd"].round(1).tolist()
+        [2.0, 4.6]
+        """
         if self.t0 is None:
             raise DataError(
                 "Tags alone cannot give t0. Pass ages to hampton, or use t0_from(ages)."
@@ -73,7 +126,25 @@ class Population:
         )
 
     def linf_percentile(self, percent: ArrayLike = 97.5) -> "pd.Series[float]":
-        """Return percentiles of the fish's own Linf, to set beside the largest fish known."""
+        """Return percentiles of the fish's own Linf, to set beside the largest fish known.
+
+        Parameters
+        ----------
+        percent
+            One or more percentages, between 0 and 100.
+
+        Returns
+        -------
+        Series
+            The length at each percentage.
+
+        Examples
+        --------
+        >>> from nlsgrowth.tagging import Population
+        >>> paua = Population(Linf=131.3, k=0.6693, var_Linf=380.6, var_k=0.0482)
+        >>> paua.linf_percentile([50, 97.5]).round(1).tolist()
+        [131.3, 169.5]
+        """
         percents = as_numbers("percent", percent)
         if not ((percents > 0) & (percents < 100)).all():
             raise DataError("percent must be between 0 and 100.")
@@ -82,9 +153,30 @@ class Population:
         )
 
     def simulate(self, tags: Table, *, correlation: float = 0.0, seed: Seed = None) -> pd.DataFrame:
-        """Return `tags` with a new `L2` for each `L1` and time at liberty.
+        """Simulate the length at recapture of tagged fish, each with its own Linf and K.
 
-        Each fish draws its own Linf and K, with the given `correlation` on the normal scale.
+        Parameters
+        ----------
+        tags
+            A table with the length at release, `L1`, and either `dT` or `T1` and `T2`.
+        correlation
+            The correlation of the normal scores from which Linf and K are made.
+        seed
+            A whole number, to make the draws repeatable.
+
+        Returns
+        -------
+        DataFrame
+            A copy of `tags` with a new column `L2`.
+
+        Examples
+        --------
+        >>> from nlsgrowth.tagging import Population
+        >>> paua = Population(Linf=131.3, k=0.6693, var_Linf=380.6, var_k=0.0482)
+        >>> paua.simulate({"L1": [91, 120], "dT": [1, 2]}, seed=1).round()
+            L1  dT     L2
+        0   91   1  102.0
+        1  120   2  133.0
         """
         frame = with_liberty(tags)
         if not {"L1", "dT"} <= set(frame.columns):
@@ -103,9 +195,34 @@ class Population:
         classes: int = 50,
         seed: Seed = None,
     ) -> pd.DataFrame:
-        """Test the likelihood's assumption that increments are normal, at each pair of values.
+        """Test by simulation the likelihood's assumption that increments are normal.
 
-        `n` simulated increments are counted in equally likely `classes`, as in Hampton's Table 6.
+        This is the chi-square test of Hampton's Table 6.
+
+        Parameters
+        ----------
+        length, liberty
+            Lengths at release, and years at liberty. Every combination is tested.
+        n
+            The number of increments simulated for each combination.
+        classes
+            The number of equally likely classes in which they are counted.
+        seed
+            A whole number, to make the draws repeatable.
+
+        Returns
+        -------
+        DataFrame
+            A row for each combination, with `L1`, `dT`, `statistic`, `df` and `pvalue`.
+
+        Examples
+        --------
+        >>> from nlsgrowth.tagging import Population
+        >>> paua = Population(Linf=131.3, k=0.6693, var_Linf=380.6, var_k=0.0482)
+        >>> paua.normality(91, [0.5, 2], seed=1).round(2)
+             L1   dT  statistic  df  pvalue
+        0  91.0  0.5      248.9  49     0.0
+        1  91.0  2.0       95.9  49     0.0
         """
         check_count("n", n)
         check_count("classes", classes)
@@ -130,7 +247,31 @@ class Population:
     def draw(
         self, rng: np.random.Generator, length: Floats, liberty: Floats, correlation: float
     ) -> Floats:
-        """Return a measured increment for each element of `length`."""
+        """Draw a measured increment for each fish.
+
+        Parameters
+        ----------
+        rng
+            The source of random numbers.
+        length, liberty
+            Arrays of lengths at release and years at liberty. Series are matched as in `increment`.
+        correlation
+            The correlation of the normal scores from which Linf and K are made.
+
+        Returns
+        -------
+        ndarray
+            The increments, in the shape of `length`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from nlsgrowth.tagging import Population
+        >>> paua = Population(Linf=131.3, k=0.6693, var_Linf=380.6, var_k=0.0482)
+        >>> rng = np.random.default_rng(1)
+        >>> paua.draw(rng, np.array([91.0, 120.0]), np.ones(2), 0.0).round().tolist()
+        [24.0, 9.0]
+        """
         given = in_one_order({"length": length, "liberty": liberty})
         length, liberty = map(np.asarray, given.values())
         linf, k = individual_growth(
