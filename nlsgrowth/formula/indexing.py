@@ -19,10 +19,10 @@ def positions(index: Floats, size: int, node: Node, *, logical: bool) -> Ints:
                 f"A logical index of {index.size:,} elements cannot pick among {size:,}."
                 " To index by TRUE and FALSE, add 1 to it."
             )
-        picks = np.where(np.isnan(mask := np.resize(index, size)), -1, np.arange(size))
-        return np.compress(mask != 0, picks)
+        mask = np.resize(index, size)
+        return np.compress(mask != 0, np.where(np.isnan(mask), -1, np.arange(size)))
     whole = np.trunc(index[~missing])
-    if whole.size and whole.max() < 0 and not missing.any():
+    if whole.size and whole.max() < 0 and not missing.any():  # negative indexes exclude
         return np.flatnonzero(~np.isin(np.arange(1, size + 1), -whole))
     outside = whole[(whole < 1) | (whole > size)]
     if outside.size:

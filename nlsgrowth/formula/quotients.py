@@ -17,7 +17,7 @@ def exp_moment(order: Floats, x: Floats) -> Floats:
     result = rise / x
     for m in range(1, n + 1):
         result = (rise + 1 - m * result) / x
-    return _mended(result, x, n, logarithmic=False)
+    return _corrected_near_zero(result, x, n, logarithmic=False)
 
 
 def log_moment(order: Floats, x: Floats) -> Floats:
@@ -25,10 +25,11 @@ def log_moment(order: Floats, x: Floats) -> Floats:
     n, result = int(order[0]), np.log1p(x) / x
     for m in range(1, n + 1):
         result = (result - 1 / (m * (1 + x) ** m)) / x
-    return _mended(result, x, n, logarithmic=True)
+    return _corrected_near_zero(result, x, n, logarithmic=True)
 
 
-def _mended(result: Floats, x: Floats, n: int, *, logarithmic: bool) -> Floats:
+def _corrected_near_zero(result: Floats, x: Floats, n: int, *, logarithmic: bool) -> Floats:
+    """Replace the values that are 0/0, or have lost digits, by those of the Taylor series."""
     if n == 0:
         result[x == 0] = 1.0
     elif (near := np.abs(x) < _NEAR).any():
@@ -38,6 +39,7 @@ def _mended(result: Floats, x: Floats, n: int, *, logarithmic: bool) -> Floats:
 
 @cache
 def _series(n: int, logarithmic: bool) -> Floats:
+    """Return the first coefficients of the Taylor series about 0, for the moment of order `n`."""
     return np.array(
         [
             ((-1) ** j * math.comb(n + j, j) if logarithmic else 1 / math.factorial(j))

@@ -86,6 +86,7 @@ def _parallel(operation: str, values: Values, call: Call, operands: Operands) ->
 
 
 def _summary(values: Values, call: Call, operands: Operands) -> Value:
+    """Return the one number that `sum`, `mean`, `sd` or another summary makes of its vectors."""
     name, graph = call.function.name, values.graph
     terms, skip_missing = _vectors_and_na_rm(values, call, operands)
     if len(terms) > 1 and name not in ("sum", "min", "max"):
@@ -97,18 +98,19 @@ def _summary(values: Values, call: Call, operands: Operands) -> Value:
     size = graph[x].size
     if size == 0 and name != "sum":
         raise call.span.error(f"{name}() is given no values.")
-
-    def mean(term: int, divisor: int = size) -> int:
-        return graph.apply("/", graph.combine("sum", (term,), 1), graph.constant(divisor))
-
     if name in ("min", "max"):
         key = x if name == "max" else graph.apply(".negate", x)
         return Numbers(graph.combine("at_largest", (key, x), 1))
     if name == "median":
         return Numbers(graph.constant(np.median(values.known(Numbers(x), call))))
-    if name in ("sum", "mean"):
-        return Numbers(mean(x, 1 if name == "sum" else size))
-    variance = mean(graph.apply(".square", graph.apply("-", x, mean(x))), size - 1)
+    total = graph.combine("sum", (x,), 1)
+    if name == "sum":
+        return Numbers(total)
+    mean = graph.apply("/", total, graph.constant(size))
+    if name == "mean":
+        return Numbers(mean)
+    squares = graph.combine("sum", (graph.apply(".square", graph.apply("-", x, mean)),), 1)
+    variance = graph.apply("/", squares, graph.constant(size - 1))
     return Numbers(variance if name == "var" else graph.apply("sqrt", variance))
 
 

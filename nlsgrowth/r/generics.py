@@ -62,8 +62,7 @@ def summary(object: Any, correlation: bool = False) -> Report:
     Examples
     --------
     >>> from nlsgrowth import datasets, r
-    >>> hake = datasets.load("hake")
-    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
     >>> r.summary(fit).df
     (3, 21)
     """
@@ -73,11 +72,9 @@ def summary(object: Any, correlation: bool = False) -> Report:
     if not isinstance(object, Fit):
         return text
     correlations = object.vcov / np.outer(object.se, object.se)
-    more = ("Correlation of the estimates:", Cells.of(correlations.round(2))) * correlation
-    result, columns = (
-        Summary(*text.blocks, *more),
-        ["Estimate", "Std. Error", "t value", "Pr(>|t|)"],
-    )
+    more = ("Correlation of the estimates:", Cells.of(correlations.round(2))) if correlation else ()
+    result = Summary(*text.blocks, *more)
+    columns = ["Estimate", "Std. Error", "t value", "Pr(>|t|)"]
     result.coefficients = result.parameters = object.tidy().iloc[:, 1:].set_axis(columns, axis=1)
     result.sigma, result.df = object.sigma, (len(object.coef), object.df_residual)
     estimate = estimate_of(object)
@@ -103,8 +100,7 @@ def coef(object: Model | Summary) -> Any:
     Examples
     --------
     >>> from nlsgrowth import datasets, r
-    >>> hake = datasets.load("hake")
-    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
     >>> r.coef(fit).round(2).to_dict()
     {'Linf': 59.29, 'k': 0.32, 't0': 0.01}
     """
@@ -127,8 +123,7 @@ def vcov(object: Fit) -> pd.DataFrame:
     Examples
     --------
     >>> from nlsgrowth import datasets, r
-    >>> hake = datasets.load("hake")
-    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
     >>> print(r.vcov(fit).loc["Linf", "k"].round(3))
     -0.023
     """
@@ -170,8 +165,7 @@ def predict(
     Examples
     --------
     >>> from nlsgrowth import datasets, r
-    >>> hake = datasets.load("hake")
-    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
     >>> r.predict(fit, {"age": [2, 8]}, interval="confidence").round(1)
         fit   lwr   upr
     0  28.0  26.4  29.5
@@ -210,8 +204,7 @@ def fitted(object: Model) -> "pd.Series[float]":
     Examples
     --------
     >>> from nlsgrowth import datasets, r
-    >>> hake = datasets.load("hake")
-    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
     >>> r.fitted(fit).head(3).round(1).tolist()
     [16.1, 28.0, 38.6]
     """
@@ -237,8 +230,7 @@ def residuals(object: Model, type: str = "response") -> "pd.Series[float]":
     Examples
     --------
     >>> from nlsgrowth import datasets, r
-    >>> hake = datasets.load("hake")
-    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
     >>> r.residuals(fit).head(3).round(1).tolist()
     [-0.7, 0.1, 2.5]
     """
@@ -268,8 +260,7 @@ def deviance(object: Model) -> float:
     Examples
     --------
     >>> from nlsgrowth import datasets, r
-    >>> hake = datasets.load("hake")
-    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
     >>> round(r.deviance(fit), 1)
     79.8
     """
@@ -292,8 +283,7 @@ def logLik(object: Model | LogLik) -> LogLik:
     Examples
     --------
     >>> from nlsgrowth import datasets, r
-    >>> hake = datasets.load("hake")
-    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
     >>> round(r.logLik(fit), 2), r.logLik(fit).df
     (-48.47, 4)
     """
@@ -352,8 +342,7 @@ def BIC(object: Model | LogLik, *others: Model | LogLik) -> Any:
     Examples
     --------
     >>> from nlsgrowth import datasets, r
-    >>> hake = datasets.load("hake")
-    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
     >>> round(r.BIC(fit), 1)
     109.6
     """

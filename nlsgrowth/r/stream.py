@@ -139,52 +139,53 @@ def sample(
     if isinstance(x, pd.DataFrame):
         raise DataError("sample needs a vector. For a table's rows, sample its row numbers.")
     values, prob = np.ravel(x), in_one_order({"x": x, "prob": prob})["prob"]
-    counted = len(values) == 1 and values.dtype.kind in "iuf" and values[0] >= 1
-    n = int(values[0]) if counted else len(values)
+    is_count = len(values) == 1 and values.dtype.kind in "iuf" and values[0] >= 1
+    n = int(values[0]) if is_count else len(values)
     size = n if size is None else _count("size", size)
     if size > n and not (replace and n):
         raise DataError(f"{size:,} cannot be drawn from {n:,}" + " without replace=True." * (n > 0))
     if prob is not None:
-        drawn = _weighted(_numbers("prob", prob), n, size, replace)
+        drawn = _weighted_sample(_numbers("prob", prob), n, size, replace)
     else:
         drawn = STREAM.indices(n, size) if replace and size else STREAM.sample(n, size)
-    return drawn + 1 if counted else values[drawn]
+    return drawn + 1 if is_count else values[drawn]
 
 
-def _weighted(chances: Floats, n: int, size: int, replace: bool) -> Ints:
-    """Invert the cumulative chances, taken from the largest down."""
-    if len(chances) != n or not (np.isfinite(chances) & (chances >= 0)).all():
+def _weighted_sample(probabilities: Floats, n: int, size: int, replace: bool) -> Ints:
+    """Draw positions by inverting the cumulative probabilities, taken from the largest down."""
+    if len(probabilities) != n or not (np.isfinite(probabilities) & (probabilities >= 0)).all():
         raise DataError(f"prob must be {n:,} numbers of 0 or more.")
-    if np.count_nonzero(chances) < (1 if replace else size):
+    if np.count_nonzero(probabilities) < (1 if replace else size):
         raise DataError("Too few of prob are above 0.")
-    order = _falling(chances)
-    chances = chances[order] / chances.sum()
+    order = _descending_order(probabilities)
+    probabilities = probabilities[order] / probabilities.sum()
     if replace:
-        return order[np.searchsorted(chances.cumsum()[:-1], STREAM.random(size))]
+        return order[np.searchsorted(probabilities.cumsum()[:-1], STREAM.random(size))]
     drawn = []
     for u in STREAM.random(size):
-        place = np.searchsorted(chances.cumsum()[:-1], u * chances.sum())
+        place = np.searchsorted(probabilities.cumsum()[:-1], u * probabilities.sum())
         drawn.append(order[place])
-        order, chances = np.delete(order, place), np.delete(chances, place)
+        order, probabilities = np.delete(order, place), np.delete(probabilities, place)
     return np.array(drawn, dtype=np.intp)
 
 
-def _falling(chances: Floats) -> Ints:
+def _descending_order(probabilities: Floats) -> Ints:
     """Return the positions from the largest to the least. Only heapsort breaks ties as R does."""
-    heap, key = list(range(len(chances))), chances.tolist()
+    heap, key = list(range(len(probabilities))), probabilities.tolist()
 
-    def sink(place: int, end: int) -> None:
+    def sift_down(place: int, end: int) -> None:
         while (child := 2 * place + 1) < end:
-            child += child + 1 < end and key[heap[child]] > key[heap[child + 1]]
+            if child + 1 < end and key[heap[child]] > key[heap[child + 1]]:
+                child += 1
             if key[heap[place]] <= key[heap[child]]:
                 return
             heap[place], heap[child], place = heap[child], heap[place], child
 
     for place in reversed(range(len(heap) // 2)):
-        sink(place, len(heap))
+        sift_down(place, len(heap))
     for end in reversed(range(1, len(heap))):
         heap[0], heap[end] = heap[end], heap[0]
-        sink(0, end)
+        sift_down(0, end)
     return np.array(heap, dtype=np.intp)
 
 
