@@ -1,18 +1,21 @@
 """A fit as text, as tables and as JSON-ready data."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
-from nlsgrowth.errors import count
+from nlsgrowth.errors import DataError, check_choice, count
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.numerals import format_number
-from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.inference.bootstrap import Chosen
+from nlsgrowth.inference.intervals import interval_table, wald_limits
+from nlsgrowth.model.estimate import Estimate, tails
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.notes import Note
@@ -23,21 +26,20 @@ from nlsgrowth.present.coefficients import coefficient_table, residual_line, wal
 from nlsgrowth.present.report import Report, Table, paragraph
 from nlsgrowth.present.strict_json import strict
 
-if TYPE_CHECKING:
-    from nlsgrowth.fitting.fit import Fit
-
 #: The version of `to_dict`'s layout. Keys may be added without changing it.
 FORMAT = 1
 
 _R_LINE_WIDTH = 60
+#: broom's names for our members and columns.
 _BROOM = {
-    "loglik": "logLik",
-    "aic": "AIC",
-    "aicc": "AICc",
-    "bic": "BIC",
-    "chisq": "statistic",
-    "p": "p.value",
-}
+    "converged": "isConv", "loglik": "logLik", "aic": "AIC", "aicc": "AICc", "bic": "BIC",
+    "df_residual": "df.residual", "chisq": "statistic", "p": "p.value",
+}  # fmt: skip
+_SCORES = ("loglik", "aic", "bic", "deviance", "df_residual", "nobs")
+_MEMBERS = (
+    "formula", "coef", "se", "vcov", "fixed", "nobs", "df_residual", "sigma", "deviance", "loglik",
+    "aic", "aicc", "bic", "converged",
+)  # fmt: skip
 
 
 def summary(
@@ -64,9 +66,11 @@ def summary(
     ]
     if isinstance(problem, RowProblem) and (dropped := problem.data.n_dropped):
         blocks.append(f"  ({dropped} observation{'s' * (dropped > 1)} deleted due to missingness)")
-    return Report(
-        *blocks, *(paragraph(f"Note ({note.code}): {note.message}") for note in notes), ""
-    )
+    return Report(*blocks, *note_lines(notes), "")
+
+
+def note_lines(notes: Iterable[Note]) -> list[str]:
+    return [paragraph(f"Note ({note.code}): {note.message}") for note in notes]
 
 
 def describe_errors(estimate: Estimate) -> list[str]:
@@ -103,14 +107,29 @@ def tidy_table(table: pd.DataFrame) -> pd.DataFrame:
     return renamed
 
 
-def glance(fit: "Fit", offset: float) -> pd.DataFrame:
-    row = {"sigma": fit.sigma, "isConv": fit.converged, "finTol": offset, "logLik": fit.loglik}
-    row |= {"AIC": fit.aic, "BIC": fit.bic, "deviance": fit.deviance}
-    return pd.DataFrame([{**row, "df.residual": fit.df_residual, "nobs": fit.nobs}])
+def wald_intervals(tidy: pd.DataFrame, df: float, parm: Chosen, level: float) -> pd.DataFrame:
+    """Return estimate ± t·SE for the terms that `parm` names, or numbers from 0."""
+    terms, chosen = list(tidy.index), []
+    for term in (
+        terms if parm is None else [parm] if isinstance(parm, str | int | np.integer) else parm
+    ):
+        if isinstance(term, str):
+            check_choice("parm", term, terms)
+        elif not (isinstance(term, int | np.integer) and 0 <= term < len(terms)):
+            raise DataError(f"There is no parameter {term}; they count from 0.")
+        chosen.append(term if isinstance(term, str) else terms[term])
+    estimates, errors = tidy.loc[chosen, ["estimate", "std.error"]].to_numpy().T
+    limits = wald_limits(estimates, errors, special.stdtrit(df, tails(level)[1]))
+    return interval_table(limits, chosen, level)
 
 
-def to_dict(fit: "Fit") -> dict[str, Any]:
-    members = ["formula", "coef", "se", "vcov", "fixed", "nobs", "df_residual", "sigma", "deviance"]
-    members += ["loglik", "aic", "aicc", "bic", "converged"]
+def glance(fit: Any, offset: float) -> pd.DataFrame:
+    """Return broom's row for a fit that ended with the relative offset `offset`."""
+    row = {"sigma": fit.sigma, "isConv": fit.converged, "finTol": offset}
+    return pd.DataFrame([row | {_BROOM.get(name, name): getattr(fit, name) for name in _SCORES}])
+
+
+def to_dict(fit: Any, members: Iterable[str] = _MEMBERS) -> dict[str, Any]:
+    """Return a fit's `members` and notes, ready for strict JSON."""
     values = {name: strict(getattr(fit, name)) for name in members}
     return {"format": FORMAT, **values, "notes": [asdict(note) for note in fit.notes]}

@@ -9,12 +9,12 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import pandas as pd
 
 import nlsgrowth
-from nlsgrowth.errors import DataError, FitWarning, warn
+from nlsgrowth.errors import DataError, FitWarning, check_choice, warn
 from nlsgrowth.inference.bootstrap import Chosen
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.model.columns import Table
@@ -170,6 +170,11 @@ class FittedModel(Result):
     The arguments below mean the same for each. One that a model cannot honour is refused by name.
     """
 
+    @property
+    def fitted(self) -> "pd.Series[float]":
+        """The model's value for each row that was kept, labelled as in the data."""
+        return cast("pd.Series[float]", self.predict())
+
     @abstractmethod
     def predict(
         self, newdata: Table | None = None, *, interval: Any = None, level: float = 0.95
@@ -202,6 +207,25 @@ class FittedModel(Result):
 
         `interval` is the band to draw: "confidence", "prediction", "both" or None.
         """
+
+    def _bands(
+        self, newdata: Table | None, interval: str | None, level: float, **options: Any
+    ) -> pd.DataFrame:
+        """Return the prediction, then the limits of each band that a plot's `interval` asks for."""
+        parts = [
+            self.predict(newdata, interval=kind, level=level, **options)[["lower", "upper"]]
+            for kind in bands_of(interval, level)
+        ]
+        return pd.concat([self.predict(newdata), *parts], axis=1)
+
+
+def bands_of(interval: str | None, level: float) -> list[str]:
+    """Check a plot's `interval` and `level`, and return the bands to draw, the inner one first."""
+    tails(level)
+    if interval is None:
+        return []
+    check_choice("interval", interval, ("confidence", "prediction", "both"))
+    return ["confidence", "prediction"] if interval == "both" else [interval]
 
 
 def _printed(result: Printable) -> Section:

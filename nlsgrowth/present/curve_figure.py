@@ -3,6 +3,8 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import pandas as pd
+
 from nlsgrowth.arrays import Floats
 from nlsgrowth.present.canvas import colour, dots, label_axes, one_axes, plain
 
@@ -24,6 +26,13 @@ class Series(NamedTuple):
     joined: bool = True
     outer: tuple[Floats, Floats] | None = None  # a wider and paler band
 
+    @classmethod
+    def of(cls, label: str, x: Floats, y: Floats, curve_x: Floats, table: pd.DataFrame) -> "Series":
+        """`table` holds the curve, then the two limits of any band, then those of any outer one."""
+        curve, *limits = table.to_numpy(dtype=float).T
+        band, outer = tuple(limits[:2]) or None, tuple(limits[2:]) or None
+        return cls(label, x, y, curve_x, curve, band, outer=outer)
+
 
 def draw_curves(
     series: Sequence[Series], x: str, y: str, *, legend: str = "", ax: "Axes | None" = None
@@ -35,8 +44,10 @@ def draw_curves(
     for i, one in enumerate(series):
         dots(ax, one.x, one.y, i, total)
         for band, alpha in ((one.outer, 0.09), (one.band, 0.22)):
-            if band is not None:
+            if band is not None and one.joined:
                 ax.fill_between(one.curve_x, *band, color=colour(i), alpha=alpha, linewidth=0)
+            elif band is not None:
+                ax.vlines(one.curve_x, *band, color=colour(i), alpha=2 * alpha, linewidth=3)
         lone = len(series) == 1
         ax.plot(
             one.curve_x,
@@ -67,8 +78,9 @@ def draw_rivals(
     for i, (name, series) in enumerate(rivals.items()):
         style: dict[str, Any] = {"color": colour(i), "linestyle": ("-", "--", "-.", ":")[i % 4]}
         for j, one in enumerate(series):
-            if one.band is not None:
-                ax.fill_between(one.curve_x, *one.band, color=colour(i), alpha=0.18, linewidth=0)
+            for band, alpha in ((one.outer, 0.08), (one.band, 0.18)):
+                if band is not None:
+                    ax.fill_between(one.curve_x, *band, color=colour(i), alpha=alpha, linewidth=0)
             ax.plot(one.curve_x, one.curve_y, label=None if j else plain(name), zorder=3, **style)
     label_axes(ax, x, y)
     ax.legend(frameon=False)

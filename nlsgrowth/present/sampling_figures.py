@@ -1,7 +1,7 @@
 """Figures for simulation studies and length frequencies."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -12,6 +12,8 @@ from nlsgrowth.present.canvas import GUIDE, colour, dots, label_axes, one_axes, 
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+_BAND: dict[str, Any] = {"color": "0.1", "alpha": 0.15, "linewidth": 0}
 
 
 def draw_estimates(
@@ -52,11 +54,15 @@ def draw_estimates(
 def draw_modes(
     edges: Floats, counts: Floats, fitted: Floats, modes: pd.DataFrame, x: str, ax: "Axes | None"
 ) -> "Axes":
+    """`fitted` has a row for each class: its expected count, then the limits of any bands."""
     ax, grid = one_axes(ax), np.linspace(edges[0], edges[-1], 400)
     ax.stairs(counts, edges, fill=True, color="0.82")
     for i, (mean, sd, n) in enumerate(modes[["mean", "sd", "n"]].to_numpy()):
         ax.plot(grid, n * (edges[1] - edges[0]) * stats.norm.pdf(grid, mean, sd), color=colour(i))
-    ax.plot((edges[1:] + edges[:-1]) / 2, fitted, color="0.1", linewidth=1, linestyle="--")
+    middles, (expected, *limits) = (edges[1:] + edges[:-1]) / 2, fitted.clip(0).T
+    for band in zip(limits[::2], limits[1::2], strict=True):
+        ax.fill_between(middles, *band, **_BAND)
+    ax.plot(middles, expected, color="0.1", linewidth=1, linestyle="--")
     label_axes(ax, x, "number of fish")
     return ax
 
@@ -72,7 +78,9 @@ def draw_progression(
 ) -> "Axes":
     """Stand each sample's histogram at its date, and join each cohort's means across them."""
     ax, room = one_axes(ax), 0.85 * np.median(np.diff(times))
-    for time, seen, expected in zip(times, counts, fitted, strict=True):
+    middles = (edges[1:] + edges[:-1]) / 2
+    for time, seen, columns in zip(times, counts, fitted.clip(0), strict=True):
+        expected, *limits = columns.T
         scale = room / max(seen.max(), expected.max())
         ax.stairs(
             time + scale * seen,
@@ -82,7 +90,9 @@ def draw_progression(
             fill=True,
             color="0.78",
         )
-        ax.plot(time + scale * expected, (edges[1:] + edges[:-1]) / 2, color="0.25", linewidth=0.7)
+        for low, high in zip(limits[::2], limits[1::2], strict=True):
+            ax.fill_betweenx(middles, time + scale * low, time + scale * high, **_BAND)
+        ax.plot(time + scale * expected, middles, color="0.25", linewidth=0.7)
     for i, (_, means) in enumerate(tracks.dropna(axis=1, how="all").items()):
         ax.plot(times, means, color=colour(i), marker="o", markersize=3, linewidth=1.8)
     ax.ticklabel_format(axis="x", useOffset=False)

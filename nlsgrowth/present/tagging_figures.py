@@ -72,7 +72,7 @@ def draw_rate(
     return ax
 
 
-def draw_months(k: Floats, margins: Floats, mean: float, ax: "Axes | None") -> "Axes":
+def draw_months(k: Floats, margins: Floats | None, mean: float, ax: "Axes | None") -> "Axes":
     ax = one_axes(ax)
     ax.axhline(0, color="0.7", linewidth=0.8)
     ax.axhline(mean, label="annual mean", **GUIDE)

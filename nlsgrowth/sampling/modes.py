@@ -8,9 +8,10 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import DataError
+from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting.fit import Fit, announced
 from nlsgrowth.fitting.optimize import diagnose
+from nlsgrowth.fitting.reports import note_lines
 from nlsgrowth.fitting.self_starting import CONTROL, estimate_from
 from nlsgrowth.fitting.specification import Specification
 from nlsgrowth.formula.binder import compile_expression
@@ -22,7 +23,7 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.objective import Declared, WrittenObjective
-from nlsgrowth.present.report import Report, Table, paragraph
+from nlsgrowth.present.report import Report, Table
 from nlsgrowth.present.sampling_figures import draw_modes, draw_progression
 from nlsgrowth.sampling import cohorts as starts
 from nlsgrowth.sampling.frequencies import Frequencies
@@ -104,7 +105,7 @@ class ModalFit(Fit):
             f" {data.width:.4g}",
             Table.of(shown, 4),
             f"Log-likelihood: {self.loglik:.2f} with {len(table)} parameters",
-            *(paragraph(f"Note ({note.code}): {note.message}") for note in self.notes),
+            *note_lines(self.notes),
         )
 
     def plot(
@@ -115,13 +116,21 @@ class ModalFit(Fit):
         level: float = 0.95,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw the histograms with the fitted modes and, across dated samples, the cohorts."""
+        """Draw the histograms with the fitted modes and, across dated samples, the cohorts.
+
+        `x` can only be the length. `interval` is the band about the fitted counts: "confidence",
+        "prediction", "both" or None.
+        """
         data, modes = self._data, self.modes()
-        fitted = np.reshape(self.fitted, data.counts.shape)
+        check_choice("x", x or data.name, [data.name])
+        fitted = self._bands(None, interval, level).to_numpy().reshape(*data.counts.shape, -1)
         if len(data.times) == 1:
             return draw_modes(data.edges, data.counts[0], fitted[0], modes, data.name, ax)
         tracks = modes["mean"].where(modes["share"] > 0.002).unstack().reindex(data.labels)
         return draw_progression(data.edges, data.counts, fitted, data.times, tracks, data.name, ax)
+
+    def _describe(self) -> tuple[str, dict[str, str]]:
+        return f"A mixture of normal modes, with a row for each class of {self._data.name},", {}
 
 
 def modal_progression(

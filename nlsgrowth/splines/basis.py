@@ -80,8 +80,8 @@ class Basis:
         inside = np.clip(x, *self.ends)
         columns: Floats = self.spline(inside)
         if (beyond := np.flatnonzero(x != inside)).size:
-            columns[beyond] += (x - inside)[beyond, None] * self.slopes(x[beyond])
+            columns[beyond] += (x - inside)[beyond, None] * self.derivative(x[beyond])
         return columns
 
-    def slopes(self, x: Floats) -> Floats:
+    def derivative(self, x: Floats) -> Floats:
         return np.asarray(self.spline(np.clip(x, *self.ends), 1))

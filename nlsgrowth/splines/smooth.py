@@ -1,44 +1,48 @@
 """What `scam` returns."""
 
 from collections.abc import Mapping
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, overload
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import check_choice
-from nlsgrowth.fitting.fit import Fit
-from nlsgrowth.fitting.plotting import frame_of
-from nlsgrowth.fitting.reports import FORMAT, wald_table
-from nlsgrowth.fitting.result import ReportOptions, Result
-from nlsgrowth.fitting.sections import data_section, heading
+from nlsgrowth.errors import DataError, check_choice, listing
+from nlsgrowth.fitting import reports
+from nlsgrowth.fitting.fit import Fit, estimate_of
+from nlsgrowth.fitting.plotting import frame_of, predictors, title
+from nlsgrowth.fitting.result import FittedModel, ReportOptions, bands_of
+from nlsgrowth.fitting.sections import curve_picture, data_section, heading
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula, variables
 from nlsgrowth.formula.scope import Scope
+from nlsgrowth.inference.bootstrap import Chosen
 from nlsgrowth.inference.criteria import Score
+from nlsgrowth.inference.weights import new_weights
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.model.notes import Note
-from nlsgrowth.model.observations import Observations, new_scope
+from nlsgrowth.model.observations import Observations, PerRow, new_scope
 from nlsgrowth.present.page import Code, Page, Picture, Section
 from nlsgrowth.present.report import Report
-from nlsgrowth.present.strict_json import strict
-from nlsgrowth.splines import display
 from nlsgrowth.splines.basis import SHAPES
+from nlsgrowth.splines.figure import Curve, draw
 from nlsgrowth.splines.penalized import Penalized
 from nlsgrowth.splines.smoothness import Trial
+from nlsgrowth.splines.summary import summary, wald_test_of_smooth
 from nlsgrowth.splines.terms import Layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+_SIDES = np.array([[-1.0], [1.0]])
 
-class Smooth(Result):
+
+class Smooth(FittedModel):
     """A fitted shape-constrained model.
 
     Attributes
@@ -49,6 +53,8 @@ class Smooth(Result):
         The effective degrees of freedom, the intercept's among them.
     gcv, deviance, scale : float
         The GCV score, the weighted residual sum of squares, and that over `nobs` - `edf`.
+    df_residual, sigma : float
+        `nobs` - `edf`, and the square root of `scale`.
     nobs : int
         The number of rows of positive weight.
     converged : bool
@@ -72,9 +78,9 @@ class Smooth(Result):
         self.sp = float(sp[0]) if len(sp) == 1 else pd.Series(sp, index=labels, copy=True)
         self.edf, self.gcv, self.deviance = float(self._influence.sum()), found.gcv, state.deviance
         self.nobs, self.converged = len(data.used), found.converged
-        self.scale = (
-            self.deviance / (self.nobs - self.edf) if self.nobs - self.edf > 1e-6 else np.nan
-        )
+        self.df_residual = self.nobs - self.edf
+        self.scale = self.deviance / self.df_residual if self.df_residual > 1e-6 else np.nan
+        self.sigma = float(np.sqrt(self.scale))
         inverse = problem.solve(state, penalty, np.eye(len(penalty)), state.theta > problem.lower)
         self._covariance = self.scale * inverse * np.outer(state.stretch, state.stretch)
         self._coefficients = state.coefficients + problem.offset * (np.arange(len(penalty)) == 0)
@@ -87,6 +93,7 @@ class Smooth(Result):
 
     @property
     def link(self) -> str:
+        """The link: "identity" or "log"."""
         return "log" if self._log else "identity"
 
     @property
@@ -102,11 +109,6 @@ class Smooth(Result):
         return pd.Series(np.sqrt(np.diagonal(self._covariance)[: len(names)]), index=names)
 
     @property
-    def fitted(self) -> "pd.Series[float]":
-        """The curve's value for each row that was kept."""
-        return self.predict()
-
-    @property
     def loglik(self) -> float:
         """The normal log-likelihood, defined as for `nls`."""
         weights = self._data.of_used(self._data.weights)
@@ -117,13 +119,18 @@ class Smooth(Result):
         """Akaike's criterion. It counts `edf` and the variance, to compare with `nls` fits."""
         return self._score().aic
 
-    @cached_property
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion, on the same count of parameters."""
+        return self._score().bic
+
+    @property
     def notes(self) -> list[Note]:
         """What there is to know before relying on the fit."""
         notes = [
             Note(
                 "at_bound",
-                f"{piece.label} is flat: the data show no {SHAPES[piece.request.shape].description}"
+                f"{piece.label} is flat: the data show no {SHAPES[piece.term.shape].description}"
                 " trend. Choose another bs if that is a surprise.",
             )
             for piece in self._layout.pieces
@@ -140,32 +147,107 @@ class Smooth(Result):
         """Return the response less the fitted value, for each row that was kept."""
         return -self.fitted + self._data.y
 
-    @overload
     def predict(
-        self, newdata: Table | None = None, se: Literal[False] = False, *, scale: str = "response"
-    ) -> "pd.Series[float]": ...
-    @overload
-    def predict(
-        self, newdata: Table | None = None, *, se: Literal[True], scale: str = "response"
-    ) -> pd.DataFrame: ...
-    def predict(
-        self, newdata: Table | None = None, se: bool = False, *, scale: str = "response"
-    ) -> "pd.Series[float] | pd.DataFrame":
+        self,
+        newdata: Table | None = None,
+        se: bool | str | None = False,
+        level: float = 0.95,
+        *,
+        interval: str | None = None,
+        weights: PerRow = None,
+        scale: str = "response",
+    ) -> Any:
         """Return the curve at `newdata`. Beyond the data, each smooth goes on as a straight line.
 
-        With `se`, return the columns `fit` and `se`. `scale` is "response" or "link".
+        Parameters
+        ----------
+        newdata : DataFrame or mapping, optional
+            By default the rows of the fit.
+        se : bool
+            Add the curve's standard error. Text in this place is the `interval`, as for a `Fit`.
+        level : float
+            The interval's confidence level.
+        interval : {None, "confidence", "prediction"}
+            Add limits for the mean, or for a new observation. They use t on `df_residual`, and
+            take the smoothing parameters as known.
+        weights : str, number or array, optional
+            The new observations' weights, as for `Fit.predict`.
+        scale : {"response", "link"}
+            With the log link, "link" gives the logarithm of the curve.
+
+        Returns
+        -------
+        Series or DataFrame
+            The curve or, if more is asked for, the columns `fit`, `se`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> smooth = ng.scam('length ~ s(age, bs="mpi")', ng.datasets.load("hake"))
+        >>> smooth.predict({"age": [5]}, interval="prediction").round(1)
+            fit  lower  upper
+        0  47.4   44.8   49.9
         """
         check_choice("scale", scale, ("response", "link"))
+        if isinstance(se, str) and interval is None:
+            interval, se = se, False
         scope, index = self._site(newdata)
         values = self._layout.terms.values(scope)
         pool = number_rows(*values)
         matrix = self._layout.matrix([x[members_of(pool)] for x in values])
-        mean = matrix @ self._coefficients
-        if self._log and scale == "response":
-            matrix *= (mean := np.exp(mean))[:, None]
-        if not se:
-            return pd.Series(mean[pool], index=index)
-        return pd.DataFrame({"fit": mean[pool], "se": self._errors(matrix)[pool]}, index=index)
+        linear, unlink = (matrix @ self._coefficients)[pool], self._log and scale == "response"
+        mean = np.exp(linear) if unlink else linear
+        if not se and interval is None:
+            return pd.Series(mean, index=index)
+        errors = self._errors(matrix)[pool]
+        table = pd.DataFrame({"fit": mean}, index=index)
+        if se:
+            table["se"] = errors * mean if unlink else errors
+        if interval is None:
+            return table
+        check_choice("interval", interval, ("confidence", "prediction"))
+        quantile = self._quantile(level)
+        margins = quantile * errors * _SIDES
+        margins = mean * np.expm1(margins) if unlink else margins
+        if interval == "prediction":
+            if self._log and not unlink:
+                raise DataError('interval="prediction" needs scale="response": errors add to that.')
+            with np.errstate(divide="ignore"):
+                sd = self.sigma / np.sqrt(new_weights(self._data, newdata, index, weights))
+            margins = np.hypot(margins, quantile * sd) * _SIDES
+        return table.assign(lower=mean + margins[0], upper=mean + margins[1])
+
+    def confint(
+        self, parm: Chosen = None, level: float = 0.95, method: str = "wald"
+    ) -> pd.DataFrame:
+        """Return confidence limits for the intercept and the linear terms.
+
+        Parameters
+        ----------
+        parm : str, int or list, optional
+            The terms of `coef` that are wanted. All of them by default.
+        level : float
+            The confidence level.
+        method : {"wald"}
+            The estimate ± t·SE. A penalised fit has no likelihood to profile.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, with its lower and upper limit.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> smooth = ng.scam('length ~ s(age, bs="mpi") + sex', ng.datasets.load("hake"))
+        >>> smooth.confint("sexmale").round(1)
+                 2.5%  97.5%
+        sexmale  -2.0   -0.6
+        """
+        check_choice("method", method, ("profile", "exact", "wald"))
+        if method != "wald":
+            raise DataError(f'A smooth is penalised, so it has no method={method!r}. Use "wald".')
+        return reports.wald_intervals(self.tidy(), self.df_residual, parm, level)
 
     def slope(
         self, newdata: Table | None = None, x: str | None = None, level: float = 0.95
@@ -191,56 +273,132 @@ class Smooth(Result):
 
     def summary(self) -> Report:
         """Return the fit as text, in the layout of scam's summary."""
-        return display.summary(self)
+        return summary(self, self.formula, self.link, self.tidy(parametric=False))
 
-    def tidy(self) -> pd.DataFrame:
-        """Return broom's `term`, `estimate`, `std.error`, `statistic` and `p.value`."""
-        return wald_table(self.coef, self.se, self.nobs - self.edf)
+    def tidy(self, *, parametric: bool = True) -> pd.DataFrame:
+        """Return a row for each term, under the column names of R's broom.
+
+        Parameters
+        ----------
+        parametric : bool
+            Give the intercept and the linear terms or, if False, the smooth terms.
+
+        Returns
+        -------
+        DataFrame
+            `term`, `estimate`, `std.error`, `statistic` and `p.value`. A smooth term has `edf` and
+            `ref.df` in place of the estimate and its error.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> smooth = ng.scam('length ~ s(age, bs="mpi") + sex', ng.datasets.load("hake"))
+        >>> list(smooth.tidy()["term"]), list(smooth.tidy(parametric=False)["term"])
+        (['(Intercept)', 'sexmale'], ['s(age)'])
+        """
+        if parametric:
+            return reports.wald_table(self.coef, self.se, self.df_residual)
+        labels, tests = [piece.label for piece in self._layout.pieces], []
+        for at in (piece.columns for piece in self._layout.pieces):
+            parts = self._coefficients[at], self._covariance[at, at], self._information[at, at]
+            tests.append(wald_test_of_smooth(float(self._influence[at].sum()), *parts))
+        table = pd.DataFrame(tests, index=labels, columns=["edf", "ref.df", "statistic"])
+        table["p.value"] = special.fdtrc(table["ref.df"], self.df_residual, table["statistic"])
+        return reports.tidy_table(table)
 
     def glance(self) -> pd.DataFrame:
-        """Return broom's one-row summary of the fit."""
-        row = {"logLik": self.loglik, "AIC": self.aic, "deviance": self.deviance, "nobs": self.nobs}
-        return pd.DataFrame([row])
+        """Return one row: a `Fit`'s columns, with `df` (the edf), `GCV` and R²."""
+        left = self.deviance / self._total if self._total > 0 else np.nan
+        adjusted = 1 - self.scale * (self.nobs - 1) / self._total if self._total > 0 else np.nan
+        more = {"df": self.edf, "GCV": self.gcv, "r.squared": 1 - left, "adj.r.squared": adjusted}
+        return reports.glance(self, np.nan).drop(columns="finTol").assign(**more)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results ready for strict JSON."""
         members = ["formula", "link", "coef", "se", "sp", "edf", "gcv", "deviance", "scale", "nobs"]
-        values = {n: strict(getattr(self, n)) for n in [*members, "loglik", "aic", "converged"]}
-        return {"format": FORMAT, **values, "notes": [vars(note).copy() for note in self.notes]}
+        members += ["loglik", "aic", "converged", "bic", "sigma", "df_residual"]
+        return reports.to_dict(self, members)
 
     def plot(
         self,
-        *others: "Fit | Smooth | Mapping[str, Fit | Smooth]",
+        *others: "str | Fit | Smooth | Mapping[str, Fit | Smooth]",
         kind: str = "curve",
         x: str | None = None,
         xlim: tuple[float, float] | None = None,
+        interval: str | None = "confidence",
         level: float = 0.95,
         ax: "Axes | None" = None,
     ) -> "Axes":
         """Draw the data and the "curve" with its band, or the "slope", against the column `x`.
 
         `others` are fits or smooths to draw over the curve, singly or in a mapping by name. `xlim`
-        may reach beyond the data. Further numeric predictors are held at their means.
+        may reach beyond the data. Further numeric predictors are held at their means. `interval`
+        is "confidence", "prediction", "both" or None. As for a `Fit`, `x` may come first.
         """
         check_choice("kind", kind, ("curve", "slope"))
-        return display.plot(self, others, kind, self._column(x), xlim, level, ax)
+        if others and isinstance(others[0], str) and x is None:
+            x, others = others[0], others[1:]
+        data, column, used = self._data, self._column(x), variables(self._formula.right)
+        frame, across, bands = frame_of(data, used), title(used[column]), bands_of(interval, level)
+        assert self._formula.left is not None
+        response = pd.Series(data.of_used(data.y), name=title(self._formula.left))
+        name = self._description()
+        curves: dict[str, Curve] = {name: lambda new: self._bands(new, interval, level, weights=1)}
+        if kind == "slope":
+            if others or "prediction" in bands:
+                raise DataError(
+                    'Other fits and prediction bands can be drawn only with kind="curve".'
+                )
+            shown = ["fit", "lower", "upper"] if bands else ["fit"]
+            curves = {name: lambda new: self.slope(new, column, level)[shown]}
+            response = response[:0].rename(f"{response.name} gained per unit of {across}")
+        rivals: tuple[Any, ...] = others
+        for other in rivals:
+            for given, model in other.items() if isinstance(other, Mapping) else [(None, other)]:
+                name = self._name_of_rival(given, model, frame)
+                name = f"{name} ({len(curves) + 1})" if name in curves else name
+                curves[name] = partial(FittedModel._bands, model, interval=None, level=level)
+        by = [name for name in self._groups() if name != across]
+        return draw(curves, frame, response, across, by, xlim, ax)
+
+    def _name_of_rival(self, given: object, model: Any, frame: pd.DataFrame) -> str:
+        """Refuse a fit that has another response, or needs a column that this one does not."""
+        if isinstance(model, Smooth):
+            name, left = str(given or model._description()), model._formula.left
+        elif isinstance(model, Fit):
+            name = str(given or getattr(model, "curve", None) or "nls")
+            left = estimate_of(model).rows("plot").mean.formula.left
+        else:
+            raise DataError(f"Only a Fit or a smooth can be drawn, not {type(model).__name__}.")
+        own, other = (
+            deparse(side) if side else "no response" for side in (self._formula.left, left)
+        )
+        if own != other and (
+            not left or variables(left).keys() == variables(self._formula.left).keys()
+        ):
+            raise DataError(f"{name} is a fit of {other}, and the smooth is of {own}.")
+        if isinstance(model, Fit) and (more := set(predictors(estimate_of(model))) - set(frame)):
+            needed = listing(sorted(map(str, more)))
+            raise DataError(f"{name} depends on {needed}. Give the smooth that too, with by=.")
+        return name
+
+    def _description(self) -> str:
+        return SHAPES[self._layout.pieces[0].term.shape].description
+
+    def _groups(self) -> list[str]:
+        return list(frame_of(self._data, variables(*self._layout.terms.factors())).columns)
 
     def _page(self, options: ReportOptions) -> Page:
-        level, terms = options.level, self._layout.terms
-        factors = variables(*(one.tree for one in terms.variables if one.levels is not None))
-        by = list(frame_of(self._data, factors).columns)
-        slope = Picture.of(self.plot(kind="slope", level=level), "The slope, with its band.")
+        slope = Picture.of(
+            self.plot(kind="slope", level=options.level), "The slope, with its band."
+        )
         return Page(
             heading(self._formula),
             f"A spline, {self.formula}, was fitted to {self.nobs:,} rows. It uses"
             f" {self.edf:.1f} effective parameters.",
+            [curve_picture(self, options.level)],
             [
-                Picture.of(
-                    self.plot(level=level), f"The data and the curve, with its {level:.0%} band."
-                )
-            ],
-            [
-                data_section(self._data, self._formula, by, options.provenance),
+                data_section(self._data, self._formula, self._groups(), options.provenance),
                 Section("Growth rate", [slope]),
                 Section("The fit", [Code(self.summary().strip(), "text")]),
                 *options.sections(),
@@ -268,4 +426,4 @@ class Smooth(Result):
         return np.sqrt(np.maximum(variances, 0))
 
     def _quantile(self, level: float) -> float:
-        return float(special.stdtrit(self.nobs - self.edf, tails(level)[1]))
+        return float(special.stdtrit(self.df_residual, tails(level)[1]))

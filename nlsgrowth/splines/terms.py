@@ -60,7 +60,7 @@ class Variable(NamedTuple):
         return np.broadcast_to(factor.ranks() - 1, len(scope.rows))
 
 
-class Request(NamedTuple):
+class SmoothTerm(NamedTuple):
     """`s(x, bs = shape, k = k, by = by)`, where `x` and `by` are positions among the variables."""
 
     x: int
@@ -73,7 +73,7 @@ class Piece(NamedTuple):
     """One smooth: the `columns` that are its basis where the variable `by` is at `level`."""
 
     label: str
-    request: Request
+    term: SmoothTerm
     level: int
     basis: Basis
     columns: slice
@@ -83,7 +83,7 @@ class Piece(NamedTuple):
 class Terms:
     variables: list[Variable]
     linear: list[int]
-    smooths: list[Request]
+    smooths: list[SmoothTerm]
 
     @classmethod
     def read(cls, right: Node, scope: Scope) -> Self:
@@ -94,11 +94,11 @@ class Terms:
                 found[text] = Variable.read(tree, scope)
             return list(found).index(text)
 
-        linear, smooths = list[int](), list[Request]()
+        linear, smooths = list[int](), list[SmoothTerm]()
         for term in _summands(right):
             if isinstance(term, Call) and term.function.name == "s":
                 x, shape, k, by = _read_smooth(term, scope)
-                smooths.append(Request(place(x), shape, k, None if by is None else place(by)))
+                smooths.append(SmoothTerm(place(x), shape, k, None if by is None else place(by)))
             elif not (isinstance(term, nodes.Number) and term.value == 1):
                 linear.append(place(term))
         if not smooths:
@@ -114,6 +114,9 @@ class Terms:
         # Each smooth averages 0, so the levels of `by` need intercepts of their own.
         levels = [smooth.by for smooth in smooths if smooth.by is not None]
         return cls(variables, list(dict.fromkeys([*linear, *levels])), list(dict.fromkeys(smooths)))
+
+    def factors(self) -> list[Node]:
+        return [variable.tree for variable in self.variables if variable.levels is not None]
 
     def values(self, scope: Scope) -> list[Floats]:
         return [variable.values(scope) for variable in self.variables]
@@ -218,7 +221,7 @@ class Layout:
             block = (
                 basis.columns(values[x])
                 if rates is None
-                else basis.slopes(values[x]) * rates[x][:, None]
+                else basis.derivative(values[x]) * rates[x][:, None]
             )
             blocks.append(block if by is None else block * (values[by] == level)[:, None])
         matrix = np.hstack(blocks)

@@ -14,7 +14,8 @@ from nlsgrowth.model.observations import PerRow
 from nlsgrowth.solve.surface import Inverse
 from nlsgrowth.tagging.exposure import fit_parts
 from nlsgrowth.tagging.fit import TagFit
-from nlsgrowth.tagging.months import MonthlyK, Solution, month_exposure
+from nlsgrowth.tagging.monthly_fit import MonthlyK, Solution
+from nlsgrowth.tagging.months import month_exposure
 from nlsgrowth.tagging.returns import Returns
 from nlsgrowth.tagging.table import require_calendar
 
@@ -70,7 +71,7 @@ def monthly_k(tags: Table, method: str = "regression", *, subset: PerRow = None)
     if method == "regression" and not {note.code for note in notes} - {"rows_dropped"}:
         notes += _bias(solution, returns)
     announce(notes)
-    return MonthlyK(solution, rows, notes, method, fit)
+    return MonthlyK(solution, returns, notes, fit)
 
 
 def _regression(exposure: Floats, first: Floats, last: Floats, longest: float) -> Solution:
@@ -98,10 +99,10 @@ def _regression(exposure: Floats, first: Floats, last: Floats, longest: float) -
     )
     linf, y = longest * (1 + np.exp(grid[best] + found.x)), response(grid[best] + found.x)
     k = np.linalg.lstsq(exposure, y, rcond=1e-10)[0]
-    slopes = np.column_stack([1 / (linf - last) - 1 / (linf - first), exposure])
-    scale = np.linalg.norm(slopes, axis=0)
+    jacobian = np.column_stack([1 / (linf - last) - 1 / (linf - first), exposure])
+    scale = np.linalg.norm(jacobian, axis=0)
     scale = np.where(scale > 0, scale, np.inf)
-    _, singular, basis = np.linalg.svd(slopes / scale, full_matrices=False)
+    _, singular, basis = np.linalg.svd(jacobian / scale, full_matrices=False)
     inverse, df = (
         Inverse.of(basis, singular**2, scale, singular < 1e-10),
         len(y) - span.shape[1] - 1,
