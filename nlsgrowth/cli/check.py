@@ -29,7 +29,7 @@ def check(
       nlsgrowth check --data my_folder
     """
     from nlsgrowth.published import checking, display
-    from nlsgrowth.published.verdicts import Verdict
+    from nlsgrowth.published.agreement import Agreement
 
     with reporting():
         tables = {} if data is None else checking.read_files(data)
@@ -40,5 +40,5 @@ def check(
     typer.echo(
         json.dumps(display.as_dict(checked), indent=2) if as_json else display.as_text(checked)
     )
-    if checking.totals(checked)[Verdict.MISMATCH]:
+    if checking.totals(checked)[Agreement.MISMATCH]:
         raise typer.Exit(MISMATCH)

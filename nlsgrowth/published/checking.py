@@ -10,9 +10,9 @@ import pandas as pd
 import nlsgrowth as ng
 from nlsgrowth.errors import DataError, NlsgrowthError, quiet
 from nlsgrowth.published import francis, haddon, hampton, lecture, stamatopoulos_caddy
+from nlsgrowth.published.agreement import Agreement, Finding, judge
 from nlsgrowth.published.printed import Kind, Note, read_notes
 from nlsgrowth.published.source import DataFile, Source, Value, Values
-from nlsgrowth.published.verdicts import Finding, Verdict, judge
 
 SOURCES = tuple(
     module.SOURCE for module in (lecture, haddon, francis, hampton, stamatopoulos_caddy)
@@ -32,7 +32,7 @@ class Checked:
     out_of_reach: list[str]
 
     @property
-    def counts(self) -> Counter[Verdict]:
+    def counts(self) -> Counter[Agreement]:
         return Counter(finding.verdict for finding in self.findings)
 
 
@@ -50,11 +50,11 @@ def check(source: Source, tables: Tables) -> Checked:
         result = results.get(row.example, {})
         if isinstance(result, DataFile):
             reason = f"These need {result.name}, in the folder given by --data."
-            findings.append(Finding(row, Verdict.NOT_RUN, note=Note(Kind.REMARK, reason)))
+            findings.append(Finding(row, Agreement.NOT_RUN, note=Note(Kind.REMARK, reason)))
         elif isinstance(result, NlsgrowthError) or row.quantity not in result:
             cause = result if isinstance(result, NlsgrowthError) else "The data have no such row."
             reason = f"This could not be computed. {cause}"
-            findings.append(Finding(row, Verdict.MISMATCH, note=Note(Kind.REMARK, reason)))
+            findings.append(Finding(row, Agreement.MISMATCH, note=Note(Kind.REMARK, reason)))
         else:
             value = result[row.quantity]
             value = value if isinstance(value, Value) else Value(value)
@@ -86,5 +86,5 @@ def recompute(source: Source, tables: Tables) -> dict[str, Values | DataFile | N
     return results
 
 
-def totals(checked: list[Checked]) -> Counter[Verdict]:
+def totals(checked: list[Checked]) -> Counter[Agreement]:
     return sum((one.counts for one in checked), Counter())

@@ -10,20 +10,20 @@ from typing import Any
 from nlsgrowth.errors import count
 from nlsgrowth.present.report import Table
 from nlsgrowth.present.strict_json import strict
+from nlsgrowth.published.agreement import Agreement, Finding
 from nlsgrowth.published.checking import Checked, totals
 from nlsgrowth.published.printed import Note, last_place
-from nlsgrowth.published.verdicts import Finding, Verdict
 
 _WIDTH = 99
 _EXTRA_DIGITS = 2
 _MOST_REPEATED = 10  # mismatches named again above the counts
 _MEANINGS = {
-    Verdict.AGREES: "ours rounds to the printed digits",
-    Verdict.SIMULATED: "both come from random draws, and are within the Monte Carlo error shown",
-    Verdict.EXPLAINED: "the source's rounded inputs or its optimizer allow the gap shown",
-    Verdict.MISPRINT: "the printed value is wrong, and ours rounds to the right one",
-    Verdict.MISMATCH: "none of those holds",
-    Verdict.NOT_RUN: "the example needs a file from --data",
+    Agreement.AGREES: "ours rounds to the printed digits",
+    Agreement.SIMULATED: "both come from random draws, and are within the Monte Carlo error shown",
+    Agreement.EXPLAINED: "the source's rounded inputs or its optimizer allow the gap shown",
+    Agreement.MISPRINT: "the printed value is wrong, and ours rounds to the right one",
+    Agreement.MISMATCH: "none of those holds",
+    Agreement.NOT_RUN: "the example needs a file from --data",
 }
 
 
@@ -106,11 +106,11 @@ def _ours(finding: Finding) -> str:
 
 
 def _verdict(finding: Finding) -> str:
-    if finding.verdict is Verdict.MISMATCH:
+    if finding.verdict is Agreement.MISMATCH:
         return "MISMATCH" + (f" with {finding.row.right}" if finding.row.right else "")
-    if finding.verdict is Verdict.MISPRINT:
+    if finding.verdict is Agreement.MISPRINT:
         return f"misprint for {finding.row.right}"
-    if finding.verdict in (Verdict.SIMULATED, Verdict.EXPLAINED):
+    if finding.verdict in (Agreement.SIMULATED, Agreement.EXPLAINED):
         return f"{finding.verdict} +-{finding.tolerance:.3g}"
     return finding.verdict
 
@@ -131,7 +131,7 @@ def _mismatches(checked: list[Checked]) -> list[str]:
         _wrap("  - ", f"{one.source.label}, {x.row.place}: {x.row.quantity}")
         for one in checked
         for x in one.findings
-        if x.verdict is Verdict.MISMATCH
+        if x.verdict is Agreement.MISMATCH
     ]
     if (hidden := len(lines) - _MOST_REPEATED) > 0:
         lines[_MOST_REPEATED:] = [f"  and {hidden:,} more"]
@@ -141,8 +141,8 @@ def _mismatches(checked: list[Checked]) -> list[str]:
 def _counts(checked: list[Checked]) -> list[str]:
     total = totals(checked)
     rows = {one.source.label: one.counts for one in checked} | {"All": total}
-    columns = [(f" {v}", [str(counts[v]) for counts in rows.values()]) for v in Verdict]
-    failed, skipped = total[Verdict.MISMATCH], total[Verdict.NOT_RUN]
+    columns = [(f" {v}", [str(counts[v]) for counts in rows.values()]) for v in Agreement]
+    failed, skipped = total[Agreement.MISMATCH], total[Agreement.NOT_RUN]
     closing = (
         f"{'FAILED' if failed else 'Passed'}: {count(total.total() - skipped, 'value')} checked,"
         f" {failed:,} mismatched, {skipped:,} not run."
@@ -150,5 +150,5 @@ def _counts(checked: list[Checked]) -> list[str]:
     return [Table(list(rows), columns).text(), "", closing]
 
 
-def _every_verdict(counts: Counter[Verdict]) -> dict[str, int]:
-    return {verdict.value: counts[verdict] for verdict in Verdict}
+def _every_verdict(counts: Counter[Agreement]) -> dict[str, int]:
+    return {verdict.value: counts[verdict] for verdict in Agreement}

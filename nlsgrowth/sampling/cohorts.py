@@ -19,7 +19,7 @@ class Start(NamedTuple):
 
 
 def mixture(data: Frequencies, means: Floats, sds: Floats, rounds: int) -> tuple[Floats, Floats]:
-    """Return -2 log-likelihood and the abundances, for a stack of (sample, mode) means and SDs."""
+    """Return -2 log-likelihood and the abundances, for a batch of (sample, mode) means and SDs."""
     sds = np.sqrt(sds**2 + data.width**2 / 12)[..., None]
     shapes = np.exp(-0.5 * ((data.middles - means[..., None]) / sds) ** 2) * (
         data.width / np.sqrt(2 * np.pi) / sds

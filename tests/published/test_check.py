@@ -14,9 +14,9 @@ from typer.testing import CliRunner
 import nlsgrowth as ng
 from nlsgrowth.cli.main import app
 from nlsgrowth.published import allowances, checking
+from nlsgrowth.published.agreement import judge
 from nlsgrowth.published.printed import Kind, Note, Printed, read_notes, read_printed
 from nlsgrowth.published.source import DataFile, Value
-from nlsgrowth.published.verdicts import judge
 
 SOURCES = {source.name: source for source in checking.SOURCES}
 

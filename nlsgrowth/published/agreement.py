@@ -9,7 +9,7 @@ from nlsgrowth.published.source import Value
 _TIE = 1 + 1e-9  # a value halfway between two printed ones may round to either
 
 
-class Verdict(StrEnum):
+class Agreement(StrEnum):
     AGREES = "agrees"
     SIMULATED = "simulated"
     EXPLAINED = "explained"
@@ -23,7 +23,7 @@ class Finding:
     """A printed value and ours. `tolerance` is the largest gap that the row's verdict allows."""
 
     row: Printed
-    verdict: Verdict
+    verdict: Agreement
     ours: float | None = None
     tolerance: float | None = None
     note: Note | None = None
@@ -35,15 +35,15 @@ def judge(row: Printed, value: Value, note: Note | None) -> Finding:
     if row.target[0] in "<>":
         bound = float(row.target[1:])
         holds = ours < bound if row.target[0] == "<" else ours > bound
-        return Finding(row, Verdict.AGREES if holds else Verdict.MISMATCH, ours, None, note)
+        return Finding(row, Agreement.AGREES if holds else Agreement.MISMATCH, ours, None, note)
     gap, tolerance = abs(ours - float(row.target)), half_unit(row.target)
     if row.right:
-        verdict = Verdict.MISPRINT
+        verdict = Agreement.MISPRINT
     elif kind is Kind.SIMULATION:
-        verdict, tolerance = Verdict.SIMULATED, tolerance + value.allowance
+        verdict, tolerance = Agreement.SIMULATED, tolerance + value.allowance
     elif kind is Kind.ALLOWANCE and gap > tolerance * _TIE:
-        verdict, tolerance = Verdict.EXPLAINED, tolerance + value.allowance
+        verdict, tolerance = Agreement.EXPLAINED, tolerance + value.allowance
     else:
-        verdict, note = Verdict.AGREES, note if kind is Kind.REMARK else None
+        verdict, note = Agreement.AGREES, note if kind is Kind.REMARK else None
     holds = gap <= tolerance * _TIE
-    return Finding(row, verdict if holds else Verdict.MISMATCH, ours, float(tolerance), note)
+    return Finding(row, verdict if holds else Agreement.MISMATCH, ours, float(tolerance), note)
