@@ -1,37 +1,51 @@
-from . import curves, r, simulate, tagging
+from . import curves, r, results, simulate, tagging
 from .comparison.compare import compare
+from .comparison.result import Comparison
 from .errors import ConvergenceError, DataError, FitWarning, FormulaError, NlsgrowthError
 from .fitting.comparing import aictab, anova, lrtest
 from .fitting.fit import Fit
 from .fitting.functions import fit_likelihood, mle, nls
 from .growth.allometry import length_weight
 from .growth.each import fit_each
-from .growth.fit import fit_growth
-from .growth.ranking import rank_growth
+from .growth.fit import GrowthFit, fit_growth
+from .growth.ranking import Ranking, rank_growth
+from .inference.bootstrap import Bootstrap
 from .model.formula_model import Model
+from .model.notes import Note
 from .model.objective import Objective
 from .sampling.modes import modal_progression
 from .sampling.weights import sampling_weights
 from .splines.scam import scam
+from .splines.smooth import Smooth
 from .tables import datasets
 from .tables.reading import read_table
 from .tagging.fabens import fabens
+from .tagging.fit import TagFit
 from .tagging.grotag import grotag
 from .tagging.hampton import hampton
 from .tagging.monthly import monthly_k
+from .tagging.monthly_fit import MonthlyK
 from .tagging.table import tag_table
 
 __version__: str
 
 __all__ = [
+    "Bootstrap",
+    "Comparison",
     "ConvergenceError",
     "DataError",
     "Fit",
     "FitWarning",
     "FormulaError",
+    "GrowthFit",
     "Model",
+    "MonthlyK",
     "NlsgrowthError",
+    "Note",
     "Objective",
+    "Ranking",
+    "Smooth",
+    "TagFit",
     "aictab",
     "anova",
     "compare",
@@ -52,6 +66,7 @@ __all__ = [
     "r",
     "rank_growth",
     "read_table",
+    "results",
     "sampling_weights",
     "scam",
     "simulate",

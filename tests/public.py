@@ -49,6 +49,7 @@ def constructed():
     functions = [value for _, value in exported()]
     functions += [member for cls in classes().values() for member in members(cls).values()]
     results = [returned_by(function) for function in functions if inspect.isfunction(function)]
+    results.append(ng.Note)  # results give theirs in lists
     return [
         cls
         for _, cls in exported()

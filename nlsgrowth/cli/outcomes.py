@@ -24,7 +24,7 @@ def of_fit(
     """`include` gives further results for the report, and `r` the script in R."""
     level, method = job.options.level, fit._resampling
     asked = fit.bootstrap(boot, seed=job.seed, method=method) if boot else None
-    limits = cache(lambda: usual_limits(fit, level))
+    limits = cache(lambda: usual_limits(estimate_of(fit), level))
 
     def text() -> str:
         table, kind = limits()

@@ -70,23 +70,93 @@ class Result(Printable, ABC):
 
     @abstractmethod
     def summary(self) -> Report:
-        """Return the result as text, ending with its notes."""
+        """Return the result as text, ending with its notes.
+
+        Returns
+        -------
+        Report
+            A string, which a notebook shows with real tables.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> "Linf" in fit.summary()
+        True
+        """
 
     @abstractmethod
     def tidy(self) -> pd.DataFrame:
-        """Return a row for each `term`, under the column names of R's broom."""
+        """Return a row for each `term`, under the column names of R's broom.
+
+        Returns
+        -------
+        DataFrame
+            For a fitted model: `term`, `estimate`, `std.error`, `statistic` and `p.value`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> list(fit.tidy()["term"])
+        ['Linf', 'k', 't0']
+        """
 
     @abstractmethod
     def glance(self) -> pd.DataFrame:
-        """Return one row for the whole result, under the column names of R's broom."""
+        """Return one row for the whole result, under the column names of R's broom.
+
+        Returns
+        -------
+        DataFrame
+            A fitted model has at least `sigma`, `logLik`, `AIC`, `BIC`, `deviance`, `df.residual`
+            and `nobs`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.glance()["nobs"].item()
+        24
+        """
 
     @abstractmethod
     def to_dict(self) -> dict[str, Any]:
-        """Return the result ready for strict JSON, with None for NaN and infinity."""
+        """Return the result ready for strict JSON, with None for NaN and infinity.
+
+        Returns
+        -------
+        dict
+            The key `format` gives the version of the layout.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.to_dict()["format"]
+        1
+        """
 
     @abstractmethod
     def plot(self, *args: Any, **kwargs: Any) -> "Axes":
-        """Draw the result on the axes `ax`, by default new ones, and return them."""
+        """Draw the result on the axes `ax`, by default new ones, and return them.
+
+        Parameters
+        ----------
+        *args, **kwargs
+            Each kind of result has its own. All take `ax`.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> ax = fit.plot()
+        """
 
     def report(
         self,
@@ -181,8 +251,26 @@ class FittedModel(Result):
     ) -> "pd.Series[float] | pd.DataFrame":
         """Return the model's value for each row of `newdata`, by default the rows of the fit.
 
-        With an `interval`, return `fit`, `lower` and `upper`: the "confidence" limits of the mean,
-        or the "prediction" limits of a new observation.
+        Parameters
+        ----------
+        newdata : DataFrame or mapping, optional
+            The predictors.
+        interval : {None, "confidence", "prediction"}
+            Add limits for the mean, or for a new observation.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Series or DataFrame
+            The values or, with an interval, the columns `fit`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> list(fit.predict({"age": [5]}, interval="confidence"))
+        ['fit', 'lower', 'upper']
         """
 
     @abstractmethod
@@ -191,7 +279,26 @@ class FittedModel(Result):
     ) -> pd.DataFrame:
         """Return confidence limits for the terms of `tidy` that `parm` names, by default all.
 
-        `method` is "profile", "exact" or "wald". The default is the best that the model has.
+        Parameters
+        ----------
+        parm : str, int or list, optional
+            Names, or positions counted from 0.
+        level : float
+            The confidence level.
+        method : {"profile", "exact", "wald"}
+            The default is the best that the model has.
+
+        Returns
+        -------
+        DataFrame
+            A row for each term, with its lower and upper limit.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> list(fit.confint("k", 0.9))
+        ['5%', '95%']
         """
 
     @abstractmethod
@@ -205,7 +312,27 @@ class FittedModel(Result):
     ) -> "Axes":
         """Draw the data and the model against the column `x`.
 
-        `interval` is the band to draw: "confidence", "prediction", "both" or None.
+        Parameters
+        ----------
+        x : str, optional
+            A numeric predictor.
+        interval : {"confidence", "prediction", "both", None}
+            The bands to draw.
+        level : float
+            The confidence level.
+        ax : Axes, optional
+            The axes to draw on. By default new ones.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> ax = fit.plot(x="age", interval="both")
         """
 
     def _bands(

@@ -11,6 +11,7 @@ from nlsgrowth.fitting.plotting import frame_of, title
 from nlsgrowth.fitting.result import FittedModel, Provenance, ReportOptions
 from nlsgrowth.formula.nodes import Formula, Index, Name, name_node, variables
 from nlsgrowth.inference.bootstrap import Bootstrap, bootstrap
+from nlsgrowth.inference.intervals import confint
 from nlsgrowth.inference.residuals import Diagnostics
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
@@ -94,10 +95,11 @@ def data_section(
     return Section("The data", [*_rows_used(data, provenance), Table(list(parts), cells)])
 
 
-def usual_limits(fit: FittedModel, level: float) -> tuple[pd.DataFrame, str]:
-    """Return profile limits or, where there are too many parameters for that, Wald's."""
-    method = "profile" if len(fit.tidy()) <= _MOST_PROFILED else "wald"
-    return fit.confint(level=level, method=method), method.capitalize()
+def usual_limits(estimate: Estimate, level: float) -> tuple[pd.DataFrame, str]:
+    """Return profile limits or, with too many parameters or no true likelihood, Wald's."""
+    n = len(estimate.theta)
+    method = "wald" if n > _MOST_PROFILED or estimate.survey else "profile"
+    return confint(estimate, range(n), level, method), method.capitalize()
 
 
 def usual_refits(estimate: Estimate) -> int:
@@ -159,7 +161,7 @@ def _estimates(
         if name in meanings
         for i in positions
     }
-    limits, method = usual_limits(fit, level)
+    limits, method = usual_limits(estimate, level)
     columns = [
         ("Estimate", list(map(number, estimate.theta))),
         ("Standard error", [number(x, 3) for x in estimate.se]),

@@ -13,7 +13,7 @@ from nlsgrowth.present.canvas import GUIDE, colour, dots, label_axes, one_axes, 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BAND: dict[str, Any] = {"color": "0.1", "alpha": 0.15, "linewidth": 0}
+_BAND: dict[str, Any] = {"color": "#E69F00", "alpha": 0.3, "linewidth": 0}
 
 
 def draw_estimates(

@@ -2,27 +2,32 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting.fit import Fit, announced
 from nlsgrowth.fitting.optimize import diagnose
 from nlsgrowth.fitting.reports import note_lines
+from nlsgrowth.fitting.result import ReportOptions
 from nlsgrowth.fitting.self_starting import CONTROL, estimate_from
 from nlsgrowth.fitting.specification import Specification
 from nlsgrowth.formula.binder import compile_expression
 from nlsgrowth.formula.parser import parse_expression, parse_formula
 from nlsgrowth.model.asymptotes import far_beyond, is_extrapolated
-from nlsgrowth.model.columns import Source
+from nlsgrowth.model.columns import Source, as_frame
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.objective import Declared, WrittenObjective
+from nlsgrowth.model.observations import per_row
+from nlsgrowth.present.page import Code, Page, Picture, Section
 from nlsgrowth.present.report import Report, Table
 from nlsgrowth.present.sampling_figures import draw_modes, draw_progression
 from nlsgrowth.sampling import cohorts as starts
@@ -52,9 +57,11 @@ class _Counts(WrittenObjective):
 
 
 class ModalFit(Fit):
-    """The result of `modal_progression`. Its rows are the length classes of each sample."""
+    """The result of `modal_progression`. Its rows are the length classes of each sample.
 
-    _resampling = "parametric"
+    `predict` gives the number of fish in a class. Its new data have the classes' midpoints under
+    the length's name and, if there are several samples, their labels as `sample`.
+    """
 
     def __init__(
         self, estimate: Estimate, data: Frequencies, modes: list[tuple[str, str, str]]
@@ -118,8 +125,24 @@ class ModalFit(Fit):
     ) -> "Axes":
         """Draw the histograms with the fitted modes and, across dated samples, the cohorts.
 
-        `x` can only be the length. `interval` is the band about the fitted counts: "confidence",
-        "prediction", "both" or None.
+        Parameters
+        ----------
+        x : str, optional
+            It can only be the length.
+        interval, level, ax
+            As for `Fit.plot`. The bands are about the fitted counts.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nlsgrowth as ng
+        >>> lengths = np.random.default_rng(0).normal([20, 35], 2, (500, 2)).ravel()
+        >>> ax = ng.modal_progression({"length": lengths}, cohorts=2).plot()
         """
         data, modes = self._data, self.modes()
         check_choice("x", x or data.name, [data.name])
@@ -129,8 +152,50 @@ class ModalFit(Fit):
         tracks = modes["mean"].where(modes["share"] > 0.002).unstack().reindex(data.labels)
         return draw_progression(data.edges, data.counts, fitted, data.times, tracks, data.name, ax)
 
-    def _describe(self) -> tuple[str, dict[str, str]]:
-        return f"A mixture of normal modes, with a row for each class of {self._data.name},", {}
+    def _page(self, options: ReportOptions) -> Page:
+        """Profiles and a bootstrap of so many parameters would take minutes, so it has neither."""
+        data, modes = self._data, self.modes()
+        caption = f"The histograms, and the fitted counts with their {options.level:.0%} band."
+        sections = [
+            Section(
+                "The modes", [Table.of(modes.set_axis(list(map(_mode_label, modes.index))), 4)]
+            ),
+            Section("Estimates", [Code(self.summary(), "text")]),
+        ]
+        return Page(
+            f"Modes in {data.name}",
+            f"Normal modes were fitted to the frequencies of {data.counts.sum():,.0f} fish.",
+            [Picture.of(self.plot(level=options.level), caption)],
+            [*sections, *options.sections()],
+        )
+
+
+def _mode_label(key: Any) -> str:
+    return f"{key[0]}, cohort {key[1]}" if isinstance(key, tuple) else f"Cohort {key}"
+
+
+def _classes(data: Frequencies, new: Data) -> pd.DataFrame:
+    """Return the model's columns for new classes, given by their midpoints and samples."""
+    frame, dated = as_frame(new), len(data.times) > 1
+    if {"lower", "upper"} <= set(frame.columns):
+        return frame
+    if data.name not in frame or (dated and "sample" not in frame):
+        sample = ", and 'sample', as `modes()` labels it" if dated else ""
+        raise DataError(f"newdata needs the classes' midpoints as {data.name!r}{sample}.")
+    labels = list(map(str, frame["sample"])) if dated else data.labels * len(frame)
+    for label in set(labels):
+        check_choice("sample", label, data.labels)
+    middles = per_row(data.name, frame[data.name], frame.index)
+    samples = pd.Index(data.labels).get_indexer(pd.Index(labels))
+    return _rows(data, middles - data.width / 2, middles + data.width / 2, samples).set_axis(
+        frame.index
+    )
+
+
+def _rows(data: Frequencies, lower: Floats, upper: Floats, samples: Ints) -> pd.DataFrame:
+    strays = starts.STRAYS * data.counts.mean(axis=1)
+    columns = {"time": data.times[samples], "sample": samples + 1, "strays": strays[samples]}
+    return pd.DataFrame({"lower": lower, "upper": upper, **columns})
 
 
 def modal_progression(
@@ -216,14 +281,9 @@ def _cohorts(data: Frequencies, n: int, seasonal: bool) -> list[tuple[str, str, 
 
 def _solve(data: Frequencies, modes: list[tuple[str, str, str]], start: starts.Start) -> Estimate:
     samples, classes = data.counts.shape
-    rows = {
-        "count": data.counts.ravel(),
-        "lower": np.tile(data.edges[:-1], samples),
-        "upper": np.tile(data.edges[1:], samples),
-        "time": data.times.repeat(classes),
-        "sample": np.arange(1, samples + 1).repeat(classes),
-        "strays": starts.STRAYS * data.counts.mean(axis=1).repeat(classes),
-    }
+    lower_edges, upper_edges = np.tile(data.edges[:-1], samples), np.tile(data.edges[1:], samples)
+    rows = _rows(data, lower_edges, upper_edges, np.arange(samples).repeat(classes))
+    rows["count"] = data.counts.ravel()
     total = " + ".join(
         f"{n}*(pnorm(upper, {m}, {s}) - pnorm(lower, {m}, {s}))" for m, s, n in modes
     )
@@ -240,5 +300,6 @@ def _solve(data: Frequencies, modes: list[tuple[str, str, str]], start: starts.S
         parse_formula(f"count ~ {total}"), Source(rows, None), values, lower=lower, upper=upper
     )
     mean = replace(asked, data=asked.gather([parse_expression("strays")])[0]).mean()
+    mean = Mean(mean.formula, mean.data, mean.parameters, partial(_classes, data))
     problem = Likelihood(mean, _Counts(), {"strays": parse_expression("strays")})
     return estimate_from(problem, problem.parameters.start)

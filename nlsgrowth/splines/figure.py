@@ -1,11 +1,17 @@
 """A smooth as a figure, alone or with other fits over it."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from nlsgrowth.errors import DataError, listing
+from nlsgrowth.fitting.fit import Fit, estimate_of
+from nlsgrowth.fitting.plotting import predictors
+from nlsgrowth.formula.deparse import deparse
+from nlsgrowth.formula.nodes import Formula, variables
 from nlsgrowth.model.columns import label
 from nlsgrowth.present.curve_figure import Series, draw_curves, draw_rivals
 
@@ -20,7 +26,7 @@ Curve = Callable[[pd.DataFrame], pd.DataFrame]
 
 def draw(
     curves: Mapping[str, Curve],
-    predictors: pd.DataFrame,
+    frame: pd.DataFrame,
     response: "pd.Series[float]",
     x: str,
     by: Sequence[str],
@@ -31,10 +37,8 @@ def draw(
 
     The name of `response` is the vertical axis's title, and its values, if any, are the points.
     """
-    means = {name: predictors[name].mean() for name in predictors.columns.difference([x, *by])}
-    groups = (
-        [rows for _, rows in predictors.groupby(list(by), observed=True)] if by else [predictors]
-    )
+    means = {name: frame[name].mean() for name in frame.columns.difference([x, *by])}
+    groups = [rows for _, rows in frame.groupby(list(by), observed=True)] if by else [frame]
     series: dict[str, list[Series]] = {name: [] for name in curves}
     for rows in groups:
         low, high = xlim or (rows[x].min(), rows[x].max())
@@ -49,3 +53,34 @@ def draw(
         return draw_rivals(series, x, str(response.name), ax)
     [own] = series.values()
     return draw_curves(own, x, str(response.name), legend=", ".join(by), ax=ax)
+
+
+def add_rivals(
+    curves: dict[str, Curve], others: Sequence[Any], smooth: Any, frame: pd.DataFrame
+) -> None:
+    """Add to a smooth's `curves` those of other fits, given singly or in mappings by name."""
+    for other in others:
+        for given, model in other.items() if isinstance(other, Mapping) else [(None, other)]:
+            if isinstance(model, Fit):
+                name = str(given or getattr(model, "curve", None) or "nls")
+                _check_alike(name, estimate_of(model).rows("plot").mean.formula, smooth._formula)
+                if (more := predictors(estimate_of(model)).columns.difference(frame.columns)).size:
+                    raise DataError(
+                        f"{name} depends on {listing(more)}. Give the smooth that too, with by=."
+                    )
+            elif isinstance(model, type(smooth)):
+                name = str(given or model._description())
+                _check_alike(name, model._formula, smooth._formula)
+            else:
+                raise DataError(f"Only a Fit or a smooth can be drawn, not {type(model).__name__}.")
+            name = f"{name} ({len(curves) + 1})" if name in curves else name
+            curves[name] = partial(model._bands, interval=None, level=0.95)
+
+
+def _check_alike(name: str, theirs: Formula, ours: Formula) -> None:
+    """Refuse a fit of no response, or of another function of the same columns."""
+    own, other = (deparse(one.left) if one.left else "no response" for one in (ours, theirs))
+    if own != other and (
+        theirs.left is None or variables(theirs.left).keys() == variables(ours.left).keys()
+    ):
+        raise DataError(f"{name} is a fit of {other}, and the smooth is of {own}.")

@@ -1,7 +1,6 @@
 """What `scam` returns."""
 
 from collections.abc import Mapping
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,12 +8,11 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import DataError, check_choice, listing
+from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting import reports
-from nlsgrowth.fitting.fit import Fit, estimate_of
-from nlsgrowth.fitting.plotting import frame_of, predictors, title
+from nlsgrowth.fitting.fit import Fit
+from nlsgrowth.fitting.plotting import frame_of, title
 from nlsgrowth.fitting.result import FittedModel, ReportOptions, bands_of
-from nlsgrowth.fitting.sections import curve_picture, data_section, heading
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula, variables
 from nlsgrowth.formula.scope import Scope
@@ -27,13 +25,13 @@ from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import Observations, PerRow, new_scope
-from nlsgrowth.present.page import Code, Page, Picture, Section
+from nlsgrowth.present.page import Page
 from nlsgrowth.present.report import Report
 from nlsgrowth.splines.basis import SHAPES
-from nlsgrowth.splines.figure import Curve, draw
+from nlsgrowth.splines.figure import Curve, add_rivals, draw
 from nlsgrowth.splines.penalized import Penalized
 from nlsgrowth.splines.smoothness import Trial
-from nlsgrowth.splines.summary import summary, wald_test_of_smooth
+from nlsgrowth.splines.summary import page, smooth_terms, summary
 from nlsgrowth.splines.terms import Layout
 
 if TYPE_CHECKING:
@@ -126,7 +124,6 @@ class Smooth(FittedModel):
 
     @property
     def notes(self) -> list[Note]:
-        """What there is to know before relying on the fit."""
         notes = [
             Note(
                 "at_bound",
@@ -272,7 +269,6 @@ class Smooth(FittedModel):
         )
 
     def summary(self) -> Report:
-        """Return the fit as text, in the layout of scam's summary."""
         return summary(self, self.formula, self.link, self.tidy(parametric=False))
 
     def tidy(self, *, parametric: bool = True) -> pd.DataFrame:
@@ -298,23 +294,16 @@ class Smooth(FittedModel):
         """
         if parametric:
             return reports.wald_table(self.coef, self.se, self.df_residual)
-        labels, tests = [piece.label for piece in self._layout.pieces], []
-        for at in (piece.columns for piece in self._layout.pieces):
-            parts = self._coefficients[at], self._covariance[at, at], self._information[at, at]
-            tests.append(wald_test_of_smooth(float(self._influence[at].sum()), *parts))
-        table = pd.DataFrame(tests, index=labels, columns=["edf", "ref.df", "statistic"])
-        table["p.value"] = special.fdtrc(table["ref.df"], self.df_residual, table["statistic"])
-        return reports.tidy_table(table)
+        parts = self._influence, self._coefficients, self._covariance, self._information
+        return smooth_terms(self._layout.pieces, *parts, self.df_residual)
 
     def glance(self) -> pd.DataFrame:
-        """Return one row: a `Fit`'s columns, with `df` (the edf), `GCV` and R²."""
         left = self.deviance / self._total if self._total > 0 else np.nan
         adjusted = 1 - self.scale * (self.nobs - 1) / self._total if self._total > 0 else np.nan
         more = {"df": self.edf, "GCV": self.gcv, "r.squared": 1 - left, "adj.r.squared": adjusted}
         return reports.glance(self, np.nan).drop(columns="finTol").assign(**more)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the results ready for strict JSON."""
         members = ["formula", "link", "coef", "se", "sp", "edf", "gcv", "deviance", "scale", "nobs"]
         members += ["loglik", "aic", "converged", "bic", "sigma", "df_residual"]
         return reports.to_dict(self, members)
@@ -331,9 +320,29 @@ class Smooth(FittedModel):
     ) -> "Axes":
         """Draw the data and the "curve" with its band, or the "slope", against the column `x`.
 
-        `others` are fits or smooths to draw over the curve, singly or in a mapping by name. `xlim`
-        may reach beyond the data. Further numeric predictors are held at their means. `interval`
-        is "confidence", "prediction", "both" or None. As for a `Fit`, `x` may come first.
+        Parameters
+        ----------
+        *others
+            Fits or smooths to draw over the curve, singly or in a mapping by name.
+        kind : {"curve", "slope"}
+            Further numeric predictors are held at their means.
+        x : str, optional
+            By default the first smooth's column. As for a `Fit`, it may be the first argument.
+        xlim : pair of numbers, optional
+            The range to draw, which may reach beyond the data.
+        interval, level, ax
+            As for `Fit.plot`.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> smooth = ng.scam('length ~ s(age, bs="mpi")', ng.datasets.load("hake"))
+        >>> ax = smooth.plot(interval="both")
         """
         check_choice("kind", kind, ("curve", "slope"))
         if others and isinstance(others[0], str) and x is None:
@@ -352,35 +361,9 @@ class Smooth(FittedModel):
             shown = ["fit", "lower", "upper"] if bands else ["fit"]
             curves = {name: lambda new: self.slope(new, column, level)[shown]}
             response = response[:0].rename(f"{response.name} gained per unit of {across}")
-        rivals: tuple[Any, ...] = others
-        for other in rivals:
-            for given, model in other.items() if isinstance(other, Mapping) else [(None, other)]:
-                name = self._name_of_rival(given, model, frame)
-                name = f"{name} ({len(curves) + 1})" if name in curves else name
-                curves[name] = partial(FittedModel._bands, model, interval=None, level=level)
+        add_rivals(curves, others, self, frame)
         by = [name for name in self._groups() if name != across]
         return draw(curves, frame, response, across, by, xlim, ax)
-
-    def _name_of_rival(self, given: object, model: Any, frame: pd.DataFrame) -> str:
-        """Refuse a fit that has another response, or needs a column that this one does not."""
-        if isinstance(model, Smooth):
-            name, left = str(given or model._description()), model._formula.left
-        elif isinstance(model, Fit):
-            name = str(given or getattr(model, "curve", None) or "nls")
-            left = estimate_of(model).rows("plot").mean.formula.left
-        else:
-            raise DataError(f"Only a Fit or a smooth can be drawn, not {type(model).__name__}.")
-        own, other = (
-            deparse(side) if side else "no response" for side in (self._formula.left, left)
-        )
-        if own != other and (
-            not left or variables(left).keys() == variables(self._formula.left).keys()
-        ):
-            raise DataError(f"{name} is a fit of {other}, and the smooth is of {own}.")
-        if isinstance(model, Fit) and (more := set(predictors(estimate_of(model))) - set(frame)):
-            needed = listing(sorted(map(str, more)))
-            raise DataError(f"{name} depends on {needed}. Give the smooth that too, with by=.")
-        return name
 
     def _description(self) -> str:
         return SHAPES[self._layout.pieces[0].term.shape].description
@@ -389,21 +372,7 @@ class Smooth(FittedModel):
         return list(frame_of(self._data, variables(*self._layout.terms.factors())).columns)
 
     def _page(self, options: ReportOptions) -> Page:
-        slope = Picture.of(
-            self.plot(kind="slope", level=options.level), "The slope, with its band."
-        )
-        return Page(
-            heading(self._formula),
-            f"A spline, {self.formula}, was fitted to {self.nobs:,} rows. It uses"
-            f" {self.edf:.1f} effective parameters.",
-            [curve_picture(self, options.level)],
-            [
-                data_section(self._data, self._formula, self._groups(), options.provenance),
-                Section("Growth rate", [slope]),
-                Section("The fit", [Code(self.summary().strip(), "text")]),
-                *options.sections(),
-            ],
-        )
+        return page(self, self._formula, self._data, self._groups(), options)
 
     def _score(self) -> Score:
         return Score(self.loglik, self.edf + 1, self.nobs, self._formula.left, self._data)

@@ -34,7 +34,6 @@ from nlsgrowth.tagging.table import with_liberty
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_METHODS = ("profile", "exact", "wald")
 _SIDES = np.array([[-1.0], [1.0]])
 _MONTHS = pd.Index(range(1, 13), name="month")
 _REACHED = 1e-5  # of K·t: a length this near 0 is 0, so a month with no growth is not passed over
@@ -91,7 +90,6 @@ class MonthlyK(FittedModel):
 
     @property
     def notes(self) -> list[Note]:
-        """What there is to know before relying on the fit."""
         return list(self._notes)
 
     def predict(
@@ -125,8 +123,9 @@ class MonthlyK(FittedModel):
         frame = self._tags if newdata is None else with_liberty(newdata)
         if not {"L1", "T1", "T2"} <= set(frame.columns):
             raise DataError("newdata needs L1, and date1 and date2 or T1 and T2.")
-        numbers = {name: per_row(name, frame[name], frame.index) for name in ("L1", "T1", "T2")}
-        mean, jacobian = self._growth(numbers["L1"], month_exposure(frame))
+        length = per_row("L1", frame["L1"], frame.index)
+        length[np.isinf(length)] = np.nan
+        mean, jacobian = self._growth(length, month_exposure(frame))
         table = self._with_limits(mean, jacobian, level).set_axis(frame.index)
         if interval is None:
             return table["fit"].rename(None)
@@ -134,7 +133,7 @@ class MonthlyK(FittedModel):
         if interval == "prediction":
             ends = special.stdtrit(self.df, tails(level)[1]) * self.sigma * _SIDES
             if self.fit is None:  # the regression's errors multiply the length still to be grown
-                ends = (numbers["L1"] + mean - self._solution.theta[0]) * np.expm1(ends)
+                ends = (length + mean - self._solution.theta[0]) * np.expm1(ends)
             middle = mean + ends.mean(axis=0)
             margin = np.hypot(table["upper"] - mean, np.ptp(ends, axis=0) / 2)
             table = table.assign(lower=middle - margin, upper=middle + margin)
@@ -169,7 +168,7 @@ class MonthlyK(FittedModel):
         k_annual  0.57   0.59
         """
         method = method or ("wald" if self.fit is None else "profile")
-        check_choice("method", method, _METHODS)
+        check_choice("method", method, ("profile", "exact", "wald"))
         table = reports.wald_intervals(self.tidy(), self.df, parm, level)
         if method == "wald":
             return table
@@ -236,7 +235,6 @@ class MonthlyK(FittedModel):
         return self._curve(age, start_month, 0.95)["fit"].rename("length")
 
     def summary(self) -> Report:
-        """Return the estimates and their standard errors as text."""
         labels = ["Linf", *(f"K {calendar.month_abbr[i]}" for i in _MONTHS), "K, annual"]
         table = pd.DataFrame({"Estimate": self.coef, "Std. Error": self.se}).set_axis(labels)
         method = "regression" if self.fit is None else "direct"
@@ -248,18 +246,16 @@ class MonthlyK(FittedModel):
         )
 
     def tidy(self) -> pd.DataFrame:
-        """Return broom's `term`, `estimate`, `std.error`, `statistic` and `p.value`."""
         return reports.wald_table(self.coef, self.se, self.df)
 
     def glance(self) -> pd.DataFrame:
-        """Return one row: a `Fit`'s columns, and R². The regression has no likelihood or AIC."""
+        # The regression maximises R², so it has no likelihood or AIC.
         own = {"sigma": self.sigma, "deviance": self.deviance, "df.residual": self.df}
         scores = pd.DataFrame([dict.fromkeys(["logLik", "AIC", "BIC"], np.nan)])
         row = scores if self.fit is None else self.fit.glance()
         return row.assign(**own, nobs=self.nobs, **{"r.squared": self.r2})
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the results ready for strict JSON."""
         members = ["Linf", "k", "k_annual", "se", "r2", "df", "nobs", "coef", "sigma", "deviance"]
         return reports.to_dict(self, [*members, "df_residual"])
 
@@ -274,9 +270,26 @@ class MonthlyK(FittedModel):
     ) -> "Axes":
         """Draw each month's "k", or the probabilistic "curve" with the fish.
 
-        With a column `x` such as "L1", which may come first as for a `Fit`, draw the observed and
-        the fitted increments against it. Only these have a "prediction" `interval`. The curve's
-        band takes the fish's start months as known.
+        Parameters
+        ----------
+        kind : {"k", "curve"}
+            The curve's band takes the fish's start months as known.
+        x : {"L1", "dT", "T1", "T2"}, optional
+            Draw instead the observed and the fitted increments against this column. As for a
+            `Fit`, it may be the first argument.
+        interval, level, ax
+            As for `Fit.plot`. Only the increments have a "prediction" interval.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> result = ng.monthly_k(ng.datasets.load("monthly_tags"))
+        >>> ax = result.plot("k", level=0.9)
         """
         bands, columns = bands_of(interval, level), ("L1", "dT", "T1", "T2")
         check_choice("kind", kind, ("k", "curve", *columns))

@@ -3,7 +3,7 @@
 import inspect
 import re
 
-from public import PINNED, exported, surface
+from public import PINNED, classes, exported, surface
 from references import ROOT
 
 
@@ -19,3 +19,8 @@ def test_every_public_name_has_a_docstring_and_is_on_the_api_page():
         if name.rpartition(".")[2] not in mentioned or not inspect.getdoc(value)
     ]
     assert not missing
+
+
+def test_every_class_that_is_returned_has_a_public_name():
+    named = [value for _, value in exported()]
+    assert not [title for title, cls in classes().items() if cls not in named]

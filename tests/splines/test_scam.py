@@ -265,3 +265,55 @@ def test_an_overlay_must_be_of_the_same_response_and_columns(hake):
         ng.scam('log(length) ~ s(age, bs="mpi")', hake).plot(ng.fit_growth("length ~ age", hake))
     with pytest.raises(ng.DataError, match="depends on sex"):
         ng.scam(MPI, hake).plot(ng.fit_growth("length ~ age", hake, by="sex"))
+
+
+@needs_r
+def test_intervals_and_scores_are_mgcvs(mixed, tmp_path):
+    mixed.to_csv(tmp_path / "mixed.csv")
+    formula = 'length ~ s(age, bs="ps") + sex + warmth'
+    script = f"""
+        d <- read.csv("mixed.csv", stringsAsFactors=TRUE)
+        m <- mgcv::gam({formula}, data=d, weights=w); s <- summary(m)
+        p <- predict(m, d[1:9, ], se.fit=TRUE); q <- qt(c(0.05, 0.95), df.residual(m))
+        put(m$sp); put(c(p$fit) + outer(p$se.fit, q))
+        put(c(p$fit) + outer(sqrt(p$se.fit^2 + m$sig2/d$w[1:9]), q))
+        put(s$p.coeff + outer(s$se[1:3], q)); put(s$p.table)
+        put(c(logLik(m), AIC(m), BIC(m), deviance(m), df.residual(m), s$r.sq, s$dev.expl))"""
+    sp, confidence, prediction, limits, tests, scores = map(numbers, run_r(script, tmp_path))
+    smooth = ng.scam(formula, mixed, weights="w", sp=sp)
+    for interval, expected in (("confidence", confidence), ("prediction", prediction)):
+        ours = smooth.predict(mixed[:9], interval, 0.9)[["lower", "upper"]]
+        assert_allclose(np.ravel(ours.T), expected, rtol=1e-6)
+    assert_allclose(np.ravel(smooth.confint(level=0.9).T), limits, rtol=1e-6)
+    assert_allclose(np.ravel(smooth.tidy().drop(columns="term").T), tests, rtol=1e-4, atol=1e-30)
+    names = ["logLik", "AIC", "BIC", "deviance", "df.residual", "adj.r.squared", "r.squared"]
+    assert_allclose(smooth.glance()[names].iloc[0], scores, rtol=1e-6)
+
+
+def test_under_the_log_link_limits_of_the_mean_are_those_of_its_logarithm(mixed):
+    smooth, new = ng.scam(MPI, mixed, link="log"), mixed[:5]
+    logged = smooth.predict(new, "confidence", scale="link")
+    assert_allclose(smooth.predict(new, "confidence"), np.exp(logged))
+    assert smooth.predict(new, True).equals(
+        smooth.predict(new, True, interval="confidence")[["fit", "se"]]
+    )
+
+
+def test_what_a_smooth_cannot_do_is_refused_by_name(mixed):
+    smooth = ng.scam(MPI, mixed, link="log")
+    with pytest.raises(ng.DataError, match="no method='profile'"):
+        smooth.confint(method="profile")
+    with pytest.raises(ng.DataError, match='needs scale="response"'):
+        smooth.predict(interval="prediction", scale="link")
+    with pytest.raises(ng.DataError, match="prediction bands"):
+        smooth.plot(kind="slope", interval="both")
+
+
+def test_a_weighted_smooth_says_what_weight_a_new_observation_has(mixed):
+    smooth, new = ng.scam(MPI, mixed, weights="w"), {"age": [3.0]}
+    with pytest.warns(ng.FitWarning, match="weight 1"):
+        assumed = smooth.predict(new, "prediction")
+    assert assumed.equals(smooth.predict(new, "prediction", weights=1))
+    assert_allclose(
+        smooth.predict(new, "prediction", weights=1e20), smooth.predict(new, "confidence")
+    )

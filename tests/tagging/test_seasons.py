@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from live_r import needs_r, numbers, run_r
 from numpy.testing import assert_allclose
 from references import codes
 
@@ -130,3 +131,69 @@ def test_the_regressions_bias_on_noisy_lengths_is_noted():
     with warnings.catch_warnings(action="ignore", category=ng.FitWarning):
         direct = pd.Series([ng.monthly_k(tags, "direct").Linf for tags in samples])
     assert abs(direct.mean() - 100) < 2 * direct.sem()
+
+
+@pytest.mark.parametrize("method", ["regression", "direct"])
+def test_predictions_are_the_growth_of_other_fish(method):
+    result, new = ng.monthly_k(daily_tags(monthly), method), daily_tags(monthly, seed=1)
+    assert_allclose(result.predict(new), new.L2 - new.L1, atol=1e-4)
+
+
+@pytest.mark.parametrize("interval", ["confidence", "prediction"])
+def test_the_direct_methods_bands_are_those_of_its_least_squares_fit(interval):
+    result, new = ng.monthly_k(daily_tags(monthly, 1), "direct"), daily_tags(monthly, seed=1)
+    assert_allclose(result.predict(new, interval, 0.9), result.fit.predict(new, interval, 0.9))
+
+
+def test_the_regressions_intervals_cover_under_its_own_errors():
+    rng, true = np.random.default_rng(0), daily_tags(monthly, n=100, longest=60)
+    new, inside = daily_tags(monthly, n=50, seed=1, longest=60), []
+    growth = new.L2 - new.L1
+    for _ in range(100):
+        seen = [100 - (100 - x.L2) * np.exp(rng.normal(0, 0.003, len(x))) for x in (true, new)]
+        result = ng.monthly_k(true.assign(L2=seen[0]))
+        mean, fish = (result.predict(new, kind, 0.8) for kind in ("confidence", "prediction"))
+        covered = (
+            growth.between(mean.lower, mean.upper),
+            (seen[1] - new.L1).between(fish.lower, fish.upper),
+        )
+        inside.append(np.mean(covered, axis=1))
+    assert_allclose(np.mean(inside, axis=0), 0.8, atol=0.04)
+
+
+@needs_r
+def test_the_direct_methods_profile_limits_are_rs(tmp_path):
+    tags = daily_tags(monthly, 2, n=60)
+    years = pd.DataFrame(
+        np.bincount(days.month - 1, 1 / 12 / days.days_in_month, 12)
+        for days in map(pd.date_range, tags.date1, tags.date2)
+    )
+    years.join(tags[["L1", "L2"]]).to_csv(tmp_path / "tags.csv", index=False)
+    script = """
+        d <- read.csv("tags.csv"); E <- as.matrix(d[1:12])
+        k <- paste0("k", 1:11, collapse = ", ")
+        growth <- "(Linf - L1)*(1 - exp(-drop(E %%*%% c(%s, 12*annual - sum(%s)))))"
+        m <- nls(as.formula(paste("L2 - L1 ~", sprintf(growth, k, k))), d,
+          c(Linf = 100, annual = 0.6, k = rep(0.6, 11)))
+        put(t(confint(m, c("annual", "Linf", "k3"))))"""
+    ours = ng.monthly_k(tags, "direct").confint(["k_annual", "Linf", "k3"])
+    assert_allclose(np.ravel(ours), numbers(run_r(script, tmp_path)[0]), rtol=1e-4)
+
+
+@pytest.mark.parametrize("method", ["regression", "direct"])
+def test_nothing_is_claimed_for_months_with_no_fish(method):
+    tags = daily_tags(monthly, 0.01, n=900)
+    tags = tags[(tags.date1.dt.year == tags.date2.dt.year) & (tags.date1.dt.month > 1)]
+    with pytest.warns(ng.FitWarning, match="January"):
+        result = ng.monthly_k(tags, method)
+    new = {"L1": [30, 30], "T1": [2020.0, 2020.2], "T2": [2020.5, 2020.5]}
+    assert result.predict(new).isna().tolist() == [True, False]
+    assert result.confint(["k1", "k2", "k_annual"]).isna().sum(axis=1).tolist() == [2, 0, 2]
+
+
+def test_what_the_regression_cannot_do_is_refused_by_name(exact):
+    result = ng.monthly_k(exact)
+    with pytest.raises(ng.DataError, match="method='profile' needs a likelihood"):
+        result.confint(method="profile")
+    with pytest.raises(ng.DataError, match="is for the increments"):
+        result.plot("k", interval="prediction")

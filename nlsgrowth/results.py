@@ -1,0 +1,31 @@
+"""The classes of the results, for type annotations and `isinstance`.
+
+The functions and methods that return them are the only way to make one. The main classes are in
+`nlsgrowth` itself.
+"""
+
+from nlsgrowth.comparison.randomization import Randomization
+from nlsgrowth.fitting.result import FittedModel, Result
+from nlsgrowth.growth.allometry import LengthWeightFit
+from nlsgrowth.inference.jackknife import Jackknife
+from nlsgrowth.inference.profile import Profile
+from nlsgrowth.inference.region import Region
+from nlsgrowth.inference.residuals import Diagnostics
+from nlsgrowth.present.report import Report
+from nlsgrowth.r.fits import Family
+from nlsgrowth.r.generics import LogLik, Profiles, Summary
+from nlsgrowth.r.minimum import Minimum
+from nlsgrowth.r.nlstools import Boot, Jack, Residuals
+from nlsgrowth.sampling.modes import ModalFit
+from nlsgrowth.sampling.study import Study
+from nlsgrowth.tagging.grotag import GrotagFit
+from nlsgrowth.tagging.hampton import HamptonFit
+from nlsgrowth.tagging.season import SeasonFit
+from nlsgrowth.tagging.selection import HamptonTable, Stepwise
+
+__all__ = [
+    "Boot", "Diagnostics", "Family", "FittedModel", "GrotagFit", "HamptonFit", "HamptonTable",
+    "Jack", "Jackknife", "LengthWeightFit", "LogLik", "Minimum", "ModalFit", "Profile", "Profiles",
+    "Randomization", "Region", "Report", "Residuals", "Result", "SeasonFit", "Stepwise", "Study",
+    "Summary",
+]  # fmt: skip
