@@ -13,7 +13,8 @@ from nlsgrowth.inference.region import Region
 from nlsgrowth.inference.residuals import Diagnostics
 from nlsgrowth.present.report import Report
 from nlsgrowth.r.fits import Family
-from nlsgrowth.r.generics import LogLik, Profiles, Summary
+from nlsgrowth.r.generics import LogLik, Summary
+from nlsgrowth.r.intervals import Profiles
 from nlsgrowth.r.minimum import Minimum
 from nlsgrowth.r.nlstools import Boot, Jack, Residuals
 from nlsgrowth.sampling.modes import ModalFit

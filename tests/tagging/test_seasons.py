@@ -174,7 +174,7 @@ def test_the_direct_methods_profile_limits_are_rs(tmp_path):
         k <- paste0("k", 1:11, collapse = ", ")
         growth <- "(Linf - L1)*(1 - exp(-drop(E %%*%% c(%s, 12*annual - sum(%s)))))"
         m <- nls(as.formula(paste("L2 - L1 ~", sprintf(growth, k, k))), d,
-          c(Linf = 100, annual = 0.6, k = rep(0.6, 11)))
+          c(Linf = 100, annual = 0.6, k = rep(0.6, 11)), nls.control(nDcentral = TRUE))
         put(t(confint(m, c("annual", "Linf", "k3"))))"""
     ours = ng.monthly_k(tags, "direct").confint(["k_annual", "Linf", "k3"])
     assert_allclose(np.ravel(ours), numbers(run_r(script, tmp_path)[0]), rtol=1e-4)
