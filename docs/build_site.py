@@ -125,10 +125,14 @@ def add_file(name: str) -> str:
 def write_module_pages() -> list[str]:
     """Write a page for `ng`, and for each public module. A class with members has its own."""
     entries = defaultdict(list)
-    for name, value in exported():
-        if not (inspect.isclass(value) and members(value)):
-            entries[name.rpartition(".")[0]].append(entry(name, value))
-    return [api_page(module, *found) for module, found in entries.items()]
+    for name, value in sorted(exported(), key=lambda pair: not has_own_page(pair[1])):
+        link = f"- :doc:`{name} <{value.__name__}>`\n"
+        entries[name.rpartition(".")[0]].append(link if has_own_page(value) else entry(name, value))
+    return [api_page(module, *found) for module, found in sorted(entries.items())]
+
+
+def has_own_page(value: Any) -> bool:
+    return inspect.isclass(value) and bool(members(value))
 
 
 def write_class_pages() -> str:
@@ -136,7 +140,7 @@ def write_class_pages() -> str:
     pages = [
         api_page(title, entry(names.get(cls, f"{cls.__module__}.{title}"), cls))
         for title, cls in classes().items()
-        if members(cls)
+        if has_own_page(cls)
     ]
     return write("api/classes.md", "# Classes\n\n" + toctree(pages, ":maxdepth: 1"))
 

@@ -94,6 +94,8 @@ def place(value):
         value = value.fget
     elif isinstance(value, cached_property):
         value = value.func
+    elif inspect.isclass(value) and value.__module__ == "nlsgrowth":
+        value = value.__init__  # the class gives its public module, and not the one it is in
     value = inspect.unwrap(value)
     return f"{os.path.relpath(inspect.getfile(value))}:{inspect.getsourcelines(value)[1]}"
 

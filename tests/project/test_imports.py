@@ -6,11 +6,7 @@ import grimp
 import pytest
 
 # Imports that close a cycle and have yet to be removed, as (importer, imported).
-TOLERATED = {
-    ("nlsgrowth.cli.options", "nlsgrowth.cli.job"),
-    ("nlsgrowth.fitting.reports", "nlsgrowth.fitting.fit"),
-    ("nlsgrowth.splines.display", "nlsgrowth.splines.smooth"),
-}
+TOLERATED = {("nlsgrowth.cli.options", "nlsgrowth.cli.job")}
 
 
 def test_there_is_no_import_cycle():
