@@ -44,11 +44,10 @@ class Walker(ABC, Generic[V]):
     def _chain(self, chain: nodes.Chain) -> V:
         """Apply the operators from left to right, in a loop, since a sum may be very long."""
         left = self.operand(chain.first)
-        for operator, right in chain.rest[:-1]:
-            so_far = Node(chain.span.to(right.span))
+        for step, (operator, right) in enumerate(chain.rest, start=1):
+            so_far = chain if step == len(chain.rest) else Node(chain.span.to(right.span))
             left = self.operate(operator, (left, self.operand(right)), so_far), so_far
-        operator, right = chain.rest[-1]
-        return self.operate(operator, (left, self.operand(right)), chain)
+        return left[0]
 
     @abstractmethod
     def literal(self, node: Literal) -> V:
