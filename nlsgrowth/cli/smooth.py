@@ -1,10 +1,13 @@
 """`nlsgrowth smooth`."""
 
+import json
 from typing import TYPE_CHECKING, Annotated
 
 from nlsgrowth.cli.options import By, Formula, Weights, X, Y, command, option
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from nlsgrowth.cli.job import Job, Outcome
 
 
@@ -32,7 +35,43 @@ def smooth(
       nlsgrowth smooth data/hake.csv --by sex --plot smooth.png
       nlsgrowth smooth data/hake.csv --formula 'length ~ s(age, bs="micv") + sex'
     """
+    from nlsgrowth.cli import scripts
+    from nlsgrowth.cli.job import Outcome
+    from nlsgrowth.errors import DataError
+    from nlsgrowth.fitting.plotting import frame_of
+    from nlsgrowth.formula.deparse import quote_name
+    from nlsgrowth.formula.nodes import variables
+    from nlsgrowth.splines.scam import scam
 
-    from nlsgrowth.cli import splines
+    groups = job.groups(by) or []
+    if formula is None:
+        size, age = job.variables(x, y)
+        crossed = ", ".join(map(quote_name, groups))
+        factor = f"factor({crossed})" if len(groups) == 1 else f"interaction({crossed})"
+        term = f"s({age}, bs={json.dumps(shape)}, k={k}"
+        formula = f"{size} ~ {factor} + {term}, by={factor})" if groups else f"{size} ~ {term})"
+    elif x or y or groups:
+        raise DataError("--formula says it all, so it cannot go with --x, --y or --by.")
+    weighted, subset = job.expression(weights), job.options.subset
+    result = scam(formula, job.data, weights=weighted, subset=subset, sp=sp)
+    rows, tree = result._data, result._formula
 
-    return splines.smoothed(job, x, y, formula, shape, k, by, weights, sp)
+    def table() -> "pd.DataFrame":
+        new = frame_of(rows, variables(tree.right)).drop_duplicates()
+        new = new.sort_values([*groups, *new.columns.difference(groups)])
+        return new.join(result.predict(new, se=True).rename(columns={n: f"{n}_" for n in new}))
+
+    given = {"weights": weighted, "sp": sp}
+    arguments = "".join(f", {n} = {value}" for n, value in given.items() if value is not None)
+    python = scripts.call("smooth = ng.scam", formula, scripts.DATA, subset=subset, **given)
+    return Outcome(
+        result=result,
+        text=result.summary,
+        json=result.to_dict,
+        table=table,
+        python=[python, "print(smooth)"],
+        r=lambda: [
+            *scripts.r_subset(subset, list(rows.scope.columns)),
+            f"summary(scam::scam({formula}, data = data{arguments}))",
+        ],
+    )

@@ -110,9 +110,9 @@ def tidy_table(table: pd.DataFrame) -> pd.DataFrame:
 def wald_intervals(tidy: pd.DataFrame, df: float, parm: Chosen, level: float) -> pd.DataFrame:
     """Return estimate ± t·SE for the terms that `parm` names, or numbers from 0."""
     terms, chosen = list(tidy.index), []
-    for term in (
-        terms if parm is None else [parm] if isinstance(parm, str | int | np.integer) else parm
-    ):
+    if isinstance(parm, str | int | np.integer):
+        parm = [parm]
+    for term in terms if parm is None else parm:
         if isinstance(term, str):
             check_choice("parm", term, terms)
         elif not (isinstance(term, int | np.integer) and 0 <= term < len(terms)):

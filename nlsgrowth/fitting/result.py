@@ -70,7 +70,7 @@ class Result(Printable, ABC):
 
     @abstractmethod
     def summary(self) -> Report:
-        """Return the result as text, ending with its notes.
+        """Return the result as text.
 
         Returns
         -------

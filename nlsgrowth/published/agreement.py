@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from enum import StrEnum
 
-from nlsgrowth.published.printed import Kind, Note, Printed, half_unit
+from nlsgrowth.published.printed import Footnote, Kind, Printed, half_unit
 from nlsgrowth.published.source import Value
 
 _TIE = 1 + 1e-9  # a value halfway between two printed ones may round to either
@@ -26,10 +26,10 @@ class Finding:
     verdict: Agreement
     ours: float | None = None
     tolerance: float | None = None
-    note: Note | None = None
+    note: Footnote | None = None
 
 
-def judge(row: Printed, value: Value, note: Note | None) -> Finding:
+def judge(row: Printed, value: Value, note: Footnote | None) -> Finding:
     """Return the verdict, with the row's note if that had a part in it. NaN matches nothing."""
     ours, kind = float(value.ours), note.kind if note else None
     if row.target[0] in "<>":

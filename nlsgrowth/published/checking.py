@@ -11,7 +11,7 @@ import nlsgrowth as ng
 from nlsgrowth.errors import DataError, NlsgrowthError, quiet
 from nlsgrowth.published import francis, haddon, hampton, lecture, stamatopoulos_caddy
 from nlsgrowth.published.agreement import Agreement, Finding, judge
-from nlsgrowth.published.printed import Kind, Note, read_notes
+from nlsgrowth.published.printed import Footnote, Kind, read_notes
 from nlsgrowth.published.source import DataFile, Source, Value, Values
 
 SOURCES = tuple(
@@ -50,11 +50,11 @@ def check(source: Source, tables: Tables) -> Checked:
         result = results.get(row.example, {})
         if isinstance(result, DataFile):
             reason = f"These need {result.name}, in the folder given by --data."
-            findings.append(Finding(row, Agreement.NOT_RUN, note=Note(Kind.REMARK, reason)))
+            findings.append(Finding(row, Agreement.NOT_RUN, note=Footnote(Kind.REMARK, reason)))
         elif isinstance(result, NlsgrowthError) or row.quantity not in result:
             cause = result if isinstance(result, NlsgrowthError) else "The data have no such row."
             reason = f"This could not be computed. {cause}"
-            findings.append(Finding(row, Agreement.MISMATCH, note=Note(Kind.REMARK, reason)))
+            findings.append(Finding(row, Agreement.MISMATCH, note=Footnote(Kind.REMARK, reason)))
         else:
             value = result[row.quantity]
             value = value if isinstance(value, Value) else Value(value)

@@ -12,7 +12,7 @@ from nlsgrowth.present.report import Table
 from nlsgrowth.present.strict_json import strict
 from nlsgrowth.published.agreement import Agreement, Finding
 from nlsgrowth.published.checking import Checked, totals
-from nlsgrowth.published.printed import Note, last_place
+from nlsgrowth.published.printed import Footnote, last_place
 
 _WIDTH = 99
 _EXTRA_DIGITS = 2
@@ -29,7 +29,7 @@ _MEANINGS = {
 
 def as_text(checked: list[Checked]) -> str:
     lines = ["Verdicts:", *(f"  {verdict:<10} {text}" for verdict, text in _MEANINGS.items())]
-    numbers: dict[Note, int] = {}
+    numbers: dict[Footnote, int] = {}
     for one in checked:
         lines += ["", one.source.title, "=" * len(one.source.title)]
         for place, findings in groupby(one.findings, lambda finding: finding.row.place):
@@ -73,7 +73,7 @@ def as_dict(checked: list[Checked]) -> dict[str, Any]:
     return {"format": 1, "counts": counts, "sources": sources, "rows": rows}
 
 
-def _block(heading: str, findings: list[Finding], numbers: dict[Note, int]) -> Iterator[str]:
+def _block(heading: str, findings: list[Finding], numbers: dict[Footnote, int]) -> Iterator[str]:
     """Yield one place's rows, and then the notes that no earlier place has used."""
     known = len(numbers)
     yield ""

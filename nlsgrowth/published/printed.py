@@ -20,7 +20,7 @@ class Kind(StrEnum):
 
 
 @dataclass(frozen=True)
-class Note:
+class Footnote:
     kind: Kind
     text: str
 
@@ -46,9 +46,9 @@ def read_printed(source: str) -> list[Printed]:
     return [Printed(**record) for record in _records(source)]
 
 
-def read_notes(source: str) -> dict[str, Note]:
+def read_notes(source: str) -> dict[str, Footnote]:
     return {
-        record["name"]: Note(Kind(record["kind"]), record["text"])
+        record["name"]: Footnote(Kind(record["kind"]), record["text"])
         for record in _records("notes")
         if record["source"] == source
     }

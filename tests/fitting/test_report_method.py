@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import stats
 
 import nlsgrowth as ng
 
@@ -49,6 +50,22 @@ def test_a_fit_with_no_rows_reports_its_estimates(written):
     page = written(ng.mle(lambda mu: np.sum((y - mu) ** 2) / 2, {"mu": 0}))
     assert headings(page) == ["Summary", "What to know", "Estimates", "Repeating this"]
     assert "{:.3f} to {:.3f}".format(*(3 + np.array([-1.96, 1.96]) / np.sqrt(3))) in page
+
+
+def test_an_objective_with_no_residuals_is_bootstrapped_by_its_draws(hake, written):
+    class Gamma:
+        def parameters(self, y, mean):
+            return {"shape": (50, 0, np.inf)}
+
+        def logpdf(self, y, mean, shape):
+            return stats.gamma.logpdf(y, shape, scale=mean / shape)
+
+        def draw(self, rng, mean, shape):
+            return rng.gamma(shape, mean / shape)
+
+    fit = ng.fit_likelihood("length ~ a*age^b", hake, {"a": 20, "b": 0.5}, objective=Gamma())
+    assert "(parametric; 0 failed)" in written(fit)
+    assert "(residual; " in written(ng.fit_growth("length ~ age", hake, errors="cv"))
 
 
 def test_a_warning_raised_by_the_report_is_both_in_it_and_issued(written):

@@ -15,7 +15,7 @@ import nlsgrowth as ng
 from nlsgrowth.cli.main import app
 from nlsgrowth.published import allowances, checking
 from nlsgrowth.published.agreement import judge
-from nlsgrowth.published.printed import Kind, Note, Printed, read_notes, read_printed
+from nlsgrowth.published.printed import Footnote, Kind, Printed, read_notes, read_printed
 from nlsgrowth.published.source import DataFile, Value
 
 SOURCES = {source.name: source for source in checking.SOURCES}
@@ -149,7 +149,7 @@ def test_the_printed_values_are_not_data_sets():
 def test_an_allowance_counts_only_where_a_note_gives_the_reason(
     printed, right, kind, ours, verdict
 ):
-    row, note = Printed("", "", "", printed, right), Note(kind, "") if kind else None
+    row, note = Printed("", "", "", printed, right), Footnote(kind, "") if kind else None
     assert judge(row, Value(ours, 0.1), note).verdict == verdict
 
 
