@@ -148,10 +148,10 @@ class _LimitSearch:
         """Find the limit between the last point inside and `outer`. None if it lies further."""
         latest, in_a_row = outer, 0
         for _ in range(_STEPS):
-            inner, slope = self._inside[-1], latest.slopes[self._branch.j]
-            if abs(latest.tau - self._cutoff) < (_ROUGH if math.isnan(slope) else _PRECISION):
+            inner = self._inside[-1]
+            if abs(latest.tau - self._cutoff) < (_PRECISION if latest.converged else _ROUGH):
                 return (yield from self._check_root(latest))
-            if self._has_levelled_off():
+            if outer.tau > 1.1 * self._cutoff and self._has_levelled_off():
                 return None
             if self._are_adjacent(inner, outer):
                 return (yield from self._check_jump(outer))
@@ -175,7 +175,7 @@ class _LimitSearch:
         if check.tau < self._cutoff - 2 * _ROUGH:
             self._inside = [check]  # another valley, about which the points so far say nothing
             return None
-        if point.strained or not (point.settled or check.settled):
+        if point.strained or check.tau > self._cutoff + 10 * _ROUGH or not check.settled:
             return self.unproved()
         return Limit(float(point.theta[self._branch.j]), "root", point)
 
@@ -187,21 +187,27 @@ class _LimitSearch:
         if check.tau < self._cutoff:
             self._inside.append(check)
             return None
+        edge = Limit(float(inner.theta[self._branch.j]), "edge", inner)
+        if self._is_a_step(outer):
+            return edge
         # The model may end here, or only the numbers that a computer can hold.
-        overflows, j = (
-            inner.magnitude > _EXTREME or inner.strained or outer.strained,
-            self._branch.j,
-        )
+        overflows = inner.magnitude > _EXTREME or inner.strained or outer.strained
         if overflows or outer.tau == math.inf:
-            points = yield from self._retrace()
-            trend = [(self._progress(point), point.rise) for point in points]
-            if inner.reach[j] < 1e-3 * points[0].reach[j]:
-                overflows = False  # the curve itself becomes a step here
-            elif _levels_off(trend, self._cutoff, wholly=not overflows):
+            trend = [(self._progress(point), point.rise) for point in (yield from self._retrace())]
+            if _levels_off(trend, self._cutoff, wholly=not overflows):
                 return (yield from self._at_the_end())
-        if overflows or not (check.settled or check.tau > 1.5 * self._cutoff):
-            return self.unproved()
-        return Limit(float(inner.theta[j]), "edge", inner)
+        confirmed = inner.converged and (check.settled or check.tau == math.inf)
+        return edge if confirmed and not overflows else self.unproved()
+
+    def _is_a_step(self, outer: Point) -> bool:
+        """Whether the fit grows infinitely sensitive, as when t0 nears the youngest age."""
+        inner, j = self._inside[-1], self._branch.j
+        gap, near = self._where(outer) - self._where(inner), 0.01 * abs(self._where(inner))
+        return inner.converged and any(
+            30 * gap < self._where(inner) - self._where(point) < near
+            and point.reach[j] > 5 * inner.reach[j]
+            for point in self._inside
+        )
 
     def _retrace(self) -> Walk[list[Point]]:
         """Return two points a little before the last one, and that one."""
@@ -330,7 +336,7 @@ def _levels_off(trend: list[tuple[float, float]], cutoff: float, *, wholly: bool
     """
     (x1, y1), (x2, y2), (x3, y3) = trend
     if abs(y3 - y2) < _ROUGH or (y3 < y2 < cutoff**2 and not wholly):
-        return True
+        return y3 + 10 * (y3 - y2) < cutoff**2
     if wholly or not -math.inf < x1 < x2 < x3:
         return False
     before, now = (y2 - y1) / (x2 - x1), (y3 - y2) / (x3 - x2)

@@ -45,6 +45,7 @@ class Point(NamedTuple):
     rise: float
     slopes: Floats  # of τ, along each parameter; NaN unless the fit converged
     reach: Floats  # how far each parameter can move alone before τ² changes by 1
+    converged: bool
     settled: bool  # it converged, or it runs away and its objective has stopped falling
     strained: bool = False  # its numbers are at, or beyond, what a computer can hold
 
@@ -96,7 +97,7 @@ class Profiler:
         """The estimate, as the first point of a walk."""
         theta = self.estimate.theta
         reach = self._reach(self._objective.local(theta[None]).curvature)[0]
-        return Point(theta, 0.0, np.full(len(theta), np.nan), reach, True)
+        return Point(theta, 0.0, np.full(len(theta), np.nan), reach, True, True)
 
     @cached_property
     def scales(self) -> Floats:
@@ -175,7 +176,7 @@ class Profiler:
             undefined |= self._barred(found.theta)
         rise[undefined], slopes[undefined] = np.inf, np.nan
         settled = (converged | stalled) & ~undefined
-        flags = settled.tolist(), (strained | lost).tolist()
+        flags = (converged & settled).tolist(), settled.tolist(), (strained | lost).tolist()
         return list(map(Point, found.theta, rise.tolist(), slopes, reach, *flags))
 
     def _precision(self, theta: Floats, held: Bools, reach: Floats) -> tuple[Bools, Bools]:

@@ -2,10 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.program import Program
@@ -16,6 +17,7 @@ from nlsgrowth.model.problem import Problem, RowProblem
 from nlsgrowth.solve.batch import descend
 from nlsgrowth.solve.fence import Fenced, Test
 from nlsgrowth.solve.projection import Projected
+from nlsgrowth.solve.ridges import WeightedMean
 from nlsgrowth.solve.search import Effort, search
 from nlsgrowth.solve.squares import Squares
 from nlsgrowth.solve.surface import Box, Surface
@@ -32,8 +34,21 @@ def find_starts(problem: Problem, seeds: Sequence[Floats] = (), *, brief: bool =
     found = _own_starts(problem, seeds)
     if not len(found):
         found = _search(problem, seeds, brief=brief)[:_POLISHED]
+        if len(found) and not _is_precise(problem, found[:1])[0]:  # rounding made that optimum
+            found = _search(problem, seeds, brief=brief, allowed=partial(_is_precise, problem))
+            found = found[:_POLISHED]
     continuous = without_poles(problem, found[0]) if len(found) else None
     return found if continuous is None else continuous[None]
+
+
+def _is_precise(problem: Problem, theta: Floats) -> Bools:
+    """Return which curves are computed with enough digits to be fitted."""
+    if not (isinstance(problem, RowProblem) and problem.mean.used.smooth):
+        return np.ones(len(theta), dtype=bool)
+    program = problem.mean.used
+    program = program.at(np.arange(0, program.size, 1 + program.size // _ROWS))
+    with np.errstate(all="ignore"):
+        return ~WeightedMean(program, np.ones(1)).is_rounded(theta, 1e-7 * np.abs(theta))
 
 
 def without_poles(problem: Problem, theta: Floats) -> Floats | None:

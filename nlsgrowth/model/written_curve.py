@@ -71,8 +71,11 @@ class WrittenCurve(GrowthCurve):
     def asymptote_positions(self) -> Ints:
         # Each probe has its own random values, so an asymptote can match only its own parameter.
         limits, positions = self.approach(self._probes)[1], np.full(len(self.members), -1)
+        with np.errstate(all="ignore"):  # a curve that is level already matches its last size too
+            clear = _closing(_raised(self._probed, self._powers(self._probes)))[0]
         for j, values in enumerate(self._probes.T):
-            positions[np.isclose(limits, values[:, None], rtol=1e-8, atol=0).sum(axis=0) > 1] = j
+            matches = np.isclose(limits, values[:, None], rtol=1e-6, atol=0) & clear
+            positions[matches.sum(axis=0) > clear.sum(axis=0) / 2] = j
         return positions
 
     @property

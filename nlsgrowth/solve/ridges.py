@@ -63,7 +63,7 @@ class WeightedMean:
         expected = self.predicted(theta, step[:, None])[:, 0] - before
         miss = np.abs(self.function.values(theta + step) - before - expected).max(axis=1)
         rounding = 1e-9 * np.abs(before).max(axis=1)
-        return np.asarray(miss > 0.5 * np.abs(expected).max(axis=1) + rounding)
+        return np.asarray(miss > 0.1 * np.abs(expected).max(axis=1) + rounding)
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,8 +87,8 @@ class RidgeSolver:
         for first in range(0, len(theta), size):
             rows = np.arange(first, min(first + size, len(theta)))
             for left in range(_ITERATIONS, 0, -1):
-                rows, value, fall = self._step(theta, rows, held, linear)
-                stalled[rows] = fall < 100 * _STALLED * self.dispersion
+                rows, value, fall, walled = self._step(theta, rows, held, linear)
+                stalled[rows] = (fall < 100 * _STALLED * self.dispersion) & ~walled
                 hopeless = value - 3 * left * fall > ceiling
                 rows = rows[(fall > _STALLED * self.dispersion) & ~hopeless]
                 if not rows.size:
@@ -97,8 +97,12 @@ class RidgeSolver:
 
     def _step(
         self, theta: Floats, rows: Ints, held: Bools, linear: Bools
-    ) -> tuple[Ints, Floats, Floats]:
-        """Move some rows of `theta`. Return those where it is defined, their values and falls."""
+    ) -> tuple[Ints, Floats, Floats, Bools]:
+        """Move some rows of `theta`.
+
+        Return those that are defined, their values, how far those fell, and whether even the
+        shortest step led to where the model is undefined.
+        """
         objective = self.objective
         if isinstance(objective, Densities):  # a numerical Hessian loses a narrow ridge
             objective = replace(objective, rough=True)
@@ -106,14 +110,14 @@ class RidgeSolver:
         defined = local.finite()
         rows, local = rows[defined], local.take(defined)
         if not rows.size:
-            return rows, local.value, local.value
+            return rows, local.value, local.value, defined[defined]
         trials = self._trials(theta[rows], local, held[rows], linear[rows], objective.indefinite)
         values = objective.value(trials.reshape(-1, theta.shape[1])).reshape(len(rows), -1)
         values = np.where(np.isfinite(values), values, np.inf)
         best, lowest = values.argmin(axis=1), np.minimum(values.min(axis=1), local.value)
         moved = np.flatnonzero(lowest < local.value)
         theta[rows[moved]] = trials[moved, best[moved]]
-        return rows, lowest, local.value - lowest
+        return rows, lowest, local.value - lowest, np.isinf(values[:, -1])
 
     def _trials(
         self, theta: Floats, local: Local, held: Bools, linear: Bools, indefinite: bool
