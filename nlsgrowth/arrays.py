@@ -1,4 +1,4 @@
-"""The arrays that every layer passes around: their types, and how stacks of them are laid out."""
+"""The arrays that every layer passes around: their types, and how batches of them are laid out."""
 
 from typing import Any, Literal, TypeVar
 
@@ -12,14 +12,14 @@ Bools = NDArray[np.bool_]
 Array = TypeVar("Array", bound=NDArray[Any])
 
 
-def order_for(stack: int, size: int) -> Literal["C", "F"]:
-    """Return the memory order for a stack of vectors: numpy is fast only along a long axis."""
-    return "F" if stack >= 64 and stack > 2 * size else "C"
+def order_for(batch: int, size: int) -> Literal["C", "F"]:
+    """Return the memory order for a batch of vectors: numpy is fast only along a long axis."""
+    return "F" if batch >= 64 and batch > 2 * size else "C"
 
 
-def taken(stack: Array, rows: Ints | Bools | slice) -> Array:
-    """Return some rows of a stack, in the memory order that it has."""
-    if isinstance(rows, slice) or stack.flags.c_contiguous or not stack.flags.f_contiguous:
-        return stack[rows]  # type: ignore[return-value]
+def taken(batch: Array, rows: Ints | Bools | slice) -> Array:
+    """Return some rows of a batch, in the memory order that it has."""
+    if isinstance(rows, slice) or batch.flags.c_contiguous or not batch.flags.f_contiguous:
+        return batch[rows]  # type: ignore[return-value]
     positions = np.flatnonzero(rows) if rows.dtype == bool else rows
-    return stack.T.take(positions, axis=-1).T  # type: ignore[return-value]
+    return batch.T.take(positions, axis=-1).T  # type: ignore[return-value]

@@ -152,12 +152,12 @@ def r_fit(
     if isinstance(problem, LeastSquares):
         model = f"log({left}) ~ log({right})" if problem.logarithmic else f"{left} ~ {right}"
         options = [f"weights = {weights}"] if weights else []
-        if np.isfinite(parameters.box).any():
+        if np.isfinite(parameters.bounds).any():
             options += [
                 'algorithm = "port"',
                 *(
                     f"{n} = {_numbers(x, 15)}"
-                    for n, x in zip(("lower", "upper"), parameters.box, strict=True)
+                    for n, x in zip(("lower", "upper"), parameters.bounds, strict=True)
                 ),
             ]
         fitted = ",\n  ".join([f"{name} <- nls({model}", f"data, start = {starts}", *options])

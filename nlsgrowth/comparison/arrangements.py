@@ -60,8 +60,8 @@ class Arrangements:
     def random(self, rng: np.random.Generator) -> Callable[[range], Ints]:
         def drawn(block: range) -> Ints:
             result = self._unmoved(len(block))
-            for stack in self._stacks:
-                result[:, stack] = rng.permuted(np.tile(stack, (len(block), 1, 1)), axis=2)
+            for batch in self._stacks:
+                result[:, batch] = rng.permuted(np.tile(batch, (len(block), 1, 1)), axis=2)
             return result
 
         return drawn

@@ -18,7 +18,7 @@ from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.growth.request import Request
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.observations import PerRow
-from nlsgrowth.model.parameters import Bounds, Fixed, Start
+from nlsgrowth.model.parameters import BoundsLike, Fixed, Start
 
 _SAME_AGES = 0.9  # of the whole range of ages, that every group must cover
 
@@ -37,8 +37,8 @@ def compare(
     weights: PerRow = None,
     subset: PerRow = None,
     start: Start | None = None,
-    lower: Bounds = None,
-    upper: Bounds = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
     env: Mapping[str, Any] | None = None,
 ) -> Comparison:
     """Test whether groups grow differently, by Kimura's (1980) likelihood ratios.

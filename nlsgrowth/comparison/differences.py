@@ -37,7 +37,7 @@ def of_parameters(
     names, n = [name for name in study.parameters if name not in shared], len(groups.levels)
     at = np.array([known.blocks[name] for name in names])
     lost = np.zeros(len(known.labels), dtype=bool)
-    lost[known.free] = fit.optimum.verdict.inverse.loose()
+    lost[known.free] = fit.optimum.status.inverse.unidentified()
     told = ~(lost[at] | lost[at[:, [base]]])
     values = known.full(fit.theta)[at]
     gaps, errors = values - values[:, [base]], np.full(at.shape, np.nan)
@@ -90,7 +90,7 @@ def _as_steps(
     problem = with_errors(asked, study.request.errors, separate_variance=study.separate_variance)[0]
     problem.spent = int(lost.sum())
     estimate = estimate_from(problem, problem.parameters.start)
-    if fit.optimum.sound and estimate.value < fit.value - 1e-4 * fit.dispersion:
+    if fit.optimum.converged and estimate.value < fit.value - 1e-4 * fit.dispersion:
         warn("A bound holds for the reference group alone here, so these differ from the fit's.")
     return estimate, steps
 

@@ -20,9 +20,9 @@ from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.growth.request import Request
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import Variants, check_count, refit
-from nlsgrowth.model.design import number_rows
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.pools import number_rows
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.comparison_figures import draw_null
 from nlsgrowth.present.progress import tracked
@@ -110,12 +110,12 @@ def randomize(
         else:
             statistics = _by_moving_fish(study, strict, group, n_jobs)
     else:
-        scatter = strict.scatter("randomize")
-        if scatter.residual is None or scatter.response is None:
+        distribution = strict.distribution("randomize")
+        if distribution.residual is None or distribution.response is None:
             raise DataError(
                 "Shuffling residuals needs an objective with residual() and response()."
             )
-        residuals, response = scatter.residual(problem.y), scatter.response
+        residuals, response = distribution.residual(problem.y), distribution.response
         ways = Arrangements(classes, number_rows(group, *row), number_rows(residuals))
         statistics = _by_new_responses(
             strict, free, lambda moves: response(residuals[moves]), n_jobs

@@ -1,7 +1,7 @@
 """What a curve's declaration holds.
 
 Every piece of text is in the formula language. A parameter's `start` may also use the names of
-a `sketch`: a rough Schnute curve through the data.
+a `pilot fit`: a rough Schnute curve through the data.
 """
 
 from collections.abc import Mapping
@@ -96,7 +96,7 @@ def rise(age: str, first: str, last: str, speed: str) -> str:
 
 
 def size_at(age: str) -> str:
-    """Return the sketch's size at an age."""
+    """Return the pilot fit's size at an age."""
     linear = f"young + (old - young)*{rise(age, 'first', 'last', 'speed')}"
     general = schnute(age, "first", "last", "young", "old", "speed", "power")
     return f"ifelse(power == 1, {linear}, {general})"

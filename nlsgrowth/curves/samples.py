@@ -1,4 +1,4 @@
-"""Sizes at age for a stack of samples, pooled by age."""
+"""Sizes at age for a batch of samples, pooled by age."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -8,7 +8,7 @@ import pandas as pd
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.formula.program import Program
-from nlsgrowth.solve.squares import Squares
+from nlsgrowth.solve.squares import SumOfSquares
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,6 @@ class Samples:
         """The sizes on the scale that is fitted."""
         return np.log(self.size) if self.logarithmic else self.size
 
-    def squares(self, program: Program, **inputs: Floats) -> Squares:
-        """Return the surface of a program that gives the mean on the scale that is fitted."""
-        return Squares(program, self.y, np.sqrt(self.weight), self.within, inputs)
+    def squares(self, program: Program, **inputs: Floats) -> SumOfSquares:
+        """Return the objective of a program that gives the mean on the scale that is fitted."""
+        return SumOfSquares(program, self.y, np.sqrt(self.weight), self.within, inputs)

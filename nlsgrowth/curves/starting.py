@@ -1,4 +1,4 @@
-"""A curve's parameters from the data alone: converted from a sketch, or searched for near one."""
+"""A curve's parameters from the data alone: converted from a pilot fit, or searched for."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
@@ -8,44 +8,46 @@ from numpy.typing import ArrayLike
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.curves.curve import Curve, size_at
+from nlsgrowth.curves.pilot import Names, PilotFit, pilot_fits
 from nlsgrowth.curves.samples import Samples
-from nlsgrowth.curves.sketch import Names, Sketch, draw_sketches
 from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.program import Program
+from nlsgrowth.solve.objective import Bounds
 from nlsgrowth.solve.projection import Projected
 from nlsgrowth.solve.search import Effort, search
-from nlsgrowth.solve.squares import Squares
-from nlsgrowth.solve.surface import Box
+from nlsgrowth.solve.squares import SumOfSquares
 
 #: Ages enough to find the right valley.
 MOST_AGES = 300
 _KEPT = 3
 
 
-def find(curve: Curve, samples: Samples, box: Box) -> list[Floats]:
+def find(curve: Curve, samples: Samples, bounds: Bounds) -> list[Floats]:
     """Return, for each sample, the best few vectors of all the curve's parameters.
 
-    `box` has a row for each sample. A parameter whose bounds are equal is held.
+    `bounds` has a row for each sample. A parameter whose bounds are equal is held.
     """
     with np.errstate(all="ignore"):
-        exact, solved = convert_best(curve, samples, box)
+        exact, solved = convert_best(curve, samples, bounds)
         return [
             exact[i : i + 1]
             if solved[i]
-            else _Search(curve, samples.one(i), Box(box.lower[i], box.upper[i])).run(exact[i])
+            else _Search(curve, samples.one(i), Bounds(bounds.lower[i], bounds.upper[i])).run(
+                exact[i]
+            )
             for i in range(len(samples))
         ]
 
 
-def convert_best(curve: Curve, samples: Samples, box: Box) -> tuple[Floats, Bools]:
-    """Return the best curve of the family in this form, and where the form and `box` allow it."""
-    held = _held(curve, box)
+def convert_best(curve: Curve, samples: Samples, bounds: Bounds) -> tuple[Floats, Bools]:
+    """Return the family's best curve in this form, and where the form and `bounds` allow it."""
+    held = _held(curve, bounds)
     if curve.family is None:
-        return np.full(box.lower.shape, np.nan), np.zeros(len(samples), dtype=bool)
-    sketch, lowest = draw_sketches(samples, _power(curve, held))
-    theta = evaluate(curve, sketch._asdict() | held)
+        return np.full(bounds.lower.shape, np.nan), np.zeros(len(samples), dtype=bool)
+    pilot_fit, lowest = pilot_fits(samples, _power(curve, held))
+    theta = evaluate(curve, pilot_fit._asdict() | held)
     columns = dict(zip(curve.parameters, theta.T[:, :, None], strict=True))
     mean = curve.macro.compute(**{curve.variable: samples.age}, **columns)
     misfit = (np.log(mean) if samples.logarithmic else mean) - samples.y
@@ -53,7 +55,7 @@ def convert_best(curve: Curve, samples: Samples, box: Box) -> tuple[Floats, Bool
     same = (samples.weight * misfit**2).sum(axis=1) + samples.within <= lowest * (
         1 + 1e-7
     ) + rounding
-    return theta, same & (box.clip(theta) == theta).all(axis=1) & np.isfinite(theta).all(axis=1)
+    return theta, same & (bounds.clip(theta) == theta).all(axis=1) & np.isfinite(theta).all(axis=1)
 
 
 def evaluate(
@@ -84,7 +86,7 @@ def preferred(curve: Curve, theta: Floats) -> Floats:
     return evaluate(curve, dict(zip(curve.parameters, theta.T, strict=True)), texts)
 
 
-def domain(curve: Curve, given: Mapping[str, Floats]) -> Box:
+def domain(curve: Curve, given: Mapping[str, Floats]) -> Bounds:
     """Return the parameters' own bounds, in a row for each set of `given` values."""
     sides = []
     for side, none in (("lower", "-Inf"), ("upper", "Inf")):
@@ -94,17 +96,17 @@ def domain(curve: Curve, given: Mapping[str, Floats]) -> Box:
             for name, text in texts.items()
         }
         sides.append(evaluate(curve, given, usable))
-    return Box(*sides)
+    return Bounds(*sides)
 
 
-def _held(curve: Curve, box: Box) -> dict[str, Floats]:
-    lower, upper = np.atleast_2d(box.lower).T, np.atleast_2d(box.upper).T
+def _held(curve: Curve, bounds: Bounds) -> dict[str, Floats]:
+    lower, upper = np.atleast_2d(bounds.lower).T, np.atleast_2d(bounds.upper).T
     pairs = zip(curve.parameters, lower, upper, strict=True)
     return {name: low for name, low, high in pairs if (low == high).all()}
 
 
 def _power(curve: Curve, held: Mapping[str, Floats]) -> float | None:
-    """Return the power of the curve's sketch, or None if it is to be estimated."""
+    """Return the power of the curve's pilot fit, or None if it is to be estimated."""
     if not variables(parse_expression(curve.power)).keys() <= held.keys():
         return None
     powers = evaluate(curve, held, {"power": curve.power})
@@ -117,45 +119,46 @@ class _Search:
 
     curve: Curve
     sample: Samples
-    box: Box
+    bounds: Bounds
 
     def run(self, hint: Floats) -> Floats:
-        curve, held = self.curve, _held(self.curve, self.box)
+        curve, held = self.curve, _held(self.curve, self.bounds)
         own = domain(curve, held)
-        box = Box(*(Box(own.lower[0], own.upper[0]).clip(side) for side in self.box))
-        free = self.box.lower < self.box.upper
+        bounds = Bounds(*(Bounds(own.lower[0], own.upper[0]).clip(side) for side in self.bounds))
+        free = self.bounds.lower < self.bounds.upper
         if not free.any():
-            return self.box.lower[None]
-        box = Box(box.lower[free], box.upper[free])
-        surface = self._surface(held)
-        linear = surface.mean.linear
+            return self.bounds.lower[None]
+        bounds = Bounds(bounds.lower[free], bounds.upper[free])
+        objective = self._objective(held)
+        linear = objective.mean.linear
         if len(linear) == free.sum():
-            found = surface.solved(box.clip(np.zeros((1, len(linear)))), linear, box)
+            found = objective.solved(bounds.clip(np.zeros((1, len(linear)))), linear, bounds)
         else:
-            sketch = draw_sketches(self.sample, _power(curve, held))[0]
+            pilot_fit = pilot_fits(self.sample, _power(curve, held))[0]
             if (
-                curve.asymptote and sketch.speed[0] > 0
+                curve.asymptote and pilot_fit.speed[0] > 0
             ):  # a freak with Linf < 0 may fit noise better
                 positive = np.array([name == curve.asymptote for name in curve.parameters])[free]
-                box = Box(
-                    np.where(positive, box.clip(np.zeros(len(positive))), box.lower), box.upper
+                bounds = Bounds(
+                    np.where(positive, bounds.clip(np.zeros(len(positive))), bounds.lower),
+                    bounds.upper,
                 )
             hard = max(1, int(free.sum()) - 2)
             found = search(
-                Projected(surface, linear, box) if linear else surface,
-                lambda rng, n: self._draw(sketch, held, rng, n)[:, free],
-                box,
+                Projected(objective, linear, bounds) if linear else objective,
+                lambda rng, n: self._draw(pilot_fit, held, rng, n)[:, free],
+                bounds,
                 Effort(
                     150 * hard, 12 * hard, rounds=2 * hard, patience=1 + hard // 3, iterations=25
                 ),
-                [box.clip(hint[free])] if np.isfinite(hint).all() else [],
+                [bounds.clip(hint[free])] if np.isfinite(hint).all() else [],
             )[:_KEPT]
-        theta = np.tile(self.box.lower, (len(found), 1))
+        theta = np.tile(self.bounds.lower, (len(found), 1))
         theta[:, free] = found
         tidy = preferred(curve, theta)
-        return np.where((self.box.clip(tidy) == tidy).all(axis=1)[:, None], tidy, theta)
+        return np.where((self.bounds.clip(tidy) == tidy).all(axis=1)[:, None], tidy, theta)
 
-    def _surface(self, held: Mapping[str, Floats]) -> Squares:
+    def _objective(self, held: Mapping[str, Floats]) -> SumOfSquares:
         graph, curve, sample = Graph(), self.curve, self.sample
         mean = mean_term(graph, curve, graph.constant(sample.age), held)
         if sample.logarithmic:  # relative errors are nearly the same, and keep Linf linear
@@ -163,25 +166,25 @@ class _Search:
         return sample.squares(Program(graph, mean, len(curve.parameters) - len(held)))
 
     def _draw(
-        self, sketch: Sketch, held: Mapping[str, Floats], rng: np.random.Generator, n: int
+        self, pilot_fit: PilotFit, held: Mapping[str, Floats], rng: np.random.Generator, n: int
     ) -> Floats:
-        """Return starts from sketches whose rate and ends differ from the best one's."""
+        """Return starts from pilot fits whose rate and ends differ from the best one's."""
         ages, sizes = self.sample.age[0], self.sample.size[0]
-        span, largest = sketch.last - sketch.first, np.abs(sizes).max()
+        span, largest = pilot_fit.last - pilot_fit.first, np.abs(sizes).max()
         anywhere = np.where(rng.random(n) < 0.9, 1, -1) * 10 ** rng.uniform(-1, 1.5, n) / span
-        blur = rng.choice([0.0, 0.4], n)  # a small feature shows only against the best sketch
-        nearby = sketch.speed * np.exp(rng.normal(0, blur))
-        # Many forms cannot shrink, so some sketches grow whatever the data do.
-        young = np.where(rng.random(n) < 0.8, sketch.young, sketch.old * rng.random(n))
-        varied = sketch._replace(
+        blur = rng.choice([0.0, 0.4], n)  # a small feature shows only against the best pilot fit
+        nearby = pilot_fit.speed * np.exp(rng.normal(0, blur))
+        # Many forms cannot shrink, so some pilot fits grow whatever the data do.
+        young = np.where(rng.random(n) < 0.8, pilot_fit.young, pilot_fit.old * rng.random(n))
+        varied = pilot_fit._replace(
             young=young * np.exp(rng.normal(0, blur / 8)),
             speed=np.where(rng.random(n) < 0.6, nearby, anywhere),
         )
         if _power(self.curve, held) is None:
-            powers = sketch.power + rng.normal(0, 0.2, n), rng.uniform(-2, 2, n)
+            powers = pilot_fit.power + rng.normal(0, 0.2, n), rng.uniform(-2, 2, n)
             varied = varied._replace(power=np.where(rng.random(n) < 0.5, *powers))
-        # A drawn age is as likely to be where the sketch misses as to be anywhere.
-        drawn = evaluate(self.curve, {**sketch._asdict(), "at": ages}, {"size": size_at("at")})
+        # A drawn age is as likely to be where the pilot fit misses as to be anywhere.
+        drawn = evaluate(self.curve, {**pilot_fit._asdict(), "at": ages}, {"size": size_at("at")})
         interest = np.nan_to_num((drawn[:, 0] / largest - sizes / largest) ** 2, posinf=0.0)
         interest += interest.mean() + 1e-300
         fresh: dict[str, Callable[[], Floats]] = {

@@ -16,7 +16,7 @@ from nlsgrowth.model.starts import find_starts, without_poles
 from nlsgrowth.model.written_curve import WrittenCurve
 from nlsgrowth.solve import spikes
 from nlsgrowth.solve.single import Control, Optimum, minimize
-from nlsgrowth.solve.squares import Squares
+from nlsgrowth.solve.squares import SumOfSquares
 
 # Steps after which a descent that is chasing an asymptote is stopped: where a brief search will
 # do better, and where it will not.
@@ -34,10 +34,10 @@ class Descents:
 
     def near(self, start: Floats) -> Optimum:
         """Return the optimum that belongs to `start`, which a long step may have leapt over."""
-        surface, box = self.problem.surface, self.problem.parameters.box
-        found = self._descend(start, _SOON if isinstance(surface, Squares) else _LATE)
+        objective, bounds = self.problem.objective, self.problem.parameters.bounds
+        found = self._descend(start, _SOON if isinstance(objective, SumOfSquares) else _LATE)
         if found.spike:
-            others = map(self._descend, spikes.nearby_optima(surface, start, box)[:3])
+            others = map(self._descend, spikes.nearby_optima(objective, start, bounds)[:3])
             return next((other for other in others if self._rivals(other, found)), found)
         return found
 
@@ -45,26 +45,26 @@ class Descents:
         """Return the best of the points `tried` and those that a search for starts leads to."""
         tried, seeds = list(tried), [*starts, *(point.theta for point in tried if not point.spike)]
         if self._curve is not None:
-            if isinstance(self.problem.surface, Squares) or not tried:
+            if isinstance(self.problem.objective, SumOfSquares) or not tried:
                 tried += map(self._descend, find_starts(self.problem, seeds, brief=True)[:1])
-            if tried and self._is_endless((best := self._best(tried)).theta, best.sound):
+            if tried and self._lacks_asymptote((best := self._best(tried)).theta, best.converged):
                 return best
         # Most of a long search would be spent in climbing spikes.
         for start in find_starts(self.problem, seeds, brief=any(point.spike for point in tried)):
             tried.append(self._descend(start))
-            if self._best(tried).sound:
+            if self._best(tried).converged:
                 break
         return self._best(tried) if tried else None
 
     def continuous(self, point: Optimum) -> Optimum:
         """Return the point or, if its curve has a pole, any optimum that is to be preferred."""
         start = without_poles(self.problem, point.theta)
-        return other if start is not None and (other := self._descend(start)).sound else point
+        return other if start is not None and (other := self._descend(start)).converged else point
 
     def _descend(self, start: Floats, patience: int = _LATE) -> Optimum:
-        surface, parameters = self.problem.surface, self.problem.parameters
-        box, names, steps = parameters.box, lmfit_names(parameters.names), count(1)
-        may_spike = not (isinstance(surface, Squares) or surface.blocked)
+        objective, parameters = self.problem.objective, self.problem.parameters
+        bounds, names, steps = parameters.bounds, lmfit_names(parameters.names), count(1)
+        may_spike = not (isinstance(objective, SumOfSquares) or objective.blocked)
 
         def watch(value: float, theta: Floats) -> None:
             if self.control.watch:
@@ -73,16 +73,18 @@ class Descents:
             if step % patience == 0 and self._is_chasing(theta):
                 raise _RanAwayError(theta.copy(), step)
             due = may_spike and step % 10 == 0
-            if due and spikes.spike_at(surface, theta, value, start, box, stopped=False):
+            if due and spikes.spike_at(objective, theta, value, start, bounds, stopped=False):
                 raise _RanAwayError(theta.copy(), step)
 
         try:
-            found = minimize(surface, start, box, names, replace(self.control, watch=watch))
+            found = minimize(objective, start, bounds, names, replace(self.control, watch=watch))
         except _RanAwayError as stop:
             theta, step = stop.args
-            found = minimize(surface, theta, box, names, replace(self.control, max_iterations=0))
+            found = minimize(
+                objective, theta, bounds, names, replace(self.control, max_iterations=0)
+            )
             found = replace(found, iterations=step)
-        return spikes.marked(surface, found, start, box) if may_spike else found
+        return spikes.marked(objective, found, start, bounds) if may_spike else found
 
     def _best(self, tried: Sequence[Optimum]) -> Optimum:
         """Return the lowest point, or a sound one as good as it. A spike yields to any rival."""
@@ -90,18 +92,22 @@ class Descents:
             tried = [point for point in tried if self._rivals(point, false)] or [false]
         lowest = min(tried, key=lambda point: point.value)
         slack = 1e-7 * abs(lowest.value)
-        return next((p for p in tried if p.sound and p.value <= lowest.value + slack), lowest)
+        return next((p for p in tried if p.converged and p.value <= lowest.value + slack), lowest)
 
     def _rivals(self, point: Optimum, false: Optimum) -> bool:
         parameters = self.problem.parameters
-        return spikes.rivals(self.problem.surface, point, false, parameters.probe, parameters.box)
+        return spikes.rivals(
+            self.problem.objective, point, false, parameters.probe, parameters.bounds
+        )
 
     def _is_chasing(self, theta: Floats) -> bool:
-        return self._curve is not None and self._is_endless(theta, sound=False)
+        return self._curve is not None and self._lacks_asymptote(theta, converged=False)
 
-    def _is_endless(self, theta: Floats, sound: bool) -> bool:
+    def _lacks_asymptote(self, theta: Floats, converged: bool) -> bool:
         assert self._curve is not None
-        return bool(asymptotes_at(self._curve, theta).endless(theta[None], np.array([sound])).any())
+        return bool(
+            asymptotes_at(self._curve, theta).infinite(theta[None], np.array([converged])).any()
+        )
 
     @cached_property
     def _curve(self) -> WrittenCurve | None:

@@ -9,10 +9,10 @@ from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.model.asymptotes import Asymptotes
 from nlsgrowth.model.curve_call import CurveCall
-from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.growth_curve import GrowthCurve
 from nlsgrowth.model.notes import Note
+from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.model.problem import Problem, RowProblem
 from nlsgrowth.model.written_curve import WrittenCurve, log_base
 
@@ -38,23 +38,23 @@ def judge_asymptotes(estimate: Estimate, *, of_fish: bool) -> tuple[Estimate, li
     A distant asymptote is noted only where the data are `of_fish`: R's `nls` is silent on it.
     """
     problem, optimum = estimate.problem, estimate.optimum
-    if optimum.spike or (optimum.sound and not of_fish and _has_slowed(estimate)):
+    if optimum.spike or (optimum.converged and not of_fish and _has_slowed(estimate)):
         return estimate, [], False
     if (curve := growth_curve(problem)) is None:
         return estimate, [], False
     asymptotes = asymptotes_at(curve, estimate.theta)
-    endless, notes = asymptotes.notes(estimate)
+    infinite, notes = asymptotes.notes(estimate)
     if not of_fish:
         notes = [note for note in notes if note.code == "no_asymptote"]
-    if not endless.any():
+    if not infinite.any():
         return estimate, notes, False
-    problem.endless = asymptotes
-    if optimum.sound:
+    problem.infinite = asymptotes
+    if optimum.converged:
         return estimate, notes, True
-    running = np.flatnonzero(curve.parameters_of(endless)).tolist()
-    inverse = optimum.verdict.inverse._replace(unsettled=tuple(running))
-    optimum = replace(optimum, verdict=optimum.verdict._replace(inverse=inverse))
-    return Estimate(problem, optimum), notes, set(optimum.verdict.confounded) <= set(running)
+    running = np.flatnonzero(curve.parameters_of(infinite)).tolist()
+    inverse = optimum.status.inverse._replace(unsettled=tuple(running))
+    optimum = replace(optimum, status=optimum.status._replace(inverse=inverse))
+    return Estimate(problem, optimum), notes, set(optimum.status.confounded) <= set(running)
 
 
 def _has_slowed(estimate: Estimate) -> bool:
@@ -62,7 +62,7 @@ def _has_slowed(estimate: Estimate) -> bool:
     if not isinstance(problem := estimate.problem, RowProblem):
         return True
     mean, names = problem.mean, variables(problem.mean.formula.right)
-    columns = [x for name, x in mean.site.scope.columns.items() if name in names]
+    columns = [x for name, x in mean.model_frame.scope.columns.items() if name in names]
     numeric = [mean.data.of_used(x.astype(float)) for x in columns if not isinstance(x, Factor)]
     if len(numeric) != 1:
         return False

@@ -163,7 +163,7 @@ class Fit(FittedModel):
 
     def glance(self) -> pd.DataFrame:
         """Return broom's one-row summary of the fit."""
-        return reports.glance(self, self._estimate.optimum.verdict.offset)
+        return reports.glance(self, self._estimate.optimum.status.offset)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results ready for strict JSON, with None for NaN and infinity."""
@@ -294,7 +294,7 @@ class Fit(FittedModel):
         """Return `n` new responses for each row of positive weight, as `sim_1`, `sim_2`, ..."""
         check_count("n", n)
         data = self._estimate.rows("simulate").data
-        draws: Floats = self._estimate.scatter("simulate").draw(generator(seed), n)
+        draws: Floats = self._estimate.distribution("simulate").draw(generator(seed), n)
         names = [f"sim_{i}" for i in np.arange(1, n + 1)]
         return pd.DataFrame(draws.T, index=data.index[data.used], columns=names)
 

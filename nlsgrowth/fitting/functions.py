@@ -19,7 +19,7 @@ from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import BareLikelihood
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import (
-    Bounds,
+    BoundsLike,
     Fixed,
     Parameters,
     Start,
@@ -36,8 +36,8 @@ def nls(
     *,
     weights: PerRow = None,
     subset: PerRow = None,
-    lower: Bounds = None,
-    upper: Bounds = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
     fixed: Fixed = None,
     algorithm: str = "default",
     control: Mapping[str, Any] | None = None,
@@ -61,7 +61,7 @@ def nls(
     subset : str or boolean array, optional
         The rows to use, such as ``'sex == "male"'``.
     lower, upper : number, sequence or mapping, optional
-        Bounds, in `start`'s order or by name. They work with every algorithm.
+        BoundsLike, in `start`'s order or by name. They work with every algorithm.
     fixed : mapping or sequence of names, optional
         Parameters to hold at given values, or at their starts. They are not in `coef`.
     algorithm : {"default", "port", "plinear"}
@@ -113,8 +113,8 @@ def fit_likelihood(
     objective: Errors,
     weights: PerRow = None,
     subset: PerRow = None,
-    lower: Bounds = None,
-    upper: Bounds = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
     fixed: Fixed = None,
     control: Mapping[str, Any] | None = None,
     env: Mapping[str, Any] | None = None,
@@ -162,8 +162,8 @@ def mle(
     nll: Callable[..., float],
     start: Start,
     *,
-    lower: Bounds = None,
-    upper: Bounds = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
     fixed: Fixed = None,
     nobs: int | None = None,
     control: Mapping[str, Any] | None = None,
@@ -212,8 +212,8 @@ def specify(
     start: Start | None,
     weights: PerRow,
     subset: PerRow,
-    lower: Bounds,
-    upper: Bounds,
+    lower: BoundsLike,
+    upper: BoundsLike,
     fixed: Fixed,
     env: Mapping[str, Any] | None,
 ) -> Specification:

@@ -161,7 +161,7 @@ class _Refits:
         estimate, centre = self._estimate, self._estimate.theta[held]
         if estimate.survey:
             return self._wald(held, values)
-        if estimate.is_exact or (estimate.endless()[held] & (centre < 0)).any():
+        if estimate.is_exact or (estimate.infinite()[held] & (centre < 0)).any():
             # There is no profile, or its limits lie beyond infinity. A flat one claims none.
             return estimate.theta, estimate.value
         if not np.array_equal(held, self._held):
@@ -172,7 +172,7 @@ class _Refits:
             ridge = self._refit(1e-6 * centre).rise
         point = self._refit(values)
         rise = max(point.rise, ridge if math.isfinite(ridge) else 0.0, 0.0)
-        if not estimate.optimum.sound or estimate.endless().any():
+        if not estimate.optimum.converged or estimate.infinite().any():
             # lmfit gives up where a profile is flat, as it is for long about a runaway estimate.
             # A tilt too slight to move a limit keeps it going.
             moved = np.abs(values - centre).max(initial=0) / np.abs(centre).max(initial=1e-300)

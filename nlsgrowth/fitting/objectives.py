@@ -19,7 +19,7 @@ from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of, check_objective
 from nlsgrowth.model.observations import Observations
-from nlsgrowth.model.parameters import Bounds, Parameters
+from nlsgrowth.model.parameters import BoundsLike, Parameters
 from nlsgrowth.model.starts import best_first
 from nlsgrowth.solve.single import Control
 
@@ -89,7 +89,7 @@ def likelihood(asked: Specification, objective: Objective) -> tuple[Likelihood, 
         declared[0],
     )
     problem = Likelihood(Mean(asked.formula, data, parameters), objective, given)
-    candidates = parameters.box.clip(np.nan_to_num(guesses[:, parameters.free], nan=1.0))
+    candidates = parameters.bounds.clip(np.nan_to_num(guesses[:, parameters.free], nan=1.0))
     refined = [*best_first(problem, candidates), candidates[0]][0]
     as_given = np.where(np.isnan(parameters.start), refined, parameters.start)
     if np.isnan(parameters.start).all():
@@ -129,7 +129,7 @@ def _pilot(asked: Specification, data: Observations, parameters: Parameters, lis
     """Return the mean with only the formula's parameters free."""
     known = {*parameters.blocks, *parameters.labels}
 
-    def own_part(bounds: Bounds) -> Bounds:
+    def own_part(bounds: BoundsLike) -> BoundsLike:
         if not isinstance(bounds, Mapping):
             return bounds
         return {name: bound for name, bound in bounds.items() if name in known}

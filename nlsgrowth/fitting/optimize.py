@@ -35,7 +35,7 @@ def optimize(
             failure = failure or f"At the start ({parameters.describe(start)}), {undefined}."
             continue
         found = descents.near(start)
-        if found.sound or _cut_short(found, control):
+        if found.converged or _cut_short(found, control):
             unstarted = np.isnan(parameters.start).all()
             return descents.continuous(found) if unstarted else found, failure if given else None
         tried.append(found)
@@ -60,7 +60,7 @@ def solve(
     estimate, trouble, remarks = conclude(Estimate(problem, optimum), options.control)
     if trouble and not (options.warn_only or optimum.spike):
         raise ConvergenceError(trouble[0].message)
-    if failure and optimum.sound:
+    if failure and optimum.converged:
         warn(f"{failure} This fit comes from a search for other starts.")
     return estimate, [*trouble, *remarks, *routine_notes(estimate)]
 
@@ -72,7 +72,7 @@ def conclude(
 
     Growth that never slows explains why there is no proper optimum, and so is no failure.
     """
-    if _cut_short(estimate.optimum, control) and not estimate.optimum.sound:
+    if _cut_short(estimate.optimum, control) and not estimate.optimum.converged:
         return estimate, diagnose(estimate, control), []
     estimate, remarks, explained = judge_asymptotes(estimate, of_fish=of_fish)
     return estimate, [] if explained else diagnose(estimate, control), remarks
@@ -81,7 +81,7 @@ def conclude(
 def diagnose(estimate: Estimate, control: Control) -> list[Note]:
     """Return the notes on a point that is not a proper optimum."""
     optimum, names = estimate.optimum, estimate.names
-    confounded = [names[j] for j in optimum.verdict.confounded]
+    confounded = [names[j] for j in optimum.status.confounded]
     reached = estimate.problem.parameters.describe(optimum.theta)
     if optimum.spike:
         message = (
@@ -92,7 +92,7 @@ def diagnose(estimate: Estimate, control: Control) -> list[Note]:
         )
         return [Note("degenerate", message)]
     notes = []
-    # The curvature says little at a point where the caller has cut the descent short.
+    # The Hessian says little at a point where the caller has cut the descent short.
     if confounded and (optimum.stationary or not _cut_short(optimum, control)):
         cause = (
             f"The data cannot tell {listing(confounded)} apart: a change in one is undone by"
@@ -104,22 +104,22 @@ def diagnose(estimate: Estimate, control: Control) -> list[Note]:
         notes.append(Note("not_identified", f"{cause} (The fit stopped at {reached}.)"))
     if not optimum.stationary:
         with np.errstate(invalid="ignore"):
-            loose = np.flatnonzero(~(estimate.se < 30 * np.abs(optimum.theta)))
+            unidentified = np.flatnonzero(~(estimate.se < 30 * np.abs(optimum.theta)))
         if optimum.iterations >= control.max_iterations and (
-            control.max_iterations < Control().max_iterations or not loose.size
+            control.max_iterations < Control().max_iterations or not unidentified.size
         ):
             cause = (
                 f"it reached the limit of {count(control.max_iterations, 'iteration')} (maxiter)"
             )
-        elif loose.size:
+        elif unidentified.size:
             cause = (
-                f"it keeps improving toward extremes of {listing(names[j] for j in loose)}, so the"
-                " data seem to have no finite optimum. Bound or fix a parameter, or choose"
+                f"it keeps improving toward extremes of {listing(names[j] for j in unidentified)},"
+                " so the data seem to have no finite optimum. Bound or fix a parameter, or choose"
                 " another model"
             )
         else:
             cause = (
-                f"no step improves it, yet its relative offset is {optimum.verdict.offset:.2g}."
+                f"no step improves it, yet its relative offset is {optimum.status.offset:.2g}."
                 " The best fit may lie where the model stops being defined; if so, set a bound"
             )
         notes.append(
@@ -131,14 +131,14 @@ def diagnose(estimate: Estimate, control: Control) -> list[Note]:
 def routine_notes(estimate: Estimate) -> list[Note]:
     """Return the notes on bounds, on poles and on dropped rows."""
     problem, notes = estimate.problem, []
-    box = problem.parameters.box
-    bounds = [
+    bounds = problem.parameters.bounds
+    touched = [
         f"{name} is at its {'lower' if value <= lower else 'upper'} bound ({value:g})"
-        for name, value, lower, upper in zip(estimate.names, estimate.theta, *box, strict=True)
+        for name, value, lower, upper in zip(estimate.names, estimate.theta, *bounds, strict=True)
         if value <= lower or value >= upper
     ]
-    if bounds:
-        message = f"{listing(bounds)}, so standard errors and p-values are only a rough guide."
+    if touched:
+        message = f"{listing(touched)}, so standard errors and p-values are only a rough guide."
         notes.append(Note("at_bound", message))
     if not isinstance(problem, RowProblem):
         return notes

@@ -41,5 +41,5 @@ def linear_start(problem: LeastSquares, coefficients: Sequence[str]) -> list[Flo
         return []
     chosen = np.flatnonzero(linear).tolist()
     with np.errstate(all="ignore"):
-        solved = problem.resampled().solved(parameters.probe[None], chosen, parameters.box)[0]
+        solved = problem.resampled().solved(parameters.probe[None], chosen, parameters.bounds)[0]
     return [np.where(np.isnan(solved), parameters.probe, solved)]

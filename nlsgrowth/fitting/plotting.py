@@ -56,7 +56,7 @@ def series_of(
         check_choice("x", x, numeric)
     elif numeric:
         x = max(numeric, key=lambda name: frame[name].nunique())
-    y, fitted = problem.y, data.of_used(problem.mean.site.mean(estimate.theta))
+    y, fitted = problem.y, data.of_used(problem.mean.model_frame.mean(estimate.theta))
     across = frame[x].to_numpy(dtype=float) if x else np.arange(1.0, len(y) + 1)
     if formula.left is None:  # the right side is the residual: there is no curve to draw
         series = [Series("", across, fitted, np.array([across.min(), across.max()]), np.zeros(2))]

@@ -59,7 +59,7 @@ def summary(
         blocks += ["", f"Log-likelihood: {format_number(estimate.loglik)} with {size}"]
     blocks += map(paragraph, remarks)
     outcome = "converged in" if optimum.stationary else "did not converge in"
-    offset = f"relative offset {optimum.verdict.offset:.1g}"
+    offset = f"relative offset {optimum.status.offset:.1g}"
     blocks += [
         "",
         f"{optimum.method} {outcome} {count(optimum.iterations, 'iteration')} ({offset})",
@@ -76,15 +76,15 @@ def note_lines(notes: Iterable[Note]) -> list[str]:
 def describe_errors(estimate: Estimate) -> list[str]:
     """Return a line on the scatter, unless it is the formula's own or the caller's."""
     problem = estimate.problem
-    if isinstance(problem, Likelihood) and isinstance(problem.objective, Selected):
-        return [f"Errors: {problem.objective.title}. The curve is the whole population's."]
+    if isinstance(problem, Likelihood) and isinstance(problem.error_model, Selected):
+        return [f"Errors: {problem.error_model.title}. The curve is the whole population's."]
     if isinstance(problem, RowProblem) and problem.logarithmic:
         return [
             "Errors: lognormal, with their SD on the log scale. The curve is the median;"
             ' predict(kind="mean") gives the mean.'
         ]
-    if isinstance(problem, Likelihood) and isinstance(problem.objective, WrittenObjective):
-        return [f"Errors: {problem.objective.title}."]
+    if isinstance(problem, Likelihood) and isinstance(problem.error_model, WrittenObjective):
+        return [f"Errors: {problem.error_model.title}."]
     return []
 
 

@@ -51,7 +51,7 @@ def best_estimate(
         if smaller.value < optimum.value - 1e-9 * abs(optimum.value):
             start = parameters.filled_from(smaller.problem.parameters, smaller.theta)
             optimum = estimate_from(problem, start).optimum
-    if failure and optimum.sound:
+    if failure and optimum.converged:
         warn(f"{failure} This fit comes from a search for other starts.")
     return Estimate(problem, optimum)
 
@@ -60,4 +60,4 @@ def estimate_from(problem: Problem, start: Floats) -> Estimate:
     """Return where a descent from `start` ends, with no search for others."""
     parameters = problem.parameters
     names = lmfit_names(parameters.names)
-    return Estimate(problem, minimize(problem.surface, start, parameters.box, names, CONTROL))
+    return Estimate(problem, minimize(problem.objective, start, parameters.bounds, names, CONTROL))

@@ -18,7 +18,7 @@ from nlsgrowth.formula.scope import Scope
 from nlsgrowth.model.columns import Source
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.observations import Observations, PerRow, observe
-from nlsgrowth.model.parameters import Bounds, Fixed, Parameters, with_fixed
+from nlsgrowth.model.parameters import BoundsLike, Fixed, Parameters, with_fixed
 
 
 @dataclass(frozen=True)
@@ -30,8 +30,8 @@ class Specification:
     start: Mapping[str, Any] | None = None
     weights: PerRow = None
     subset: PerRow = None
-    lower: Bounds = None
-    upper: Bounds = None
+    lower: BoundsLike = None
+    upper: BoundsLike = None
     fixed: Fixed = None
     #: Parameters that the caller need not start, and that sequences of bounds do not cover.
     implied: Sequence[str] = ()

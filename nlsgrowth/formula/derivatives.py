@@ -31,7 +31,7 @@ class _Rules:
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self._zero, self._one = graph.constant(0.0), graph.constant(1.0)
-        self._slopes: dict[tuple[int, int], int] = {}
+        self._partials: dict[tuple[int, int], int] = {}
 
     def derivative(self, order: list[int], output: int, bundle: Sequence[int]) -> int:
         known: dict[int, _Product] = {}
@@ -65,16 +65,16 @@ class _Rules:
         return total
 
     def _slope(self, term: int, place: int) -> int:
-        if (term, place) not in self._slopes:
+        if (term, place) not in self._partials:
             operation, arguments, size, _, payload = self._graph[term]
             if operation in PRIMITIVES:
                 names = {"f": term, **dict(zip("xyz", arguments, strict=False))}
-                rule = parse_expression(PRIMITIVES[operation].slopes[place])
+                rule = parse_expression(PRIMITIVES[operation].derivatives[place])
                 slope = expand(self._graph, rule, names)
             else:
                 slope = self._graph.combine(operation, arguments, size, Partial(payload, place))
-            self._slopes[term, place] = slope
-        return self._slopes[term, place]
+            self._partials[term, place] = slope
+        return self._partials[term, place]
 
     def _structural(self, term: int, known: dict[int, _Product], bundle: Sequence[int]) -> int:
         graph = self._graph

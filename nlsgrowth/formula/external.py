@@ -40,7 +40,7 @@ class Argument(NamedTuple):
 
 @dataclass(frozen=True)
 class FormulaFunction:
-    """A function from `env`, called once for each parameter vector of a stack."""
+    """A function from `env`, called once for each parameter vector of a batch."""
 
     function: Portable
     arguments: tuple[Argument, ...]
@@ -51,7 +51,7 @@ class FormulaFunction:
         result = np.full((max(map(len, stacks)), self.size), np.nan)
         for row in range(len(result)):
             try:
-                value = self.once([stack[row % len(stack)] for stack in stacks])
+                value = self.once([batch[row % len(batch)] for batch in stacks])
             except DOMAIN_ERRORS:
                 continue
             if value.size != self.size:
@@ -88,7 +88,7 @@ class Slope:
     function: Callable[..., Floats]
 
     def __call__(self, *stacks: Floats) -> Floats:
-        arrays = [np.atleast_2d(stack) for stack in stacks]
+        arrays = [np.atleast_2d(batch) for batch in stacks]
         points, directions = arrays[: len(arrays) // 2], arrays[len(arrays) // 2 :]
 
         def moved(step: Floats) -> Floats:
@@ -131,7 +131,7 @@ class Partial:
 
 
 def _first_step(points: Sequence[Floats], directions: Sequence[Floats]) -> Floats:
-    """Return the step, for each row of the stack, that changes no argument by much."""
+    """Return the step, for each row of the batch, that changes no argument by much."""
     reach = np.full((max(map(len, [*points, *directions])), 1), np.inf)
     for point, direction in zip(points, directions, strict=True):
         ratio = _largest(np.where(direction != 0, point, 0.0)) / _largest(direction)

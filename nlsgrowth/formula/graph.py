@@ -2,7 +2,7 @@
 
 A term's value is a vector of `size` numbers. Terms that involve no parameter are computed as
 they are added, so the data's share of a formula is done once. The others are computed by a
-`Program`, for a stack of parameter vectors: their arrays have one row for each.
+`Program`, for a batch of parameter vectors: their arrays have one row for each.
 """
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
@@ -28,8 +28,8 @@ def _take(index: Ints, x: Floats) -> Floats:
 
 
 def _concatenate(_: None, *parts: Floats) -> Floats:
-    stack = max(part.shape[:-1] for part in parts)
-    return np.concatenate([np.broadcast_to(x, (*stack, x.shape[-1])) for x in parts], axis=-1)
+    batch = max(part.shape[:-1] for part in parts)
+    return np.concatenate([np.broadcast_to(x, (*batch, x.shape[-1])) for x in parts], axis=-1)
 
 
 def _at_largest(_: None, key: Floats, x: Floats) -> Floats:

@@ -14,10 +14,10 @@ from nlsgrowth.formula.quotients import exp_moment, log_moment
 
 
 class Primitive(NamedTuple):
-    """`slopes` are the derivatives by the arguments `x`, `y` and `z`; `f` is the value."""
+    """`derivatives` are the derivatives by the arguments `x`, `y` and `z`; `f` is the value."""
 
     compute: Callable[..., Any]
-    slopes: tuple[str, ...]
+    derivatives: tuple[str, ...]
     smooth: bool = True
 
 

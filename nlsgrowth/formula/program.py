@@ -1,4 +1,4 @@
-"""Values and derivatives of a term, for a stack of parameter vectors."""
+"""Values and derivatives of a term, for a batch of parameter vectors."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property, partial
@@ -30,28 +30,28 @@ class Program:
         return Program, (self.graph, self.output, self.n_parameters)
 
     def values(self, theta: Floats, **inputs: Floats) -> Floats:
-        """Return the values, with shape (stack, size)."""
-        return self._stacked(self._value_tape.run(theta, inputs, self.size)[0], len(theta))
+        """Return the values, with shape (batch, size)."""
+        return self._batched(self._value_tape.run(theta, inputs, self.size)[0], len(theta))
 
     def jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]:
-        """Return the values, and their derivatives with shape (stack, parameters, size)."""
-        values, slopes = self.slopes(theta, **inputs)
+        """Return the values, and their derivatives with shape (batch, parameters, size)."""
+        values, jacobian = self.compressed_jacobian(theta, **inputs)
         if self.sparsity is None:
-            return values, slopes
+            return values, jacobian
         full = np.zeros((len(theta), self.n_parameters + 1, self.size))
-        full[:, self.sparsity.columns, np.arange(self.size)] = slopes
+        full[:, self.sparsity.columns, np.arange(self.size)] = jacobian
         return values, full[:, :-1]
 
-    def slopes(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]:
+    def compressed_jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]:
         """Return what `jacobian` does, but with a line for each bundle if there is `sparsity`."""
-        values, slopes = self._run(self._slope_tape, theta, inputs)
-        if not np.isfinite(slopes).all():
-            again = np.isfinite(values) & ~np.isfinite(slopes).all(axis=1)
+        values, jacobian = self._run(self._jacobian_tape, theta, inputs)
+        if not np.isfinite(jacobian).all():
+            again = np.isfinite(values) & ~np.isfinite(jacobian).all(axis=1)
             rows = np.flatnonzero(again.any(axis=1))
             if rows.size:
                 chosen = {name: x[rows] if len(x) > 1 else x for name, x in inputs.items()}
-                slopes[rows] = self._run(self._careful_tape, theta[rows], chosen)[1]
-        return values, slopes
+                jacobian[rows] = self._run(self._careful_tape, theta[rows], chosen)[1]
+        return values, jacobian
 
     @cached_property
     def sparsity(self) -> Sparsity | None:
@@ -59,7 +59,7 @@ class Program:
 
     @property
     def columns(self) -> Ints | None:
-        """Which parameter each entry of `slopes` belongs to, if they are bundled."""
+        """Which parameter each entry of `jacobian` belongs to, if they are bundled."""
         return None if self.sparsity is None else self.sparsity.columns
 
     def tied(self) -> tuple["Program", Ints]:
@@ -111,11 +111,11 @@ class Program:
         """Return those of `candidates` in which the value is jointly linear, first come first."""
         if self.sparsity is not None:  # solving for so many would undo the saving
             return []
-        graph, slopes = self._derivatives
+        graph, jacobian = self._derivatives
         chosen, mask = [], 0
         for position in candidates:
             trial = mask | 1 << position
-            if not (graph[slopes[position]].parameters & trial or self._in_step >> position & 1):
+            if not (graph[jacobian[position]].parameters & trial or self._in_step >> position & 1):
                 chosen.append(position)
                 mask = trial
         return chosen
@@ -128,8 +128,8 @@ class Program:
         used = self.graph[self.output].parameters
         if self.sparsity is None:
             return self.linear_parameters(j for j in candidates if used >> j & 1)
-        graph, slopes = self._derivatives
-        for bundle, slope in zip(self.sparsity.bundles, slopes, strict=True):
+        graph, jacobian = self._derivatives
+        for bundle, slope in zip(self.sparsity.bundles, jacobian, strict=True):
             mask = sum(1 << position for position in bundle)
             if used & mask and not (graph[slope].parameters | self._in_step) & mask:
                 return sorted(set(bundle).intersection(candidates))
@@ -202,9 +202,9 @@ class Program:
         mask = 0
         for term in map(self.graph.__getitem__, self.graph.needed_for([self.output])):
             if term.operation in PRIMITIVES:
-                slopes = PRIMITIVES[term.operation].slopes
-                for argument, slope in zip(term.arguments, slopes, strict=True):
-                    mask |= self.graph[argument].parameters if slope == "0" else 0
+                rules = PRIMITIVES[term.operation].derivatives
+                for argument, rule in zip(term.arguments, rules, strict=True):
+                    mask |= self.graph[argument].parameters if rule == "0" else 0
         return mask
 
     @cached_property
@@ -220,27 +220,27 @@ class Program:
         return _Tape(self.graph, [self.output])
 
     @cached_property
-    def _slope_tape(self) -> "_Tape":
-        graph, slopes = self._derivatives
-        return _Tape(graph, [self.output, *slopes])
+    def _jacobian_tape(self) -> "_Tape":
+        graph, jacobian = self._derivatives
+        return _Tape(graph, [self.output, *jacobian])
 
     @cached_property
     def _careful_tape(self) -> "_Tape":
-        graph, slopes = self._derivatives
-        return _Tape(graph, [self.output, *slopes], careful=True)
+        graph, jacobian = self._derivatives
+        return _Tape(graph, [self.output, *jacobian], careful=True)
 
     def _run(
         self, tape: "_Tape", theta: Floats, inputs: Mapping[str, Floats]
     ) -> tuple[Floats, Floats]:
         values, *columns = tape.run(theta, inputs, self.size)
         shape = len(theta), len(columns), self.size
-        slopes = np.empty(shape, order=order_for(len(theta), self.size))
+        jacobian = np.empty(shape, order=order_for(len(theta), self.size))
         for position, column in enumerate(columns):
-            slopes[:, position] = column
-        return self._stacked(values, len(theta)), slopes
+            jacobian[:, position] = column
+        return self._batched(values, len(theta)), jacobian
 
-    def _stacked(self, values: Floats, stack: int) -> Floats:
-        shape = (stack, self.size)
+    def _batched(self, values: Floats, batch: int) -> Floats:
+        shape = (batch, self.size)
         return values if values.shape == shape else np.broadcast_to(values, shape)
 
 
@@ -272,14 +272,14 @@ class _Tape:
             self._steps.append((slot, function, sources))
 
     @cached_property
-    def _steps_down_the_stack(self) -> list[tuple[int, Callable[..., Floats], list[int]]]:
+    def _steps_across_the_batch(self) -> list[tuple[int, Callable[..., Floats], list[int]]]:
         return [
             (slot, partial(step, order="F") if isinstance(step, np.ufunc) else step, sources)
             for slot, step, sources in self._steps
         ]
 
     def run(self, theta: Floats, inputs: Mapping[str, Floats], size: int) -> list[Floats]:
-        steps = self._steps if order_for(len(theta), size) == "C" else self._steps_down_the_stack
+        steps = self._steps if order_for(len(theta), size) == "C" else self._steps_across_the_batch
         slots = self._constants.copy()
         slots[0], slots[1] = theta, inputs
         with np.errstate(all="ignore"):

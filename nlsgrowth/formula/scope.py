@@ -75,7 +75,7 @@ class Scope:
         return sum(p >= 0 for slots in self.parameters.values() for p in slots.positions)
 
     def theta(self) -> Floats:
-        """Return the values that the free parameters have here, as a stack of one."""
+        """Return the values that the free parameters have here, as a batch of one."""
         theta = np.empty((1, self.n_parameters))
         for positions, values, _ in self.parameters.values():
             for position, value in zip(positions, values, strict=True):

@@ -13,7 +13,7 @@ from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.notes import Note
 
-LOOSE = 10  # times a parameter's size, beyond which its SE says that it is not settled
+UNIDENTIFIED = 10  # times a parameter's size, beyond which its SE says that it is not settled
 
 
 def judge(
@@ -27,23 +27,27 @@ def judge(
     notes, running, flat = list[Note](), np.zeros(p, dtype=bool), np.zeros(p, dtype=bool)
     if call.curve.needs_asymptote:
         still = ~Asymptotes(call, labels).growing(estimate.theta)
-        estimate.problem.endless = asymptotes = Asymptotes(call, labels, still)
-        endless, notes = asymptotes.notes(estimate)
+        estimate.problem.infinite = asymptotes = Asymptotes(call, labels, still)
+        infinite, notes = asymptotes.notes(estimate)
         notes = [*asymptotes.flat_notes(), *notes]
-        running = call.parameters_of(endless)
+        running = call.parameters_of(infinite)
         flat = call.parameters_of(still) & ~call.parameters_of(~still)
     simple = call.curve.kind == "simple"
-    loose = np.zeros(p, dtype=bool) if optimum.sound and simple else _loose(estimate, call)
-    # A note on the asymptote explains why the rest of a simple curve is loose.
-    if (unexplained := loose & ~flat & ~(running & simple)).any():
+    unidentified = (
+        np.zeros(p, dtype=bool) if optimum.converged and simple else _unidentified(estimate, call)
+    )
+    # A note on the asymptote explains why the rest of a simple curve is unidentified.
+    if (unexplained := unidentified & ~flat & ~(running & simple)).any():
         names = [estimate.names[j] for j in np.flatnonzero(unexplained)]
         notes.append(Note("not_identified", _unsettled(call, names)))
-    elif not (optimum.sound or running.any() or flat.any()):
+    elif not (optimum.converged or running.any() or flat.any()):
         notes += diagnose(estimate, CONTROL)
-    chosen = tuple(map(int, np.flatnonzero(loose | flat | (running & (not optimum.sound)))))
-    verdict = optimum.verdict._replace(inverse=optimum.verdict.inverse._replace(unsettled=chosen))
+    chosen = tuple(
+        map(int, np.flatnonzero(unidentified | flat | (running & (not optimum.converged))))
+    )
+    status = optimum.status._replace(inverse=optimum.status.inverse._replace(unsettled=chosen))
     meaningless = tuple(map(int, np.flatnonzero(flat)))
-    return Estimate(estimate.problem, replace(optimum, verdict=verdict), meaningless), notes
+    return Estimate(estimate.problem, replace(optimum, status=status), meaningless), notes
 
 
 def parameter_sizes(call: CurveCall, theta: Floats, span: Floats | float) -> Floats:
@@ -52,14 +56,16 @@ def parameter_sizes(call: CurveCall, theta: Floats, span: Floats | float) -> Flo
     return np.where(np.isin(np.arange(theta.shape[-1]), ages), span, np.abs(theta))
 
 
-def _loose(estimate: Estimate, call: CurveCall) -> Bools:
+def _unidentified(estimate: Estimate, call: CurveCall) -> Bools:
     """Return the parameters whose SEs are many times their size."""
     sizes, optimum = parameter_sizes(call, estimate.theta, np.ptp(call.age)), estimate.optimum
     in_curve = np.isin(np.arange(len(estimate.theta)), call.positions)
-    on_bound = estimate.problem.parameters.box.touched(estimate.theta)
-    loose: Bools = in_curve & ~on_bound & ~(estimate.se <= (LOOSE if optimum.sound else 3) * sizes)
-    loose[list(optimum.verdict.confounded)] = True
-    return loose
+    on_bound = estimate.problem.parameters.bounds.touched(estimate.theta)
+    unidentified: Bools = (
+        in_curve & ~on_bound & ~(estimate.se <= (UNIDENTIFIED if optimum.converged else 3) * sizes)
+    )
+    unidentified[list(optimum.status.confounded)] = True
+    return unidentified
 
 
 def _unsettled(call: CurveCall, names: list[str]) -> str:

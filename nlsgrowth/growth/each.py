@@ -13,13 +13,13 @@ from nlsgrowth.fitting.groups import By, Groups, as_names
 from nlsgrowth.fitting.objectives import Errors
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.growth.batched import fit_batched
 from nlsgrowth.growth.fit import fit_request
 from nlsgrowth.growth.request import Request
-from nlsgrowth.growth.stacked import fit_stacked
 from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.observations import PerRow, observe
-from nlsgrowth.model.parameters import Bounds, Fixed, Start
+from nlsgrowth.model.parameters import BoundsLike, Fixed, Start
 
 _STATISTICS = ("sigma", "deviance", "loglik", "aic")
 
@@ -35,8 +35,8 @@ def fit_each(
     weights: PerRow = None,
     subset: PerRow = None,
     start: Start | None = None,
-    lower: Bounds = None,
-    upper: Bounds = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
     env: Mapping[str, Any] | None = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
@@ -65,7 +65,7 @@ def fit_each(
     )  # fmt: skip
     table, codes = _groups(request, names, subset)
     request = request.with_reference_ages(curve)
-    results = fit_stacked(request, curve, codes, len(table))
+    results = fit_batched(request, curve, codes, len(table))
     rest = np.setdiff1d(np.arange(len(table)), results.index)
     order = np.argsort(codes, kind="stable") if rest.size else codes
     edges = np.append(0, np.cumsum(np.bincount(codes, minlength=len(table))))

@@ -29,7 +29,7 @@ from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import PerRow
-from nlsgrowth.model.parameters import Bounds, Fixed, Start, as_start
+from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_start
 
 
 class GrowthFit(Fit):
@@ -80,9 +80,9 @@ class GrowthFit(Fit):
             name if level is None else f"{name}[{level}]" for name in names for level in levels
         ]
         table = self._table(program, pd.Index(labels), level, f"{curve} cannot express this curve")
-        if (name := CURVES[curve].asymptote) and (endless := ~(quantities.speeds() > 0)).any():
+        if (name := CURVES[curve].asymptote) and (infinite := ~(quantities.speeds() > 0)).any():
             warn(f"Growth has not slowed within these data, so they set no upper limit on {name}.")
-            rows = names.index(name) * len(levels) + np.flatnonzero(endless)
+            rows = names.index(name) * len(levels) + np.flatnonzero(infinite)
             table.iloc[rows] = np.array([np.inf, np.nan, np.nan, np.inf])
         return table
 
@@ -165,8 +165,8 @@ def fit_growth(
     weights: PerRow = None,
     subset: PerRow = None,
     start: Start | None = None,
-    lower: Bounds = None,
-    upper: Bounds = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
     env: Mapping[str, Any] | None = None,
     min_size: Limit = None,
     max_size: Limit = None,
@@ -262,7 +262,7 @@ def _preferred(estimate: Estimate, call: CurveCall) -> Estimate:
     values, plain = call.values(estimate.theta), call.positions >= 0
     wanted, theta = starting.preferred(call.curve, values), estimate.theta.copy()
     theta[call.positions[plain]] = wanted[plain]
-    inside = (estimate.problem.parameters.box.clip(theta) == theta).all()
+    inside = (estimate.problem.parameters.bounds.clip(theta) == theta).all()
     if np.allclose(wanted, values, rtol=1e-12) or not (
         inside and np.allclose(call.values(theta), wanted)
     ):

@@ -8,7 +8,7 @@ import numpy as np
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.curves.bertalanffy import BERTALANFFY
 from nlsgrowth.curves.catalogue import CURVES, choose
-from nlsgrowth.curves.sketch import Names
+from nlsgrowth.curves.pilot import Names
 from nlsgrowth.errors import DataError, listing, suggestion
 from nlsgrowth.formula.derivatives import differentiate
 from nlsgrowth.formula.program import Program
@@ -36,22 +36,25 @@ class Quantities:
         allowed = {*target.given({}), *target.alternatives.values()} - {"b"}
         for unknown in given.keys() - allowed:
             raise DataError(f"{name} takes no given {unknown!r}.{suggestion(unknown, allowed)}")
-        sketch = self._sketch()
-        known = {n: sketch[text] for n, text in target.given(given).items() if n in allowed}
+        pilot_fit = self._pilot_fit()
+        known = {n: pilot_fit[text] for n, text in target.given(given).items() if n in allowed}
         known |= {n: self._graph.constant(float(value)) for n, value in given.items()}
-        names = Names(self._graph, target, sketch | known)
+        names = Names(self._graph, target, pilot_fit | known)
         wanted = [n for n in target.parameters if n not in known]
         return self._program(*(self._graph.spread(names[n], self._n) for n in wanted)), wanted
 
     def speeds(self) -> Floats:
         """Return how fast each group's growth slows."""
-        program = self._program(self._graph.spread(self._sketch()["speed"], self._n))
+        program = self._program(self._graph.spread(self._pilot_fit()["speed"], self._n))
         return np.ravel(program.values(self._theta[None]))
 
     def phi_prime(self) -> Program:
         curve = self._curve
         if curve.family == BERTALANFFY:
-            names, text = Names(self._graph, curve, self._sketch()), "log10(speed) + 2*log10(limit)"
+            names, text = (
+                Names(self._graph, curve, self._pilot_fit()),
+                "log10(speed) + 2*log10(limit)",
+            )
         elif (
             curve.family is None
             and curve.kind != "biphasic"
@@ -95,8 +98,8 @@ class Quantities:
             low, high = np.where(below, middle, low), np.where(below, high, middle)
         return np.where(crossing.any(axis=2).ravel(), high, np.nan)
 
-    def _sketch(self) -> dict[str, int]:
-        """Return the curve as a sketch's fields."""
+    def _pilot_fit(self) -> dict[str, int]:
+        """Return the curve as a pilot fit's fields."""
         graph, groups = self._graph, self._groups(1)
         own = Names(graph, self._curve, self._terms)
         first, last = graph.constant(self._call.age.min()), graph.constant(self._call.age.max())

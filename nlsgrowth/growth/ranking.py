@@ -86,9 +86,10 @@ class Ranking(Result):
         """
         weights = self.table["weight"][lambda w: w > 1e-12]
         estimates = [estimate_of(self.fits[name]) for name in weights.index]
-        sites = [estimate.rows("predict").mean.at(newdata) for estimate in estimates]
+        model_frames = [estimate.rows("predict").mean.at(newdata) for estimate in estimates]
         each = [
-            delta.standard_errors(e, site.program) for e, site in zip(estimates, sites, strict=True)
+            delta.standard_errors(e, model_frame.program)
+            for e, model_frame in zip(estimates, model_frames, strict=True)
         ]
         means, errors = np.stack(each, axis=1)
         shown = [self.fits[name].predict(newdata, kind=kind) for name in weights.index]
@@ -97,12 +98,12 @@ class Ranking(Result):
         means, errors = means * factors, errors * factors
         mean, share = weights.to_numpy() @ means, weights.to_numpy()
         if interval is None:
-            return pd.Series(mean, index=sites[0].index, name=label)
+            return pd.Series(mean, index=model_frames[0].index, name=label)
         check_choice("interval", interval, ("confidence",))
         se = np.sqrt(share @ (errors**2 + (means - mean) ** 2))
         margin = special.ndtri(tails(level)[1]) * se
         columns = {"fit": mean, "se": se, "lower": mean - margin, "upper": mean + margin}
-        table = pd.DataFrame(columns, index=sites[0].index)
+        table = pd.DataFrame(columns, index=model_frames[0].index)
         table.attrs = {"kind": label} if label else {}
         return table
 

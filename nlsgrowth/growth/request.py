@@ -24,7 +24,7 @@ from nlsgrowth.formula.parser import parse_expression, parse_formula
 from nlsgrowth.model.columns import Source, Table
 from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.observations import Observations, PerRow, for_each_row, observe
-from nlsgrowth.model.parameters import Bounds, Fixed, Start, as_fixed, as_start
+from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_fixed, as_start
 from nlsgrowth.model.selection import Filter
 from nlsgrowth.tables.roles import matching
 
@@ -47,8 +47,8 @@ class Request:
     own: tuple[str, ...]
     start: Mapping[str, Any] = field(default_factory=dict)
     fixed: Mapping[str, Any] = field(default_factory=dict)
-    lower: Bounds = None
-    upper: Bounds = None
+    lower: BoundsLike = None
+    upper: BoundsLike = None
     seen: Filter | None = None
     noun: str = "age"  # what messages call the predictor
 
@@ -64,8 +64,8 @@ class Request:
         start: Start | None = None,
         weights: PerRow = None,
         subset: PerRow = None,
-        lower: Bounds = None,
-        upper: Bounds = None,
+        lower: BoundsLike = None,
+        upper: BoundsLike = None,
         env: Mapping[str, Any] | None = None,
         also: Iterable[object] = (),
     ) -> "Request":
@@ -280,7 +280,9 @@ def _check_one_predictor(right: Node, source: Source) -> None:
         )
 
 
-def _with_domain(given: Bounds, own: Mapping[str, float], start: Mapping[str, Any]) -> Bounds:
+def _with_domain(
+    given: BoundsLike, own: Mapping[str, float], start: Mapping[str, Any]
+) -> BoundsLike:
     """Return the caller's bounds by name, on top of the curve's `own`."""
     if isinstance(given, Mapping | pd.Series) or given is None:
         return {**own, **({} if given is None else as_start(given))}

@@ -35,10 +35,10 @@ def bootstrap(
 ) -> "Bootstrap":
     check_count("n", n)
     check_choice("method", method, METHODS)
-    refits, endless = refit_like(
+    refits, infinite = refit_like(
         estimate, variants(estimate, method, generator(seed), n), n, n_jobs
     )
-    return Bootstrap(estimate, refits, endless, "stratified" if estimate.survey else method)
+    return Bootstrap(estimate, refits, infinite, "stratified" if estimate.survey else method)
 
 
 class Bootstrap(Printable):
@@ -55,7 +55,7 @@ class Bootstrap(Printable):
         How the data were resampled.
     """
 
-    def __init__(self, estimate: Estimate, refits: Refits, endless: Bools, method: str) -> None:
+    def __init__(self, estimate: Estimate, refits: Refits, infinite: Bools, method: str) -> None:
         if not (kept := np.flatnonzero(refits.converged)).size:
             raise ConvergenceError(
                 f"None of the {len(refits.value):,} bootstrap refits converged: these data barely"
@@ -64,7 +64,7 @@ class Bootstrap(Printable):
         self._estimate, self._theta = estimate, refits.theta[kept]
         dispersion = estimate.problem.dispersion(refits.value[kept])
         self._errors = np.sqrt(refits.variances[kept] * dispersion[:, None])
-        self._reported = np.where(endless[kept], np.inf, self._theta)
+        self._reported = np.where(infinite[kept], np.inf, self._theta)
         self.replicates = pd.DataFrame(
             self._reported, index=kept, columns=estimate.names, copy=True
         )
@@ -101,9 +101,11 @@ class Bootstrap(Printable):
             limits = estimate.theta[:, None] - estimate.se[:, None] * quantiles
         else:
             limits = self._limits(np.asarray, level, method, self._reported)[2]
-        loose = estimate.optimum.verdict.inverse.loose() & (not estimate.optimum.sound)
-        limits[loose & ~estimate.endless()] = np.nan
-        limits[estimate.endless(), 1] = np.inf
+        unidentified = estimate.optimum.status.inverse.unidentified() & (
+            not estimate.optimum.converged
+        )
+        limits[unidentified & ~estimate.infinite()] = np.nan
+        limits[estimate.infinite(), 1] = np.inf
         table = interval_table(limits, estimate.names, level)
         return table.iloc[estimate.problem.parameters.positions(parm)]
 
@@ -124,16 +126,18 @@ class Bootstrap(Printable):
     ) -> pd.DataFrame:
         """Return `fit`, and the `lower` and `upper` limits of the mean at each row."""
         check_choice("method", method, ("percentile", "basic", "bca"))
-        site = self._estimate.rows("predict").mean.at(newdata)
-        pieces = -(-site.program.size * self.n // _PREDICTED_AT_ONCE)
-        programs: Iterable[Program] = [site.program]
+        model_frame = self._estimate.rows("predict").mean.at(newdata)
+        pieces = -(-model_frame.program.size * self.n // _PREDICTED_AT_ONCE)
+        programs: Iterable[Program] = [model_frame.program]
         if pieces > 1:
-            programs = map(site.program.at, np.array_split(np.arange(site.program.size), pieces))
+            programs = map(
+                model_frame.program.at, np.array_split(np.arange(model_frame.program.size), pieces)
+            )
         lower, upper = np.concatenate(
             [self._limits(p.values, level, method)[2] for p in programs]
         ).T
-        mean = site.mean(self._estimate.theta)
-        return pd.DataFrame({"fit": mean, "lower": lower, "upper": upper}, index=site.index)
+        mean = model_frame.mean(self._estimate.theta)
+        return pd.DataFrame({"fit": mean, "lower": lower, "upper": upper}, index=model_frame.index)
 
     def summary(self, level: float = 0.95) -> Report:
         """Return the estimates, with the replicates' SD, median and percentile limits."""
@@ -146,9 +150,9 @@ class Bootstrap(Printable):
         ).join(self.confint(level))
         heading = f"{self.method.capitalize()} bootstrap: {self.n:,} refits, {self.failed:,} failed"
         closing = [paragraph(self._failures())] if self.failed else []
-        if endless := int(np.isinf(self._reported).any(axis=1).sum()):
+        if infinite := int(np.isinf(self._reported).any(axis=1).sum()):
             closing.append(
-                f"In {endless:,} of them growth never slows, so the asymptote is infinite."
+                f"In {infinite:,} of them growth never slows, so the asymptote is infinite."
             )
         return Report(heading, Table.of(table, 5), *closing)
 

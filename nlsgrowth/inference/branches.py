@@ -49,7 +49,7 @@ class Branch:
     def both(cls, profiler: Profiler, j: int, *also_held: int) -> list["Branch"]:
         held = np.zeros(len(profiler.scales), dtype=bool)
         held[[j, *also_held]] = True
-        lower, upper = profiler.estimate.problem.parameters.box
+        lower, upper = profiler.estimate.problem.parameters.bounds
         scale = float(profiler.scales[j])
         return [cls(j, -1, scale, lower[j], held), cls(j, 1, scale, upper[j], held)]
 
@@ -248,7 +248,7 @@ class _LimitSearch:
 
     def _newton(self, point: Point) -> float:
         """Return the position at which τ would reach the cutoff, if it kept its slope."""
-        here, slope = self._where(point), self._branch.out(point.slopes[self._branch.j])
+        here, slope = self._where(point), self._branch.out(point.tau_gradient[self._branch.j])
         if not 0 < slope < math.inf:
             return math.inf
         step = (self._cutoff - point.tau) / slope

@@ -110,7 +110,7 @@ def _tested_at_zero(*pair: Estimate) -> list[str]:
     if known - {name.partition("[")[0] for name in large.parameters.names}:
         return []  # then the smaller is no such restriction of the larger
     own = variables(*large.needs).keys() - known - {"t"}  # Francis's t is absent at 1 or infinity
-    limits = zip(large.parameters.names, large.parameters.box.lower, strict=True)
+    limits = zip(large.parameters.names, large.parameters.bounds.lower, strict=True)
     return [name for name, lower in limits if name.partition("[")[0] in own and 0 <= lower < 1e-3]
 
 

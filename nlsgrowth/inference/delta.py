@@ -17,9 +17,9 @@ from nlsgrowth.formula.scope import Scope
 from nlsgrowth.inference.intervals import interval_table, wald_limits
 from nlsgrowth.model.columns import Source, Table
 from nlsgrowth.model.estimate import Estimate, tails
-from nlsgrowth.model.mean import Site
+from nlsgrowth.model.mean import ModelFrame
 from nlsgrowth.model.observations import PerRow, for_each_row, new_scope, per_row
-from nlsgrowth.model.problem import RowProblem, Scatter
+from nlsgrowth.model.problem import FittedDistribution, RowProblem
 
 Expressions = str | Sequence[str] | Mapping[str, str]
 
@@ -35,8 +35,8 @@ def standard_errors(estimate: Estimate, program: Program) -> tuple[Floats, Float
         parts = map(program.at, np.array_split(np.arange(program.size), pieces))
         values, errors = np.hstack([standard_errors(estimate, part) for part in parts])
         return values, errors
-    values, slopes = (part[0] for part in program.jacobian(estimate.theta[None]))
-    variances = estimate.dispersion * estimate.optimum.verdict.inverse.variances(slopes)
+    values, jacobian = (part[0] for part in program.jacobian(estimate.theta[None]))
+    variances = estimate.dispersion * estimate.optimum.status.inverse.variances(jacobian)
     return np.array(values), np.where(np.isnan(values), np.nan, np.sqrt(variances))
 
 
@@ -49,7 +49,9 @@ def derived_program(estimate: Estimate, expressions: Expressions) -> tuple[Progr
     if not expressions:
         raise DataError("There is no expression to derive.")
     problem = estimate.problem
-    scope = problem.mean.site.scope if isinstance(problem, RowProblem) else Scope(macros=MACROS)
+    scope = (
+        problem.mean.model_frame.scope if isinstance(problem, RowProblem) else Scope(macros=MACROS)
+    )
     scope = replace(scope, parameters=problem.parameters.slots(estimate.theta, elements=True))
     binder, terms, labels = Binder(scope), [], list[str]()
     for label, text in expressions.items():
@@ -72,7 +74,7 @@ def derive(estimate: Estimate, expressions: Expressions, level: float) -> pd.Dat
     program, labels = derived_program(estimate, expressions)
     used = program.graph[program.output].parameters
     if names := [
-        estimate.names[j] for j in np.flatnonzero(estimate.endless()) if used >> int(j) & 1
+        estimate.names[j] for j in np.flatnonzero(estimate.infinite()) if used >> int(j) & 1
     ]:
         warn(f"The data set no upper limit on {listing(names)}, so what depends on it may mislead.")
     return program_table(estimate, program, labels, level)
@@ -81,7 +83,7 @@ def derive(estimate: Estimate, expressions: Expressions, level: float) -> pd.Dat
 def linear_table(estimate: Estimate, weights: Floats, level: float) -> pd.DataFrame:
     """Return the sums of the parameters with each row of `weights`."""
     values = weights @ estimate.theta
-    errors = np.sqrt(estimate.dispersion * estimate.optimum.verdict.inverse.variances(weights.T))
+    errors = np.sqrt(estimate.dispersion * estimate.optimum.status.inverse.variances(weights.T))
     limits = wald_limits(values, errors, estimate.quantile(level))
     return estimate_table(values, errors, limits, [""] * len(values), level)
 
@@ -109,8 +111,8 @@ def predict(
     kind = (kind or "median") if problem.logarithmic else None
     factor = mean_over_median(estimate, newdata, weights) if kind == "mean" else 1.0
     if interval is None:
-        site = problem.mean.at(newdata)
-        return pd.Series(site.mean(theta) * factor, index=site.index, name=kind)
+        model_frame = problem.mean.at(newdata)
+        return pd.Series(model_frame.mean(theta) * factor, index=model_frame.index, name=kind)
     table = band(estimate, newdata, interval, level, weights)
     for column in table.columns if interval == "confidence" else ["fit"]:
         table[column] *= factor
@@ -121,10 +123,13 @@ def predict(
 def mean_over_median(estimate: Estimate, newdata: Table | None, given: PerRow) -> Floats:
     """Return exp(σ²/2w) for a lognormal observation of weight w at each row."""
     problem = estimate.rows("predict")
-    site = problem.mean.at(newdata, *problem.needs)
-    ones, weights = np.ones(len(site.index)), _new_weights(problem, newdata, site, given)
-    response = problem.scatter(
-        estimate.theta, estimate.value, site, np.where(weights > 0, weights, 1.0)
+    model_frame = problem.mean.at(newdata, *problem.needs)
+    ones, weights = (
+        np.ones(len(model_frame.index)),
+        _new_weights(problem, newdata, model_frame, given),
+    )
+    response = problem.distribution(
+        estimate.theta, estimate.value, model_frame, np.where(weights > 0, weights, 1.0)
     ).response
     assert response is not None
     with np.errstate(all="ignore"):
@@ -137,35 +142,43 @@ def band(
     """Return `fit`, `lower` and `upper` for the mean, or for a new observation."""
     check_choice("interval", interval, ("confidence", "prediction"))
     problem, quantile = estimate.rows("predict"), estimate.quantile(level)
-    site = problem.mean.at(newdata, *problem.needs)
-    mean, errors = standard_errors(estimate, site.program)
+    model_frame = problem.mean.at(newdata, *problem.needs)
+    mean, errors = standard_errors(estimate, model_frame.program)
     with np.errstate(all="ignore"):
         margins = (errors / mean if problem.logarithmic else errors) * quantile * _SIDES
         if interval == "prediction":
             ends = _scatter_limits(
-                estimate, site, _new_weights(problem, newdata, site, weights), level
+                estimate, model_frame, _new_weights(problem, newdata, model_frame, weights), level
             )
             ends = np.log(ends / mean) if problem.logarithmic else ends - mean
             middle = ends.mean(axis=0)
             margins = middle + np.hypot(margins, ends - middle) * _SIDES
         lower, upper = mean * np.exp(margins) if problem.logarithmic else mean + margins
-    return pd.DataFrame({"fit": mean, "lower": lower, "upper": upper}, index=site.index)
+    return pd.DataFrame({"fit": mean, "lower": lower, "upper": upper}, index=model_frame.index)
 
 
-def _scatter_limits(estimate: Estimate, site: Site, weights: Floats, level: float) -> Floats:
+def _scatter_limits(
+    estimate: Estimate, model_frame: ModelFrame, weights: Floats, level: float
+) -> Floats:
     """Return the limits of a new observation if the parameters were known."""
-    scatter = estimate.rows("predict").scatter(estimate.theta, estimate.value, site, weights)
-    if scatter.response is not None:
-        return scatter.response(estimate.quantile(level) * _SIDES * np.ones(len(weights)))
-    return np.asarray(np.quantile(simulated(scatter, len(weights)), tails(level), axis=0))
+    distribution = estimate.rows("predict").distribution(
+        estimate.theta, estimate.value, model_frame, weights
+    )
+    if distribution.response is not None:
+        return distribution.response(estimate.quantile(level) * _SIDES * np.ones(len(weights)))
+    return np.asarray(np.quantile(simulated(distribution, len(weights)), tails(level), axis=0))
 
 
-def simulated(scatter: Scatter, rows: int) -> Floats:
+def simulated(distribution: FittedDistribution, rows: int) -> Floats:
     """Return many draws for each row, the same on every call."""
-    return scatter.draw(np.random.default_rng(0), int(np.clip(2e7 // max(rows, 1), 500, _DRAWS)))
+    return distribution.draw(
+        np.random.default_rng(0), int(np.clip(2e7 // max(rows, 1), 500, _DRAWS))
+    )
 
 
-def _new_weights(problem: RowProblem, newdata: Table | None, site: Site, given: PerRow) -> Floats:
+def _new_weights(
+    problem: RowProblem, newdata: Table | None, model_frame: ModelFrame, given: PerRow
+) -> Floats:
     """Return the weights of the new observations: as given, or as the fit's expression gives."""
     data = problem.data
     if given is None and newdata is None:
@@ -177,9 +190,9 @@ def _new_weights(problem: RowProblem, newdata: Table | None, site: Site, given: 
             tree = data.weights_expression
     if tree is not None:
         scope = (
-            site.scope
+            model_frame.scope
             if newdata is None
-            else new_scope(problem.mean.site.scope, newdata, [tree])[0]
+            else new_scope(problem.mean.model_frame.scope, newdata, [tree])[0]
         )
         weights = for_each_row(tree, scope)
     elif given is None and data.weighted:
@@ -187,9 +200,9 @@ def _new_weights(problem: RowProblem, newdata: Table | None, site: Site, given: 
             "The fit is weighted, and this is for new observations of weight 1."
             " Pass weights= to say how precise they are."
         )
-        weights = np.ones(len(site.index))
+        weights = np.ones(len(model_frame.index))
     else:
-        weights = per_row("weights", 1.0 if given is None else given, site.index)
+        weights = per_row("weights", 1.0 if given is None else given, model_frame.index)
     if (weights < 0).any():
         raise DataError("weights must not be negative.")
     return weights

@@ -15,9 +15,9 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, warn
-from nlsgrowth.model.design import Design
 from nlsgrowth.model.estimate import NO_LIKELIHOOD, Estimate
 from nlsgrowth.model.poles import find_poles
+from nlsgrowth.model.pools import Pools
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve import valleys
@@ -43,7 +43,7 @@ class Point(NamedTuple):
 
     theta: Floats
     rise: float
-    slopes: Floats  # of τ, along each parameter; NaN unless the fit converged
+    tau_gradient: Floats  # of τ, along each parameter; NaN unless the fit converged
     reach: Floats  # how far each parameter can move alone before τ² changes by 1
     converged: bool
     settled: bool  # it converged, or it runs away and its objective has stopped falling
@@ -88,7 +88,10 @@ class Profiler:
         if estimate.survey:
             raise DataError(NO_LIKELIHOOD)
         self.estimate, self._cutoff, self._barred = estimate, cutoff, barred
-        self._objective, self._box = estimate.problem.surface, estimate.problem.parameters.box
+        self._objective, self._bounds = (
+            estimate.problem.objective,
+            estimate.problem.parameters.bounds,
+        )
         self._linear_given: dict[bytes, Bools] = {}
         self._lowest = self.origin
 
@@ -96,7 +99,7 @@ class Profiler:
     def origin(self) -> Point:
         """The estimate, as the first point of a walk."""
         theta = self.estimate.theta
-        reach = self._reach(self._objective.local(theta[None]).curvature)[0]
+        reach = self._reach(self._objective.quadratic_model(theta[None]).hessian)[0]
         return Point(theta, 0.0, np.full(len(theta), np.nan), reach, True, True)
 
     @cached_property
@@ -127,7 +130,7 @@ class Profiler:
         return [results[i] for i in range(len(walks))]
 
     def warn_of_a_better_fit(self) -> None:
-        if self.estimate.optimum.sound and self._lowest.rise < -1e-3:
+        if self.estimate.optimum.converged and self._lowest.rise < -1e-3:
             better = self.estimate.problem.parameters.describe(self._lowest.theta)
             warn(
                 "Profiling found a better fit, so this one is a local optimum and its intervals"
@@ -153,31 +156,31 @@ class Profiler:
         # τ² is left too high by about the square of the offset, times the number of rows.
         goal = min(5e-5, 2e-4 / math.sqrt(self.estimate.problem.nobs or 1e4))
         return descend(
-            self._objective, starts, self._box, held=held, goal=goal, max_iterations=iterations
+            self._objective, starts, self._bounds, held=held, goal=goal, max_iterations=iterations
         )
 
     def _follow(self, theta: Floats, held: Bools) -> tuple[Descent, Bools]:
         """Go on where plain steps were too slow: along a bent ridge, or a kink."""
         estimate, smooth = self.estimate, self._objective.smooth
-        solver = RidgeSolver(self._objective, self._box, estimate.dispersion, self._mean)
+        solver = RidgeSolver(self._objective, self._bounds, estimate.dispersion, self._mean)
         ceiling = estimate.value + (2 * self._cutoff) ** 2 * estimate.dispersion
         theta, stalled = solver.descend(theta, held, np.array([*map(self._linear, held)]), ceiling)
         found = self._descend(theta, held, 3 if smooth else 50)
-        return along_kinks(self._objective, found, self._box, held), stalled
+        return along_kinks(self._objective, found, self._bounds, held), stalled
 
     def _points(self, found: Descent, held: Bools, stalled: Bools) -> list[Point]:
         dispersion, converged = self.estimate.dispersion, found.offset < _CONVERGED
-        rise, reach = (found.value - self.estimate.value) / dispersion, self._reach(found.curvature)
-        slopes = found.gradient / (dispersion * np.sqrt(rise)[:, None])
-        slopes[~converged] = np.nan
+        rise, reach = (found.value - self.estimate.value) / dispersion, self._reach(found.hessian)
+        tau_gradient = found.gradient / (dispersion * np.sqrt(rise)[:, None])
+        tau_gradient[~converged] = np.nan
         strained, lost = self._precision(found.theta, held, reach)
         undefined = lost | np.isnan(rise)
         if self._barred is not None:
             undefined |= self._barred(found.theta)
-        rise[undefined], slopes[undefined] = np.inf, np.nan
+        rise[undefined], tau_gradient[undefined] = np.inf, np.nan
         settled = (converged | stalled) & ~undefined
         flags = (converged & settled).tolist(), settled.tolist(), (strained | lost).tolist()
-        return list(map(Point, found.theta, rise.tolist(), slopes, reach, *flags))
+        return list(map(Point, found.theta, rise.tolist(), tau_gradient, reach, *flags))
 
     def _precision(self, theta: Floats, held: Bools, reach: Floats) -> tuple[Bools, Bools]:
         """Return which fits are near to overflow or to being lost in rounding, and which are."""
@@ -228,7 +231,7 @@ class Profiler:
         ):  # then there is one valley, and one fresh start will do
             expected = self._expected(starts[0], fit.held)
             if (np.abs(starts[0] - expected) < self._cutoff / 2 * self.estimate.se).all():
-                return np.vstack([starts, self._box.clip(expected)])
+                return np.vstack([starts, self._bounds.clip(expected)])
         like = starts[0] if fit.like is None else fit.like
         return np.vstack([starts, self._searched(starts[0], fit.held, like)])
 
@@ -236,10 +239,10 @@ class Profiler:
     def _is_nearly_linear(self) -> bool:
         """Whether τ is about what a linear model has at each parameter's Wald limits."""
         estimate = self.estimate
-        if not estimate.optimum.sound or not (self._objective.smooth or self._mean is None):
+        if not estimate.optimum.converged or not (self._objective.smooth or self._mean is None):
             return False
         steps = self._cutoff * estimate.covariance / estimate.se[:, None]
-        points = self._box.clip(estimate.theta + np.vstack([steps, -steps]))
+        points = self._bounds.clip(estimate.theta + np.vstack([steps, -steps]))
         tau = np.sqrt((self._objective.value(points) - estimate.value) / estimate.dispersion)
         return bool((np.abs(np.log(tau / self._cutoff)) < math.log(1.5)).all())
 
@@ -252,7 +255,7 @@ class Profiler:
     def _searched(self, theta: Floats, held: Bools, like: Floats) -> Floats:
         """Return fresh starts, made by varying the three parameters that are most in doubt."""
         known, scales = self.estimate.starts, self.scales
-        if len(known) == 1 and not self.estimate.optimum.sound:  # its own sizes may be absurd
+        if len(known) == 1 and not self.estimate.optimum.converged:  # its own sizes may be absurd
             known = np.vstack([known, np.where(np.isfinite(self.estimate.se), known, 1.0)])
         usual, fresh = known[-1], np.where(held, theta, known)
         scales = np.where(np.isfinite(self.estimate.se), scales, np.abs(usual))
@@ -271,7 +274,7 @@ class Profiler:
 
     def _best(self, fit: HeldFit, like: Floats) -> tuple[Floats, bool]:
         """Return the first start that is as good as any, and whether it is defined."""
-        given = self._box.clip(np.array(fit.starts))
+        given = self._bounds.clip(np.array(fit.starts))
         matched, values = self._matched(given, fit.held, like)
         values = np.nan_to_num(np.append(values, self._objective.value(given)), nan=np.inf)
         best = np.argmax(values <= values.min() + 1e-6 * self.estimate.dispersion)
@@ -279,14 +282,14 @@ class Profiler:
 
     def _matched(self, starts: Floats, held: Bools, like: Floats) -> tuple[Floats, Floats]:
         """Return starts whose linear parameters come near the curve of `like`, and their values."""
-        starts, values = self._box.clip(starts), np.empty(len(starts))
+        starts, values = self._bounds.clip(starts), np.empty(len(starts))
         size = block_size(self._objective)
         for first in range(0, len(starts), size):
             block = starts[first : first + size]
             if self._mean is not None:
                 linear = np.tile(self._linear(held), (len(block), 1))
                 curve = self._mean.function.values(like[None])
-                block[:] = self._box.clip(self._mean.matched(block, linear, curve))
+                block[:] = self._bounds.clip(self._mean.matched(block, linear, curve))
             values[first : first + size] = self._objective.value(block)
         return starts, values
 
@@ -296,7 +299,7 @@ class Profiler:
         if not isinstance(problem, RowProblem):
             return None
         program, weights = problem.mean.used, problem.weights[None]
-        if (design := Design.of(program, often=True)) is not None:
+        if (design := Pools.of(program, often=True)) is not None:
             program, weights = design.program, design.totals(weights)
         return WeightedMean(program, np.sqrt(weights))
 

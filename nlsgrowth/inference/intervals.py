@@ -42,14 +42,14 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
     target, names = estimate.quantile(level), [estimate.names[j] for j in chosen]
     if method == "wald" or estimate.is_exact or estimate.survey:
         limits = wald_limits(estimate.theta, estimate.se, target)
-        limits[estimate.endless()] = np.nan, np.inf
+        limits[estimate.infinite()] = np.nan, np.inf
         return interval_table(limits[list(chosen)], names, level)
-    endless, limits = estimate.endless(), np.column_stack(estimate.problem.parameters.box)
+    infinite, limits = estimate.infinite(), np.column_stack(estimate.problem.parameters.bounds)
     meaningless = [j for j in chosen if j in estimate.meaningless]
-    walked = [j for j in chosen if not endless[j] and j not in meaningless]
+    walked = [j for j in chosen if not infinite[j] and j not in meaningless]
     found = _profile_limits(estimate, walked, level, method) if walked else {}
     for j in chosen:
-        if endless[j]:
+        if infinite[j]:
             found[j, 0] = _lowest_finite(estimate, j, target)
             found[j, 1] = Limit(np.inf, "none", found[j, 0].point)
     remarks = []
@@ -88,11 +88,11 @@ def _profile_limits(
 def _lowest_finite(estimate: Estimate, j: int, cutoff: float) -> Limit:
     """Return the lower limit of an infinite estimate, measured from its best positive value."""
     problem, held = estimate.problem, np.arange(len(estimate.theta)) == j
-    assert problem.endless is not None
-    starts, box = problem.endless.anchors(estimate.theta, j), problem.parameters.box
+    assert problem.infinite is not None
+    starts, bounds = problem.infinite.anchors(estimate.theta, j), problem.parameters.bounds
     if not len(starts):
         return Limit(np.nan, "unproved", Profiler(estimate, cutoff).origin)
-    found = descend(problem.surface, starts, box, held=held, damping=1e-3)
+    found = descend(problem.objective, starts, bounds, held=held, damping=1e-3)
     best = np.argmin(np.nan_to_num(found.value, nan=np.inf))
     anchor = _moved(estimate, found.theta[best], found.value[best])
     # The best positive value is infinity itself, which some curves approach very slowly.
@@ -103,11 +103,11 @@ def _lowest_finite(estimate: Estimate, j: int, cutoff: float) -> Limit:
 
     def bends_upward(theta: Floats) -> Bools:
         """Such a curve may have a modest positive value too, which is no size of old fish."""
-        endless = estimate.endless(theta, np.ones(len(theta), dtype=bool))[:, j]
-        return np.asarray(endless & (theta[:, j] < anchor.theta[j] / 1000))
+        infinite = estimate.infinite(theta, np.ones(len(theta), dtype=bool))[:, j]
+        return np.asarray(infinite & (theta[:, j] < anchor.theta[j] / 1000))
 
     profiler = Profiler(_moved(estimate, anchor.theta, value), cutoff, bends_upward)
-    downward = Branch(j, -1, anchor.theta[j] / 2, max(0.0, box.lower[j]), held)
+    downward = Branch(j, -1, anchor.theta[j] / 2, max(0.0, bounds.lower[j]), held)
     return profiler.run([downward.limit([profiler.origin], cutoff)])[0]
 
 
@@ -158,7 +158,7 @@ def _limit(branch: Branch, points: list[Point], guess: float, cutoff: float) -> 
         start = a + (b - a) * (guess - a[j]) / (b[j] - a[j])
         start[j] = guess
         check = yield HeldFit([start], branch.held, checked=True)
-        allowed = _CLOSE_IN_SES * branch.scale * branch.out(check.slopes[j])
+        allowed = _CLOSE_IN_SES * branch.scale * branch.out(check.tau_gradient[j])
         if abs(check.tau - cutoff) < np.minimum(allowed, _CLOSE_IN_TAU):
             return Limit(guess, "root", check)
     return (yield from branch.limit(points, cutoff))

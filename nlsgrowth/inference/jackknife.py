@@ -28,8 +28,8 @@ def influence(estimate: Estimate) -> Floats:
     if problem.nobs <= _MANY_ROWS:
         refits = _leave_one_out(estimate)
         return refits.theta[refits.converged]
-    inverse = np.nan_to_num(estimate.optimum.verdict.inverse.matrix())
-    return problem.parameters.box.clip(
+    inverse = np.nan_to_num(estimate.optimum.status.inverse.matrix())
+    return problem.parameters.bounds.clip(
         estimate.theta - (inverse @ problem.scores(estimate.theta)).T
     )
 

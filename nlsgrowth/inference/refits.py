@@ -14,10 +14,10 @@ from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve.batch import TOLERANCE, block_size
 from nlsgrowth.solve.linear import inverse_diagonal
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 from nlsgrowth.solve.projection import descend_twice
 from nlsgrowth.solve.single import retry
-from nlsgrowth.solve.squares import Squares
-from nlsgrowth.solve.surface import Box, Surface
+from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
 
 _DRAWN_AT_ONCE = 2**18  # numbers
@@ -26,7 +26,7 @@ _DRAWN_AT_ONCE = 2**18  # numbers
 class Variants(NamedTuple):
     """How to make a block of data sets: `build` takes what `draw` returns for their numbers."""
 
-    build: Callable[[Any], Surface]
+    build: Callable[[Any], ObjectiveFunction]
     draw: Callable[[range], Any] = lambda block: block
 
 
@@ -35,7 +35,7 @@ class Refits(NamedTuple):
 
     theta: Floats
     value: Floats
-    variances: Floats  # the diagonal of the inverse curvature
+    variances: Floats  # the diagonal of the inverse Hessian
     converged: Bools
 
 
@@ -61,18 +61,19 @@ def refit(
     """
     # An offset times the root of the number of rows is about the error in standard errors.
     goal = TOLERANCE if values_only else TOLERANCE / max(10, problem.nobs**0.5)
-    box = problem.parameters.box
+    bounds = problem.parameters.bounds
     drawn, solved = _block_sizes(problem)
     calls = (
-        (*block, starts, box, goal) for block in _blocks(variants, n, drawn, solved, problem.nobs)
+        (*block, starts, bounds, goal)
+        for block in _blocks(variants, n, drawn, solved, problem.nobs)
     )
-    with one_thread(n * problem.surface.width > 2**16):
+    with one_thread(n * problem.objective.width > 2**16):
         parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
     refits = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True)))
     unfinished = zip(np.flatnonzero(~refits.converged), chain(*(u for _, u in parts)), strict=True)
     hard = [one for one in unfinished if not (values_only and np.isfinite(refits.value[one[0]]))]
-    for row, surface in tracked(hard, len(hard), "Finishing hard refits"):
-        _try_alone(refits, int(row), surface, starts[0], box)
+    for row, objective in tracked(hard, len(hard), "Finishing hard refits"):
+        _try_alone(refits, int(row), objective, starts[0], bounds)
     return refits
 
 
@@ -83,27 +84,27 @@ def refit_like(
 
     Such a refit counts as converged. So does any, if the estimate is itself no proper optimum.
     """
-    lenient = not estimate.optimum.sound
+    lenient = not estimate.optimum.converged
     refits = refit(
         estimate.rows("Resampling"), estimate.starts, variants, n, n_jobs, values_only=lenient
     )
     finite = np.isfinite(refits.value)
-    endless = estimate.endless(refits.theta, refits.converged) & finite[:, None]
+    infinite = estimate.infinite(refits.theta, refits.converged) & finite[:, None]
     return refits._replace(
-        converged=refits.converged | endless.any(axis=1) | (finite & lenient)
-    ), endless
+        converged=refits.converged | infinite.any(axis=1) | (finite & lenient)
+    ), infinite
 
 
 def _block_sizes(problem: RowProblem) -> tuple[int, int]:
     """Return how many data sets to draw at a time, and how many to solve."""
-    solved = block_size(problem.surface)
+    solved = block_size(problem.objective)
     drawn = min(solved, max(1, _DRAWN_AT_ONCE // problem.nobs))
-    return drawn, solved if isinstance(problem.surface, Squares) else drawn
+    return drawn, solved if isinstance(problem.objective, SumOfSquares) else drawn
 
 
 def _blocks(
     variants: Variants, n: int, drawn: int, solved: int, nobs: int
-) -> Iterator[tuple[Surface, int]]:
+) -> Iterator[tuple[ObjectiveFunction, int]]:
     blocks = [range(first, min(first + solved, n)) for first in range(0, n, solved)]
     draws = (
         variants.draw(block[i : i + drawn]) for block in blocks for i in range(0, len(block), drawn)
@@ -113,28 +114,30 @@ def _blocks(
     )
     for block in blocks:
         parts = list(islice(surfaces, -(-len(block) // drawn)))
-        pooled = [part for part in parts if isinstance(part, Squares)]
-        yield Squares.join(pooled) if pooled else parts[0], len(block)
+        pooled = [part for part in parts if isinstance(part, SumOfSquares)]
+        yield SumOfSquares.join(pooled) if pooled else parts[0], len(block)
 
 
 def _solve(
-    surface: Surface, n: int, starts: Floats, box: Box, goal: float
-) -> tuple[Refits, list[Surface]]:
-    found, converged = descend_twice(surface, np.tile(starts[0], (n, 1)), box, goal)
+    objective: ObjectiveFunction, n: int, starts: Floats, bounds: Bounds, goal: float
+) -> tuple[Refits, list[ObjectiveFunction]]:
+    found, converged = descend_twice(objective, np.tile(starts[0], (n, 1)), bounds, goal)
     for start in starts[1:]:
-        again, sound = descend_twice(surface, np.tile(start, (n, 1)), box, goal)
-        slack = np.where(sound & ~converged, 1e-9, -1e-9) * np.abs(again.value)
+        again, finished = descend_twice(objective, np.tile(start, (n, 1)), bounds, goal)
+        slack = np.where(finished & ~converged, 1e-9, -1e-9) * np.abs(again.value)
         rows = np.flatnonzero(np.isfinite(again.value) & ~(found.value <= again.value - slack))
         found.put(rows, again.take(rows))
-        converged[rows] = sound[rows]
+        converged[rows] = finished[rows]
     variances = np.full(found.theta.shape, np.nan)
-    variances[converged] = inverse_diagonal(found.curvature[converged])
-    unfinished = [surface.take(np.array([row])) for row in np.flatnonzero(~converged)]
+    variances[converged] = inverse_diagonal(found.hessian[converged])
+    unfinished = [objective.take(np.array([row])) for row in np.flatnonzero(~converged)]
     return Refits(found.theta, found.value, variances, converged), unfinished
 
 
-def _try_alone(refits: Refits, row: int, surface: Surface, start: Floats, box: Box) -> None:
-    found = retry(surface, refits.theta[row] if np.isfinite(refits.value[row]) else start, box)
+def _try_alone(
+    refits: Refits, row: int, objective: ObjectiveFunction, start: Floats, bounds: Bounds
+) -> None:
+    found = retry(objective, refits.theta[row] if np.isfinite(refits.value[row]) else start, bounds)
     refits.theta[row], refits.value[row] = found.theta, found.value
-    refits.variances[row] = np.diagonal(found.verdict.inverse.matrix())
-    refits.converged[row] = found.sound
+    refits.variances[row] = np.diagonal(found.status.inverse.matrix())
+    refits.converged[row] = found.converged

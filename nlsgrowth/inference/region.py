@@ -62,7 +62,7 @@ class Region(Printable):
             values = [values[name] for name in self.boundary.columns]
         theta = self._estimate.theta.copy()
         theta[self._pair] = values
-        if (self._estimate.problem.parameters.box.clip(theta) != theta).any():
+        if (self._estimate.problem.parameters.bounds.clip(theta) != theta).any():
             return False
 
         def refit() -> Walk[Point]:
@@ -109,7 +109,7 @@ class Region(Printable):
         """Return the best fit in the slice at `x`."""
         near, other = sorted([centre, end], key=lambda point: abs(point.theta[across.j] - x))
         middle = yield across.visit(x, near, other)._replace(checked=True)
-        return middle._replace(slopes=centre.slopes)
+        return middle._replace(tau_gradient=centre.tau_gradient)
 
     def _side(self, along: Branch, middle: Point) -> Walk[Floats]:
         """Return the pair of values at one end of a slice, or NaN if that is not confirmed."""

@@ -38,18 +38,18 @@ def residuals(estimate: Estimate, kind: str) -> Floats:
     problem = estimate.rows("residuals")
     data = problem.data
     if kind == "response":
-        return data.y - problem.mean.site.mean(estimate.theta)
+        return data.y - problem.mean.model_frame.mean(estimate.theta)
     if kind == "standardized" and isinstance(problem, LeastSquares):
-        site, ones = problem.mean.site, np.ones(len(data.y))
-        scatter = problem.scatter(estimate.theta, estimate.value, site, ones)
-        assert scatter.residual is not None
-        scaled = scatter.residual(data.y)
+        model_frame, ones = problem.mean.model_frame, np.ones(len(data.y))
+        distribution = problem.distribution(estimate.theta, estimate.value, model_frame, ones)
+        assert distribution.residual is not None
+        scaled = distribution.residual(data.y)
     else:
-        scatter, scaled = estimate.scatter("residuals"), np.zeros(len(data.y))
-        if scatter.residual is not None:
-            scaled[data.used] = scatter.residual(problem.y)
+        distribution, scaled = estimate.distribution("residuals"), np.zeros(len(data.y))
+        if distribution.residual is not None:
+            scaled[data.used] = distribution.residual(problem.y)
         else:
-            draws = simulated(scatter, problem.nobs)
+            draws = simulated(distribution, problem.nobs)
             scaled[data.used] = (problem.y - draws.mean(axis=0)) / draws.std(axis=0)
     return scaled - data.of_used(scaled).mean() if kind == "standardized" else scaled
 
@@ -69,7 +69,7 @@ class Diagnostics(Printable):
         check_choice("kind", kind, ("standardized", "pearson"))
         problem = estimate.rows("diagnostics")
         of_used = problem.data.of_used
-        self._fitted = of_used(problem.mean.site.mean(estimate.theta))
+        self._fitted = of_used(problem.mean.model_frame.mean(estimate.theta))
         self._raw, self._scaled = problem.y - self._fitted, of_used(residuals(estimate, kind))
         self._name = f"{kind.capitalize()} residuals"
         self._remarks = []

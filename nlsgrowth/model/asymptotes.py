@@ -16,10 +16,12 @@ _FAR = 1.5  # times the longest fish, beyond which an asymptote is an extrapolat
 _RUNNING = 10  # times the largest fish, beyond which one that has not settled is infinite
 
 
-def is_endless(speed: Floats, limit: Floats, span: Floats, largest: Floats, sound: Bools) -> Bools:
+def lacks_asymptote(
+    speed: Floats, limit: Floats, span: Floats, largest: Floats, converged: Bools
+) -> Bools:
     """Return where growth never slows. `limit` is NaN for a curve that has no such parameter."""
     return np.asarray(
-        ~(speed * span > 1e-7) | (limit <= 0) | (~sound & (limit > _RUNNING * largest))
+        ~(speed * span > 1e-7) | (limit <= 0) | (~converged & (limit > _RUNNING * largest))
     )
 
 
@@ -44,10 +46,10 @@ class Asymptotes:
     #: The groups that do not grow, and so have nothing to say of an asymptote.
     flat: Bools | bool = False
 
-    def __call__(self, theta: Floats, sound: Bools) -> Bools:
-        """Mark the parameters that stand for infinity, in a stack of estimates."""
+    def __call__(self, theta: Floats, converged: Bools) -> Bools:
+        """Mark the parameters that stand for infinity, in a batch of estimates."""
         marks = np.zeros((len(theta), theta.shape[1] + 1), dtype=bool)
-        rows, groups = np.nonzero(self.endless(theta, sound))
+        rows, groups = np.nonzero(self.infinite(theta, converged))
         marks[rows, self.curve.asymptote_positions[groups]] = True
         return marks[:, :-1]
 
@@ -73,12 +75,12 @@ class Asymptotes:
         (young, old), (first, last, _) = self.curve.end_sizes(theta), self.curve.ranges
         return np.asarray((old > young + 1e-9 * np.abs(young)) | ((first == last) & (old == young)))
 
-    def endless(self, theta: Floats, sound: Bools) -> Bools:
-        """Return which groups have no asymptote, for a stack of estimates."""
+    def infinite(self, theta: Floats, converged: Bools) -> Bools:
+        """Return which groups have no asymptote, for a batch of estimates."""
         (speed, limit), (first, last, _) = self.curve.approach(theta), self.curve.ranges
         span = np.where(last > first, last - first, 1.0)
-        endless = is_endless(speed, limit, span, self._largest, sound[:, None])
-        return endless & np.logical_not(self.flat)
+        infinite = lacks_asymptote(speed, limit, span, self._largest, converged[:, None])
+        return infinite & np.logical_not(self.flat)
 
     def flat_notes(self) -> list[Note]:
         if not (flat := np.atleast_1d(self.flat)).any():
@@ -92,26 +94,26 @@ class Asymptotes:
     def notes(self, estimate: Estimate) -> tuple[Bools, list[Note]]:
         """Return which groups have no asymptote, and the notes on all that grow."""
         theta, curve, largest = estimate.theta[None], self.curve, self._largest
-        endless = self.endless(theta, np.array([estimate.optimum.sound]))[0]
+        infinite = self.infinite(theta, np.array([estimate.optimum.converged]))[0]
         limit = curve.approach(theta)[1][0]
         far = is_extrapolated("Winf" if curve.is_weight else None, limit, largest) & ~(
-            endless | self.flat
+            infinite | self.flat
         )
         name, notes = curve.asymptote or "the asymptotic size", []
-        if endless.any():
-            first, last = curve.ranges[0][endless].min(), curve.ranges[1][endless].max()
+        if infinite.any():
+            first, last = curve.ranges[0][infinite].min(), curve.ranges[1][infinite].max()
             message = (
                 f"growth has not slowed by the oldest age ({last:g}), so"
                 f" these data set no upper limit on {name}, and its estimate means nothing."
                 f" Predictions for ages {first:g} to {last:g} hold. To compare samples, use"
                 ' curve="francis".'
             )
-            notes.append(Note("no_asymptote", self._about(endless, message)))
+            notes.append(Note("no_asymptote", self._about(infinite, message)))
         if far.any():
             worst = np.argmax(np.where(far, limit / largest, 0))
             message = far_beyond(name, limit[worst], largest[worst])
             notes.append(Note("extrapolated_asymptote", self._about(far, message)))
-        return endless, notes
+        return infinite, notes
 
     def _about(self, groups: Bools, message: str) -> str:
         if len(self.labels) == len(groups) > 1:

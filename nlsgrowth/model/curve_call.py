@@ -10,8 +10,8 @@ from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.curves import starting
 from nlsgrowth.curves.catalogue import CALLABLE
 from nlsgrowth.curves.curve import Curve
+from nlsgrowth.curves.pilot import Names
 from nlsgrowth.curves.samples import Samples
-from nlsgrowth.curves.sketch import Names
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.macros import formals, match_arguments
@@ -20,8 +20,8 @@ from nlsgrowth.formula.program import Program
 from nlsgrowth.model.growth_curve import GrowthCurve, bare
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.solve.batch import descend
-from nlsgrowth.solve.squares import Squares
-from nlsgrowth.solve.surface import Box
+from nlsgrowth.solve.objective import Bounds
+from nlsgrowth.solve.squares import SumOfSquares
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,7 +33,7 @@ class CurveCall(GrowthCurve):
 
     @classmethod
     def of(cls, mean: Mean) -> "CurveCall | None":
-        node, scope = bare(mean.formula.right), mean.site.scope
+        node, scope = bare(mean.formula.right), mean.model_frame.scope
         logged = isinstance(node, Call) and node.function.name == "log" and len(node.arguments) == 1
         node = bare(node.children[0]) if logged else node
         if not isinstance(node, Call) or scope.function(node.function.name):
@@ -100,7 +100,7 @@ class CurveCall(GrowthCurve):
     @cached_property
     def terms(self) -> tuple[Binder, dict[str, int]]:
         """A binder, and in its graph each argument's values for the `members`."""
-        scope, rows = self.mean.site.scope, self.mean.data.used[self.members]
+        scope, rows = self.mean.model_frame.scope, self.mean.data.used[self.members]
         binder = Binder(replace(scope.take(rows), home=scope))
         return binder, {name: binder.for_each_row(tree) for name, tree in self.arguments.items()}
 
@@ -108,7 +108,7 @@ class CurveCall(GrowthCurve):
         """Return the arguments, with a row for each member."""
         return self._program.values(theta[None]).reshape(len(self.arguments), -1).T
 
-    def stacked_values(self, theta: Floats) -> Floats:
+    def batch_values(self, theta: Floats) -> Floats:
         """Return the arguments of a call with one member, with a row for each row of `theta`."""
         return self._program.values(theta)
 
@@ -128,33 +128,33 @@ class CurveCall(GrowthCurve):
 
         If the caller started only some parameters, the curves are found with those held.
         """
-        data, box = self.mean.data, self.box()
+        data, bounds = self.mean.data, self.bounds()
         weights = data.of_used(data.weights) * (1 if kept is None else np.where(kept, 1, 1e-9))
         positive = bool((self.size > 0).all())
 
-        def find(group: Ints | None, box: Box) -> tuple[Samples, list[Floats]]:
+        def find(group: Ints | None, bounds: Bounds) -> tuple[Samples, list[Floats]]:
             samples = Samples.pool(
                 *(self.age, self.size, weights, group),
                 logarithmic=positive and (logarithmic or self.logged),
                 most=starting.MOST_AGES,
             )
             if group is None:
-                return samples, starting.find(self.curve, samples, box)
-            free = (box.lower < box.upper).sum(axis=1)
+                return samples, starting.find(self.curve, samples, bounds)
+            free = (bounds.lower < bounds.upper).sum(axis=1)
             rows = np.flatnonzero(np.count_nonzero(samples.weight, axis=1) >= free)
             found = [np.empty(0)] * len(samples)
             if rows.size:
-                chosen = Box(box.lower[rows], box.upper[rows])
+                chosen = Bounds(bounds.lower[rows], bounds.upper[rows])
                 for row, one in zip(
                     rows, starting.find(self.curve, samples[rows], chosen), strict=True
                 ):
                     found[row] = one
             return samples, found
 
-        together = find(None, _common(box))[1][0]
+        together = find(None, _common(bounds))[1][0]
         targets = [np.tile(one, (len(self.members), 1)) for one in together]
         if targets and 1 < len(self.members) == self.group.max() + 1:
-            apart = find(self.group, box)[1]
+            apart = find(self.group, bounds)[1]
             targets.insert(0, np.array([one[0] if len(one) else together[0] for one in apart]))
         return list(map(self.nearest, targets))
 
@@ -165,13 +165,13 @@ class CurveCall(GrowthCurve):
         medians = pd.Series(target[plain]).groupby(self.positions[plain]).median()
         theta[medians.index] = medians.to_numpy()
         if (plain | self._constant).all():
-            return parameters.box.clip(theta)
+            return parameters.bounds.clip(theta)
         scale = np.maximum(np.abs(target).mean(axis=0), 1e-9) * np.ones_like(target)
-        misfit = Squares(
+        misfit = SumOfSquares(
             self._program, target.T.reshape(1, -1), 1 / scale.T.reshape(1, -1), np.zeros(1)
         )
         tries = theta * np.array([[1.0], [-1.0], [0.01], [100.0]])
-        found = descend(misfit, tries, parameters.box, damping=1.0)
+        found = descend(misfit, tries, parameters.bounds, damping=1.0)
         return np.asarray(found.theta[np.argmin(np.nan_to_num(found.value, nan=np.inf))])
 
     @cached_property
@@ -186,21 +186,21 @@ class CurveCall(GrowthCurve):
         probes = np.random.default_rng(0).uniform(0.1, 0.9, (2, self._program.n_parameters))
         return np.asarray(self.values(probes[0]) == self.values(probes[1]))
 
-    def box(self) -> Box:
+    def bounds(self) -> Bounds:
         """Return the bounds on each member's arguments."""
         parameters = self.mean.parameters
         start, known = parameters.start, self.values(parameters.probe)
         started = np.isfinite(start) & np.isnan(start).any()
         sides = (
             np.append(np.where(started, start, side), none)
-            for side, none in zip(parameters.box, (-np.inf, np.inf), strict=True)
+            for side, none in zip(parameters.bounds, (-np.inf, np.inf), strict=True)
         )
-        return Box(*(np.where(self._constant, known, side[self.positions]) for side in sides))
+        return Bounds(*(np.where(self._constant, known, side[self.positions]) for side in sides))
 
 
-def _common(box: Box) -> Box:
+def _common(bounds: Bounds) -> Bounds:
     """Return one row of bounds for all groups, holding what they all hold."""
-    held = (box.lower == box.upper).all(axis=0)
-    middle = np.sort(box.lower, axis=0)[len(box.lower) // 2]
-    lower, upper = box.lower.min(axis=0), box.upper.max(axis=0)
-    return Box(np.where(held, middle, lower)[None], np.where(held, middle, upper)[None])
+    held = (bounds.lower == bounds.upper).all(axis=0)
+    middle = np.sort(bounds.lower, axis=0)[len(bounds.lower) // 2]
+    lower, upper = bounds.lower.min(axis=0), bounds.upper.max(axis=0)
+    return Bounds(np.where(held, middle, lower)[None], np.where(held, middle, upper)[None])

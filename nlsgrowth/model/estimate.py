@@ -8,7 +8,7 @@ from scipy import special
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
-from nlsgrowth.model.problem import Problem, RowProblem, Scatter
+from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem
 from nlsgrowth.model.survey import Survey
 from nlsgrowth.solve.single import Optimum
 
@@ -43,7 +43,7 @@ class Estimate:
 
     @cached_property
     def covariance(self) -> Floats:
-        return self.dispersion * self.optimum.verdict.inverse.matrix()
+        return self.dispersion * self.optimum.status.inverse.matrix()
 
     @cached_property
     def se(self) -> Floats:
@@ -66,15 +66,15 @@ class Estimate:
             return False
         # Parameters that cancel each other can round by as much as real residuals are.
         size = problem.weights @ (np.ones(problem.nobs) if problem.logarithmic else problem.y**2)
-        floor = problem.surface.local(self.theta[None]).floor[0]
+        floor = problem.objective.quadratic_model(self.theta[None]).floor[0]
         return bool(self.value <= min(1e4 * floor, 1e-12 * size or np.inf))
 
     def design_based(self) -> "Estimate":
         """Return the estimate with the sandwich covariance of its survey, if it has one."""
         if self.survey is None or not self.dispersion > 0:
             return self
-        verdict, problem = self.optimum.verdict, self.rows("A survey")
-        root, spread = verdict.inverse.root, self.survey.spread(problem.scores(self.theta))
+        status, problem = self.optimum.status, self.rows("A survey")
+        root, spread = status.inverse.root, self.survey.spread(problem.scores(self.theta))
         for rules in problem.data.possible.values():  # the chances were estimated too
             means = np.vstack(
                 [problem.mean.averaged(i).values(self.theta[None]) for i in range(len(rules))]
@@ -84,34 +84,36 @@ class Estimate:
                 if problem.logarithmic
                 else problem.y + means[0] - means
             )
-            surface = problem.resampled(moved, np.tile(self.survey.frequencies, (len(moved), 1)))
+            objective = problem.resampled(moved, np.tile(self.survey.frequencies, (len(moved), 1)))
             with np.errstate(all="ignore"):
-                pulls = surface.local(np.tile(self.theta, (len(moved), 1))).gradient[1:]
+                pulls = objective.quadratic_model(np.tile(self.theta, (len(moved), 1))).gradient[1:]
             spread = np.hstack([spread, (pulls - pulls.mean(axis=0)).T / np.sqrt(len(pulls) - 1)])
         inflation = problem.nobs / (problem.nobs - len(self.theta)) / self.dispersion
-        inverse = verdict.inverse._replace(root=(root @ spread).T @ root * np.sqrt(inflation))
-        return Estimate(problem, replace(self.optimum, verdict=verdict._replace(inverse=inverse)))
+        inverse = status.inverse._replace(root=(root @ spread).T @ root * np.sqrt(inflation))
+        return Estimate(problem, replace(self.optimum, status=status._replace(inverse=inverse)))
 
     def moved(self, theta: Floats) -> "Estimate":
         """Return the estimate at other values that give the same fit."""
         if np.array_equal(theta, self.theta):
             return self
         with np.errstate(all="ignore"):
-            verdict = self.problem.surface.verdict(theta, self.problem.parameters.box)
-        return Estimate(self.problem, replace(self.optimum, theta=theta, verdict=verdict))
+            status = self.problem.objective.status(theta, self.problem.parameters.bounds)
+        return Estimate(self.problem, replace(self.optimum, theta=theta, status=status))
 
-    def endless(self, theta: Floats | None = None, sound: Bools | None = None) -> Bools:
-        """Return which parameters stand for infinity: in this estimate, or in a stack of others."""
-        if theta is None or sound is None:
-            return np.asarray(self.endless(self.theta[None], np.array([self.optimum.sound]))[0])
-        marks = self.problem.endless
-        return np.zeros(theta.shape, dtype=bool) if marks is None else marks(theta, sound)
+    def infinite(self, theta: Floats | None = None, converged: Bools | None = None) -> Bools:
+        """Return which parameters stand for infinity: in this estimate, or in a batch of others."""
+        if theta is None or converged is None:
+            return np.asarray(
+                self.infinite(self.theta[None], np.array([self.optimum.converged]))[0]
+            )
+        marks = self.problem.infinite
+        return np.zeros(theta.shape, dtype=bool) if marks is None else marks(theta, converged)
 
     @cached_property
     def starts(self) -> Floats:
         """Starts for refits. One that has run away cannot come back, so others follow it."""
-        marks = self.problem.endless
-        if marks is None or (self.optimum.sound and not self.endless().any()):
+        marks = self.problem.infinite
+        if marks is None or (self.optimum.converged and not self.infinite().any()):
             return self.theta[None]
         return np.vstack([self.theta, marks.moderate(self.theta)])
 
@@ -130,13 +132,13 @@ class Estimate:
             )
         return self.problem
 
-    def scatter(self, purpose: str) -> Scatter:
+    def distribution(self, purpose: str) -> FittedDistribution:
         """Return the scatter at the rows of positive weight."""
         problem = self.rows(purpose)
-        site, data = problem.mean.site, problem.data
+        model_frame, data = problem.mean.model_frame, problem.data
         if problem.nobs < len(data.y) or data.possible:
-            site = problem.mean.used_site()
-        return problem.scatter(self.theta, self.value, site, problem.weights)
+            model_frame = problem.mean.used_model_frame()
+        return problem.distribution(self.theta, self.value, model_frame, problem.weights)
 
 
 def tails(level: float) -> tuple[float, float]:

@@ -10,9 +10,9 @@ import pandas as pd
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import Group, Node
-from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.observations import for_each_row
+from nlsgrowth.model.pools import members_of, number_rows
 
 _MOST_GROUPS = 1000  # with more, an argument is taken to vary smoothly from row to row
 
@@ -47,7 +47,7 @@ class GrowthCurve(ABC):
 
     @abstractmethod
     def approach(self, theta: Floats) -> tuple[Floats, Floats]:
-        """Return how fast each group nears its asymptote, and that size, for a stack of `theta`."""
+        """Return how fast each group nears its asymptote, and that size, for a batch of `theta`."""
 
     @abstractmethod
     def end_sizes(self, theta: Floats) -> Floats:
@@ -72,7 +72,7 @@ class GrowthCurve(ABC):
 
     @cached_property
     def group(self) -> Ints:
-        data, scope = self.mean.data, self.mean.site.scope
+        data, scope = self.mean.data, self.mean.model_frame.scope
         columns = [
             column[data.used] for name, column in scope.columns.items() if name in self.grouping
         ]
@@ -88,7 +88,7 @@ class GrowthCurve(ABC):
     @cached_property
     def labels(self) -> list[str]:
         """A name for each group, from the values of its columns."""
-        columns = self.mean.site.scope.take(self.mean.data.used[self.members]).columns
+        columns = self.mean.model_frame.scope.take(self.mean.data.used[self.members]).columns
         parts = [
             [x.levels[i] for i in x.codes] if isinstance(x, Factor) else [f"{v:g}" for v in x]
             for name, x in columns.items()

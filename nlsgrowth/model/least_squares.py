@@ -7,11 +7,11 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, count
-from nlsgrowth.model.design import Design
-from nlsgrowth.model.mean import Mean, Site
-from nlsgrowth.model.problem import RowProblem, Scatter
-from nlsgrowth.solve.squares import Squares
-from nlsgrowth.solve.surface import Surface
+from nlsgrowth.model.mean import Mean, ModelFrame
+from nlsgrowth.model.pools import Pools
+from nlsgrowth.model.problem import FittedDistribution, RowProblem
+from nlsgrowth.solve.objective import ObjectiveFunction
+from nlsgrowth.solve.squares import SumOfSquares
 
 
 class LeastSquares(RowProblem):
@@ -24,7 +24,7 @@ class LeastSquares(RowProblem):
         if logarithmic:
             require_positive(mean, "Lognormal errors")
             self.program = self.program.logged()
-        self._design = Design.of(self.program)
+        self._pools_of_rows = Pools.of(self.program)
         self._root_weights = np.sqrt(self.weights)[None]
 
     @property
@@ -44,15 +44,15 @@ class LeastSquares(RowProblem):
         constant -= np.log(self.y).sum() if self.logarithmic else 0.0
         return float(constant + gaussian_loglik(value, self.nobs))
 
-    def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> Squares:
+    def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> SumOfSquares:
         y = self._working(self.y[None] if y is None else y)
         weights = self.weights[None] if counts is None else self.weights * counts
-        if self._design is None:
+        if self._pools_of_rows is None:
             roots = self._root_weights if counts is None else np.sqrt(weights)
             y = np.broadcast_to(y, (max(len(y), len(roots)), self.nobs))
-            return Squares.of(self.program, y, roots, np.zeros(len(y)))
+            return SumOfSquares.of(self.program, y, roots, np.zeros(len(y)))
         # Sums of deviations from the observed means lose no digits to cancellation.
-        design, (means, totals, roots) = self._design, self._pools
+        design, (means, totals, roots) = self._pools_of_rows, self._pools
         if counts is not None:
             totals = design.totals(weights)
             roots = np.sqrt(totals)
@@ -61,23 +61,23 @@ class LeastSquares(RowProblem):
         sums = design.totals(weighted)
         shifts = sums / np.where(totals > 0, totals, 1.0)
         within = np.einsum("...n,...n->...", weighted, deviations) - (sums * shifts).sum(axis=1)
-        return Squares.of(design.program, means + shifts, roots, np.maximum(within, 0.0))
+        return SumOfSquares.of(design.program, means + shifts, roots, np.maximum(within, 0.0))
 
     def pooled(self) -> "LeastSquares":
         """Return the problem made ready for a great many refits."""
-        if self._design is not None:
+        if self._pools_of_rows is not None:
             return self
         ready = copy(self)
-        ready._design = Design.of(self.program, often=True)
+        ready._pools_of_rows = Pools.of(self.program, often=True)
         vars(ready).pop("surface", None)
         return ready
 
-    def without(self, rows: Ints) -> Surface:
-        if self._design is None or self.data.survey:
+    def without(self, rows: Ints) -> ObjectiveFunction:
+        if self._pools_of_rows is None or self.data.survey:
             return super().without(rows)
-        whole = self.surface
-        assert isinstance(whole, Squares)
-        cell = np.arange(len(rows)), self._design.pool[rows]
+        whole = self.objective
+        assert isinstance(whole, SumOfSquares)
+        cell = np.arange(len(rows)), self._pools_of_rows.pool[rows]
         means = np.repeat(whole.y, len(rows), axis=0)
         totals = np.repeat(self._pools[1], len(rows), axis=0)
         weight, deviation = self.weights[rows], self._working(self.y[rows]) - means[cell]
@@ -86,11 +86,13 @@ class LeastSquares(RowProblem):
         means[cell] -= shift
         within = np.maximum(whole.within - totals[cell] * shift * deviation, 0.0)
         totals[cell] = np.maximum(rest, 0.0)
-        return Squares(whole.mean, means, np.sqrt(totals), within)
+        return SumOfSquares(whole.mean, means, np.sqrt(totals), within)
 
-    def scatter(self, theta: Floats, value: float, site: Site, weights: Floats) -> Scatter:
+    def distribution(
+        self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats
+    ) -> FittedDistribution:
         with np.errstate(all="ignore"):
-            centre, sd = self._working(site.mean(theta)), np.sqrt(value / self.df / weights)
+            centre, sd = self._working(model_frame.mean(theta)), np.sqrt(value / self.df / weights)
 
         def residual(y: Floats) -> Floats:
             with np.errstate(all="ignore"):
@@ -105,7 +107,7 @@ class LeastSquares(RowProblem):
         def draw(rng: np.random.Generator, n: int) -> Floats:
             return response(rng.standard_normal((n, len(centre))))
 
-        return Scatter(draw, residual, response)
+        return FittedDistribution(draw, residual, response)
 
     def weighted_residuals(self, theta: Floats) -> Floats:
         """Return √w·(data - model), on the scale that is fitted."""
@@ -113,8 +115,8 @@ class LeastSquares(RowProblem):
         return np.asarray(self._root_weights[0] * deviations)
 
     def scores(self, theta: Floats) -> Floats:
-        slopes = self.program.jacobian(theta[None])[1][0]
-        return np.asarray(slopes * self._root_weights * self.weighted_residuals(theta))
+        jacobian = self.program.jacobian(theta[None])[1][0]
+        return np.asarray(jacobian * self._root_weights * self.weighted_residuals(theta))
 
     def _stages(self, theta: Floats) -> list[tuple[str, Floats]]:
         return [*super()._stages(theta), ("the model's log", self.program.values(theta[None])[0])]
@@ -124,16 +126,16 @@ class LeastSquares(RowProblem):
 
     @cached_property
     def _pools(self) -> tuple[Floats, Floats, Floats]:
-        """Each pool's observed mean, its total weight and the root of that, as stacks of one."""
-        assert self._design is not None
-        totals = self._design.totals(self.weights[None])
-        sums = self._design.totals((self._working(self.y) * self.weights)[None])
+        """Each pool's observed mean, its total weight and the root of that, as batches of one."""
+        assert self._pools_of_rows is not None
+        totals = self._pools_of_rows.totals(self.weights[None])
+        sums = self._pools_of_rows.totals((self._working(self.y) * self.weights)[None])
         return sums / totals, totals, np.sqrt(totals)
 
     @cached_property
     def _row_means(self) -> Floats:
-        assert self._design is not None
-        return np.asarray(self._pools[0][0, self._design.pool])
+        assert self._pools_of_rows is not None
+        return np.asarray(self._pools[0][0, self._pools_of_rows.pool])
 
 
 def gaussian_loglik(rss: Floats | float, n: Ints | int) -> Floats:

@@ -12,11 +12,11 @@ from nlsgrowth.formula.binder import Binder, compile_expression
 from nlsgrowth.formula.external import DOMAIN_ERRORS, Portable
 from nlsgrowth.formula.nodes import Node
 from nlsgrowth.formula.program import Program
-from nlsgrowth.model.mean import Mean, Site
+from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of, log_density
 from nlsgrowth.model.parameters import Parameters
-from nlsgrowth.model.problem import Problem, RowProblem, Scatter
-from nlsgrowth.solve.likelihoods import Densities, Opaque
+from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem
+from nlsgrowth.solve.likelihoods import NumericalLikelihood, RowLikelihood
 
 
 class Likelihood(RowProblem):
@@ -24,7 +24,7 @@ class Likelihood(RowProblem):
 
     def __init__(self, mean: Mean, objective: Objective, given: Mapping[str, Node]) -> None:
         super().__init__(mean)
-        self._objective = Portable(objective)
+        self._portable = Portable(objective)
         self._given = given
         self.logarithmic = isinstance(objective, WrittenObjective) and objective.logarithmic
         self._takes_weights = "weights" in arguments_of(objective)
@@ -32,7 +32,7 @@ class Likelihood(RowProblem):
         if self.data.weighted and not self._takes_weights:
             raise DataError("There are weights, but the objective's logpdf takes no 'weights'.")
         graph = mean.used.graph.copy()
-        binder, terms = Binder(mean.site.scope, graph), {}
+        binder, terms = Binder(mean.model_frame.scope, graph), {}
         for name, tree in given.items():
             terms[name] = binder.numbers(tree)
             if graph[terms[name]].size > 1:
@@ -43,21 +43,25 @@ class Likelihood(RowProblem):
         self.density = Program(graph, logs, mean.used.n_parameters)
 
     @property
-    def objective(self) -> Objective:
-        objective: Objective = self._objective.held
+    def error_model(self) -> Objective:
+        objective: Objective = self._portable.held
         return objective
 
-    def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> Densities:
-        return Densities(
+    def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> RowLikelihood:
+        return RowLikelihood(
             self.density,
             self.y[None] if y is None else y,
             np.ones((1, self.nobs)) if counts is None else counts,
-            self.parameters.box,
+            self.parameters.bounds,
         )
 
-    def scatter(self, theta: Floats, value: float, site: Site, weights: Floats) -> Scatter:
-        objective, mean = self.objective, site.mean(theta)
-        given = self.arguments(theta, site) | ({"weights": weights} if self._takes_weights else {})
+    def distribution(
+        self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats
+    ) -> FittedDistribution:
+        objective, mean = self.error_model, model_frame.mean(theta)
+        given = self.arguments(theta, model_frame) | (
+            {"weights": weights} if self._takes_weights else {}
+        )
 
         def draw(rng: np.random.Generator, n: int) -> Floats:
             return np.asarray(objective.draw(rng, np.tile(mean, (n, 1)), **given), dtype=float)
@@ -66,12 +70,14 @@ class Likelihood(RowProblem):
             found = getattr(objective, name, None)
             return found and (lambda x: np.asarray(found(x, mean, **given), dtype=float))
 
-        return Scatter(draw, method("residual"), method("response"))
+        return FittedDistribution(draw, method("residual"), method("response"))
 
-    def arguments(self, theta: Floats, site: Site, names: Sequence[str] = ()) -> dict[str, Floats]:
+    def arguments(
+        self, theta: Floats, model_frame: ModelFrame, names: Sequence[str] = ()
+    ) -> dict[str, Floats]:
         """Return the objective's arguments, `weights` aside, for each row of a site."""
         programs = (
-            (name, compile_expression(self._given[name], site.scope))
+            (name, compile_expression(self._given[name], model_frame.scope))
             for name in names or self._given
         )
         return {name: program.values(theta[None])[0] for name, program in programs}
@@ -93,8 +99,10 @@ class BareLikelihood(Problem):
         self.nobs = nobs
 
     @cached_property
-    def surface(self) -> Opaque:
-        return Opaque(partial(_value_or_nan, self._nll, self.parameters), self.parameters.box)
+    def objective(self) -> NumericalLikelihood:
+        return NumericalLikelihood(
+            partial(_value_or_nan, self._nll, self.parameters), self.parameters.bounds
+        )
 
     def why_undefined(self, theta: Floats) -> str | None:
         try:

@@ -20,7 +20,7 @@ from nlsgrowth.model.parameters import Parameters
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class ModelFrame:
     """Rows at which the model is evaluated."""
 
     scope: Scope
@@ -49,12 +49,12 @@ class Mean:
         self.data = data
         self.parameters = parameters
         scope = replace(data.scope, parameters=parameters.slots())
-        self.site = Site(scope, data.index, compile_expression(formula.right, scope))
+        self.model_frame = ModelFrame(scope, data.index, compile_expression(formula.right, scope))
 
     @cached_property
     def used(self) -> Program:
         """The program for the rows of positive weight, averaged over their `possible` values."""
-        program, rows = self.site.program, self.data.used
+        program, rows = self.model_frame.program, self.data.used
         if self.data.possible:
             return self.averaged(0)
         return program if len(rows) == program.size else program.at(rows)
@@ -74,17 +74,17 @@ class Mean:
             )
         return Program(graph, reduce(partial(graph.apply, "+"), terms), len(self.parameters.names))
 
-    def used_site(self) -> Site:
+    def used_model_frame(self) -> ModelFrame:
         """Return the site of the rows of positive weight."""
-        return Site(self._used_scope(), self.data.index[self.data.used], self.used)
+        return ModelFrame(self._used_scope(), self.data.index[self.data.used], self.used)
 
     def _used_scope(self) -> Scope:
-        return replace(self.site.scope.take(self.data.used), home=self.site.scope)
+        return replace(self.model_frame.scope.take(self.data.used), home=self.model_frame.scope)
 
-    def at(self, newdata: Table | None, *also: Node | None) -> Site:
+    def at(self, newdata: Table | None, *also: Node | None) -> ModelFrame:
         """Return the site of `newdata`, with the columns for the expressions in `also` too."""
         if newdata is None:
-            return self.site
+            return self.model_frame
         newdata = self._prepare(newdata) if self._prepare else newdata
-        scope, index = new_scope(self.site.scope, newdata, [self.formula.right, *also])
-        return Site(scope, index, compile_expression(self.formula.right, scope))
+        scope, index = new_scope(self.model_frame.scope, newdata, [self.formula.right, *also])
+        return ModelFrame(scope, index, compile_expression(self.formula.right, scope))

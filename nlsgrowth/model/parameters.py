@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError, count, listing, suggestion
 from nlsgrowth.formula.scope import Slots
-from nlsgrowth.solve.surface import Box
+from nlsgrowth.solve.objective import Bounds
 
 Start = Mapping[str, ArrayLike | Sequence[float | None] | None]
-Bounds = ArrayLike | Mapping[str, ArrayLike | None] | None
+BoundsLike = ArrayLike | Mapping[str, ArrayLike | None] | None
 Fixed = Mapping[str, ArrayLike | None] | Sequence[str] | None
 
 # Names that lmfit refuses, or that collide with the keywords of Model.fit.
@@ -88,8 +88,8 @@ class Parameters:
 
     def constrained(
         self,
-        lower: Bounds,
-        upper: Bounds,
+        lower: BoundsLike,
+        upper: BoundsLike,
         fixed: Fixed,
         *,
         listed: int | None = None,
@@ -123,11 +123,11 @@ class Parameters:
             raise DataError("There is nothing to estimate: no parameter is free.")
         return replace(self, values=values, lower=low, upper=high, free=free)
 
-    def inside(self, lower: Bounds, upper: Bounds) -> Floats:
+    def inside(self, lower: BoundsLike, upper: BoundsLike) -> Floats:
         """Return the values, each moved onto any of the caller's bounds that it lies beyond."""
         low = self._bounds("lower", lower, self.lower, -np.inf, None)
         high = self._bounds("upper", upper, self.upper, np.inf, None)
-        return Box(low, high).clip(self.values)
+        return Bounds(low, high).clip(self.values)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -135,8 +135,8 @@ class Parameters:
         return tuple(name for name, free in zip(self.labels, self.free, strict=True) if free)
 
     @cached_property
-    def box(self) -> Box:
-        return Box(self.lower[self.free], self.upper[self.free])
+    def bounds(self) -> Bounds:
+        return Bounds(self.lower[self.free], self.upper[self.free])
 
     @property
     def start(self) -> Floats:
@@ -145,7 +145,7 @@ class Parameters:
     @property
     def probe(self) -> Floats:
         """The start, with 1 or the nearest bound where it is yet to be found."""
-        return self.box.clip(np.where(np.isnan(self.start), 1.0, self.start))
+        return self.bounds.clip(np.where(np.isnan(self.start), 1.0, self.start))
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -209,7 +209,7 @@ class Parameters:
         )
 
     def _bounds(
-        self, argument: str, given: Bounds, current: Floats, none: float, listed: int | None
+        self, argument: str, given: BoundsLike, current: Floats, none: float, listed: int | None
     ) -> Floats:
         bounds = current.copy()
         if isinstance(given, Mapping) or _is_labelled(given):

@@ -17,8 +17,8 @@ from nlsgrowth.formula.binder import compile_expression
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.program import Program
-from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.mean import Mean
+from nlsgrowth.model.pools import members_of, number_rows
 
 _ROWS = 200  # on the path, besides those at the ends of each group
 _STEPS = 8  # from one row to the next
@@ -38,7 +38,7 @@ class Path:
     @classmethod
     def through(cls, mean: Mean) -> "Path":
         """Join neighbouring rows that differ only in their continuous predictors."""
-        columns, used = mean.site.scope.take(mean.data.used).columns, mean.data.used
+        columns, used = mean.model_frame.scope.take(mean.data.used).columns, mean.data.used
         names = [name for name in nodes.variables(mean.formula.right) if name in columns]
         labels = _labels(mean.formula.right)
         keys = {name: x.codes if isinstance(x, Factor) else x for name, x in columns.items()}
@@ -66,13 +66,13 @@ class Path:
     def points(self) -> dict[str, Floats]:
         points = {}
         for name in self.predictors:
-            x = np.asarray(self.mean.site.scope.columns[name], dtype=float)[:, None]
+            x = np.asarray(self.mean.model_frame.scope.columns[name], dtype=float)[:, None]
             points[name] = x[self.before] * (1 - self.share) + x[self.after] * self.share
         return points
 
     @cached_property
     def program(self) -> Program:
-        home = self.mean.site.scope
+        home = self.mean.model_frame.scope
         scope = home.take(self.before.repeat(self.share.shape[1]))
         columns = {**scope.columns, **{name: x.ravel() for name, x in self.points.items()}}
         scope = replace(scope, columns=columns, home=home)
@@ -83,7 +83,7 @@ class Path:
         return divisors(self.program) or self.program
 
     def crossings(self, theta: Floats) -> Bools:
-        """Mark where a denominator changes sign, by (stack, denominator, pair of rows, step)."""
+        """Mark where a denominator changes sign, by (batch, denominator, pair of rows, step)."""
         signs = np.sign(self._divisors.values(theta)).reshape(len(theta), -1, *self.share.shape)
         return np.asarray(abs(np.diff(signs)) > 0)
 
@@ -105,7 +105,7 @@ class Poles:
     harmless: Ints  # the denominators whose zeros are not poles
 
     def avoided(self, theta: Floats) -> Bools:
-        """Return which of a stack of other curves are continuous over the data."""
+        """Return which of a batch of other curves are continuous over the data."""
         size = max(1, 2**18 // self.path.share.size)
         parts = (theta[first : first + size] for first in range(0, len(theta), size))
         crossed = np.vstack([self.path.crossings(part).any(axis=(2, 3)) for part in parts])

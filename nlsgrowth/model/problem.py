@@ -11,15 +11,15 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, count, listing
 from nlsgrowth.formula.nodes import Node
-from nlsgrowth.model.mean import Mean, Site
+from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.parameters import Parameters
-from nlsgrowth.solve.surface import Surface
+from nlsgrowth.solve.objective import ObjectiveFunction
 
 
-class Endless(Protocol):
+class InfiniteAsymptote(Protocol):
     """Positive parameters whose best value can be infinite, as an asymptote's can."""
 
-    def __call__(self, theta: Floats, sound: Bools) -> Bools:
+    def __call__(self, theta: Floats, converged: Bools) -> Bools:
         """Mark those that stand for infinity, given estimates and which are proper optima."""
 
     def anchors(self, theta: Floats, j: int) -> Floats:
@@ -30,18 +30,18 @@ class Endless(Protocol):
 
 
 class Problem(ABC):
-    """The defaults are a likelihood's, whose surface is twice its negative logarithm."""
+    """The defaults are a likelihood's, whose objective is twice its negative logarithm."""
 
     parameters: Parameters
     nobs: int | None
-    endless: Endless | None = None
+    infinite: InfiniteAsymptote | None = None
     #: How many parameters were estimated before, and are held at those estimates here.
     spent = 0
 
     @property
     @abstractmethod
-    def surface(self) -> Surface:
-        """The surface for the observed data."""
+    def objective(self) -> ObjectiveFunction:
+        """The objective for the observed data."""
 
     @property
     def df(self) -> float:
@@ -54,24 +54,24 @@ class Problem(ABC):
         return len(self.parameters.names)
 
     def dispersion(self, value: Floats) -> Floats:
-        """Return the factor that turns the inverse curvature into a covariance."""
+        """Return the factor that turns the inverse Hessian into a covariance."""
         return np.ones_like(value)
 
     def loglik(self, value: float) -> float:
         return -value / 2
 
     def why_undefined(self, theta: Floats) -> str | None:
-        """Say why the surface has no finite value at `theta`, if it has none."""
-        if np.isfinite(self.surface.value(theta[None])[0]):
+        """Say why the objective has no finite value at `theta`, if it has none."""
+        if np.isfinite(self.objective.value(theta[None])[0]):
             return None
         return "the negative log-likelihood is not finite"
 
 
-class Scatter(NamedTuple):
+class FittedDistribution(NamedTuple):
     """How the response varies about the curve, at given rows and parameters.
 
     `residual` and `response` convert to and from residuals of unit variance. An objective need
-    not have them. Every function takes or returns a stack of responses.
+    not have them. Every function takes or returns a batch of responses.
     """
 
     draw: Callable[[np.random.Generator, int], Floats]
@@ -83,7 +83,7 @@ class RowProblem(Problem):
     """A problem with a mean and a response for each row. Its arrays omit rows of weight 0."""
 
     nobs: int
-    #: Expressions that `scatter` evaluates, whose columns new data may need.
+    #: Expressions that `distribution` evaluates, whose columns new data may need.
     needs: Sequence[Node] = ()
     #: True if bands are symmetric on the log scale.
     logarithmic = False
@@ -108,24 +108,26 @@ class RowProblem(Problem):
             )
 
     @cached_property
-    def surface(self) -> Surface:
+    def objective(self) -> ObjectiveFunction:
         survey = self.data.survey
         return self.resampled(counts=None if survey is None else survey.frequencies[None])
 
     @abstractmethod
-    def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> Surface:
-        """Return the surface for a stack of other responses, or of each row's multiplicity."""
+    def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> ObjectiveFunction:
+        """Return the objective for a batch of other responses, or of each row's multiplicity."""
 
     @abstractmethod
-    def scatter(self, theta: Floats, value: float, site: Site, weights: Floats) -> Scatter:
-        """Return the scatter at `site` of a fit whose surface has `value` at `theta`."""
+    def distribution(
+        self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats
+    ) -> FittedDistribution:
+        """Return the scatter at `model_frame` of a fit whose objective has `value` at `theta`."""
 
     @abstractmethod
     def scores(self, theta: Floats) -> Floats:
-        """Return each row's share of minus half the surface's gradient, as (parameters, rows)."""
+        """Return each row's share of minus half the objective's gradient, as (parameters, rows)."""
 
-    def without(self, rows: Ints) -> Surface:
-        """Return the surface for the data sets that each lack one of `rows`."""
+    def without(self, rows: Ints) -> ObjectiveFunction:
+        """Return the objective for the data sets that each lack one of `rows`."""
         counts = np.ones((len(rows), self.nobs)) * (
             self.data.survey.frequencies if self.data.survey else 1
         )
@@ -133,7 +135,7 @@ class RowProblem(Problem):
         return self.resampled(counts=counts)
 
     def why_undefined(self, theta: Floats) -> str | None:
-        if np.isfinite(self.surface.value(theta[None])[0]):
+        if np.isfinite(self.objective.value(theta[None])[0]):
             return None
         rows = self.data.scope.rows[self.data.used]
         for what, values in self._stages(theta):
@@ -143,5 +145,5 @@ class RowProblem(Problem):
         return "the sum over the rows overflows"
 
     def _stages(self, theta: Floats) -> list[tuple[str, Floats]]:
-        """Return what is computed for each row on the way to the surface, in order."""
+        """Return what is computed for each row on the way to the objective, in order."""
         return [("the model", self.mean.used.values(theta[None])[0])]

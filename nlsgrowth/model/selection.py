@@ -11,9 +11,9 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.formula.external import Portable
 from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.program import Program
-from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.error_models import ErrorModel
 from nlsgrowth.model.objective import Declared, WrittenObjective
+from nlsgrowth.model.pools import members_of, number_rows
 
 _REACH = 9.0  # SDs, beyond which a normal density is nothing
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(128)

@@ -16,11 +16,11 @@ from nlsgrowth.model.poles import find_poles
 from nlsgrowth.model.problem import Problem, RowProblem
 from nlsgrowth.solve.batch import descend
 from nlsgrowth.solve.fence import Fenced, Test
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 from nlsgrowth.solve.projection import Projected
 from nlsgrowth.solve.ridges import WeightedMean
 from nlsgrowth.solve.search import Effort, search
-from nlsgrowth.solve.squares import Squares
-from nlsgrowth.solve.surface import Box, Surface
+from nlsgrowth.solve.squares import SumOfSquares
 
 _POLISHED = 3  # how many of the search's best points are worth a full fit
 _ROWS = 400  # enough to find the right valley
@@ -58,24 +58,24 @@ def without_poles(problem: Problem, theta: Floats) -> Floats | None:
     """
     if not isinstance(problem, RowProblem) or not (poles := find_poles(problem.mean, theta)):
         return None
-    box, starts = problem.parameters.box, _search(problem, (), allowed=poles.avoided)
+    bounds, starts = problem.parameters.bounds, _search(problem, (), allowed=poles.avoided)
     if not len(starts):
         return None
-    found = Fenced(problem.surface, poles.avoided).descend(starts[:8], box, damping=1e-3)
-    if not (sound := np.flatnonzero(found.converged(box))).size:
+    found = Fenced(problem.objective, poles.avoided).descend(starts[:8], bounds, damping=1e-3)
+    if not (converged := np.flatnonzero(found.converged(bounds))).size:
         return None
-    best: Floats = found.theta[sound[np.argmin(found.value[sound])]]
+    best: Floats = found.theta[converged[np.argmin(found.value[converged])]]
     # A pole that serves an outlier or two leaves the typical row no better fitted.
     misses = np.median(abs(problem.y - problem.mean.used.values(np.array([theta, best]))), axis=1)
-    scatter = np.median(abs(problem.y - np.median(problem.y)))
-    return None if 4 * misses[0] < min(misses[1], scatter) else best
+    distribution = np.median(abs(problem.y - np.median(problem.y)))
+    return None if 4 * misses[0] < min(misses[1], distribution) else best
 
 
 def _own_starts(problem: Problem, seeds: Sequence[Floats]) -> Floats:
     """A catalogue curve knows its own starts, and a likelihood has been given them as seeds."""
     own: Sequence[Floats] = ()
     if isinstance(problem, RowProblem) and (call := CurveCall.of(problem.mean)) is not None:
-        squares = isinstance(problem.surface, Squares)
+        squares = isinstance(problem.objective, SumOfSquares)
         own = call.starts(logarithmic=problem.logarithmic) if squares else seeds
     return best_first(problem, np.reshape(own, (-1, len(problem.parameters.names))))[:1]
 
@@ -83,63 +83,71 @@ def _own_starts(problem: Problem, seeds: Sequence[Floats]) -> Floats:
 def _search(
     problem: Problem, seeds: Sequence[Floats], *, brief: bool = False, allowed: Test | None = None
 ) -> Floats:
-    parameters, surface = problem.parameters, problem.surface
+    parameters, objective = problem.parameters, problem.objective
     unknown = np.isnan(parameters.start)
     if not unknown.all():
         seeds = [parameters.probe, *seeds]
     owner = np.arange(len(parameters.names))
-    if isinstance(surface, Squares) and isinstance(surface.mean, Program) and surface.blocked:
-        program, owner = surface.mean.tied()  # search for one curve through all the groups
-        surface = replace(surface, mean=program)
+    if (
+        isinstance(objective, SumOfSquares)
+        and isinstance(objective.mean, Program)
+        and objective.blocked
+    ):
+        program, owner = objective.mean.tied()  # search for one curve through all the groups
+        objective = replace(objective, mean=program)
     chosen = np.unique(owner, return_index=True)[1]
-    box, nonlinear = Box(*(side[chosen] for side in parameters.box)), len(chosen)
-    if isinstance(surface, Squares):
-        surface = thinned(surface)
-        nonlinear -= len(linear := surface.mean.linear)
+    bounds, nonlinear = Bounds(*(side[chosen] for side in parameters.bounds)), len(chosen)
+    if isinstance(objective, SumOfSquares):
+        objective = thinned(objective)
+        nonlinear -= len(linear := objective.mean.linear)
         if not nonlinear:
             with np.errstate(all="ignore"):
-                solved = surface.solved(parameters.probe[None, chosen], linear, box)
-            return parameters.box.clip(solved[np.isfinite(solved).all(axis=1)][:, owner])
-        surface = Projected(surface, linear, box) if linear else surface
-    draw, effort = _Guesser(parameters, _samples(problem)), _effort(problem, surface, nonlinear)
+                solved = objective.solved(parameters.probe[None, chosen], linear, bounds)
+            return parameters.bounds.clip(solved[np.isfinite(solved).all(axis=1)][:, owner])
+        objective = Projected(objective, linear, bounds) if linear else objective
+    draw, effort = _Guesser(parameters, _samples(problem)), _effort(problem, objective, nonlinear)
     if brief:
         effort = replace(effort, rounds=1, iterations=15)
     if allowed is not None:
-        surface = Fenced(surface, lambda theta: allowed(theta[:, owner]))
+        objective = Fenced(objective, lambda theta: allowed(theta[:, owner]))
     found = search(
-        surface, lambda rng, n: draw(rng, n)[:, chosen], box, effort, [x[chosen] for x in seeds]
+        objective,
+        lambda rng, n: draw(rng, n)[:, chosen],
+        bounds,
+        effort,
+        [x[chosen] for x in seeds],
     )
-    return parameters.box.clip(found[:, owner])
+    return parameters.bounds.clip(found[:, owner])
 
 
 def best_first(problem: Problem, starts: Floats) -> Floats:
     """Return the points that `starts` descend to, the lowest first, and none that is undefined."""
-    surface, box = problem.surface, problem.parameters.box
+    objective, bounds = problem.objective, problem.parameters.bounds
     if len(starts) > 1:
-        found = descend(surface, starts, box, goal=1e-6, max_iterations=40, damping=1e-3)
+        found = descend(objective, starts, bounds, goal=1e-6, max_iterations=40, damping=1e-3)
         starts, values = found.theta, found.value
     else:
         with np.errstate(all="ignore"):
-            values = surface.value(starts) if len(starts) else np.empty(0)
+            values = objective.value(starts) if len(starts) else np.empty(0)
     order = np.argsort(values, kind="stable")
     return starts[order[np.isfinite(values[order])]]
 
 
-def thinned(surface: Squares) -> Squares:
-    """Return the surface on a fixed sample of its rows, if it has many."""
-    program, n = surface.mean, surface.y.shape[1]
+def thinned(objective: SumOfSquares) -> SumOfSquares:
+    """Return the objective on a fixed sample of its rows, if it has many."""
+    program, n = objective.mean, objective.y.shape[1]
     size = max(_ROWS, 20 * program.n_parameters)
     if n <= 2 * size or not isinstance(program, Program):
-        return surface
+        return objective
     rows = np.sort(np.random.default_rng(0).choice(n, size, replace=False))
-    y, weights = surface.y[:, rows], surface.root_weights[:, rows]
-    return replace(surface, mean=program.at(rows), y=y, root_weights=weights)
+    y, weights = objective.y[:, rows], objective.root_weights[:, rows]
+    return replace(objective, mean=program.at(rows), y=y, root_weights=weights)
 
 
-def _effort(problem: Problem, surface: Surface, nonlinear: int) -> Effort:
+def _effort(problem: Problem, objective: ObjectiveFunction, nonlinear: int) -> Effort:
     """Try harder the more parameters there are, within a fixed amount of arithmetic."""
     blocks = min(nonlinear, len(problem.parameters.blocks))
-    cost = surface.width
+    cost = objective.width
     if not isinstance(problem, RowProblem) or not problem.mean.used.exact:
         cost += 10_000  # a Python function is called for one point at a time
     descended = int(np.clip(min(12 * blocks, 600_000 // cost), 4, 60))
@@ -173,7 +181,7 @@ class _Guesser:
             # A vector's elements are mostly one quantity in several groups, so mostly tie them.
             own = self._guess(rng, (n, len(at)))
             values[:, list(at)] = np.where(rng.random((n, 1)) < 0.7, own[:, :1], own)
-        theta, (lower, upper) = values[:, parameters.free], parameters.box
+        theta, (lower, upper) = values[:, parameters.free], parameters.bounds
         start = parameters.start
         near = start * 10 ** rng.normal(0, 0.3, theta.shape) ** (rng.random((n, 1)) < 0.5)
         near = np.where(rng.random((n, 1)) < 0.5, start, near)

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
-from nlsgrowth.model.design import number_rows
+from nlsgrowth.model.pools import number_rows
 
 
 @dataclass(frozen=True, eq=False)

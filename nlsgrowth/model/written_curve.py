@@ -13,8 +13,8 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.curves import starting
 from nlsgrowth.curves.catalogue import CURVES
+from nlsgrowth.curves.pilot import pilot_fits
 from nlsgrowth.curves.samples import Samples
-from nlsgrowth.curves.sketch import draw_sketches
 from nlsgrowth.errors import NlsgrowthError
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import compile_expression
@@ -40,7 +40,7 @@ class WrittenCurve(GrowthCurve):
     @classmethod
     def of(cls, mean: Mean) -> "WrittenCurve | None":
         """Return the growth curve that a mean is, if it is one."""
-        program, right, scope = mean.used, mean.formula.right, mean.site.scope
+        program, right, scope = mean.used, mean.formula.right, mean.model_frame.scope
         if mean.formula.left is None:
             return None
         terms = map(program.graph.__getitem__, program.graph.needed_for([program.output]))
@@ -83,7 +83,7 @@ class WrittenCurve(GrowthCurve):
         return bool(np.all(abs(self._powers(self.mean.parameters.probe[None]) - 1 / 3) < 0.1))
 
     def sizes(self, theta: Floats) -> Floats:
-        """Return the sizes at the youngest, middle and oldest ages, by (age, stack, group)."""
+        """Return the sizes at the youngest, middle and oldest ages, by (age, batch, group)."""
         return self._on_grid(theta)[::2]
 
     def approach(self, theta: Floats) -> tuple[Floats, Floats]:
@@ -101,8 +101,8 @@ class WrittenCurve(GrowthCurve):
         return self.sizes(theta[None])[::2, 0]
 
     def parameters_of(self, groups: Bools) -> Bools:
-        slopes = self._grid.jacobian(self._probes[:8])[1]
-        moved = (abs(slopes) > 0).any(axis=0).reshape(-1, *self._ages.shape)
+        jacobian = self._grid.jacobian(self._probes[:8])[1]
+        moved = (abs(jacobian) > 0).any(axis=0).reshape(-1, *self._ages.shape)
         return np.asarray(moved[:, :, groups].any(axis=(1, 2)))
 
     def completed(self, given: Floats) -> list[Floats]:
@@ -124,10 +124,10 @@ class WrittenCurve(GrowthCurve):
             most=starting.MOST_AGES,
         )
         with np.errstate(all="ignore"):
-            sketch = draw_sketches(samples, power)[0]
-            limit = starting.evaluate(CURVES["schnute"], sketch._asdict(), {"": "limit"})[:, 0]
-            slows = (sketch.speed * (sketch.last - sketch.first) > _STRAIGHT) & (limit > 0)
-        return bool((~slows & (sketch.old > sketch.young)).any())
+            pilot_fit = pilot_fits(samples, power)[0]
+            limit = starting.evaluate(CURVES["schnute"], pilot_fit._asdict(), {"": "limit"})[:, 0]
+            slows = (pilot_fit.speed * (pilot_fit.last - pilot_fit.first) > _STRAIGHT) & (limit > 0)
+        return bool((~slows & (pilot_fit.old > pilot_fit.young)).any())
 
     def _needs_asymptote(self) -> bool:
         """Whether this is a growth curve whose parameters lose their meaning with no asymptote."""
@@ -149,7 +149,7 @@ class WrittenCurve(GrowthCurve):
     @cached_property
     def _power(self) -> Program | None:
         """Each group's power, which may be a parameter. None if the curve has none."""
-        home = self.mean.site.scope
+        home = self.mean.model_frame.scope
         scope = replace(home.take(self.mean.data.used[self.members]), home=home)
         for text in ["1", "0", "-1", *self._roots()]:
             power = compile_expression(parse_expression(text), scope)
@@ -187,7 +187,7 @@ class WrittenCurve(GrowthCurve):
 
     @cached_property
     def _grid(self) -> Program:
-        home = self.mean.site.scope
+        home = self.mean.model_frame.scope
         scope = home.take(np.tile(self.mean.data.used[self.members], len(self._ages)))
         ages = dict.fromkeys(variables(self.age_expression), self._ages.ravel())
         scope = replace(scope, columns={**scope.columns, **ages}, home=home)

@@ -13,7 +13,7 @@ from nlsgrowth.formula.external import Portable
 from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.observations import PerRow
-from nlsgrowth.model.parameters import Bounds, Start
+from nlsgrowth.model.parameters import BoundsLike, Start
 from nlsgrowth.splines import scam as splines
 from nlsgrowth.splines.smooth import Smooth
 
@@ -40,8 +40,8 @@ def nls(
     weights: PerRow = None,
     na_action: str = "na.omit",
     model: bool = False,
-    lower: Bounds = None,
-    upper: Bounds = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
     *,
     env: Mapping[str, Any] | None = None,
 ) -> Fit:
@@ -103,8 +103,8 @@ def nlsLM(
     jac: object = None,
     algorithm: str = "LM",
     control: Settings = None,
-    lower: Bounds = None,
-    upper: Bounds = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
     trace: bool = False,
     subset: PerRow = None,
     weights: PerRow = None,

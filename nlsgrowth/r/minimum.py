@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting import functions
 from nlsgrowth.fitting.fit import Fit, estimate_of
-from nlsgrowth.model.parameters import Bounds, Parameters
+from nlsgrowth.model.parameters import BoundsLike, Parameters
 from nlsgrowth.r.fits import Settings, our_control
 
 
@@ -54,8 +54,8 @@ def nlminb(
     *arguments: Any,
     scale: ArrayLike = 1,
     control: Settings = None,
-    lower: Bounds = None,
-    upper: Bounds = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
     **named: Any,
 ) -> Minimum:
     """Minimise ``objective(vector, *arguments, **named)``. A named `start` makes it a Series.
@@ -93,6 +93,6 @@ def nlminb(
         int(not optimum.stationary),
         optimum.iterations,
         dict(evaluations),
-        "converged" if optimum.sound else fit.notes[0].message,
+        "converged" if optimum.converged else fit.notes[0].message,
         fit,
     )

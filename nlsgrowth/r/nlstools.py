@@ -16,7 +16,7 @@ from nlsgrowth.inference.residuals import Diagnostics, residuals
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.r.stream import STREAM
-from nlsgrowth.solve.surface import Surface
+from nlsgrowth.solve.objective import ObjectiveFunction
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,8 +26,8 @@ class Boot(Bootstrap):
     """A `Bootstrap` that also has `coefboot` (or `coef`), `rse`, `bootCI` and `estiboot`."""
 
     def __init__(self, estimate: Estimate, variants: Variants, n: int) -> None:
-        refits, endless = refit_like(estimate, variants, n, None)
-        super().__init__(estimate, refits, endless, "residual")
+        refits, infinite = refit_like(estimate, variants, n, None)
+        super().__init__(estimate, refits, infinite, "residual")
         self.coefboot = self.coef = self.replicates
         self.rse = np.sqrt(estimate.problem.dispersion(refits.value[refits.converged]))
         self.bootCI = self.replicates.median().to_frame("Median").join(self.confint())
@@ -103,7 +103,7 @@ def nlsBoot(nls: Fit, niter: float = 999) -> Boot:
     mean, centred = (problem.data.y - errors)[used], errors - errors.mean()
     positions = resampler(STREAM, len(errors), n)
 
-    def build(drawn: Ints) -> Surface:
+    def build(drawn: Ints) -> ObjectiveFunction:
         return problem.resampled(mean + centred[drawn[:, used]])
 
     return Boot(estimate, Variants(build, lambda block: positions(len(block))), n)

@@ -79,7 +79,10 @@ class ModalFit(Fit):
 
         Cohorts are numbered from the youngest. One that is outside a sample's classes has no row.
         """
-        scope, theta = self._estimate.rows("modes").mean.site.scope, self._estimate.theta[None]
+        scope, theta = (
+            self._estimate.rows("modes").mean.model_frame.scope,
+            self._estimate.theta[None],
+        )
         values = np.array(
             [
                 [

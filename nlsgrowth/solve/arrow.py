@@ -13,13 +13,13 @@ from scipy.sparse import csgraph
 
 from nlsgrowth.arrays import Floats, Ints
 
-_LINES, _WORK = 48, 2e7  # the size, and the stack times its cube, below which LAPACK is as quick
+_LINES, _WORK = 48, 2e7  # the size, and the batch times its cube, below which LAPACK is as quick
 _TINY = 1e-15
 
 
 @dataclass(frozen=True, eq=False)
 class Arrow:
-    """A stack of such matrices, scaled to a diagonal of about 1.
+    """A batch of such matrices, scaled to a diagonal of about 1.
 
     `members` has a row of positions for each block, padded with -1.
     """
@@ -52,7 +52,7 @@ class Arrow:
         return self._scattered(within, _times(outer**2, 1 / common))
 
     def spectrum(self) -> Floats:
-        """Return the curvature along each of `directions`.
+        """Return the Hessian along each of `directions`.
 
         These have the eigenvalues' signs, and one is near zero just if an eigenvalue is.
         """

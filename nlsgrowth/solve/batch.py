@@ -1,4 +1,4 @@
-"""Levenberg-Marquardt with bounds, on a whole stack of problems at once."""
+"""Levenberg-Marquardt with bounds, on a whole batch of problems at once."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
@@ -8,26 +8,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
-from nlsgrowth.solve.linear import made_positive, scaled, solve, soundness
-from nlsgrowth.solve.surface import Box, Surface
+from nlsgrowth.solve.linear import definiteness, made_positive, scaled, solve
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 from nlsgrowth.solve.threads import one_thread
 
 #: R's default: a point has converged if its relative offset is below this.
 TOLERANCE = 1e-5
 
 _BLOCK = 2**18  # numbers handled at a time, so that a block stays in the cache
-_MOST = 2**14  # problems in a block, for a surface that takes them a few at a time itself
+_MOST = 2**14  # problems in a block, for an objective that takes them a few at a time itself
 _FEW = 1000  # numbers, for which a further step costs less than dropping what has converged
 
 
 @dataclass
 class Descent:
-    """Where each problem of a stack ended."""
+    """Where each problem of a batch ended."""
 
     theta: Floats
     value: Floats
     gradient: Floats
-    curvature: Floats
+    hessian: Floats
     offset: Floats
     iterations: Ints
 
@@ -43,21 +43,21 @@ class Descent:
         for field in fields(self):
             getattr(self, field.name)[rows] = getattr(other, field.name)
 
-    def converged(self, box: Box) -> Bools:
+    def converged(self, bounds: Bounds) -> Bools:
         """Return which problems ended at a minimum that settles every parameter."""
-        return self.finished(box)[0]
+        return self.finished(bounds)[0]
 
-    def finished(self, box: Box) -> tuple[Bools, Floats]:
+    def finished(self, bounds: Bounds) -> tuple[Bools, Floats]:
         """Also return `theta` after one more Newton step for those, which needs no evaluation."""
         result = self.offset <= TOLERANCE
         good = np.flatnonzero(result)
         theta, downhill = taken(self.theta, good), -taken(self.gradient, good)
-        matrix, scale = scaled(taken(self.curvature, good), box.blocks(theta, downhill))
-        result[good], clearly = soundness(matrix)
+        matrix, scale = scaled(taken(self.hessian, good), bounds.blocks(theta, downhill))
+        result[good], clearly = definiteness(matrix)
         further = self.theta.copy()
         with np.errstate(all="ignore"):
             step = solve(matrix, downhill * scale) * scale
-        further[good] = box.clip(theta + np.where(clearly[:, None], step, 0.0))
+        further[good] = bounds.clip(theta + np.where(clearly[:, None], step, 0.0))
         return result, further
 
 
@@ -70,18 +70,20 @@ def _keep_the_heap() -> None:
     np.empty(31 * 2**20, dtype=np.uint8)
 
 
-def block_size(surface: Surface) -> int:
-    """Return how many of a surface's problems to solve together."""
+def block_size(objective: ObjectiveFunction) -> int:
+    """Return how many of an objective's problems to solve together."""
     _keep_the_heap()
     return max(
-        1, _BLOCK // surface.width, min(_MOST, 16 * _BLOCK // surface.width) * surface.piecewise
+        1,
+        _BLOCK // objective.width,
+        min(_MOST, 16 * _BLOCK // objective.width) * objective.piecewise,
     )
 
 
 def descend(
-    surface: Surface,
+    objective: ObjectiveFunction,
     start: Floats,
-    box: Box,
+    bounds: Bounds,
     *,
     held: Bools | None = None,
     goal: float = 1e-7,
@@ -91,18 +93,18 @@ def descend(
 ) -> Descent:
     """Minimise each problem from its row of `start`.
 
-    A problem leaves the stack when its relative offset is below `goal`, or when no step lowers
+    A problem leaves the batch when its relative offset is below `goal`, or when no step lowers
     its value. Parameters marked in `held` keep their start. With no `damping` the first step is
     Gauss-Newton's, which suits starts near the optimum. `watch` sees each step of one problem.
     """
     held = np.zeros(start.shape, dtype=bool) if held is None else np.broadcast_to(held, start.shape)
-    size, parts = block_size(surface), []
+    size, parts = block_size(objective), []
     with np.errstate(all="ignore"), one_thread(start.shape[1] > 12):
         for first in range(0, len(start), size):
             rows = np.arange(first, min(first + size, len(start)))
-            block = surface if len(rows) == len(start) else surface.take(rows)
-            stack = _Stack(block, box.clip(start[rows]), box, held[rows], damping)
-            parts.append(stack.run(goal, max_iterations, watch))
+            block = objective if len(rows) == len(start) else objective.take(rows)
+            batch = _Batch(block, bounds.clip(start[rows]), bounds, held[rows], damping)
+            parts.append(batch.run(goal, max_iterations, watch))
     return parts[0] if len(parts) == 1 else Descent.join(parts)
 
 
@@ -116,27 +118,32 @@ class _Newton(NamedTuple):
     decrement: Floats
 
 
-class _Stack:
+class _Batch:
     """The problems of one block that are still descending."""
 
     def __init__(
-        self, surface: Surface, theta: Floats, box: Box, held: Bools, damping: float
+        self,
+        objective: ObjectiveFunction,
+        theta: Floats,
+        bounds: Bounds,
+        held: Bools,
+        damping: float,
     ) -> None:
         n = len(theta)
         theta = np.asarray(theta, order=order_for(*theta.shape))
         held = np.asarray(held, order=order_for(*held.shape))
-        self._surface, self._theta, self._box, self._held = surface, theta, box, held
-        self._bounded = bool(np.isfinite(box).any())
-        self._touching = self._bounded and bool(box.touched(theta).any())
-        self._damped, self._few = damping > 0, n * surface.width < _FEW
-        self._local = surface.opening(theta)
+        self._objective, self._theta, self._bounds, self._held = objective, theta, bounds, held
+        self._bounded = bool(np.isfinite(bounds).any())
+        self._touching = self._bounded and bool(bounds.touched(theta).any())
+        self._damped, self._few = damping > 0, n * objective.width < _FEW
+        self._local = objective.opening(theta)
         self._rows = np.arange(n)
         self._damping, self._growth = np.full(n, damping), np.full(n, 2.0)
         self._stiffest = np.zeros_like(theta)
         self._last_offset = np.full(n, np.inf)  # finite once steps are lost in rounding
-        value, gradient, curvature = (np.array(part) for part in self._local[:3])
+        value, gradient, hessian = (np.array(part) for part in self._local[:3])
         self._result = Descent(
-            theta.copy("K"), value, gradient, curvature, np.full(n, np.inf), np.zeros(n, np.intp)
+            theta.copy("K"), value, gradient, hessian, np.full(n, np.inf), np.zeros(n, np.intp)
         )
 
     def run(
@@ -168,9 +175,9 @@ class _Stack:
     def _newton(self) -> _Newton:
         local, held = self._local, self._held
         if self._touching:
-            held = held | self._box.blocks(self._theta, -local.gradient)
-        matrix, scale = scaled(local.curvature, held)
-        if self._surface.indefinite:
+            held = held | self._bounds.blocks(self._theta, -local.gradient)
+        matrix, scale = scaled(local.hessian, held)
+        if self._objective.indefinite:
             matrix = made_positive(matrix)
         right = -local.gradient * scale
         step = solve(matrix, right)
@@ -183,7 +190,7 @@ class _Stack:
         if step is not newton.step:
             pushed = np.einsum("bij,bj->bi", newton.matrix, step)
             promised = np.einsum("bi,bi->b", step, 2 * newton.right - pushed)
-        new = self._surface.local(trial)
+        new = self._objective.quadratic_model(trial)
         fall = local.value - new.value
         if step is newton.step and (good := fall > promised / 4).all() and new.finite().all():
             self._theta, self._local = trial, new
@@ -204,9 +211,9 @@ class _Stack:
     def _propose(self, newton: _Newton) -> tuple[Floats, Floats]:
         """Return the next point to try, and the step to it in scaled units."""
         matrix, right, scale, step, _ = newton
-        # Damping by the largest curvature seen so far (Moré 1978) keeps a parameter whose
+        # Damping by the largest Hessian seen so far (Moré 1978) keeps a parameter whose
         # effect has faded from running away.
-        self._stiffest = np.maximum(self._stiffest, abs(self._local.curvature.diagonal(0, 1, 2)))
+        self._stiffest = np.maximum(self._stiffest, abs(self._local.hessian.diagonal(0, 1, 2)))
         if self._damped:
             damped: Any = np.flatnonzero(self._damping)
             damped = damped if 8 * len(damped) < len(step) else slice(None)
@@ -215,10 +222,10 @@ class _Stack:
             np.einsum("bii->bi", matrix)[damped] += self._damping[damped, None] * stiffness
             step[damped] = solve(matrix[damped], right[damped])
         trial = self._theta + step * scale
-        if not (self._bounded and self._box.touched(trial).any()):
+        if not (self._bounded and self._bounds.touched(trial).any()):
             return trial, step
         self._touching = True
-        clipped = self._box.clip(trial)
+        clipped = self._bounds.clip(trial)
         stopped = clipped != trial
         rows = np.flatnonzero(stopped.any(axis=1))
         if rows.size:  # leave those parameters on their bounds, and solve again for the others
@@ -227,7 +234,7 @@ class _Stack:
             rest = right[rows] - np.einsum("bij,bj->bi", matrix[rows], fixed)
             reduced, again = scaled(matrix[rows], stop)
             others = solve(reduced, rest * again) * again
-            clipped[rows] = np.where(stop, clipped[rows], self._box.clip(theta + others * unit))
+            clipped[rows] = np.where(stop, clipped[rows], self._bounds.clip(theta + others * unit))
             step = step.copy("K")
             step[rows] = np.where(unit > 0, (clipped[rows] - theta) / unit, 0.0)
         return clipped, step
@@ -248,13 +255,13 @@ class _Stack:
         result, local, done = self._result, self._local, np.flatnonzero(finished)
         rows = self._rows[done]
         result.theta[rows], result.value[rows] = self._theta[done], local.value[done]
-        result.gradient[rows], result.curvature[rows] = local.gradient[done], local.curvature[done]
+        result.gradient[rows], result.hessian[rows] = local.gradient[done], local.hessian[done]
         result.offset[rows], result.iterations[rows] = offset[done], iteration
 
     def _keep(self, going: Bools) -> Ints:
         if len(chosen := np.flatnonzero(going)) == len(going):
             return chosen
-        self._surface, self._local = self._surface.take(chosen), self._local.take(chosen)
+        self._objective, self._local = self._objective.take(chosen), self._local.take(chosen)
         self._theta, self._held = taken(self._theta, chosen), taken(self._held, chosen)
         self._rows, self._stiffest = self._rows[chosen], taken(self._stiffest, chosen)
         self._damping, self._growth = self._damping[chosen], self._growth[chosen]

@@ -1,4 +1,4 @@
-"""What a surface needs of a model, and sums over rows where its Jacobian is mostly zeros."""
+"""What an objective needs of a model, and sums over rows where its Jacobian is mostly zeros."""
 
 from typing import Protocol
 from weakref import WeakKeyDictionary
@@ -12,9 +12,9 @@ _KNOWN: "WeakKeyDictionary[Differentiable, Blocks]" = WeakKeyDictionary()
 
 
 class Differentiable(Protocol):
-    """A vector function of a stack of parameter vectors.
+    """A vector function of a batch of parameter vectors.
 
-    `slopes` has a line for each parameter, unless `columns` say what its fewer lines stand for.
+    `jacobian` has a line for each parameter, unless `columns` say what its fewer lines stand for.
     """
 
     @property
@@ -30,7 +30,7 @@ class Differentiable(Protocol):
     @property
     def columns(self) -> Ints | None: ...
     def values(self, theta: Floats, **inputs: Floats) -> Floats: ...
-    def slopes(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]: ...
+    def compressed_jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]: ...
 
 
 def cost(function: Differentiable) -> int:
@@ -64,11 +64,11 @@ class Blocks:
         self._vector, self._matrix = _adder(own, n_parameters), _adder(pairs, n_parameters**2)
 
     def vector(self, entries: Floats) -> Floats:
-        """Sum (stack, lines, rows) into (stack, parameters)."""
+        """Sum (batch, lines, rows) into (batch, parameters)."""
         return np.asarray(self._pooled(entries) @ self._vector)
 
     def matrix(self, entries: Floats) -> Floats:
-        """Sum (stack, lines, lines, rows) into (stack, parameters, parameters)."""
+        """Sum (batch, lines, lines, rows) into (batch, parameters, parameters)."""
         p = self.n_parameters
         return np.ascontiguousarray(self._pooled(entries) @ self._matrix).reshape(-1, p, p)
 

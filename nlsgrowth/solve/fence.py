@@ -1,4 +1,4 @@
-"""A surface with a part that no descent may enter."""
+"""An objective with a part that no descent may enter."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -8,18 +8,18 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.solve.batch import Descent, descend
+from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.projection import Projected
-from nlsgrowth.solve.surface import Box, Local, Surface, Verdict
 
-#: Says which of a stack of parameter vectors pass.
+#: Says which of a batch of parameter vectors pass.
 Test = Callable[[Floats], Bools]
 
 
 @dataclass(frozen=True, eq=False)
-class Fenced(Surface):
-    """The `inner` surface of one data set, left undefined wherever it is not `allowed`."""
+class Fenced(ObjectiveFunction):
+    """The `inner` objective of one data set, left undefined wherever it is not `allowed`."""
 
-    inner: Surface
+    inner: ObjectiveFunction
     allowed: Test
 
     @property
@@ -33,17 +33,17 @@ class Fenced(Surface):
     def value(self, theta: Floats) -> Floats:
         return np.where(self.allowed(theta), self.inner.value(theta), np.nan)
 
-    def local(self, theta: Floats) -> Local:
-        local = self.inner.local(theta)
+    def quadratic_model(self, theta: Floats) -> QuadraticModel:
+        local = self.inner.quadratic_model(theta)
         return local._replace(value=np.where(self.allowed(theta), local.value, np.nan))
 
-    def verdict(self, theta: Floats, box: Box) -> Verdict:
-        return self.inner.verdict(theta, box)
+    def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
+        return self.inner.status(theta, bounds)
 
-    def descend(self, start: Floats, box: Box, **options: Any) -> Descent:
-        """Descend as the inner surface would, but within the fence."""
+    def descend(self, start: Floats, bounds: Bounds, **options: Any) -> Descent:
+        """Descend as the inner objective would, but within the fence."""
         if not isinstance(self.inner, Projected):
-            return descend(self, start, box, **options)
+            return descend(self, start, bounds, **options)
         held = np.isin(np.arange(start.shape[1]), self.inner.linear)
-        found = descend(self, start, box, held=held, **options)
+        found = descend(self, start, bounds, held=held, **options)
         return replace(found, theta=self.inner.complete(found.theta))

@@ -1,6 +1,6 @@
-"""Minima that lie on a kink, as when a break point ends at one of the ages, for a whole stack.
+"""Minima that lie on a kink, as when a break point ends at one of the ages, for a whole batch.
 
-Near a kink the surface is the higher of two smooth faces. Each step minimises the higher of their
+Near a kink the objective is the higher of two smooth faces. Each step minimises the higher of their
 quadratic models, and then looks at both faces again. It is a bundle method with two cuts.
 """
 
@@ -11,29 +11,31 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import TOLERANCE, Descent
 from nlsgrowth.solve.linear import scaled, solve
-from nlsgrowth.solve.surface import Box, Surface
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 
 _STEPS = 30
 _MISFIT = 0.01  # about how far a face leaves its quadratic model, as a share of the squared term
 
 
 class _Face(NamedTuple):
-    """A quadratic model about the current point, made from a look at the surface `away` from it."""
+    """A quadratic model about the current point, made at a point `away` from it."""
 
     value: Floats
     gradient: Floats
-    curvature: Floats
+    hessian: Floats
     away: Floats
 
     @classmethod
-    def seen(cls, surface: Surface, theta: Floats, away: Floats, box: Box) -> "_Face":
-        there = box.clip(theta + away)
-        return cls(*surface.local(there)[:3], np.zeros_like(theta)).moved(theta - there)
+    def seen(
+        cls, objective: ObjectiveFunction, theta: Floats, away: Floats, bounds: Bounds
+    ) -> "_Face":
+        there = bounds.clip(theta + away)
+        return cls(*objective.quadratic_model(there)[:3], np.zeros_like(theta)).moved(theta - there)
 
     def moved(self, step: Floats) -> "_Face":
-        change = np.einsum("bij,bj->bi", self.curvature, step)
+        change = np.einsum("bij,bj->bi", self.hessian, step)
         value = self.value + _dot(step, 2 * self.gradient + change)
-        return _Face(value, self.gradient + change, self.curvature, self.away - step)
+        return _Face(value, self.gradient + change, self.hessian, self.away - step)
 
     def updated(self, where: Bools, other: "_Face") -> "_Face":
         return _Face(
@@ -45,15 +47,17 @@ class _Face(NamedTuple):
 
     def distance(self) -> Floats:
         """Return how far off the look was, in the units of the root of the value."""
-        return np.sqrt(abs(_dot(self.away, np.einsum("bij,bj->bi", self.curvature, self.away))))
+        return np.sqrt(abs(_dot(self.away, np.einsum("bij,bj->bi", self.hessian, self.away))))
 
 
-def along_kinks(surface: Surface, found: Descent, box: Box, held: Bools | None = None) -> Descent:
+def along_kinks(
+    objective: ObjectiveFunction, found: Descent, bounds: Bounds, held: Bools | None = None
+) -> Descent:
     """Go on where `descend` stalled. A problem that this does not solve is left as it was.
 
     The gradient of one that it solves is the blend of the two faces' gradients that vanishes.
     """
-    if surface.smooth:
+    if objective.smooth:
         return found
     stalled = np.flatnonzero(np.isfinite(found.offset) & (found.offset > TOLERANCE))
     if not stalled.size:
@@ -62,30 +66,33 @@ def along_kinks(surface: Surface, found: Descent, box: Box, held: Bools | None =
     result = found.take(np.arange(len(held)))
     with np.errstate(all="ignore"):
         rows, theta, gradient = _follow(
-            surface.take(stalled), found.take(stalled), box, held[stalled]
+            objective.take(stalled), found.take(stalled), bounds, held[stalled]
         )
         if (rows := stalled[rows]).size:
-            local = surface.take(rows).local(theta)
+            local = objective.take(rows).quadratic_model(theta)
             zeros, steps = np.zeros(len(rows)), found.iterations[rows]
-            ends = Descent(theta, local.value, gradient, local.curvature, zeros, steps)
+            ends = Descent(theta, local.value, gradient, local.hessian, zeros, steps)
             lower = np.flatnonzero(local.value <= found.value[rows] + TOLERANCE**2 * local.unit)
             result.put(rows[lower], ends.take(lower))
     return result
 
 
 def _follow(
-    surface: Surface, stalled: Descent, box: Box, kept: Bools
+    objective: ObjectiveFunction, stalled: Descent, bounds: Bounds, kept: Bools
 ) -> tuple[Ints, Floats, Floats]:
     """Return the rows that reached a minimum, with their points and blended gradients."""
     theta, rows = stalled.theta, np.arange(len(stalled.theta))
-    unit, held = surface.local(theta).unit, kept | box.blocks(theta, -stalled.gradient)
-    one = _Face(stalled.value, stalled.gradient, stalled.curvature, np.zeros_like(theta))
+    unit, held = (
+        objective.quadratic_model(theta).unit,
+        kept | bounds.blocks(theta, -stalled.gradient),
+    )
+    one = _Face(stalled.value, stalled.gradient, stalled.hessian, np.zeros_like(theta))
     # The descent stalled because even a short step downhill crosses the kink.
-    two = _Face.seen(surface, theta, -1e-3 * _newton(one.curvature, held, one.gradient), box)
+    two = _Face.seen(objective, theta, -1e-3 * _newton(one.hessian, held, one.gradient), bounds)
     share, finished = np.full(len(rows), 0.5), []
     for _ in range(_STEPS):
-        curvature, gap = _blend(share, one.curvature, two.curvature), one.gradient - two.gradient
-        across, step = _newton(curvature, held, gap), -_newton(curvature, held, two.gradient)
+        hessian, gap = _blend(share, one.hessian, two.hessian), one.gradient - two.gradient
+        across, step = _newton(hessian, held, gap), -_newton(hessian, held, two.gradient)
         sharpness = np.maximum(_dot(gap, across), 1e-300)
         share = np.clip(((one.value - two.value) / 2 + _dot(gap, step)) / sharpness, 0, 1)
         step, gradient = step - share[:, None] * across, _blend(share, one.gradient, two.gradient)
@@ -95,27 +102,27 @@ def _follow(
         doubt = (length**2 + off_kink + _MISFIT * stale**2) / unit[rows]
         valley = (_dot(gap, one.away - two.away) >= 0) | (share * (1 - share) == 0)
         done = (doubt <= (TOLERANCE / 10) ** 2) & valley
-        done &= ~(held & ~kept[rows] & ~box.blocks(theta, -gradient)).any(axis=1)
+        done &= ~(held & ~kept[rows] & ~bounds.blocks(theta, -gradient)).any(axis=1)
         finished.append((rows[done], theta[done], gradient[done]))
         if not (going := np.flatnonzero(~done & (doubt < 1))).size:
             break
-        ahead = box.clip(theta + step)
+        ahead = bounds.clip(theta + step)
         aside = across * (np.maximum(length, stale) / 20 / np.sqrt(sharpness))[:, None]
         one, two = (face.moved(ahead - theta).take(going) for face in (one, two))
         theta, rows, share = ahead[going], rows[going], share[going]
         aside, across = aside[going], across[going]
-        held = kept[rows] | box.blocks(theta, -gradient[going])
-        surface, middle = surface.take(going), _dot(one.gradient + two.gradient, across) / 2
+        held = kept[rows] | bounds.blocks(theta, -gradient[going])
+        objective, middle = objective.take(going), _dot(one.gradient + two.gradient, across) / 2
         for away in (aside, -aside):
-            face = _Face.seen(surface, theta, away, box)
+            face = _Face.seen(objective, theta, away, bounds)
             first = _dot(face.gradient, across) > middle
             one, two = one.updated(first, face), two.updated(~first, face)
     rows, theta, gradient = map(np.concatenate, zip(*finished, strict=True))
     return rows, theta, gradient
 
 
-def _newton(curvature: Floats, held: Bools, gradient: Floats) -> Floats:
-    matrix, scale = scaled(curvature, held)
+def _newton(hessian: Floats, held: Bools, gradient: Floats) -> Floats:
+    matrix, scale = scaled(hessian, held)
     return solve(matrix, gradient * scale) * scale
 
 

@@ -1,4 +1,4 @@
-"""Negative log-likelihoods as surfaces: a sum over rows with known scores, or any function."""
+"""Negative log-likelihoods as objectives: a sum over rows with known scores, or any function."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -9,38 +9,45 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
+from nlsgrowth.solve.objective import (
+    EPSILON,
+    Bounds,
+    ConvergenceStatus,
+    ObjectiveFunction,
+    QuadraticModel,
+    status_from,
+)
 from nlsgrowth.solve.squares import rows_of
-from nlsgrowth.solve.surface import EPSILON, Box, Local, Surface, Verdict, verdict_from
 
 _AT_ONCE = 2**18  # numbers, up to which all the steps for a Hessian are taken together
 _RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
 
 
-class _Likelihood(Surface):
+class _Likelihood(ObjectiveFunction):
     indefinite = True
 
     @abstractmethod
-    def precise(self, theta: Floats) -> Local:
-        """Return `local`, at a cost that is only worth paying once."""
+    def precise(self, theta: Floats) -> QuadraticModel:
+        """Return `quadratic_model`, at a cost that is only worth paying once."""
 
-    def verdict(self, theta: Floats, box: Box) -> Verdict:
-        return verdict_from(self.precise(theta[None]), theta, box, _RANK)
+    def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
+        return status_from(self.precise(theta[None]), theta, bounds, _RANK)
 
 
 @dataclass(frozen=True, eq=False)
-class Densities(_Likelihood):
+class RowLikelihood(_Likelihood):
     """-2 Σ `counts`·log density(`y`). Each array has one row, or one per data set."""
 
     density: Differentiable
     y: Floats
     counts: Floats
-    box: Box
+    bounds: Bounds
     #: Take the scores' outer product for the Hessian (Berndt and others 1974), at far less cost.
-    rough: bool = False
+    outer_product: bool = False
 
     @property
     def indefinite(self) -> bool:  # type: ignore[override]
-        return self.blocked or not self.rough
+        return self.blocked or not self.outer_product
 
     @property
     def smooth(self) -> bool:  # type: ignore[override]
@@ -62,23 +69,23 @@ class Densities(_Likelihood):
 
     def gradient(self, theta: Floats) -> Floats:
         """Return half the gradient of the value."""
-        return -self._total(self.density.slopes(theta, y=self.y)[1])
+        return -self._total(self.density.compressed_jacobian(theta, y=self.y)[1])
 
-    def local(self, theta: Floats) -> Local:
-        return self._local(theta, () if self.rough and not self.blocked else (1,))
+    def quadratic_model(self, theta: Floats) -> QuadraticModel:
+        return self._local(theta, () if self.outer_product and not self.blocked else (1,))
 
-    def precise(self, theta: Floats) -> Local:
+    def precise(self, theta: Floats) -> QuadraticModel:
         return self._local(theta, (1, -1))
 
-    def _local(self, theta: Floats, sides: tuple[int, ...]) -> Local:
+    def _local(self, theta: Floats, sides: tuple[int, ...]) -> QuadraticModel:
         """The Hessian is the difference of exact gradients, a small part of an SE apart."""
-        logs, scores = self.density.slopes(theta, y=self.y)
+        logs, scores = self.density.compressed_jacobian(theta, y=self.y)
         gradient, information = -self._total(scores), self._total(scores**2)
         steps = np.minimum(1e-4 / np.sqrt(information), 1e-4 * np.maximum(np.abs(theta), 1))
         steps = np.maximum(steps, 1e3 * EPSILON * np.abs(theta))
         hessian = np.zeros((*theta.shape, theta.shape[1]))
         for side in sides:
-            ahead = theta + np.where(self.box.touched(theta + side * steps), -side, side) * steps
+            ahead = theta + np.where(self.bounds.touched(theta + side * steps), -side, side) * steps
             hessian += self._differences(theta, ahead, scores, gradient)
         hessian = (hessian + hessian.transpose(0, 2, 1)) / (2 * max(1, len(sides)))
         if not sides:
@@ -86,7 +93,7 @@ class Densities(_Likelihood):
         unit = np.broadcast_to(self.counts.sum(axis=1), len(theta)).copy()
         rounding = 30 * EPSILON * np.sqrt(np.einsum("bi,bi,bi->b", theta, theta, information))
         floor = (rounding + 30 * EPSILON * self._sum(abs(logs), self.counts) / np.sqrt(unit)) ** 2
-        return Local(-2 * self._sum(logs, self.counts), gradient, hessian, unit, floor)
+        return QuadraticModel(-2 * self._sum(logs, self.counts), gradient, hessian, unit, floor)
 
     def _differences(
         self, theta: Floats, ahead: Floats, scores: Floats, gradient: Floats
@@ -105,7 +112,7 @@ class Densities(_Likelihood):
             return np.stack(lines, axis=1)
         for columns in blocks.columns:
             moved = np.where(np.isin(positions, columns), ahead, theta)
-            change = scores - self.density.slopes(moved, y=self.y)[1]
+            change = scores - self.density.compressed_jacobian(moved, y=self.y)[1]
             lines.append(self._counted(change) / (ahead - theta)[:, None, columns])
         return blocks.matrix(np.stack(lines, axis=1))
 
@@ -126,40 +133,42 @@ class Densities(_Likelihood):
 
 
 @dataclass(frozen=True, eq=False)
-class Opaque(_Likelihood):
+class NumericalLikelihood(_Likelihood):
     """Twice a `function` of one parameter vector, differentiated numerically."""
 
     function: Callable[[Floats], float]
-    box: Box
+    bounds: Bounds
     smooth = False
 
     @property
     def width(self) -> int:
-        return len(self.box.lower) ** 2
+        return len(self.bounds.lower) ** 2
 
     def value(self, theta: Floats) -> Floats:
         return np.array([2 * self.function(point) for point in theta])
 
-    def local(self, theta: Floats) -> Local:
+    def quadratic_model(self, theta: Floats) -> QuadraticModel:
         value, gradient, hessian = map(np.array, zip(*map(self._differences, theta), strict=True))
         # With this unit, the usual tolerance asks for a thousandth of a standard error.
-        return Local(2 * value, gradient, hessian, np.full(len(theta), 1e4), np.zeros(len(theta)))
+        return QuadraticModel(
+            2 * value, gradient, hessian, np.full(len(theta), 1e4), np.zeros(len(theta))
+        )
 
-    def precise(self, theta: Floats) -> Local:
-        return self.local(theta)
+    def precise(self, theta: Floats) -> QuadraticModel:
+        return self.quadratic_model(theta)
 
     def _differences(self, theta: Floats) -> tuple[float, Floats, Floats]:
-        """Return the function with its gradient and Hessian, never stepping outside the box."""
+        """Return the function with its gradient and Hessian, never stepping outside the bounds."""
         function, p = self.function, len(theta)
         value, hessian = function(theta), np.full((p, p), np.nan)
         if not np.isfinite(value):
             return value, hessian[0], hessian
         steps = np.array([self._step(theta, j, value) for j in range(p)])
-        centre = np.clip(theta, self.box.lower + steps, self.box.upper - steps)
+        centre = np.clip(theta, self.bounds.lower + steps, self.bounds.upper - steps)
         middle, moves = function(centre), np.diag(steps)
 
         def at(move: Floats) -> float:
-            return function(self.box.clip(centre + move)) - middle
+            return function(self.bounds.clip(centre + move)) - middle
 
         ahead, behind = (np.array([at(side * move) for move in moves]) for side in (1, -1))
         bends = ahead + behind
@@ -173,7 +182,7 @@ class Opaque(_Likelihood):
 
     def _step(self, theta: Floats, j: int, value: float) -> float:
         """Return a step that bends the function well above its rounding, and no more."""
-        lower, upper = self.box.lower[j], self.box.upper[j]
+        lower, upper = self.bounds.lower[j], self.bounds.upper[j]
         wanted = 1e9 * EPSILON * max(abs(value), 1.0)
         step = 1e-4 * (abs(theta[j]) or 1.0)
         longest = min((upper - lower) / 4, 1e6 * max(step, 1e-4))
@@ -181,7 +190,7 @@ class Opaque(_Likelihood):
             step = min(step, longest)
             points = np.tile(theta, (3, 1))
             points[:, j] = np.clip(theta[j], lower + step, upper - step) + step * np.arange(-1, 2)
-            bend = abs(np.array([1, -2, 1]) @ list(map(self.function, self.box.clip(points))))
+            bend = abs(np.array([1, -2, 1]) @ list(map(self.function, self.bounds.clip(points))))
             if not np.isfinite(bend):
                 longest = step / 10
             elif wanted / 10 < bend < wanted * 10 or (step == longest and bend < wanted):

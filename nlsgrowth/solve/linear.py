@@ -1,4 +1,4 @@
-"""Stacks of symmetric systems of equations."""
+"""Batches of symmetric systems of equations."""
 
 from dataclasses import replace
 
@@ -9,14 +9,14 @@ from nlsgrowth.solve.arrow import Arrow, composed
 
 _RIDGE = 1e-15  # keeps a singular system solvable
 _LEAST = 1e-9  # the smallest eigenvalue that `made_positive` leaves
-_SINGULAR = 1e-13  # the smallest eigenvalue of a scaled curvature that is not rounding
+_SINGULAR = 1e-13  # the smallest eigenvalue of a scaled Hessian that is not rounding
 
 
-def scaled(curvature: Floats, held: Bools) -> tuple[Floats, Floats]:
-    """Scale to a unit diagonal, and cut the `held` parameters loose with a scale of zero."""
-    diagonal = np.abs(curvature.diagonal(0, 1, 2))
+def scaled(hessian: Floats, held: Bools) -> tuple[Floats, Floats]:
+    """Scale to a unit diagonal, and cut the `held` parameters unidentified with a scale of zero."""
+    diagonal = np.abs(hessian.diagonal(0, 1, 2))
     scale = ~held / np.sqrt(np.where(diagonal > 1e-300, diagonal, 1.0))
-    matrix = curvature * scale[:, None, :] * scale[:, :, None]
+    matrix = hessian * scale[:, None, :] * scale[:, :, None]
     np.einsum("bii->bi", matrix)[...] += held + _RIDGE
     return matrix, scale
 
@@ -36,7 +36,7 @@ def solve(matrix: Floats, right: Floats) -> Floats:
 
 
 def made_positive(matrix: Floats) -> Floats:
-    """Turn each scaled matrix's negative curvature into positive."""
+    """Turn each scaled matrix's negative Hessian into positive."""
     if arrow := Arrow.of(matrix, least=_LEAST):
         return arrow.rebuilt()
     spectrum, basis = np.linalg.eigh(matrix)
@@ -51,7 +51,7 @@ def diagonalized(matrix: Floats) -> tuple[Floats, Floats]:
     return spectrum, basis
 
 
-def soundness(matrix: Floats) -> tuple[Bools, Bools]:
+def definiteness(matrix: Floats) -> tuple[Bools, Bools]:
     """Return which scaled matrices are positive, and which are so by a wide margin."""
     if arrow := Arrow.of(matrix):
         lowest = arrow.spectrum().min(axis=1)
@@ -70,20 +70,20 @@ def determinant(matrix: Floats) -> Floats:
         return np.asarray(_eliminated(matrix, np.empty((matrix.shape[1], 0, 1)))[1].prod(axis=0))
 
 
-def inverse_diagonal(curvature: Floats) -> Floats:
+def inverse_diagonal(hessian: Floats) -> Floats:
     """Return the diagonal of each inverse, with NaN where that is not positive."""
     diagonal = np.array(np.nan)
-    if arrow := Arrow.of(curvature):
-        matrix, scale = scaled(curvature, ~(curvature.diagonal(0, 1, 2) > 0))
+    if arrow := Arrow.of(hessian):
+        matrix, scale = scaled(hessian, ~(hessian.diagonal(0, 1, 2) > 0))
         diagonal = replace(arrow, matrix=matrix).inverse_diagonal() * scale**2
-    elif _is_tall(curvature):
+    elif _is_tall(hessian):
         with np.errstate(all="ignore"):
-            diagonal = _eliminated(curvature, np.eye(curvature.shape[1])[:, :, None])[0].diagonal()
+            diagonal = _eliminated(hessian, np.eye(hessian.shape[1])[:, :, None])[0].diagonal()
     if not np.isfinite(diagonal).all():
         try:
-            diagonal = np.linalg.inv(curvature).diagonal(0, 1, 2)
+            diagonal = np.linalg.inv(hessian).diagonal(0, 1, 2)
         except np.linalg.LinAlgError:  # a parameter on its bound can have no effect at all
-            diagonal = np.linalg.pinv(curvature, hermitian=True).diagonal(0, 1, 2)
+            diagonal = np.linalg.pinv(hessian, hermitian=True).diagonal(0, 1, 2)
     return np.where(diagonal > 0, diagonal, np.nan)
 
 
@@ -93,7 +93,7 @@ def _is_tall(matrix: Floats) -> bool:
 
 
 def _eliminated(matrix: Floats, right: Floats) -> tuple[Floats, Floats]:
-    """Return the solutions and the pivots by Gauss-Jordan, with the stack as the last axis."""
+    """Return the solutions and the pivots by Gauss-Jordan, with the batch as the last axis."""
     n, p, _ = matrix.shape
     work, pivots = np.empty((p, p + right.shape[1], n)), np.empty((p, n))
     work[:, :p], work[:, p:] = matrix.T, right

@@ -8,20 +8,20 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import Descent, descend
 from nlsgrowth.solve.kinks import along_kinks
-from nlsgrowth.solve.squares import Squares, lines_of, regress
-from nlsgrowth.solve.surface import Box, Local, Surface, Verdict
+from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
+from nlsgrowth.solve.squares import SumOfSquares, columns_of, regress
 
 
 @dataclass(frozen=True, eq=False)
-class Projected(Surface):
+class Projected(ObjectiveFunction):
     """A sum of squares with its `linear` parameters always at their best.
 
     This is Golub and Pereyra's (1973) variable projection, with Kaufman's (1975) Jacobian.
     """
 
-    squares: Squares
+    squares: SumOfSquares
     linear: list[int]
-    box: Box
+    bounds: Bounds
 
     @property
     def width(self) -> int:
@@ -31,44 +31,50 @@ class Projected(Surface):
         return replace(self, squares=self.squares.take(rows))
 
     def complete(self, theta: Floats) -> Floats:
-        return self.squares.solved(theta, self.linear, self.box)
+        return self.squares.solved(theta, self.linear, self.bounds)
 
     def value(self, theta: Floats) -> Floats:
         return self.squares.value(self.complete(theta))
 
-    def local(self, theta: Floats) -> Local:
+    def quadratic_model(self, theta: Floats) -> QuadraticModel:
         theta = self.complete(theta)
-        residuals, slopes = self.squares.linearize(theta)
-        columns = lines_of(slopes, self.linear) * ~self.box.touched(theta)[:, self.linear, None]
-        slopes = slopes - np.einsum("bij,bin->bjn", regress(columns, slopes), columns)
-        slopes[:, self.linear] = 0
-        return self.squares.quadratic(theta, residuals, slopes)
+        residuals, jacobian = self.squares.linearize(theta)
+        columns = (
+            columns_of(jacobian, self.linear) * ~self.bounds.touched(theta)[:, self.linear, None]
+        )
+        jacobian = jacobian - np.einsum("bij,bin->bjn", regress(columns, jacobian), columns)
+        jacobian[:, self.linear] = 0
+        return self.squares.gauss_newton(theta, residuals, jacobian)
 
-    def verdict(self, theta: Floats, box: Box) -> Verdict:
-        return self.squares.verdict(self.complete(theta[None])[0], box)
+    def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
+        return self.squares.status(self.complete(theta[None])[0], bounds)
 
-    def descend(self, start: Floats, box: Box, **options: Any) -> Descent:
-        """Descend as `batch.descend` does. Only `theta` and `value` are the whole surface's."""
+    def descend(self, start: Floats, bounds: Bounds, **options: Any) -> Descent:
+        """Descend as `batch.descend` does. Only `theta` and `value` are the whole objective's."""
         held = np.isin(np.arange(start.shape[1]), self.linear)
-        found = descend(self, start, box, held=held, **options)
+        found = descend(self, start, bounds, held=held, **options)
         with np.errstate(all="ignore"):
             return replace(found, theta=self.complete(found.theta))
 
 
-def descend_twice(surface: Surface, start: Floats, box: Box, goal: float) -> tuple[Descent, Bools]:
+def descend_twice(
+    objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
+) -> tuple[Descent, Bools]:
     """Descend, and again by projection where that is too slow. Also return which converged."""
-    found = descend(surface, start, box, goal=goal, max_iterations=12)
-    converged, found.theta = found.finished(box)
+    found = descend(objective, start, bounds, goal=goal, max_iterations=12)
+    converged, found.theta = found.finished(bounds)
     rows = np.flatnonzero(~converged)
     if rows.size:
-        rest = surface.take(rows)
+        rest = objective.take(rows)
         theta = np.where(np.isfinite(found.value[rows, None]), found.theta[rows], start[rows])
-        if isinstance(rest, Squares) and 0 < len(rest.mean.linear) < start.shape[1]:
-            ahead = Projected(rest, rest.mean.linear, box).descend(
-                theta, box, goal=goal, max_iterations=60
+        if isinstance(rest, SumOfSquares) and 0 < len(rest.mean.linear) < start.shape[1]:
+            ahead = Projected(rest, rest.mean.linear, bounds).descend(
+                theta, bounds, goal=goal, max_iterations=60
             )
             theta = np.where((ahead.value <= found.value[rows])[:, None], ahead.theta, theta)
-        again = along_kinks(rest, descend(rest, theta, box, goal=goal, max_iterations=180), box)
-        converged[rows], again.theta = again.finished(box)
+        again = along_kinks(
+            rest, descend(rest, theta, bounds, goal=goal, max_iterations=180), bounds
+        )
+        converged[rows], again.theta = again.finished(bounds)
         found.put(rows, again)
     return found, converged

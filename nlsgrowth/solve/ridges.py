@@ -10,10 +10,10 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.blocks import Differentiable, blocks_of
-from nlsgrowth.solve.likelihoods import Densities
+from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.linear import made_positive, scaled, solve
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.squares import regress
-from nlsgrowth.solve.surface import Box, Local, Surface
 
 _ITERATIONS = 40
 _LONGEST = 4.0  # the log of the most by which a step multiplies a parameter
@@ -34,7 +34,7 @@ class WeightedMean:
         """Return `theta` with the `linear` parameters that bring the mean nearest to `target`."""
         if not linear.any():
             return theta
-        values, jacobian = self.function.slopes(np.where(linear, 0.0, theta))
+        values, jacobian = self.function.compressed_jacobian(np.where(linear, 0.0, theta))
         gaps = ((target - values) * self.root_weights)[:, None]
         jacobian = jacobian * self.root_weights
         if (blocks := blocks_of(self.function)) is not None:  # one parameter for each group
@@ -47,7 +47,7 @@ class WeightedMean:
 
     def predicted(self, theta: Floats, steps: Floats) -> Floats:
         """Return the mean after each of a row's `steps`, if it were linear in the parameters."""
-        values, jacobian = self.function.slopes(theta)
+        values, jacobian = self.function.compressed_jacobian(theta)
         if (columns := self.function.columns) is None:
             return np.asarray(values[:, None] + steps @ jacobian)
         by_row = steps[:, :, columns] * (columns >= 0)
@@ -70,8 +70,8 @@ class WeightedMean:
 class RidgeSolver:
     """Minimises an objective of one data set, whose value over `dispersion` is a chi-square."""
 
-    objective: Surface
-    box: Box
+    objective: ObjectiveFunction
+    bounds: Bounds
     dispersion: float
     mean: WeightedMean | None
 
@@ -104,9 +104,9 @@ class RidgeSolver:
         shortest step led to where the model is undefined.
         """
         objective = self.objective
-        if isinstance(objective, Densities):  # a numerical Hessian loses a narrow ridge
-            objective = replace(objective, rough=True)
-        local = objective.local(theta[rows])
+        if isinstance(objective, RowLikelihood):  # a numerical Hessian loses a narrow ridge
+            objective = replace(objective, outer_product=True)
+        local = objective.quadratic_model(theta[rows])
         defined = local.finite()
         rows, local = rows[defined], local.take(defined)
         if not rows.size:
@@ -120,10 +120,10 @@ class RidgeSolver:
         return rows, lowest, local.value - lowest, np.isinf(values[:, -1])
 
     def _trials(
-        self, theta: Floats, local: Local, held: Bools, linear: Bools, indefinite: bool
+        self, theta: Floats, local: QuadraticModel, held: Bools, linear: Bools, indefinite: bool
     ) -> Floats:
         """Return the points to try, with shape (rows, trials, parameters)."""
-        matrix, scale = scaled(local.curvature, held | self.box.blocks(theta, -local.gradient))
+        matrix, scale = scaled(local.hessian, held | self.bounds.blocks(theta, -local.gradient))
         matrix = made_positive(matrix) if indefinite else matrix
         # How far a parameter can move alone before chi-square changes by 1.
         reach = np.where(scale > 0, scale * np.sqrt(self.dispersion), 1.0)
@@ -139,15 +139,15 @@ class RidgeSolver:
         paths = _paths(theta[:, None], steps, width[:, None], linear[:, None])
         trials = np.concatenate(paths, axis=1)
         if self.mean is None or not linear.any():
-            return self.box.clip(trials)
+            return self.bounds.clip(trials)
         n, count, p = trials.shape
         targets = np.tile(self.mean.predicted(theta, steps), (1, len(paths), 1)).reshape(
             n * count, -1
         )
         matched = self.mean.matched(
-            self.box.clip(trials.reshape(-1, p)), linear.repeat(count, axis=0), targets
+            self.bounds.clip(trials.reshape(-1, p)), linear.repeat(count, axis=0), targets
         )
-        return self.box.clip(matched).reshape(trials.shape)
+        return self.bounds.clip(matched).reshape(trials.shape)
 
 
 def _paths(here: Floats, steps: Floats, width: Floats, linear: Bools) -> list[Floats]:

@@ -9,8 +9,8 @@ import numpy as np
 from nlsgrowth.arrays import Floats
 from nlsgrowth.solve.batch import descend
 from nlsgrowth.solve.fence import Fenced
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 from nlsgrowth.solve.projection import Projected
-from nlsgrowth.solve.surface import Box, Surface
 
 #: Returns some plausible parameter vectors.
 Draw = Callable[[np.random.Generator, int], Floats]
@@ -30,22 +30,26 @@ class Effort:
 
 
 def search(
-    surface: Surface, draw: Draw, box: Box, effort: Effort, seeds: Sequence[Floats] = ()
+    objective: ObjectiveFunction,
+    draw: Draw,
+    bounds: Bounds,
+    effort: Effort,
+    seeds: Sequence[Floats] = (),
 ) -> Floats:
     """Return the distinct low points found, the lowest first. Every run gives the same.
 
     `seeds` are descended from whatever their values. The first is the caller's own.
     """
     rng = np.random.default_rng(0)
-    found, values = np.empty((0, len(box.lower))), np.empty(0)
+    found, values = np.empty((0, len(bounds.lower))), np.empty(0)
     idle, wanted = 0, seeds[0] if seeds else None
     with np.errstate(all="ignore"):
         for _ in range(effort.rounds):
-            points = box.clip(_proposals(rng, draw, found, effort.drawn))
-            starts = np.vstack([_promising(surface, points, effort.descended), *seeds])
+            points = bounds.clip(_proposals(rng, draw, found, effort.drawn))
+            starts = np.vstack([_promising(objective, points, effort.descended), *seeds])
             best, seeds = values.min(initial=np.inf), ()
             if len(starts):
-                ends, heights = _descend(surface, starts, box, effort.iterations)
+                ends, heights = _descend(objective, starts, bounds, effort.iterations)
                 found, values = _distinct(
                     np.vstack([found, ends]), np.append(values, heights), wanted
                 )
@@ -53,7 +57,7 @@ def search(
             if idle >= effort.patience:
                 break
         if len(found):  # the leaders get the time to finish
-            ends, heights = _descend(surface, found[:4], box, 5 * effort.iterations)
+            ends, heights = _descend(objective, found[:4], bounds, 5 * effort.iterations)
             found, values = _distinct(
                 np.vstack([ends, found[4:]]), np.append(heights, values[4:]), wanted
             )
@@ -72,11 +76,11 @@ def _proposals(rng: np.random.Generator, draw: Draw, found: Floats, n: int) -> F
     return points
 
 
-def _promising(surface: Surface, points: Floats, n: int) -> Floats:
+def _promising(objective: ObjectiveFunction, points: Floats, n: int) -> Floats:
     """Return the winners of `n` heats, which are more varied than the `n` lowest would be."""
-    size = max(1, 2**17 // surface.width)
+    size = max(1, 2**17 // objective.width)
     values = np.concatenate(
-        [surface.value(points[i : i + size]) for i in range(0, len(points), size)]
+        [objective.value(points[i : i + size]) for i in range(0, len(points), size)]
     )
     defined = np.flatnonzero(np.isfinite(values))
     # Copies that differ only in linear parameters have their parent's value.
@@ -86,11 +90,15 @@ def _promising(surface: Surface, points: Floats, n: int) -> Floats:
     return points[[heat[np.argmin(values[heat])] for heat in heats]]
 
 
-def _descend(surface: Surface, starts: Floats, box: Box, iterations: int) -> tuple[Floats, Floats]:
+def _descend(
+    objective: ObjectiveFunction, starts: Floats, bounds: Bounds, iterations: int
+) -> tuple[Floats, Floats]:
     solver = (
-        surface.descend if isinstance(surface, Projected | Fenced) else partial(descend, surface)
+        objective.descend
+        if isinstance(objective, Projected | Fenced)
+        else partial(descend, objective)
     )
-    found = solver(starts, box, goal=1e-6, max_iterations=iterations, damping=1e-3)
+    found = solver(starts, bounds, goal=1e-6, max_iterations=iterations, damping=1e-3)
     return found.theta, found.value
 
 

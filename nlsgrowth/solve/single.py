@@ -10,9 +10,9 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.solve.batch import TOLERANCE, descend
-from nlsgrowth.solve.likelihoods import Densities
-from nlsgrowth.solve.squares import Squares
-from nlsgrowth.solve.surface import Box, Inverse, Surface, Verdict
+from nlsgrowth.solve.likelihoods import RowLikelihood
+from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, Inverse, ObjectiveFunction
+from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import libraries_muted, one_thread
 
 _HUGE = 1e100  # stands in for NaN, so that lmfit's solvers step back instead of stopping
@@ -32,7 +32,7 @@ class Optimum:
 
     theta: Floats
     value: float
-    verdict: Verdict
+    status: ConvergenceStatus
     stationary: bool  # no small change of the parameters lowers the value
     iterations: int
     method: str
@@ -40,57 +40,70 @@ class Optimum:
     spike: tuple[int, ...] = ()  # the parameters in which it is a false peak of a likelihood
 
     @property
-    def sound(self) -> bool:
-        return self.stationary and not self.verdict.confounded
+    def converged(self) -> bool:
+        return self.stationary and not self.status.confounded
 
 
 def minimize(
-    surface: Surface, start: Floats, box: Box, names: Sequence[str], control: Control
+    objective: ObjectiveFunction,
+    start: Floats,
+    bounds: Bounds,
+    names: Sequence[str],
+    control: Control,
 ) -> Optimum:
-    """Minimise a surface of one data set. `names` must be names that lmfit accepts."""
+    """Minimise an objective of one data set. `names` must be names that lmfit accepts."""
     with np.errstate(all="ignore"), one_thread(len(start) > 12):
-        runner = _Runner(surface, box, names, control)
+        runner = _Runner(objective, bounds, names, control)
         best = runner.through_lmfit(start)
-        if not best.sound:
+        if not best.converged:
             best = _better(best, runner.polish(replace(best, theta=start, iterations=0), 1e-2))
         if (
-            not (best.stationary or surface.smooth or surface.blocked)
+            not (best.stationary or objective.smooth or objective.blocked)
             and best.iterations < control.max_iterations
         ):
             best = runner.into_kink(best)
     return best
 
 
-def retry(surface: Surface, start: Floats, box: Box) -> Optimum:
+def retry(objective: ObjectiveFunction, start: Floats, bounds: Bounds) -> Optimum:
     """Give a replicate that the batched solver could not finish a short try by itself."""
     names = [f"p{position}" for position in range(len(start))]
     with np.errstate(all="ignore"):
-        runner = _Runner(surface, box, names, Control(max_iterations=100))
+        runner = _Runner(objective, bounds, names, Control(max_iterations=100))
         best = runner.through_lmfit(start)
-        stuck = not (best.stationary or surface.smooth or surface.blocked) and best.iterations < 100
+        stuck = (
+            not (best.stationary or objective.smooth or objective.blocked) and best.iterations < 100
+        )
         return runner.into_kink(best) if stuck else best
 
 
 def _better(first: Optimum, second: Optimum) -> Optimum:
-    return second if second.sound or second.value < first.value else first
+    return second if second.converged or second.value < first.value else first
 
 
 class _Runner:
-    def __init__(self, surface: Surface, box: Box, names: Sequence[str], control: Control) -> None:
-        self._surface, self._box, self._names, self._control = surface, box, names, control
+    def __init__(
+        self, objective: ObjectiveFunction, bounds: Bounds, names: Sequence[str], control: Control
+    ) -> None:
+        self._objective, self._bounds, self._names, self._control = (
+            objective,
+            bounds,
+            names,
+            control,
+        )
 
     def through_lmfit(self, start: Floats) -> Optimum:
-        control, squares = self._control, isinstance(self._surface, Squares)
-        calls = _Callbacks(self._surface, self._box, start, control)
-        if self._surface.blocked:  # lmfit's solvers would make the whole Jacobian
+        control, squares = self._control, isinstance(self._objective, SumOfSquares)
+        calls = _Callbacks(self._objective, self._bounds, start, control)
+        if self._objective.blocked:  # lmfit's solvers would make the whole Jacobian
             result = self._lmfit(calls.value, start, None)
         elif not squares:
             calls.limit = min(calls.limit, 30)  # Newton's steps finish far sooner than BFGS does
             exact: dict[str, Any] = (
-                {"jac": calls.gradient} if isinstance(self._surface, Densities) else {}
+                {"jac": calls.gradient} if isinstance(self._objective, RowLikelihood) else {}
             )
             result = self._lmfit(calls.value, start, "bfgs", max_nfev=50 * len(start), **exact)
-        elif self._box.touched(start).any():
+        elif self._bounds.touched(start).any():
             # leastsq hides bounds in a transform that is flat on them, and would never leave.
             result = self._lmfit(
                 calls.residuals, start, "least_squares", jac=calls.jacobian, x_scale="jac"
@@ -98,9 +111,9 @@ class _Runner:
         else:
             result = self._lmfit(calls.residuals, start, "leastsq", Dfun=calls.jacobian)
         calls.watch = None  # lmfit's result keeps the callbacks, and must pickle
-        newton = "Newton's method" if self._surface.blocked else "BFGS and Newton's method"
+        newton = "Newton's method" if self._objective.blocked else "BFGS and Newton's method"
         method = "Levenberg-Marquardt" if squares else newton
-        unjudged = Verdict(np.inf, Inverse.unknown(len(start)), ())
+        unjudged = ConvergenceStatus(np.inf, Inverse.unknown(len(start)), ())
         return self.polish(
             Optimum(
                 calls.best, calls.lowest, unjudged, False, max(calls.iterations, 0), method, result
@@ -110,45 +123,45 @@ class _Runner:
     def polish(self, point: Optimum, damping: float = 0.0) -> Optimum:
         control = self._control
         found = descend(
-            self._surface,
+            self._objective,
             point.theta[None],
-            self._box,
+            self._bounds,
             goal=min(_GOAL, control.tolerance),
             max_iterations=max(0, control.max_iterations - point.iterations),
             damping=damping,
             watch=control.watch,
         )
-        verdict = self._surface.verdict(found.theta[0], self._box)
+        status = self._objective.status(found.theta[0], self._bounds)
         return replace(
             point,
             theta=found.theta[0],
             value=float(np.nan_to_num(found.value[0], nan=np.inf, posinf=np.inf)),
-            verdict=verdict,
-            stationary=verdict.offset <= control.tolerance,
+            status=status,
+            stationary=status.offset <= control.tolerance,
             iterations=point.iterations + int(found.iterations[0]),
         )
 
     def into_kink(self, point: Optimum) -> Optimum:
         """Finish without derivatives. A minimum on a kink is one that a fresh simplex keeps."""
         for _ in range(5):
-            if not np.isfinite(point.verdict.offset) or point.verdict.confounded:
+            if not np.isfinite(point.status.offset) or point.status.confounded:
                 break
             before, point = point, self._simplex(point)
-            unit = self._surface.local(point.theta[None]).unit[0]
+            unit = self._objective.quadratic_model(point.theta[None]).unit[0]
             if point.stationary or before.value - point.value <= TOLERANCE**2 * unit:
                 return replace(point, stationary=True, method=f"{point.method}, then Nelder-Mead,")
         return point
 
     def _simplex(self, point: Optimum) -> Optimum:
         # Work along the principal axes, in which a narrow valley is round.
-        local, p = self._surface.local(point.theta[None]), len(point.theta)
-        scale = np.sqrt(np.maximum(np.abs(np.diagonal(local.curvature[0])), 1e-300))
-        spectrum, basis = np.linalg.eigh(local.curvature[0] / np.outer(scale, scale))
-        unit = local.unit[0] if isinstance(self._surface, Squares) else 100.0
+        local, p = self._objective.quadratic_model(point.theta[None]), len(point.theta)
+        scale = np.sqrt(np.maximum(np.abs(np.diagonal(local.hessian[0])), 1e-300))
+        spectrum, basis = np.linalg.eigh(local.hessian[0] / np.outer(scale, scale))
+        unit = local.unit[0] if isinstance(self._objective, SumOfSquares) else 100.0
         axes = basis * np.sqrt(unit / np.maximum(np.abs(spectrum), 1e-12)) / scale[:, None]
-        calls = _Callbacks(self._surface, self._box, point.theta, Control(), axes=axes)
+        calls = _Callbacks(self._objective, self._bounds, point.theta, Control(), axes=axes)
         options = {"initial_simplex": np.eye(p + 1, p, -1) / 100, "xatol": 1e-8, "fatol": np.inf}
-        free = Box(np.full(p, -np.inf), np.full(p, np.inf))
+        free = Bounds(np.full(p, -np.inf), np.full(p, np.inf))
         self._lmfit(calls.value, np.zeros(p), "nelder", free, options=options | {"adaptive": p > 2})
         return self.polish(replace(point, theta=calls.best))
 
@@ -157,11 +170,13 @@ class _Runner:
         function: Callable[[lmfit.Parameters], Any],
         start: Floats,
         method: str | None,
-        box: Box | None = None,
+        bounds: Bounds | None = None,
         **options: Any,
     ) -> lmfit.minimizer.MinimizerResult:
         parameters = []
-        for name, value, lower, upper in zip(self._names, start, *(box or self._box), strict=True):
+        for name, value, lower, upper in zip(
+            self._names, start, *(bounds or self._bounds), strict=True
+        ):
             if math.isclose(lower, upper, rel_tol=1e-12, abs_tol=1e-12):
                 lower, upper = -math.inf, math.inf  # lmfit refuses these; the callbacks still clip
             parameters.append(lmfit.Parameter(name, float(value), min=lower, max=upper))
@@ -180,37 +195,42 @@ class _Runner:
 
 
 class _Callbacks:
-    """The surface as lmfit wants it. Keeps the best point, which lmfit's last need not be."""
+    """The objective as lmfit wants it. Keeps the best point, which lmfit's last need not be."""
 
     def __init__(
-        self, surface: Any, box: Box, start: Floats, control: Control, axes: Floats | None = None
+        self,
+        objective: Any,
+        bounds: Bounds,
+        start: Floats,
+        control: Control,
+        axes: Floats | None = None,
     ) -> None:
-        self._surface, self._box, self._start, self._axes = surface, box, start, axes
+        self._objective, self._bounds, self._start, self._axes = objective, bounds, start, axes
         self.watch, self.limit = control.watch, control.max_iterations
         self.best, self.lowest, self.iterations = start, math.inf, -1
 
     def value(self, parameters: lmfit.Parameters) -> float:
         theta = self._theta(parameters)
-        return self._note(theta[0], self._surface.value(theta)[0])
+        return self._note(theta[0], self._objective.value(theta)[0])
 
     def gradient(self, parameters: lmfit.Parameters) -> Floats:
-        return 2 * self._tame(self._surface.gradient(self._theta(parameters))[0])
+        return 2 * self._tame(self._objective.gradient(self._theta(parameters))[0])
 
     def residuals(self, parameters: lmfit.Parameters) -> Floats:
         theta = self._theta(parameters)
-        residuals = self._surface.residuals(theta)[0]
-        if self._note(theta[0], residuals @ residuals + self._surface.within[0]) == _HUGE:
+        residuals = self._objective.residuals(theta)[0]
+        if self._note(theta[0], residuals @ residuals + self._objective.within[0]) == _HUGE:
             residuals = np.full(len(residuals), _HUGE)
         return self._padded(residuals)
 
     def jacobian(self, parameters: lmfit.Parameters) -> Floats:
-        return self._padded(self._tame(self._surface.linearize(self._theta(parameters))[1][0].T))
+        return self._padded(self._tame(self._objective.linearize(self._theta(parameters))[1][0].T))
 
     def _theta(self, parameters: lmfit.Parameters) -> Floats:
         theta = np.array([parameter.value for parameter in parameters.values()])
         if self._axes is not None:
             theta = self._start + self._axes @ theta
-        return self._box.clip(theta)[None]
+        return self._bounds.clip(theta)[None]
 
     def _note(self, theta: Floats, value: float) -> float:
         if not abs(value) < _HUGE:
@@ -221,10 +241,10 @@ class _Callbacks:
                 self.watch(value, theta)
         return float(value)
 
-    def _tame(self, slopes: Floats) -> Floats:
+    def _tame(self, jacobian: Floats) -> Floats:
         """Zero slopes make every solver stop, which is how the limit on iterations is kept."""
-        usable = self.iterations < self.limit and abs(slopes.sum()) < _HUGE
-        return slopes if usable else np.zeros(slopes.shape)
+        usable = self.iterations < self.limit and abs(jacobian.sum()) < _HUGE
+        return jacobian if usable else np.zeros(jacobian.shape)
 
     def _padded(self, x: Floats) -> Floats:
         """MINPACK needs as many residuals as parameters, however few distinct rows there are."""

@@ -1,4 +1,4 @@
-"""The weighted residual sum of squares, as a surface."""
+"""The weighted residual sum of squares, as an objective."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -9,7 +9,15 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
-from nlsgrowth.solve.surface import EPSILON, Box, Inverse, Local, Surface, Verdict, verdict_from
+from nlsgrowth.solve.objective import (
+    EPSILON,
+    Bounds,
+    ConvergenceStatus,
+    Inverse,
+    ObjectiveFunction,
+    QuadraticModel,
+    status_from,
+)
 
 _CACHED = 2**17  # numbers computed at a time, so that they stay in the cache
 _ROUNDING = (30 * EPSILON) ** 2
@@ -17,23 +25,23 @@ _ROUNDING = (30 * EPSILON) ** 2
 _RANK_EXACT, _RANK_NUMERICAL = 1e-10, 1e-7
 
 
-def rows_of(stack: Floats, rows: Ints | Bools | slice) -> Floats:
-    """Select from a stack, unless it has one row that all data sets share."""
-    return stack if len(stack) == 1 else taken(stack, rows)
+def rows_of(batch: Floats, rows: Ints | Bools | slice) -> Floats:
+    """Select from a batch, unless it has one row that all data sets share."""
+    return batch if len(batch) == 1 else taken(batch, rows)
 
 
-def lines_of(slopes: Floats, chosen: list[int]) -> Floats:
+def columns_of(jacobian: Floats, chosen: list[int]) -> Floats:
     """Return some parameters' slopes, which for one parameter needs no copy."""
-    return slopes[:, chosen[0], None] if len(chosen) == 1 else slopes[:, chosen]
+    return jacobian[:, chosen[0], None] if len(chosen) == 1 else jacobian[:, chosen]
 
 
 def regress(columns: Floats, targets: Floats) -> Floats:
-    """Return least-squares coefficients (stack, columns, targets); NaN where they are undefined."""
+    """Return least-squares coefficients (batch, columns, targets); NaN where they are undefined."""
     if columns.shape[1] == 1:
         size = np.einsum("bin,bin->bi", columns, columns)
         products = np.einsum("bn,bjn->bj", columns[:, 0], targets)
-        slopes = products / np.where(size > 1e-300, size, np.inf)
-        return np.where(np.isfinite(size), slopes, np.nan)[:, None]
+        jacobian = products / np.where(size > 1e-300, size, np.inf)
+        return np.where(np.isfinite(size), jacobian, np.nan)[:, None]
     normal = columns @ columns.transpose(0, 2, 1)
     diagonal = np.einsum("bii->bi", normal)
     usable = np.isfinite(diagonal).all(axis=1)[:, None, None]
@@ -44,20 +52,20 @@ def regress(columns: Floats, targets: Floats) -> Floats:
     return np.where(usable, np.linalg.solve(normal, right) * scale, np.nan)
 
 
-def _crossed(slopes: Floats) -> Floats:
+def _crossed(jacobian: Floats) -> Floats:
     """Return each problem's J'J."""
-    stack, p, n = slopes.shape
-    if stack * n < 4000 or (p > 5 and order_for(stack, n) == "C"):
-        return slopes @ slopes.transpose(0, 2, 1)
-    product = np.empty((stack, p, p), order=order_for(stack, n))
+    batch, p, n = jacobian.shape
+    if batch * n < 4000 or (p > 5 and order_for(batch, n) == "C"):
+        return jacobian @ jacobian.transpose(0, 2, 1)
+    product = np.empty((batch, p, p), order=order_for(batch, n))
     for i in range(p):
-        product[:, i, : i + 1] = np.einsum("bjn,bn->bj", slopes[:, : i + 1], slopes[:, i])
+        product[:, i, : i + 1] = np.einsum("bjn,bn->bj", jacobian[:, : i + 1], jacobian[:, i])
         product[:, :i, i] = product[:, i, :i]
     return product
 
 
 @dataclass(frozen=True, eq=False)
-class Squares(Surface):
+class SumOfSquares(ObjectiveFunction):
     """`within` + Σ (`root_weights`·(mean - `y`))². Each array has one row, or one per data set."""
 
     mean: Differentiable
@@ -68,13 +76,15 @@ class Squares(Surface):
     piecewise = True
 
     @classmethod
-    def of(cls, mean: Differentiable, y: Floats, root_weights: Floats, within: Floats) -> "Squares":
-        """Return the surface, with its stacks laid out for speed."""
+    def of(
+        cls, mean: Differentiable, y: Floats, root_weights: Floats, within: Floats
+    ) -> "SumOfSquares":
+        """Return the objective, with its batches laid out for speed."""
         y, root_weights = (np.asarray(x, order=order_for(*x.shape)) for x in (y, root_weights))
         return cls(mean, y, root_weights, within)
 
     @classmethod
-    def join(cls, parts: Sequence["Squares"]) -> "Squares":
+    def join(cls, parts: Sequence["SumOfSquares"]) -> "SumOfSquares":
         """Stack the data sets of `parts`, which have the same mean."""
         first = parts[0]
         if len(parts) == 1:
@@ -112,89 +122,93 @@ class Squares(Surface):
 
     def linearize(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return the weighted residuals and their derivatives."""
-        mean, slopes = self.mean.slopes(theta, **self.inputs)
+        mean, jacobian = self.mean.compressed_jacobian(theta, **self.inputs)
         weights = self.root_weights
-        return self._weigh(mean - self.y, weights), self._weigh(slopes, weights[:, None])
+        return self._weigh(mean - self.y, weights), self._weigh(jacobian, weights[:, None])
 
     def value(self, theta: Floats) -> Floats:
         return self._total(self.residuals(theta))
 
-    def local(self, theta: Floats) -> Local:
+    def quadratic_model(self, theta: Floats) -> QuadraticModel:
         size = max(1, _CACHED // self.width)
         if len(theta) < 2 * size:
-            return self.quadratic(theta, *self.linearize(theta))
+            return self.gauss_newton(theta, *self.linearize(theta))
         parts = (slice(first, first + size) for first in range(0, len(theta), size))
-        pieces = [self.take(rows).local(theta[rows]) for rows in parts]
-        return Local(*map(np.concatenate, zip(*pieces, strict=True)))
+        pieces = [self.take(rows).quadratic_model(theta[rows]) for rows in parts]
+        return QuadraticModel(*map(np.concatenate, zip(*pieces, strict=True)))
 
-    def opening(self, theta: Floats) -> Local:
+    def opening(self, theta: Floats) -> QuadraticModel:
         """Refits mostly begin at one point, where the model need only be computed once."""
         if len(theta) == 1 or self.inputs or self.blocked or (theta != theta[0]).any():
-            return self.local(theta)
-        mean, (slopes,) = self.mean.slopes(theta[:1])
-        if not np.isfinite(slopes).all():
-            return self.local(theta)
+            return self.quadratic_model(theta)
+        mean, (jacobian,) = self.mean.compressed_jacobian(theta[:1])
+        if not np.isfinite(jacobian).all():
+            return self.quadratic_model(theta)
         weights, (n, p) = self.root_weights, theta.shape
         residuals = self._weigh(mean - self.y, weights)
         value = np.broadcast_to(self._total(residuals), n).copy()
-        gradient, curvature = np.empty_like(theta), np.empty_like(theta, shape=(n, p, p))
-        gradient[:] = self._weigh(residuals, weights) @ slopes.T
+        gradient, hessian = np.empty_like(theta), np.empty_like(theta, shape=(n, p, p))
+        gradient[:] = self._weigh(residuals, weights) @ jacobian.T
         if len(weights) == 1:
-            curvature[:] = _crossed((slopes * weights)[None])
+            hessian[:] = _crossed((jacobian * weights)[None])
         else:
-            curvature[:] = (weights**2 @ (slopes[:, None] * slopes).reshape(p * p, -1).T).reshape(
+            hessian[:] = (weights**2 @ (jacobian[:, None] * jacobian).reshape(p * p, -1).T).reshape(
                 n, p, p
             )
-        return self._model(theta, value, gradient, curvature)
+        return self._model(theta, value, gradient, hessian)
 
-    def quadratic(self, theta: Floats, residuals: Floats, slopes: Floats) -> Local:
+    def gauss_newton(self, theta: Floats, residuals: Floats, jacobian: Floats) -> QuadraticModel:
         """Return the Gauss-Newton model made from `linearize`'s results."""
         value = self._total(residuals)
         if (blocks := blocks_of(self.mean)) is not None:
-            gradient = blocks.vector(slopes * residuals[:, None])
-            curvature = blocks.matrix(slopes[:, :, None] * slopes[:, None])
+            gradient = blocks.vector(jacobian * residuals[:, None])
+            hessian = blocks.matrix(jacobian[:, :, None] * jacobian[:, None])
         else:
-            gradient, curvature = np.einsum("bin,bn->bi", slopes, residuals), _crossed(slopes)
-        return self._model(theta, value, gradient, curvature)
+            gradient, hessian = np.einsum("bin,bn->bi", jacobian, residuals), _crossed(jacobian)
+        return self._model(theta, value, gradient, hessian)
 
-    def _model(self, theta: Floats, value: Floats, gradient: Floats, curvature: Floats) -> Local:
-        size = self._size + np.einsum("bi,bi->b", theta * theta, curvature.diagonal(0, 1, 2))
-        return Local(value, gradient, curvature, value, _ROUNDING * size)
+    def _model(
+        self, theta: Floats, value: Floats, gradient: Floats, hessian: Floats
+    ) -> QuadraticModel:
+        size = self._size + np.einsum("bi,bi->b", theta * theta, hessian.diagonal(0, 1, 2))
+        return QuadraticModel(value, gradient, hessian, value, _ROUNDING * size)
 
-    def rescaled(self, theta: Floats, box: Box, held: Bools) -> Floats:
-        return self.solved(theta, [j for j in self.mean.linear if not held[j]], box)
+    def rescaled(self, theta: Floats, bounds: Bounds, held: Bools) -> Floats:
+        return self.solved(theta, [j for j in self.mean.linear if not held[j]], bounds)
 
-    def solved(self, theta: Floats, linear: list[int], box: Box) -> Floats:
-        """Return `theta` with the `linear` parameters at their best, then clipped to the box."""
+    def solved(self, theta: Floats, linear: list[int], bounds: Bounds) -> Floats:
+        """Return `theta` with the `linear` parameters at their best, then clipped to the bounds."""
         if not linear:
             return theta
         theta = theta.copy("K")
         theta[:, linear] = 0
-        residuals, slopes = self.linearize(theta)
-        theta[:, linear] = -regress(lines_of(slopes, linear), residuals[:, None])[:, :, 0]
-        return box.clip(theta)
+        residuals, jacobian = self.linearize(theta)
+        theta[:, linear] = -regress(columns_of(jacobian, linear), residuals[:, None])[:, :, 0]
+        return bounds.clip(theta)
 
-    def verdict(self, theta: Floats, box: Box) -> Verdict:
+    def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
         # The Jacobian's own decomposition keeps the digits that its cross-product loses.
-        residuals, slopes = self.linearize(theta[None])
-        local, p = self.quadratic(theta[None], residuals, slopes), len(theta)
+        residuals, jacobian = self.linearize(theta[None])
+        local, p = self.gauss_newton(theta[None], residuals, jacobian), len(theta)
         if not local.finite()[0]:
-            return Verdict(np.inf, Inverse.unknown(p), ())
+            return ConvergenceStatus(np.inf, Inverse.unknown(p), ())
         if self.blocked:
-            return verdict_from(local, theta, box, _RANK_NUMERICAL**2 * p)
-        scale = np.sqrt(np.diagonal(local.curvature[0]))
+            return status_from(local, theta, bounds, _RANK_NUMERICAL**2 * p)
+        scale = np.sqrt(np.diagonal(local.hessian[0]))
         scale = np.where(scale > 1e-150, scale, np.inf)
-        stacked = np.vstack([slopes[0] / scale[:, None], residuals]).T
+        stacked = np.vstack([jacobian[0] / scale[:, None], residuals]).T
         triangle = np.zeros((p + 1, p + 1))
         triangle[: len(stacked)] = np.linalg.qr(stacked, mode="r")
         rank = _RANK_EXACT if self.mean.exact else _RANK_NUMERICAL
         _, singular, basis = np.linalg.svd(triangle[:p, :p])
         inverse = Inverse.of(basis, singular**2, scale, singular < rank)
-        free = triangle[:, :p][:, ~box.blocks(theta, -local.gradient[0])]
+        free = triangle[:, :p][:, ~bounds.blocks(theta, -local.gradient[0])]
         explained = free @ np.linalg.lstsq(free, triangle[:, p], rcond=rank)[0]
         excess = explained @ explained - local.floor[0]
         offset = float(np.sqrt(excess / local.value[0])) if excess > 0 else 0.0
-        return Verdict(offset, inverse, tuple(map(int, np.flatnonzero(inverse.loose()))))
+        return ConvergenceStatus(
+            offset, inverse, tuple(map(int, np.flatnonzero(inverse.unidentified())))
+        )
 
     @cached_property
     def _size(self) -> Floats:

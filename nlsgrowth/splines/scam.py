@@ -12,9 +12,9 @@ from nlsgrowth.errors import DataError, check_choice, count, listing
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.model.columns import Source, Table
-from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.notes import Note, announce
 from nlsgrowth.model.observations import Observations, PerRow, observe
+from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.solve.threads import one_thread
 from nlsgrowth.splines.penalized import Penalized
 from nlsgrowth.splines.smooth import Smooth

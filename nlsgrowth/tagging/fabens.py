@@ -193,4 +193,4 @@ def _least_squares(
         theta = (near if near and near.stationary else optimize(problem, CONTROL)[0]).theta
     return dict(
         zip(parameters.labels, map(float, parameters.full(theta)), strict=True)
-    ), problem.mean.site.mean(theta)
+    ), problem.mean.model_frame.mean(theta)

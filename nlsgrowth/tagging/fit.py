@@ -14,7 +14,7 @@ from nlsgrowth.fitting.fit import Fit
 from nlsgrowth.fitting.optimize import diagnose, routine_notes
 from nlsgrowth.fitting.plotting import predictors
 from nlsgrowth.fitting.self_starting import CONTROL
-from nlsgrowth.model.asymptotes import far_beyond, is_endless, is_extrapolated
+from nlsgrowth.model.asymptotes import far_beyond, is_extrapolated, lacks_asymptote
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.notes import Note
@@ -75,8 +75,8 @@ class TagFit(Fit):
     def _spreads(self, new: pd.DataFrame | None) -> tuple[Floats, Floats, Floats]:
         """Return the expected measured increment, its SD, and the SD of the growth alone."""
         estimate, problem = self._estimate, self._estimate.rows("plot")
-        site = problem.mean.at(new, *problem.needs)
-        ones, spreads = np.ones(len(site.index)), []
+        model_frame = problem.mean.at(new, *problem.needs)
+        ones, spreads = np.ones(len(model_frame.index)), []
         errors = [
             j
             for j, name in enumerate(estimate.names)
@@ -86,7 +86,7 @@ class TagFit(Fit):
             estimate.theta,
             np.where(np.isin(np.arange(len(estimate.theta)), errors), 0.0, estimate.theta),
         ):
-            response = problem.scatter(theta, estimate.value, site, ones).response
+            response = problem.distribution(theta, estimate.value, model_frame, ones).response
             assert response is not None
             centre = response(0 * ones)
             spreads.append(response(ones) - centre)
@@ -108,10 +108,12 @@ class _Asymptote:
         labels = self.parameters.labels
         return [full[:, _rates(labels)].mean(axis=1), full[:, labels.index("Linf")]]
 
-    def __call__(self, theta: Floats, sound: Bools) -> Bools:
+    def __call__(self, theta: Floats, converged: Bools) -> Bools:
         k, limit = self.values(theta)
-        endless = is_endless(k, limit, np.array(self.liberty), np.array(self.largest), sound)
-        return np.asarray(endless[:, None] & (np.array(self.parameters.names) == "Linf"))
+        infinite = lacks_asymptote(
+            k, limit, np.array(self.liberty), np.array(self.largest), converged
+        )
+        return np.asarray(infinite[:, None] & (np.array(self.parameters.names) == "Linf"))
 
     def anchors(self, theta: Floats, j: int) -> Floats:
         k, limit = self.values(theta[None])
@@ -150,11 +152,11 @@ def notes_on(estimate: Estimate, returns: Returns, pinned: int = 0) -> list[Note
         notes = [Note("degenerate", message)]
     if "Linf" in estimate.names and _rates(problem.parameters.labels).any():
         largest = float((returns.length + returns.data.y).max())
-        problem.endless = _Asymptote(
+        problem.infinite = _Asymptote(
             problem.parameters, largest, returns.length.mean(), returns.liberty.max()
         )
         limit = estimate.theta[estimate.names.index("Linf")]
-        if estimate.endless().any():
+        if estimate.infinite().any():
             message = (
                 "Large fish grew no more slowly than small ones, so these data set no upper limit"
                 " on Linf, and its estimate means nothing. Predictions for such fish hold, and"

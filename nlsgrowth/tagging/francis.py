@@ -130,19 +130,21 @@ class Francis:
         for cap in _CAPS if "p" in self.terms and "p" not in self.fixed else _CAPS[:1]:
             posed = self._pose(returns, cap, tied)
             found = posed.explore()
-            sound = np.array([_carries_growth(posed.problem, theta, tied) for theta in found.theta])
-            sound &= np.isfinite(found.value)
-            spiked |= bool(
-                (found.value[~sound] < found.value[sound].min(initial=np.inf) - 1e-3).any()
+            converged = np.array(
+                [_carries_growth(posed.problem, theta, tied) for theta in found.theta]
             )
-            estimate = posed.estimate(found, sound if sound.any() else True)
-            if sound.any() and _carries_growth(posed.problem, estimate.theta, tied):
+            converged &= np.isfinite(found.value)
+            spiked |= bool(
+                (found.value[~converged] < found.value[converged].min(initial=np.inf) - 1e-3).any()
+            )
+            estimate = posed.estimate(found, converged if converged.any() else True)
+            if converged.any() and _carries_growth(posed.problem, estimate.theta, tied):
                 break
             spiked = True
         estimate = _upright(estimate)
-        floor = np.char.startswith(estimate.names, "s") & estimate.problem.parameters.box.touched(
-            estimate.theta
-        )
+        floor = np.char.startswith(
+            estimate.names, "s"
+        ) & estimate.problem.parameters.bounds.touched(estimate.theta)
         if not (spiked or (tied > _TIED and floor.any())):
             pinned = 0 if "s" in self.terms else posed.pinned(estimate.theta)
             return estimate, notes_on(estimate, posed.returns, pinned)
@@ -243,12 +245,14 @@ class Francis:
 
 
 def outlier_probability(problem: RowProblem, theta: Floats) -> Floats:
-    if not (isinstance(problem, Likelihood) and isinstance(problem.objective, Mixture)):
+    if not (isinstance(problem, Likelihood) and isinstance(problem.error_model, Mixture)):
         return np.zeros(problem.nobs)
-    share = problem.arguments(theta, problem.mean.site, ["p"])["p"]
+    share = problem.arguments(theta, problem.mean.model_frame, ["p"])["p"]
     logs = problem.density.values(theta[None], y=problem.y[None])[0]
     with np.errstate(all="ignore"):
-        return np.asarray(share / (problem.objective.high - problem.objective.low) / np.exp(logs))
+        return np.asarray(
+            share / (problem.error_model.high - problem.error_model.low) / np.exp(logs)
+        )
 
 
 def _carries_growth(problem: RowProblem, theta: Floats, tied: float) -> bool:
@@ -257,7 +261,7 @@ def _carries_growth(problem: RowProblem, theta: Floats, tied: float) -> bool:
     if (
         tied > _TIED
         and grown > 0.8 * np.abs(problem.y).sum()
-        and problem.mean.site.mean(theta).sum() < grown / 2
+        and problem.mean.model_frame.mean(theta).sum() < grown / 2
     ):
         return False
     sizes = np.minimum(np.abs(problem.y), np.quantile(np.abs(problem.y), 0.9))

@@ -51,9 +51,9 @@ class GrotagFit(TagFit):
             "k": "-log1p((g_alpha - g_beta)/(alpha - beta))",
         }
         table = self._by_group(texts, level)
-        if (endless := table["estimate"].to_numpy()[len(table) // 2 :] <= 0).any():
+        if (infinite := table["estimate"].to_numpy()[len(table) // 2 :] <= 0).any():
             warn("Large fish grew no more slowly than small ones, so Linf has no upper limit.")
-            table.iloc[np.flatnonzero(endless)] = np.array([np.inf, np.nan, np.nan, np.inf])
+            table.iloc[np.flatnonzero(infinite)] = np.array([np.inf, np.nan, np.nan, np.inf])
         return table
 
     def outlier_probability(self) -> "pd.Series[float]":

@@ -19,7 +19,7 @@ from nlsgrowth.model.columns import Table, as_frame
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import as_start
-from nlsgrowth.solve.surface import Surface
+from nlsgrowth.solve.objective import ObjectiveFunction
 from nlsgrowth.tables.roles import find_column
 from nlsgrowth.tagging.fit import TagFit, notes_on
 from nlsgrowth.tagging.objectives import Increments
@@ -226,7 +226,7 @@ class HamptonFit(TagFit):
         return pd.concat(tables, names=["model", "parameter"])
 
 
-def _some_of(problem: Likelihood, responses: Floats, rows: range) -> Surface:
+def _some_of(problem: Likelihood, responses: Floats, rows: range) -> ObjectiveFunction:
     return problem.resampled(responses[rows])
 
 

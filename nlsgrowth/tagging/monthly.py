@@ -11,7 +11,7 @@ from nlsgrowth.model.asymptotes import far_beyond, is_extrapolated
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.notes import Note, announce
 from nlsgrowth.model.observations import PerRow
-from nlsgrowth.solve.surface import Inverse
+from nlsgrowth.solve.objective import Inverse
 from nlsgrowth.tagging.exposure import fit_parts
 from nlsgrowth.tagging.fit import TagFit
 from nlsgrowth.tagging.monthly_fit import MonthlyK, Solution
@@ -59,10 +59,10 @@ def monthly_k(tags: Table, method: str = "regression", *, subset: PerRow = None)
         else:
             estimate = fit_parts(returns, month_exposure)
             fit, total = TagFit(estimate, []), float(returns.data.y @ returns.data.y)
-            df = len(rows) - len(estimate.optimum.verdict.inverse.root)
+            df = len(rows) - len(estimate.optimum.status.inverse.root)
             solution = Solution(
                 estimate.theta,
-                estimate.optimum.verdict.inverse,
+                estimate.optimum.status.inverse,
                 estimate.value / df,
                 df,
                 1 - estimate.value / total,
@@ -127,8 +127,8 @@ def _bias(solution: Solution, returns: Returns) -> list[Note]:
 
 
 def _notes(solution: Solution, longest: float, method: str) -> list[Note]:
-    notes, linf, loose = [], solution.theta[0], solution.inverse.loose()
-    if months := [calendar.month_name[int(i) + 1] for i in np.flatnonzero(loose[1:])]:
+    notes, linf, unidentified = [], solution.theta[0], solution.inverse.unidentified()
+    if months := [calendar.month_name[int(i) + 1] for i in np.flatnonzero(unidentified[1:])]:
         message = (
             f"The data cannot separate {listing(months, most=12)}: no fish was at liberty in them,"
             " or every fish spent the same shares of its time there. Their K's are NaN."

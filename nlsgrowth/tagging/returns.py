@@ -188,22 +188,27 @@ class Posed:
             for name in variant.keys() & parameters.blocks.keys():
                 values[list(parameters.blocks[name])] = variant[name]
             starts.append(values[parameters.free])
-        unique = np.unique(parameters.box.clip(np.array(starts)), axis=0)
-        surface, box = self.problem.resampled(), parameters.box
+        unique = np.unique(parameters.bounds.clip(np.array(starts)), axis=0)
+        objective, bounds = self.problem.resampled(), parameters.bounds
         # Cheap steps show which starts lead to one peak, and only one of those need go on.
         near = descend(
-            replace(surface, rough=True), unique, box, goal=1e-3, max_iterations=10, damping=1e-2
+            replace(objective, outer_product=True),
+            unique,
+            bounds,
+            goal=1e-3,
+            max_iterations=10,
+            damping=1e-2,
         )
         order = np.argsort(near.value)
         again = (np.diff(near.value[order], prepend=-np.inf) < 1e-2) & (near.offset[order] < 1e-2)
         return descend(
-            surface, near.theta[order[~again]], box, goal=1e-7, max_iterations=60, damping=1e-4
+            objective, near.theta[order[~again]], bounds, goal=1e-7, max_iterations=60, damping=1e-4
         )
 
     def pinned(self, theta: Floats) -> int:
         """Return how many fish have no more variance than rounding gives them."""
         problem, ones = self.problem, np.ones(self.problem.nobs)
-        response = problem.scatter(theta, 0.0, problem.mean.site, ones).response
+        response = problem.distribution(theta, 0.0, problem.mean.model_frame, ones).response
         assert response is not None
         with np.errstate(all="ignore"):
             return int((response(ones) - response(0 * ones) <= 1.01 * self.returns.least_sd).sum())

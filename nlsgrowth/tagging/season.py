@@ -131,5 +131,5 @@ def smooth_season(
     fits = {
         splines: fit_parts(returns, splines, 0.0) for splines in (_Splines(n, ends) for n in sizes)
     }
-    best = min(fits, key=lambda one: (not fits[one].optimum.sound, Score.of(fits[one]).aicc))
+    best = min(fits, key=lambda one: (not fits[one].optimum.converged, Score.of(fits[one]).aicc))
     return announced(SeasonFit(fits[best], returns, best))

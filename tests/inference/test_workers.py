@@ -115,8 +115,8 @@ def test_long_runs_of_rs_stream_are_its_draws_one_by_one(n):
 @pytest.mark.parametrize("p", [1, 3, 6])
 def test_a_tall_stack_of_equations_is_solved_as_lapack_would(p):
     rng = np.random.default_rng(p)
-    slopes, right = rng.normal(size=(500, p, 12)), rng.normal(size=(500, p))
-    matrix = slopes @ slopes.transpose(0, 2, 1)
+    jacobian, right = rng.normal(size=(500, p, 12)), rng.normal(size=(500, p))
+    matrix = jacobian @ jacobian.transpose(0, 2, 1)
     inverse = np.linalg.inv(matrix)
     assert_allclose(linear.solve(matrix, right), (inverse @ right[..., None])[..., 0])
     assert_allclose(linear.determinant(matrix), np.linalg.det(matrix))

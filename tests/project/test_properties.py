@@ -63,7 +63,7 @@ def test_whatever_parses_either_runs_or_raises_our_own_error(text):
 
 def assert_slopes_are_numerical(text, require):
     program, theta = compile_expression(parse(text), SCOPE), PARAMETERS.start[None]
-    values, slopes = program.jacobian(theta)
+    values, jacobian = program.jacobian(theta)
     require(np.isfinite(values).all() and np.abs(values).max() < 1e3)
     with np.errstate(all="ignore"):
         coarse, fine = (
@@ -72,7 +72,7 @@ def assert_slopes_are_numerical(text, require):
             for h in (1e-5, 1e-6)
         )
     require(np.allclose(coarse, fine, rtol=1e-6, atol=1e-7))
-    assert_allclose(slopes[0], fine, rtol=1e-5, atol=1e-6, err_msg=text)
+    assert_allclose(jacobian[0], fine, rtol=1e-5, atol=1e-6, err_msg=text)
 
 
 SMOOTH = st.recursive(

@@ -14,8 +14,10 @@ def curvatures(shared, stack=3):
     rng = np.random.default_rng(shared)
     group = np.append(np.repeat(np.arange(120), rng.integers(1, 5, 120)), [-1] * shared)
     group, row = rng.permutation(group)[:, None], np.arange(120).repeat(8)
-    slopes = rng.normal(size=(stack, len(group), len(row))) * ((group == row) | (group < 0))
-    matrix = linear.scaled(slopes @ slopes.swapaxes(1, 2), np.zeros(slopes.shape[:2], bool))[0]
+    jacobian = rng.normal(size=(stack, len(group), len(row))) * ((group == row) | (group < 0))
+    matrix = linear.scaled(jacobian @ jacobian.swapaxes(1, 2), np.zeros(jacobian.shape[:2], bool))[
+        0
+    ]
     assert len(arrow.Arrow.of(matrix[:1]).shared) == shared
     return matrix
 

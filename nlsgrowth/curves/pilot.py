@@ -18,13 +18,13 @@ from nlsgrowth.formula.macros import expand
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.program import Program
 from nlsgrowth.solve.batch import descend
-from nlsgrowth.solve.surface import Box
+from nlsgrowth.solve.objective import Bounds
 
 # The rate times the range of ages. Beyond these ends the curve is a step.
 _RATES = np.array([-30, -12, -5, -2, -0.6, 0.3, 1, 1.8, 2.8, 4.2, 6.3, 10, 16, 28, 55, 130])
 _POWERS = np.array([1, 0, -1, 0.33, 0.66, -0.45, 1.5, 2.5, -2, -4])
 
-#: What a start may name, besides the fields of a `Sketch` and the curve's other parameters.
+#: What a start may name, besides the fields of a `PilotFit` and the curve's other parameters.
 DERIVED = {
     "span": "last - first",
     # The log of the asymptote over the youngest size.
@@ -39,7 +39,7 @@ _STRAIGHT = f"a + (b - a)*{_SHARE}"
 _LOG_POWER = f"a + .log_root({_SHARE}*.rise(b - a, -power), power)"  # a and b are log sizes
 
 
-class Sketch(NamedTuple):
+class PilotFit(NamedTuple):
     """The curve has size `young` at age `first` and `old` at `last`; one entry for each sample."""
 
     first: Floats
@@ -80,12 +80,12 @@ class Names(dict[str, int]):
         return expand(self._graph, parse_expression(text), self)
 
 
-def draw_sketches(samples: Samples, power: float | None) -> tuple[Sketch, Floats]:
-    """Return each sample's best sketch and its sum of squares, with `power` free if it is None."""
+def pilot_fits(samples: Samples, power: float | None) -> tuple[PilotFit, Floats]:
+    """Return each sample's pilot fit and its sum of squares. A `power` of None is free."""
     first, last = samples.age[:, 0], samples.age[:, -1]
     span = np.where(last > first, last - first, 1.0)
     x, straight = (samples.age - first[:, None]) / span[:, None], power == 1
-    surface = samples.squares(_program(x.shape[1], power, samples.logarithmic), x=x)
+    objective = samples.squares(_program(x.shape[1], power, samples.logarithmic), x=x)
     with np.errstate(all="ignore"):
         scans = [_scan(samples, x, p, straight) for p in (_POWERS if power is None else [power])]
     points, values = (np.stack(part, axis=1) for part in zip(*scans, strict=True))
@@ -95,15 +95,15 @@ def draw_sketches(samples: Samples, power: float | None) -> tuple[Sketch, Floats
     chosen &= values <= 3 * values.min(axis=2, keepdims=True)
     chosen[:, 0, 0] |= ~chosen.any(axis=(1, 2))
     owner, starts = np.nonzero(chosen)[0], points[chosen][:, : 4 if power is None else 3]
-    free = Box(*np.outer([-np.inf, np.inf], np.ones(starts.shape[1])))
-    found = descend(surface.take(owner), starts, free, goal=1e-8, max_iterations=50)
+    free = Bounds(*np.outer([-np.inf, np.inf], np.ones(starts.shape[1])))
+    found = descend(objective.take(owner), starts, free, goal=1e-8, max_iterations=50)
     order = np.lexsort((np.nan_to_num(found.value, nan=np.inf), owner))
     best = order[np.searchsorted(owner[order], np.arange(len(samples)))]
     a, b, rate, *fitted = found.theta[best].T
     with np.errstate(over="ignore"):
         young, old = (a, b) if straight else (np.exp(a), np.exp(b))
     powers = fitted[0] if power is None else np.array([float(power)])
-    return Sketch(first, first + span, young, old, rate / span, powers), found.value[best]
+    return PilotFit(first, first + span, young, old, rate / span, powers), found.value[best]
 
 
 @lru_cache(maxsize=64)

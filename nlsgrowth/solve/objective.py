@@ -1,4 +1,4 @@
-"""What the solvers minimise: a stack of problems that share their parameters."""
+"""What the solvers minimise: a batch of problems that share their parameters."""
 
 from abc import ABC, abstractmethod
 from typing import NamedTuple, Self
@@ -12,7 +12,7 @@ EPSILON = float(np.finfo(float).eps)
 _PART = 1e-3  # of a unit vector: less than this is rounding
 
 
-class Box(NamedTuple):
+class Bounds(NamedTuple):
     """Bounds on the parameters."""
 
     lower: Floats
@@ -25,12 +25,12 @@ class Box(NamedTuple):
         return (theta <= self.lower) | (theta >= self.upper)
 
     def blocks(self, theta: Floats, direction: Floats) -> Bools:
-        """Return where a parameter is on a bound and `direction` points out of the box."""
+        """Return where a parameter is on a bound and `direction` points out of the bounds."""
         return ((theta <= self.lower) & (direction < 0)) | ((theta >= self.upper) & (direction > 0))
 
 
-class Local(NamedTuple):
-    """A surface near one point of each problem: value + 2·gradient·step + step·curvature·step.
+class QuadraticModel(NamedTuple):
+    """An objective near one point of each problem: value + 2·gradient·step + step·Hessian·step.
 
     The *decrement* is the fall in value that a full Newton step promises. Convergence is judged
     by the relative offset, sqrt((decrement - floor)/unit), as in Bates and Watts (1981).
@@ -38,15 +38,15 @@ class Local(NamedTuple):
 
     value: Floats
     gradient: Floats
-    curvature: Floats
+    hessian: Floats
     unit: Floats
     floor: Floats  # the decrement that rounding alone can produce
 
-    def take(self, rows: Ints | Bools) -> "Local":
-        return Local(*(taken(part, rows) for part in self))
+    def take(self, rows: Ints | Bools) -> "QuadraticModel":
+        return QuadraticModel(*(taken(part, rows) for part in self))
 
     def finite(self) -> Bools:
-        return np.asarray(np.isfinite(self.value + self.curvature.sum(axis=(1, 2))))
+        return np.asarray(np.isfinite(self.value + self.hessian.sum(axis=(1, 2))))
 
     def noise(self) -> Floats:
         """Return the change in value that is too small to believe."""
@@ -55,7 +55,7 @@ class Local(NamedTuple):
 
 
 class Inverse(NamedTuple):
-    """The inverse of a curvature, as root'·root, over the directions in which it is not `flat`.
+    """The inverse of a Hessian, as root'·root, over the directions in which it is not `flat`.
 
     `flat` holds unit vectors, in the units that multiplying by `scale` gives the parameters.
     """
@@ -63,11 +63,11 @@ class Inverse(NamedTuple):
     root: Floats
     flat: Floats
     scale: Floats
-    unsettled: tuple[int, ...] = ()  # parameters that count as loose whatever the curvature
+    unsettled: tuple[int, ...] = ()  # parameters that count as unidentified whatever the Hessian
 
     @classmethod
     def of(cls, basis: Floats, spectrum: Floats, scale: Floats, null: Bools) -> "Inverse":
-        """Invert a scaled curvature from its eigenvectors (rows), leaving out the `null` ones."""
+        """Invert a scaled Hessian from its eigenvectors (rows), leaving out the `null` ones."""
         scale = np.where(np.isfinite(scale), scale, 1e-150)
         return cls(basis[~null] / np.sqrt(spectrum[~null, None]) / scale, basis[null], scale)
 
@@ -75,29 +75,29 @@ class Inverse(NamedTuple):
     def unknown(cls, p: int) -> "Inverse":
         return cls(np.empty((0, p)), np.eye(p), np.ones(p))
 
-    def loose(self) -> Bools:
+    def unidentified(self) -> Bools:
         """Return which parameters have a part in a flat direction."""
-        loose: Bools = np.sqrt((self.flat**2).sum(axis=0)) > _PART
-        loose[list(self.unsettled)] = True
-        return loose
+        unidentified: Bools = np.sqrt((self.flat**2).sum(axis=0)) > _PART
+        unidentified[list(self.unsettled)] = True
+        return unidentified
 
     def matrix(self) -> Floats:
-        """Return the inverse, with NaN for the loose parameters."""
+        """Return the inverse, with NaN for the unidentified parameters."""
         with np.errstate(all="ignore"):
-            inverse, loose = self.root.T @ self.root, self.loose()
-        inverse[loose] = inverse[:, loose] = np.nan
+            inverse, unidentified = self.root.T @ self.root, self.unidentified()
+        inverse[unidentified] = inverse[:, unidentified] = np.nan
         return inverse
 
-    def variances(self, slopes: Floats) -> Floats:
+    def variances(self, jacobian: Floats) -> Floats:
         """Return g'·inverse·g for each column g, or NaN if g changes along a flat direction."""
         with np.errstate(all="ignore"):
-            scaled = slopes / self.scale[:, None]
+            scaled = jacobian / self.scale[:, None]
             scaled /= np.maximum(np.abs(scaled).max(axis=0), 1e-300)
             settled = np.linalg.norm(self.flat @ scaled, axis=0) <= _PART / 10
-            return np.where(settled, ((self.root @ slopes) ** 2).sum(axis=0), np.nan)
+            return np.where(settled, ((self.root @ jacobian) ** 2).sum(axis=0), np.nan)
 
 
-class Verdict(NamedTuple):
+class ConvergenceStatus(NamedTuple):
     """A close look at one point of one problem."""
 
     offset: float
@@ -105,19 +105,19 @@ class Verdict(NamedTuple):
     confounded: tuple[int, ...]  # parameters that can change together at no cost
 
 
-class Surface(ABC):
+class ObjectiveFunction(ABC):
     """A residual sum of squares, or twice a negative log-likelihood, for each of many data sets.
 
-    Row i of `theta` belongs to data set i. A surface with one data set takes any number of rows.
+    Row i of `theta` belongs to data set i. An objective with one data set takes any number of rows.
     """
 
     #: False if the value may have kinks, where a minimum need not have a zero gradient.
     smooth = True
-    #: True if the curvature can have negative eigenvalues.
+    #: True if the Hessian can have negative eigenvalues.
     indefinite = False
     #: True if there are many parameters, and each row depends on only a few.
     blocked = False
-    #: True if `local` takes a large stack a piece at a time.
+    #: True if `quadratic_model` takes a large batch a piece at a time.
     piecewise = False
 
     @abstractmethod
@@ -125,46 +125,48 @@ class Surface(ABC):
         """Return the value for each row of `theta`: NaN or infinite where it is undefined."""
 
     @abstractmethod
-    def local(self, theta: Floats) -> Local:
+    def quadratic_model(self, theta: Floats) -> QuadraticModel:
         """Return the value with its first two derivatives."""
 
     @abstractmethod
-    def verdict(self, theta: Floats, box: Box) -> Verdict:
+    def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
         """Judge one parameter vector as precisely as can be done."""
 
     @property
     @abstractmethod
     def width(self) -> int:
-        """About how many numbers `local` handles for each row, to size blocks of work by."""
+        """About how many numbers `quadratic_model` handles for each row, to size blocks by."""
 
-    def opening(self, theta: Floats) -> Local:
-        """Return `local` at the start of a descent."""
-        return self.local(theta)
+    def opening(self, theta: Floats) -> QuadraticModel:
+        """Return `quadratic_model` at the start of a descent."""
+        return self.quadratic_model(theta)
 
     def take(self, rows: Ints | Bools) -> Self:
-        """Return the surface for some of the data sets."""
+        """Return the objective for some of the data sets."""
         return self
 
-    def rescaled(self, theta: Floats, box: Box, held: Bools) -> Floats:
+    def rescaled(self, theta: Floats, bounds: Bounds, held: Bools) -> Floats:
         """Return `theta` with the parameters that can be solved for directly at their best."""
         return theta
 
 
-def verdict_from(local: Local, theta: Floats, box: Box, rank: float) -> Verdict:
-    """Judge a point by its curvature, whose scaled eigenvalues below `rank` count as zero."""
+def status_from(
+    local: QuadraticModel, theta: Floats, bounds: Bounds, rank: float
+) -> ConvergenceStatus:
+    """Judge a point by its Hessian, whose scaled eigenvalues below `rank` count as zero."""
     p = len(theta)
     if not local.finite()[0]:
-        return Verdict(np.inf, Inverse.unknown(p), ())
-    gradient, hessian = local.gradient[0], local.curvature[0]
-    free = ~box.blocks(theta, -gradient)
+        return ConvergenceStatus(np.inf, Inverse.unknown(p), ())
+    gradient, hessian = local.gradient[0], local.hessian[0]
+    free = ~bounds.blocks(theta, -gradient)
     inverse, decrement = _invert(hessian, gradient, free, rank)
-    confounded = np.flatnonzero(inverse.loose() & free)
+    confounded = np.flatnonzero(inverse.unidentified() & free)
     if not free.all() and not confounded.size:
         # On a bound the whole Hessian need not be positive. If it is, use it, as R would.
         whole = _invert(hessian, gradient, np.ones(p, dtype=bool), rank)[0]
         inverse = inverse if len(whole.flat) else whole
     offset = float(np.sqrt(max(decrement - local.floor[0], 0.0) / local.unit[0]))
-    return Verdict(offset, inverse, tuple(map(int, confounded)))
+    return ConvergenceStatus(offset, inverse, tuple(map(int, confounded)))
 
 
 def _invert(hessian: Floats, gradient: Floats, free: Bools, rank: float) -> tuple[Inverse, float]:

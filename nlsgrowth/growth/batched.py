@@ -1,4 +1,4 @@
-"""Many groups' least-squares curves, found together as one stack."""
+"""Many groups' least-squares curves, found together as one batch."""
 
 import math
 from dataclasses import dataclass
@@ -13,25 +13,25 @@ from nlsgrowth.curves.samples import Samples
 from nlsgrowth.errors import NlsgrowthError
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.vectors import ELEMENTWISE, FUNCTIONS
-from nlsgrowth.growth.asymptote import LOOSE, parameter_sizes
+from nlsgrowth.growth.asymptote import UNIDENTIFIED, parameter_sizes
 from nlsgrowth.growth.request import Request
-from nlsgrowth.model.asymptotes import is_endless, is_extrapolated
+from nlsgrowth.model.asymptotes import is_extrapolated, lacks_asymptote
 from nlsgrowth.model.curve_call import CurveCall
-from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.growth_curve import GrowthCurve
 from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.poles import divisors
+from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.model.written_curve import WrittenCurve
 from nlsgrowth.solve.batch import Descent, descend
 from nlsgrowth.solve.linear import inverse_diagonal
-from nlsgrowth.solve.squares import Squares
-from nlsgrowth.solve.surface import Box
+from nlsgrowth.solve.objective import Bounds
+from nlsgrowth.solve.squares import SumOfSquares
 
-_BLOCK = 2**17  # rows of data in a stack
+_BLOCK = 2**17  # rows of data in a batch
 
 
-def fit_stacked(request: Request, name: str, codes: Ints, n_groups: int) -> pd.DataFrame:
+def fit_batched(request: Request, name: str, codes: Ints, n_groups: int) -> pd.DataFrame:
     """Return `fit_each`'s rows for the groups that are plain sailing. The rest are left out."""
     if (model := _Model.of(request, name)) is None:
         return pd.DataFrame()
@@ -40,7 +40,7 @@ def fit_stacked(request: Request, name: str, codes: Ints, n_groups: int) -> pd.D
     usable = counts > len(model.mean.parameters.names)
     if model.logarithmic:
         usable[codes[data.of_used(data.y) <= 0]] = False
-    # Groups of a like size go together, so that little of a stack is padding.
+    # Groups of a like size go together, so that little of a batch is padding.
     groups = np.flatnonzero(usable)[np.argsort(counts[usable], kind="stable")]
     blocks = np.cumsum(counts[groups]) // _BLOCK * 64 + np.log2(counts[groups]).astype(int) // 3
     parts = []
@@ -64,7 +64,7 @@ class _Model:
 
     @classmethod
     def of(cls, request: Request, name: str) -> "_Model | None":
-        """Return None unless a stack would give each group the fit that it gets alone."""
+        """Return None unless a batch would give each group the fit that it gets alone."""
         asked = request.ungrouped(name)[1]
         if request.errors not in ("normal", "lognormal"):
             return None
@@ -80,11 +80,14 @@ class _Model:
         model = cls(mean, call, request.errors == "lognormal")
         if model._written is not None and len(model._written.members) > 1:
             return None
-        return model if model._started or model._sketched else None
+        return model if model._started or model._has_pilot_fit else None
 
     def fit(self, rows: Ints | slice, group: Ints) -> pd.DataFrame:
         """Return the table of those groups whose fits are sound."""
-        data, (names, box) = self.mean.data, (self.mean.parameters.names, self.mean.parameters.box)
+        data, (names, bounds) = (
+            self.mean.data,
+            (self.mean.parameters.names, self.mean.parameters.bounds),
+        )
         y, weight = data.of_used(data.y)[rows], data.of_used(data.weights)[rows]
         keys, distinct, members = self._pools
         samples = Samples.pool(keys[rows], y, weight, group, logarithmic=self.logarithmic)
@@ -93,15 +96,15 @@ class _Model:
         picked = members[np.searchsorted(distinct, samples.age)]
         inputs = {name: x[picked] for name, x in columns.items()}
         start, exact = self._starts(samples)
-        surface, damping = samples.squares(program, **inputs), 1e-3 * self._started
-        found = descend(surface, start, box, goal=1e-9, max_iterations=40, damping=damping)
+        objective, damping = samples.squares(program, **inputs), 1e-3 * self._started
+        found = descend(objective, start, bounds, goal=1e-9, max_iterations=40, damping=damping)
         nobs, p = np.bincount(group), len(names)
-        good = found.converged(box) & (np.count_nonzero(samples.weight, axis=1) >= p)
-        good &= (found.offset < 1e-7) & ~box.touched(found.theta).any(axis=1)
+        good = found.converged(bounds) & (np.count_nonzero(samples.weight, axis=1) >= p)
+        good &= (found.offset < 1e-7) & ~bounds.touched(found.theta).any(axis=1)
         if not self._started and (guessed := np.flatnonzero(good & ~exact)).size:
-            good[guessed] = _is_lowest(surface.take(guessed), found.take(guessed), box)
+            good[guessed] = _is_lowest(objective.take(guessed), found.take(guessed), bounds)
         variance, errors = found.value / (nobs - p), np.full(found.theta.shape, math.nan)
-        errors[good] = np.sqrt(inverse_diagonal(found.curvature[good]) * variance[good, None])
+        errors[good] = np.sqrt(inverse_diagonal(found.hessian[good]) * variance[good, None])
         notes = np.full(len(samples), "", dtype=object)
         if (denominators := divisors(program)) is not None:  # a pole needs a closer look
             signs = np.sign(denominators.values(found.theta, **inputs))
@@ -140,7 +143,7 @@ class _Model:
         return bool(np.isfinite(self.mean.parameters.start).all())
 
     @property
-    def _sketched(self) -> bool:
+    def _has_pilot_fit(self) -> bool:
         """Whether each group's start can be read off the best curve of a family."""
         call, p = self.call, len(self.mean.parameters.names)
         if call is None or call.logged or call.curve.family is None:
@@ -162,8 +165,8 @@ class _Model:
         call, start = self.call, np.tile(self.mean.parameters.start, (len(samples), 1))
         if call is None or self._started:
             return start, np.zeros(len(samples), dtype=bool)
-        box = Box(*(np.tile(side, (len(samples), 1)) for side in call.box()))
-        values, exact = starting.convert_best(call.curve, samples, box)
+        bounds = Bounds(*(np.tile(side, (len(samples), 1)) for side in call.bounds()))
+        values, exact = starting.convert_best(call.curve, samples, bounds)
         free = call.positions[0] >= 0
         start[:, call.positions[0, free]] = values[:, free]
         return start, exact
@@ -171,7 +174,7 @@ class _Model:
 
 def _is_by_row(mean: Mean) -> bool:
     """Whether a row's mean depends on that row alone, and not on a summary or a position."""
-    scope = mean.site.scope
+    scope = mean.model_frame.scope
     for node in mean.formula.right.walk():
         if isinstance(node, nodes.Call):
             name = node.function.name
@@ -183,26 +186,26 @@ def _is_by_row(mean: Mean) -> bool:
     return not mean.parameters.vectors and all(len(x) == 1 for x in scope.constants.values())
 
 
-def _is_lowest(surface: Squares, found: Descent, box: Box) -> Bools:
+def _is_lowest(objective: SumOfSquares, found: Descent, bounds: Bounds) -> Bools:
     """Return where no start far to either side leads any lower. A held value can split a valley."""
     lowest = np.ones(len(found.value), dtype=bool)
     for factor in (0.02, 0.2, 5):
-        start = surface.solved(box.clip(found.theta * factor), surface.mean.linear, box)
-        other = descend(surface, start, box, goal=1e-3, max_iterations=25, damping=1e-2)
+        start = objective.solved(bounds.clip(found.theta * factor), objective.mean.linear, bounds)
+        other = descend(objective, start, bounds, goal=1e-3, max_iterations=25, damping=1e-2)
         lowest &= ~(other.value < found.value * (1 - 1e-9))
     return lowest
 
 
 def _is_as_reported(call: CurveCall, theta: Floats, errors: Floats, span: Floats) -> Bools:
-    """Return which fits need neither rewriting nor a note that their parameters are loose."""
-    curve, values = call.curve, call.stacked_values(theta)
+    """Return which fits need neither rewriting nor a note on unidentified parameters."""
+    curve, values = call.curve, call.batch_values(theta)
     plain = np.asarray(
         np.isclose(starting.preferred(curve, values), values, rtol=1e-12).all(axis=1)
     )
     if curve.kind == "simple":
         return plain
     sizes = parameter_sizes(call, theta, span[:, None])
-    return np.asarray(plain & (errors <= LOOSE * sizes).all(axis=1))
+    return np.asarray(plain & (errors <= UNIDENTIFIED * sizes).all(axis=1))
 
 
 def _written_notes(curve: WrittenCurve, theta: Floats, largest: Floats) -> np.ndarray:
@@ -214,7 +217,7 @@ def _written_notes(curve: WrittenCurve, theta: Floats, largest: Floats) -> np.nd
 
 def _asymptote_notes(call: CurveCall, theta: Floats, span: Floats, largest: Floats) -> np.ndarray:
     curve = call.curve
-    values = dict(zip(curve.parameters, call.stacked_values(theta).T, strict=True))
+    values = dict(zip(curve.parameters, call.batch_values(theta).T, strict=True))
     texts = {"speed": curve.speed, "limit": curve.asymptote or "NaN"}
     speed, limit = starting.evaluate(curve, values, texts).T
     if not curve.asymptote or call.positions[0, list(curve.parameters).index(curve.asymptote)] < 0:
@@ -227,5 +230,7 @@ def _codes(
 ) -> np.ndarray:
     notes, name = np.full(len(speed), "", dtype=object), "Winf" if curve.is_weight else None
     notes[is_extrapolated(name, limit, largest)] = "extrapolated_asymptote"
-    notes[is_endless(speed, limit, span, largest, np.ones(len(speed), dtype=bool))] = "no_asymptote"
+    notes[lacks_asymptote(speed, limit, span, largest, np.ones(len(speed), dtype=bool))] = (
+        "no_asymptote"
+    )
     return notes

@@ -32,7 +32,7 @@ def members_of(numbers: Ints) -> Ints:
     return rows
 
 
-class Design:
+class Pools:
     """The distinct rows of a program, and the `pool` that each row belongs to."""
 
     def __init__(self, program: Program, pool: Ints, size: int) -> None:
@@ -41,7 +41,7 @@ class Design:
         self.program = program.at(members_of(pool))
 
     @classmethod
-    def of(cls, program: Program, *, often: bool = False) -> "Design | None":
+    def of(cls, program: Program, *, often: bool = False) -> "Pools | None":
         """Pool the rows of `program` if that pays, as it does sooner if it will be run `often`."""
         keys = program.row_keys() if often or program.size >= _FEW_ROWS else None
         if not keys:
@@ -51,7 +51,7 @@ class Design:
         return cls(program, pool, size) if size <= (0.75 if often else 0.5) * program.size else None
 
     def totals(self, x: Floats) -> Floats:
-        """Sum each row of a stack within pools."""
+        """Sum each row of a batch within pools."""
         if len(x) == 1:
             return np.asarray(np.bincount(self.pool, x[0], self.size)[None], dtype=float)
         if len(self.pool) > 16 * self.size:
