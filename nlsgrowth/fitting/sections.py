@@ -39,7 +39,7 @@ def fit_page(
     what the parameters are.
     """
     problem, level = estimate.problem, options.level
-    if isinstance(problem, RowProblem) and estimate.scatter("A report").residual is None:
+    if isinstance(problem, RowProblem) and estimate.distribution("A report").residual is None:
         resampling = "parametric"
     boot = next((one for one in options.include if _resamples(one, estimate)), None)
     others = options.without(boot).sections()

@@ -20,11 +20,11 @@ from nlsgrowth.inference.bootstrap import Chosen
 from nlsgrowth.inference.criteria import Score
 from nlsgrowth.inference.weights import new_weights
 from nlsgrowth.model.columns import Table
-from nlsgrowth.model.design import members_of, number_rows
 from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import Observations, PerRow, new_scope
+from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.present.page import Page
 from nlsgrowth.present.report import Report
 from nlsgrowth.splines.basis import SHAPES

@@ -25,7 +25,7 @@ from nlsgrowth.present.prose import number
 from nlsgrowth.present.report import Report
 from nlsgrowth.present.report import Table as Cells
 from nlsgrowth.present.tagging_figures import draw_months
-from nlsgrowth.solve.surface import Inverse
+from nlsgrowth.solve.objective import Inverse
 from nlsgrowth.tagging.exposure import fit_parts
 from nlsgrowth.tagging.months import annual_exposure, month_clock, month_exposure, years_by_month
 from nlsgrowth.tagging.returns import Returns
