@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from nlsgrowth.formula.external import Partial, Slope
+from nlsgrowth.formula.external import DirectionalDerivative, Partial
 from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.macros import expand
 from nlsgrowth.formula.parser import parse_expression
@@ -20,7 +20,8 @@ class _Product(NamedTuple):
 def differentiate(graph: Graph, output: int, bundles: Iterable[Sequence[int]]) -> list[int]:
     """Return the derivative of `output` as each bundle's parameters rise together.
 
-    One may have size 1.
+    A bundle is a set of parameters' positions. A derivative that is the same in every row may
+    have size 1.
     """
     order = graph.needed_for([output])
     rules = _Rules(graph)
@@ -28,6 +29,8 @@ def differentiate(graph: Graph, output: int, bundles: Iterable[Sequence[int]]) -
 
 
 class _Rules:
+    """Forward differentiation. `known` holds each term's derivative, unless that is zero."""
+
     def __init__(self, graph: Graph) -> None:
         self._graph = graph
         self._zero, self._one = graph.constant(0.0), graph.constant(1.0)
@@ -77,6 +80,7 @@ class _Rules:
         return self._partials[term, place]
 
     def _structural(self, term: int, known: dict[int, _Product], bundle: Sequence[int]) -> int:
+        """Differentiate an operation that is not element-wise, such as indexing or a sum."""
         graph = self._graph
         operation, arguments, size, _, payload = graph[term]
         if operation == "parameter":
@@ -88,7 +92,7 @@ class _Rules:
             return self._one
         inner = tuple(graph.spread(self._joined(known.get(a)), graph[a].size) for a in arguments)
         if operation == "external":
-            return graph.combine(operation, arguments + inner, size, Slope(payload))
+            return graph.combine(operation, arguments + inner, size, DirectionalDerivative(payload))
         if operation == "at_largest":
             return graph.combine(operation, (arguments[0], inner[1]), size)
         return graph.combine(operation, inner, size, payload)  # the rest are linear

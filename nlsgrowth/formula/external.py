@@ -82,7 +82,7 @@ class FormulaFunction:
 
 
 @dataclass(frozen=True)
-class Slope:
+class DirectionalDerivative:
     """The derivative of `function` along the exact derivatives of its arguments."""
 
     function: Callable[..., Floats]
@@ -127,7 +127,7 @@ class Partial:
         def of_one(moved: Floats) -> Floats:
             return self.function(*stacks[: self.place], moved, *stacks[self.place + 1 :])
 
-        return Slope(of_one)(x, size) / size
+        return DirectionalDerivative(of_one)(x, size) / size
 
 
 def _first_step(points: Sequence[Floats], directions: Sequence[Floats]) -> Floats:
