@@ -141,7 +141,7 @@ class _Deviance(float):
 
     def __truediv__(self, best: float) -> float:
         n_held, nfree = self._degrees
-        probability = special.chdtr(n_held, max(self - best, 0.0))
+        probability = max(special.chdtr(n_held, max(self - best, 0.0)), 1e-15)  # 0 may give NaN
         return float(1 + special.fdtri(n_held, nfree, probability) * n_held / nfree)
 
 

@@ -91,6 +91,14 @@ class Program:
         return True
 
     @cached_property
+    def periodic(self) -> list[int]:
+        """The parameters that pass through a periodic function, as a season's phase does."""
+        mask = 0
+        for term in map(self.graph.__getitem__, self.graph.needed_for([self.output])):
+            mask |= term.parameters if term.operation in ("sin", "cos", "tan", "%%") else 0
+        return [j for j in range(self.n_parameters) if mask >> j & 1]
+
+    @cached_property
     def exact(self) -> bool:
         """Whether the derivatives are exact, there being no Python function in the way."""
         needed = self.graph.needed_for([self.output])

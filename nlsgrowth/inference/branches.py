@@ -17,7 +17,7 @@ from nlsgrowth.inference.held_fits import HeldFit, Point, Profiler, Walk
 _FAR = 1e4  # standard errors out, or times nearer to 0, before a profile can count as level
 _PRECISION, _ROUGH = 1e-6, 1e-3  # in τ, for a fit that converges and for one that runs away
 _EXTREME = 60  # powers of 10
-_STEPS, _RESTARTS = 80, 12
+_STEPS = 70  # for each limit
 
 
 class Limit(NamedTuple):
@@ -44,6 +44,7 @@ class Branch:
     scale: float
     bound: float
     held: Bools
+    smooth: bool = True  # whether the objective is
 
     @classmethod
     def both(cls, profiler: Profiler, j: int, *also_held: int) -> list["Branch"]:
@@ -51,7 +52,8 @@ class Branch:
         held[[j, *also_held]] = True
         lower, upper = profiler.estimate.problem.parameters.bounds
         scale = float(profiler.scales[j])
-        return [cls(j, -1, scale, lower[j], held), cls(j, 1, scale, upper[j], held)]
+        smooth = profiler.estimate.problem.objective.smooth
+        return [cls(j, -1, scale, lower[j], held, smooth), cls(j, 1, scale, upper[j], held, smooth)]
 
     def out(self, x: float) -> float:
         """Return the position of a value, or the value at a position."""
@@ -106,21 +108,41 @@ class Branch:
         inside = [point for point in points if point.tau < cutoff]
         outer = points[len(inside)] if len(inside) < len(points) else None
         search = _LimitSearch(self, cutoff, inside)
-        for _ in range(_RESTARTS):
-            found = outer or (yield from search.walk_out())
-            limit = found if isinstance(found, Limit) else (yield from search.close_in(found))
-            if limit is not None:
-                return limit
-            outer = None  # what seemed to be outside was only a poor fit
-        return search.unproved()
+        limit = yield from search.run(outer)
+        distance = self.where(limit.point) - self.where(points[0])
+        if limit.reason != "root" or distance < 30 * self.scale:
+            return limit
+        # So far out, another valley may have overflowed. It would still show on the way there.
+        midway = self.where(points[0]) + math.sqrt(distance * self.scale)
+        near = min(inside, key=lambda point: abs(self.where(point) - midway))
+        check = yield self.visit(midway, near, limit.point)._replace(checked=True)
+        if check.rival is None or check.rival.tau >= cutoff:
+            return limit
+        other = yield from _LimitSearch(self, cutoff, [check.rival], points[0]).run(None)
+        further = other.reason == "none" or self.where(other.point) > self.where(limit.point)
+        return other if further else limit
 
 
 class _LimitSearch:
     """`inside` holds the points found so far whose τ is below the cutoff, in order."""
 
-    def __init__(self, branch: Branch, cutoff: float, inside: list[Point]) -> None:
+    def __init__(
+        self, branch: Branch, cutoff: float, inside: list[Point], first: Point | None = None
+    ) -> None:
         self._branch, self._cutoff, self._inside = branch, cutoff, inside
-        self._where, self._first = branch.where, inside[0]
+        self._where, self._first, self._steps = (
+            branch.where,
+            first or inside[0],
+            iter(range(_STEPS)),
+        )
+
+    def run(self, outer: Point | None) -> Walk[Limit]:
+        while True:
+            found = outer or (yield from self.walk_out())
+            limit = found if isinstance(found, Limit) else (yield from self.close_in(found))
+            if limit is not None:
+                return limit
+            outer = None  # what seemed to be outside was only a poor fit
 
     def unproved(self) -> Limit:
         return Limit(math.nan, "unproved", self._inside[-1])
@@ -128,7 +150,7 @@ class _LimitSearch:
     def walk_out(self) -> Walk[Limit | Point]:
         """Take ever longer steps. Return the first point outside, or the limit if there is none."""
         branch = self._branch
-        for _ in range(_STEPS):
+        for _ in self._steps:
             inner = self._inside[-1]
             if self._where(inner) >= branch.out(branch.bound):
                 return Limit(branch.bound, "bound", inner)
@@ -147,7 +169,7 @@ class _LimitSearch:
     def close_in(self, outer: Point) -> Walk[Limit | None]:
         """Find the limit between the last point inside and `outer`. None if it lies further."""
         latest, in_a_row = outer, 0
-        for _ in range(_STEPS):
+        for _ in self._steps:
             inner = self._inside[-1]
             if abs(latest.tau - self._cutoff) < (_PRECISION if latest.converged else _ROUGH):
                 return (yield from self._check_root(latest))
@@ -172,10 +194,13 @@ class _LimitSearch:
 
     def _check_root(self, point: Point) -> Walk[Limit | None]:
         check = yield HeldFit([point.theta], self._branch.held, checked=True)
+        if not check.converged and self._cutoff - 2 * _ROUGH < check.tau < point.tau - _ROUGH / 10:
+            check = yield HeldFit([check.theta], self._branch.held, checked=True)  # still falling
         if check.tau < self._cutoff - 2 * _ROUGH:
             self._inside = [check]  # another valley, about which the points so far say nothing
             return None
-        if point.strained or check.tau > self._cutoff + 10 * _ROUGH or not check.settled:
+        settled = check.settled or (point.settled and abs(check.tau - point.tau) < _ROUGH / 10)
+        if point.strained or check.tau > self._cutoff + 10 * _ROUGH or not settled:
             return self.unproved()
         return Limit(float(point.theta[self._branch.j]), "root", point)
 
@@ -188,15 +213,20 @@ class _LimitSearch:
             self._inside.append(check)
             return None
         edge = Limit(float(inner.theta[self._branch.j]), "edge", inner)
+        if self._where(inner) < 0 <= self._where(outer):
+            return edge._replace(value=0.0)
         if self._is_a_step(outer):
             return edge
         # The model may end here, or only the numbers that a computer can hold.
         overflows = inner.magnitude > _EXTREME or inner.strained or outer.strained
-        if overflows or outer.tau == math.inf:
+        here, scale = self._where(inner), self._branch.scale
+        far = here - self._where(self._first) > 5 * scale or scale > 10 * abs(here)
+        if inner.magnitude > _EXTREME or (far and (overflows or outer.tau == math.inf)):
             trend = [(self._progress(point), point.rise) for point in (yield from self._retrace())]
             if _levels_off(trend, self._cutoff, wholly=not overflows):
                 return (yield from self._at_the_end())
-        confirmed = inner.converged and (check.settled or check.tau == math.inf)
+        jumps = outer.tau == math.inf or (check.settled and not self._branch.smooth)
+        confirmed = jumps and (inner.converged or not self._branch.smooth)
         return edge if confirmed and not overflows else self.unproved()
 
     def _is_a_step(self, outer: Point) -> bool:
@@ -204,8 +234,9 @@ class _LimitSearch:
         inner, j = self._inside[-1], self._branch.j
         gap, near = self._where(outer) - self._where(inner), 0.01 * abs(self._where(inner))
         return inner.converged and any(
-            30 * gap < self._where(inner) - self._where(point) < near
-            and point.reach[j] > 5 * inner.reach[j]
+            0 < self._where(inner) - self._where(point) < near
+            and gap < near / 100
+            and point.reach[j] > 3 * inner.reach[j]
             for point in self._inside
         )
 

@@ -48,6 +48,7 @@ class Point(NamedTuple):
     converged: bool
     settled: bool  # it converged, or it runs away and its objective has stopped falling
     strained: bool = False  # its numbers are at, or beyond, what a computer can hold
+    rival: "Point | None" = None  # of a checked fit: its best end in another valley
 
     @property
     def tau(self) -> float:
@@ -150,7 +151,7 @@ class Profiler:
             found.put(rows, ends)
         points = self._points(found, held, stalled)
         firsts = [0, *itertools.accumulate(map(len, each))]
-        return [self._lowest_of(points[a:b]) for a, b in itertools.pairwise(firsts)]
+        return [self._outcome(points[a:b]) for a, b in itertools.pairwise(firsts)]
 
     def _descend(self, starts: Floats, held: Bools, iterations: int) -> Descent:
         # τ² is left too high by about the square of the offset, times the number of rows.
@@ -185,7 +186,8 @@ class Profiler:
     def _precision(self, theta: Floats, held: Bools, reach: Floats) -> tuple[Bools, Bools]:
         """Return which fits are near to overflow or to being lost in rounding, and which are."""
         size, origin = np.abs(theta), self.origin
-        usual = np.fmax.reduce(np.abs(origin.theta) / origin.reach, initial=0)
+        # A well-settled parameter, such as a date, may be far from 0 without any strain.
+        usual = np.abs(origin.theta / origin.reach).max() if self._is_nearly_linear else 0.0
         strain = np.fmax.reduce(size * ~held / reach, axis=1, initial=0)
         strain /= min(max(10 * usual, _STRAIN), 1e3 * _STRAIN)
         lost = (strain > 1000) | ((size > _LARGEST) | (reach < 1 / _LARGEST)).any(axis=1)
@@ -193,23 +195,21 @@ class Profiler:
             lost |= self._mean.is_rounded(theta, 1e-3 * np.fmin(reach, size))
         return strain > 1, lost
 
-    def _lowest_of(self, points: list[Point]) -> Point:
-        """Return the lowest of a fit's ends. Of several as low, prefer a settled and modest one.
-
-        The first end goes on from the walk. Another is passed over if it brings in a pole.
-        """
-        while len(points) > 1:
-            least = min(point.rise for point in points)
-            tied = [point for point in points if point.rise <= least + 1e-5]
-            best = min(tied, key=lambda point: (not point.settled, point.magnitude // 5))
-            if (
-                points[0].rise <= least + 1e-5
-                or not self._has_pole(best)
-                or self._has_pole(points[0])
-            ):
-                return best
-            points = [point for point in points if point is not best]
-        return points[0]
+    def _outcome(self, ends: list[Point]) -> Point:
+        """Return the lowest of a fit's ends, the first of which goes on from the walk."""
+        first, *others = ends
+        if not others:
+            return first
+        apart = np.abs(first.theta) / 2 + first.reach
+        rivals = [end for end in others if (np.abs(end.theta - first.theta) > apart).any()]
+        rival = min(rivals, key=lambda end: end.rise, default=None)
+        if rival and rival.tau < self._cutoff and self._has_pole(rival) > self._has_pole(first):
+            return self._outcome([end for end in ends if end is not rival])
+        least = min(end.rise for end in ends)
+        tied = [end for end in ends if end.rise <= least + 1e-5]
+        return min(tied, key=lambda end: (not end.settled, end.magnitude // 5))._replace(
+            rival=rival
+        )
 
     def _has_pole(self, point: Point) -> bool:
         problem = self.estimate.problem
@@ -232,6 +232,11 @@ class Profiler:
             expected = self._expected(starts[0], fit.held)
             if (np.abs(starts[0] - expected) < self._cutoff / 2 * self.estimate.se).all():
                 return np.vstack([starts, self._bounds.clip(expected)])
+        problem = self.estimate.problem
+        if isinstance(problem, RowProblem) and fit.held[problem.mean.used.periodic].any():
+            # Any phase fits some other cycle, so its limits are those of the estimate's own.
+            nearer = 0.8 * starts[0] + 0.2 * self.estimate.theta
+            return np.vstack([starts, np.where(fit.held, starts[0], nearer)])
         like = starts[0] if fit.like is None else fit.like
         return np.vstack([starts, self._searched(starts[0], fit.held, like)])
 
