@@ -30,7 +30,6 @@ SETTINGS = {
     "html_copy_source": False,
     "myst_heading_anchors": 4,  # the same anchors as a repository's viewer makes
     "default_role": "code",
-    "rst_epilog": r".. |τ| replace:: \|τ\|",  # an absolute value, and not a substitution
     "add_module_names": False,
     "autodoc_typehints": "none",  # spelled out, the aliases for arrays take five lines each
     "smartquotes": False,

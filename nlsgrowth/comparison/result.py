@@ -36,18 +36,23 @@ _SMALL = 20  # fish for each parameter, below which χ² rejects noticeably too 
 
 
 class Comparison(Result):
-    """The result of `compare`.
+    """Tests of whether groups of fish grow differently, as `compare` returns them.
+
+    The curve is fitted under several hypotheses. Each says which parameters the groups share.
+    Under "separate" they share none, and under "coincident" they share all. The others are named by
+    what is shared, such as "Linf" or "Linf+k". Each hypothesis is tested against "separate", so a
+    small p-value means that the groups differ in something that it shares.
 
     Attributes
     ----------
     table : DataFrame
-        A row for "separate" curves, for "coincident" ones, and for each set of shared parameters,
-        such as "Linf+k". `chisq`, `df` and `p` test the row against separate curves.
+        A row for each hypothesis. `rss` (the residual sum of squares), `loglik` and `aic` describe
+        its fit. `chisq`, `df` and `p` are its likelihood ratio test.
     fits : dict
-        Each row's fit.
+        The `GrowthFit` of each hypothesis, by name.
     arss : Test
-        The analysis of residual sums of squares: the F test of coincident curves. Under an error
-        model that is not least squares, it is the F with the same likelihood ratio.
+        The F test of coincident curves, known as the analysis of residual sums of squares. If the
+        fits are not by least squares, it is the F that has the same likelihood ratio.
     """
 
     def __init__(self, study: Study, fits: dict[str, GrowthFit], remarks: list[str]) -> None:
@@ -81,7 +86,24 @@ class Comparison(Result):
         return self.fits["separate"].notes
 
     def summary(self) -> Report:
-        """Return the table with each row's F test, and what to know before relying on them."""
+        """Return the tests as text.
+
+        Returns
+        -------
+        Report
+            A string with `table`, an F test beside each likelihood ratio test, and any cautions.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> print(sexes.summary())  # doctest: +ELLIPSIS
+        length ~ vonb(age, Linf, k, t0), by sex: female (11) and male (11)
+        ...
+        Analysis of residual sums of squares: F(3, 16) = 1.8003, p-value = 0.1877
+        ...
+        """
         groups, table = self._study.groups, self.table
         sizes = np.bincount(groups.codes[self._study.request.data.used])
         each = listing(f"{name} ({n:,})" for name, n in zip(groups.levels, sizes, strict=True))
@@ -107,18 +129,67 @@ class Comparison(Result):
         )
 
     def tidy(self) -> pd.DataFrame:
-        """Return `table` under broom's column names, with each row's F test as `p.value.F`."""
+        """Return the table of tests, under the column names of R's broom package.
+
+        Returns
+        -------
+        DataFrame
+            A row for each hypothesis, which `term` names. `statistic` and `p.value` are its
+            likelihood ratio test. `p.value.F` is from the F test, which is safer in a small sample.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> sexes.tidy().loc[["Linf", "k"], ["statistic", "p.value", "p.value.F"]].round(3)
+              statistic  p.value  p.value.F
+        Linf      4.359    0.037      0.080
+        k         1.151    0.283      0.368
+        """
         return tidy_table(self.table.assign(**{"p.value.F": self._f_pvalues}))
 
     def glance(self) -> pd.DataFrame:
-        """Return the F test of coincident curves, and the numbers of `groups` and of rows."""
+        """Return one row with the F test of whether one curve will do for all the groups.
+
+        Returns
+        -------
+        DataFrame
+            The test's `statistic`, `p.value`, `df` and `df.residual`. Then `groups` and `nobs`
+            count the groups and the rows.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> sexes.glance().round(3)
+           statistic  p.value  df  df.residual  groups  nobs
+        0        1.8    0.188   3           16       2    22
+        """
         test = {"statistic": self.arss.statistic, "p.value": self.arss.pvalue}
         df = {"df": self.table["df"].iloc[1], "df.residual": self._residual_df}
         sizes = {"groups": len(self._study.groups.levels), "nobs": self.fits["separate"].nobs}
         return pd.DataFrame([{**test, **df, **sizes}])
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the table, the F test and every fit, ready for strict JSON."""
+        """Return the results as plain Python values, ready to save as JSON.
+
+        Returns
+        -------
+        dict
+            The names of the `groups`, the `table`, the F test `arss`, and all the `fits`. `format`
+            is the version of the layout. NaN and infinity become None.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> results = sexes.to_dict()
+        >>> results["groups"], round(results["arss"]["pvalue"], 3)
+        (['female', 'male'], 0.188)
+        """
         return {
             "format": FORMAT,
             "groups": list(self._study.groups.levels),
@@ -135,10 +206,35 @@ class Comparison(Result):
         *,
         hypothesis: Hypothesis = "separate",
     ) -> pd.DataFrame:
-        """Return each group's parameters less those of the `reference` group, by default the first.
+        """Estimate how far each group's parameters are from those of a reference group.
 
-        The columns are `estimate`, `se` and the limits, by any `method` of `Fit.confint`. With a
-        `hypothesis`, its parameters are shared and the others' differences are returned.
+        Parameters
+        ----------
+        reference : str or number, optional
+            The group whose values are subtracted. By default the first.
+        level : float
+            The confidence level.
+        method : {"profile", "exact", "wald"}
+            How to find the limits, as in `Fit.confint`.
+        hypothesis : str or list of str
+            The row of `table` whose fit is used. The parameters that it shares are left out.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter of each other group. It has the difference's
+            `estimate`, its standard error `se`, and the two confidence limits.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> sexes.differences().round(2)
+                                   estimate    se  2.5%  97.5%
+        Linf[male] - Linf[female]     -3.25  1.68 -7.20   0.44
+        k[male] - k[female]            0.05  0.05 -0.06   0.17
+        t0[male] - t0[female]          0.10  0.21 -0.36   0.59
         """
         study, (shared, fit) = self._study, self._fit(hypothesis, but="coincident")
         return differences.of_parameters(
@@ -153,9 +249,34 @@ class Comparison(Result):
         *,
         hypothesis: Hypothesis = "separate",
     ) -> pd.DataFrame:
-        """Return each group's curve less the `reference` group's, with the delta method's band.
+        """Estimate how much larger each group is than a reference group, at each age.
 
-        The `ages` are by default those of the data, or 25 across their range if there are more.
+        Parameters
+        ----------
+        ages : float or array, optional
+            By default the ages in the data. If those are over 25, then 25 across their range.
+        reference : str or number, optional
+            The group whose curve is subtracted. By default the first.
+        level : float
+            The confidence level, which holds for each age by itself.
+        hypothesis : str or list of str
+            The row of `table` whose fit is used.
+
+        Returns
+        -------
+        DataFrame
+            A row for each other group at each age. It has the difference's `estimate`, and its
+            standard error `se` and confidence limits by the delta method.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> sexes.curve_difference([2, 10], reference="male").round(1).reset_index()
+              sex   age  estimate   se  2.5%  97.5%
+        0  female   2.0      -0.1  1.2  -2.6    2.5
+        1  female  10.0       2.4  1.1   0.2    4.6
         """
         study, fit = self._study, self._fit(hypothesis, but="coincident")[1]
         if ages is None:
@@ -172,9 +293,36 @@ class Comparison(Result):
         *,
         n_jobs: int | None = None,
     ) -> pd.DataFrame:
-        """Test a hypothesis for each pair of groups, on that pair's fish alone.
+        """Test each pair of groups, to find which of several groups differ.
 
-        `test` is "chisq" or "F". `p_holm` is `p` after Holm's (1979) correction.
+        Each test uses only the fish of its two groups.
+
+        Parameters
+        ----------
+        hypothesis : str or list of str
+            What the two groups share if they do not differ: "coincident" for the whole curve, or
+            parameters such as "Linf" or "Linf+k".
+        test : {"chisq", "F"}
+            The likelihood ratio test, or the F test, which is safer in a small sample.
+        n_jobs : int, optional
+            The number of parallel workers, or -1 for one on each core. The result is the same.
+
+        Returns
+        -------
+        DataFrame
+            A row for each pair, with `group1`, `group2`, `df`, the statistic `chisq` or `F`, and
+            `p`. `p_holm` is `p` corrected for the number of tests, by Holm's (1979) method.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fish = ng.datasets.load("five_populations")
+        >>> three = ng.compare("length ~ age", fish, "pop", subset="pop <= 3", common_ages=True)
+        >>> three.pairwise().round(3)
+          group1 group2  df   chisq      p  p_holm
+        0      1      2   3   6.410  0.093   0.093
+        1      1      3   3  37.552  0.000   0.000
+        2      2      3   3  23.643  0.000   0.000
         """
         shared = self._shared(hypothesis, but="separate")
         pooled, separate = (estimate_of(self.fits[name]) for name in ("coincident", "separate"))
@@ -190,17 +338,44 @@ class Comparison(Result):
         width: float | None = None,
         n_jobs: int | None = None,
     ) -> Randomization:
-        """Test a hypothesis against `n` shuffles, or against all of them if there are no more.
+        """Test a hypothesis by shuffling the data, without relying on the χ² distribution.
 
-        For coincident curves, fish change groups, with their weights. For any other hypothesis,
-        and with separate variances, the Pearson residuals of its fit change places instead.
+        The models are refitted to each shuffle. The p-value is the share of shuffles whose
+        likelihood ratio is at least as large as that of the real data.
+
+        To test coincident curves, fish are shuffled among the groups, and keep their weights. For
+        any other hypothesis, or if each group has its own variance, the Pearson residuals of the
+        hypothesis's fit are shuffled instead.
 
         Parameters
         ----------
+        n : int
+            The number of shuffles. If no more than `n` are possible, each is tried once and the
+            test is exact.
         scheme : {"within_age", "pairs"}
-            Shuffle among fish of one age, which keeps each group's ages; or among all the fish.
+            "within_age" shuffles among fish of the same age, so each group keeps its ages. "pairs"
+            shuffles among all the fish, each keeping its own pair of age and size.
+        hypothesis : str or list of str
+            The row of `table` to test.
+        seed : int or numpy Generator, optional
+            Give one to make the random draws repeatable.
         width : float, optional
-            For ages that do not repeat: shuffle within classes this wide, counted from age 0.
+            For ages that do not repeat: shuffle within age classes this wide, counted from age 0.
+        n_jobs : int, optional
+            The number of parallel workers, or -1 for one on each core. The result is the same.
+
+        Returns
+        -------
+        Randomization
+            The test, with its `pvalue` and a `plot` method.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> sexes.randomize(199, seed=1).pvalue
+        0.025
         """
         shared, fit = self._fit(hypothesis, but="separate")
         study, separate = self._study, estimate_of(self.fits["separate"])
@@ -215,7 +390,35 @@ class Comparison(Result):
         level: float = 0.95,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw the groups' "curves" and data, or each one's "difference" from a reference."""
+        """Draw the groups' curves, or the differences between them.
+
+        Parameters
+        ----------
+        kind : {"curves", "difference"}
+            "curves" draws each group's data and curve. "difference" draws each curve less that of
+            the reference group, as `curve_difference` gives it.
+        hypothesis : str or list of str
+            The row of `table` whose fit is drawn.
+        reference : str or number, optional
+            For "difference", the group whose curve is subtracted. By default the first.
+        level : float
+            The confidence level of the bands.
+        ax : Axes, optional
+            The matplotlib axes to draw on. By default new ones.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> sexes.plot("difference").get_ylabel()
+        'difference in length from sex female'
+        """
         check_choice("kind", kind, ("curves", "difference"))
         study, (shared, fit) = (
             self._study,

@@ -62,11 +62,20 @@ def distinct_curves(names: Iterable[str] = CURVES) -> tuple[str, ...]:
 
 
 def table() -> pd.DataFrame:
-    """Return the catalogue, with a row for each curve.
+    """List the growth curves that can be fitted by name.
 
-    The columns are the `formula` for the mean size at age t, the `parameters` that are estimated,
-    those that are `given` through `fixed`, the `call` for use in a formula, the `family` whose
-    members are forms of one curve, the `reference`, and the `meanings` of the parameters.
+    Returns
+    -------
+    DataFrame
+        A row for each curve, labelled by the name that `fit_growth` takes. The columns are:
+
+        - `formula`: the mean size at age t.
+        - `parameters`: those that are estimated.
+        - `given`: those that are held at a default, which `fixed` can change.
+        - `call`: how to use the curve within a formula.
+        - `family`: a name shared by curves that are one curve written in different ways.
+        - `reference`: the source of the curve.
+        - `meanings`: what each parameter means.
 
     Examples
     --------

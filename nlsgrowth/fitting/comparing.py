@@ -10,28 +10,72 @@ from nlsgrowth.inference.criteria import CRITERIA, Scored, f_tests, ranking, rat
 
 
 def anova(*fits: Fit) -> pd.DataFrame:
-    """Return R's table of F tests between nested least-squares fits, each against the last.
+    """Compare nested least-squares fits by F tests, as R's `anova` does.
 
-    Fits to different rows or responses, or with different weights, are refused.
+    Two models are nested if one is a special case of the other. A small p-value says that the
+    larger one fits better than chance would explain.
+
+    Parameters
+    ----------
+    *fits : Fit
+        Two or more fits. Each is tested against the one before it. They must have the same rows,
+        response and weights.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit, numbered from 1. `Res.Df` and `Res.Sum Sq` are its residual degrees of
+        freedom and sum of squares. `Df` and `Sum Sq` are how far those fell from the fit before.
+        `F value` and `Pr(>F)` are the test.
 
     Examples
     --------
+    Do male and female hake need curves of their own?
+
     >>> import nlsgrowth as ng
     >>> hake = ng.datasets.load("hake")
     >>> one = ng.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
     >>> two = ng.nls("length ~ Linf[sex]*(1 - exp(-k[sex]*(age - t0[sex])))", hake)
-    >>> print(ng.anova(one, two).loc[2, "F value"].round(3))
-    3.924
+    >>> ng.anova(one, two).round(3)
+       Res.Df  Res.Sum Sq   Df  Sum Sq  F value  Pr(>F)
+    1      21      79.765  NaN     NaN      NaN     NaN
+    2      18      48.224  3.0  31.541    3.924   0.026
     """
     return f_tests([estimate_of(fit) for fit in fits])
 
 
 def lrtest(*fits: Fit) -> pd.DataFrame:
-    """Return the table of likelihood ratio tests between nested fits, each against the last.
+    """Compare nested fits by likelihood ratio tests.
 
-    The columns are `#Df` (parameters), `LogLik`, `Df`, `Chisq` and `Pr(>Chisq)`, and a `note` if a
-    variance is tested at its boundary. Fits to different rows or responses, or with different
-    weights, are refused.
+    Two models are nested if one is a special case of the other. Unlike `anova`, this test is not
+    confined to least squares. Its p-values are approximate, and tend to be too low in small
+    samples.
+
+    Parameters
+    ----------
+    *fits : Fit
+        Two or more fits. Each is tested against the one before it. They must have the same rows,
+        response and weights.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit, numbered from 1. `#Df` is its number of parameters and `LogLik` its
+        log-likelihood. `Df`, `Chisq` and `Pr(>Chisq)` are the test. If a test is of whether a
+        variance is 0, a column `note` says that its p-value is too high.
+
+    Examples
+    --------
+    Do male and female hake need curves of their own?
+
+    >>> import nlsgrowth as ng
+    >>> hake = ng.datasets.load("hake")
+    >>> one = ng.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> two = ng.nls("length ~ Linf[sex]*(1 - exp(-k[sex]*(age - t0[sex])))", hake)
+    >>> ng.lrtest(one, two).round(3)
+       #Df  LogLik   Df   Chisq  Pr(>Chisq)
+    1    4 -48.467  NaN     NaN         NaN
+    2    7 -42.428  3.0  12.077       0.007
     """
     return ratio_tests([estimate_of(fit) for fit in fits])
 
@@ -39,10 +83,33 @@ def lrtest(*fits: Fit) -> pd.DataFrame:
 def aictab(
     fits: Mapping[str, Scored] | Sequence[Scored], *, criterion: str = "aic"
 ) -> pd.DataFrame:
-    """Rank fits, and `scam` smooths, to the same rows and response, the best first.
+    """Rank fits by an information criterion. The models need not be nested.
 
-    The columns are `k` (parameters), `loglik`, `aic`, `aicc` and `bic`, then the `delta` from the
-    best and the Akaike `weight`, both by `criterion`.
+    Parameters
+    ----------
+    fits : mapping or list
+        The fits by name. Those in a list are named "fit 1", "fit 2" and so on. They must have the
+        same rows and response. Smooths from `scam` may be among them.
+    criterion : {"aic", "aicc", "bic"}
+        The criterion that sets the order, `delta` and `weight`. Lower is better.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fit, the best first. `k` is its number of parameters. Then come `loglik`,
+        `aic`, `aicc` and `bic`. `delta` is how far its criterion is above the best. `weight` is
+        its Akaike weight: its share of the support, in proportion to exp(-delta/2).
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> hake = ng.datasets.load("hake")
+    >>> one = ng.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake)
+    >>> two = ng.nls("length ~ Linf[sex]*(1 - exp(-k[sex]*(age - t0[sex])))", hake)
+    >>> ng.aictab({"one curve": one, "by sex": two})[["k", "aic", "delta", "weight"]].round(2)
+               k     aic  delta  weight
+    by sex     7   98.86   0.00    0.95
+    one curve  4  104.93   6.08    0.05
     """
     check_choice("criterion", criterion, CRITERIA)
     if not isinstance(fits, Mapping | Sequence) or not fits:

@@ -44,7 +44,9 @@ F = TypeVar("F", bound="Fit")
 class Fit(FittedModel):
     """A fitted model, as `nls`, `fit_likelihood` and `mle` return it.
 
-    Plain values are properties, and whatever computes or takes options is a method.
+    Print it to see the estimates and their standard errors. Plain values, such as `coef` and `aic`,
+    are properties. Anything that takes options, such as `confint` and `predict`, is a method.
+    A fit by `mle` has no rows of data, so it has no predictions, residuals, resampling or plot.
     """
 
     _resampling = "residual"  # the method of a report's bootstrap
@@ -75,7 +77,11 @@ class Fit(FittedModel):
 
     @property
     def vcov(self) -> pd.DataFrame:
-        """The estimates' covariance: σ²(JᵀWJ)⁻¹, or the inverse observed information."""
+        """The covariance matrix of the estimates.
+
+        For least squares it is σ²(JᵀWJ)⁻¹, where J is the Jacobian and W holds the weights. For a
+        likelihood it is the inverse of the observed information.
+        """
         names = self._estimate.names
         return pd.DataFrame(self._estimate.covariance, index=names, columns=names, copy=True)
 
@@ -102,12 +108,12 @@ class Fit(FittedModel):
 
     @property
     def nobs(self) -> int | None:
-        """The number of rows of positive weight. None for `mle`, unless it was told."""
+        """The number of rows of positive weight. For `mle`, the `nobs` that was given, or None."""
         return self._estimate.problem.nobs
 
     @property
     def df_residual(self) -> int | None:
-        """`nobs` less the number of estimates."""
+        """The residual degrees of freedom: `nobs` less the number of estimates."""
         return None if self.nobs is None else self.nobs - len(self._estimate.theta)
 
     @property
@@ -127,7 +133,7 @@ class Fit(FittedModel):
 
     @property
     def bic(self) -> float:
-        """Schwarz's criterion."""
+        """The Bayesian information criterion."""
         return self._score().bic
 
     @property
@@ -154,29 +160,109 @@ class Fit(FittedModel):
         return LmfitResult(self._estimate)
 
     def summary(self) -> Report:
-        """Return the text of R's `summary`, then our own convergence line and any notes."""
+        """Return the fit as text, laid out as R's `summary` does.
+
+        Returns
+        -------
+        Report
+            A string with the estimates and their standard errors. It ends with a line on
+            convergence, and then any notes. Printing the fit shows the same text.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> print(fit.summary().strip())  # doctest: +ELLIPSIS
+        Formula: length ~ vonb(age, Linf, k, t0)
+        ...
+        Residual standard error: 1.949 on 21 degrees of freedom
+        ...
+        """
         return reports.summary(self._estimate, self._formula, self._notes, self._remarks())
 
     def tidy(self) -> pd.DataFrame:
-        """Return broom's `term`, `estimate`, `std.error`, `statistic` and `p.value`."""
+        """Return the table of estimates, under the column names of R's broom package.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with `term`, `estimate`, `std.error`, `statistic` and
+            `p.value`. The last two test whether the parameter is 0.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.tidy().round(3)
+              term  estimate  std.error  statistic  p.value
+        Linf  Linf    59.294      1.016     58.368    0.000
+        k        k     0.320      0.027     11.935    0.000
+        t0      t0     0.010      0.139      0.075    0.941
+        """
         return reports.tidy(self._estimate)
 
     def glance(self) -> pd.DataFrame:
-        """Return broom's one-row summary of the fit."""
+        """Return one row that sums up the fit, under the column names of R's broom package.
+
+        Returns
+        -------
+        DataFrame
+            The columns are `sigma`, `isConv`, `finTol`, `logLik`, `AIC`, `BIC`, `deviance`,
+            `df.residual` and `nobs`. `isConv` says whether the fit converged. `finTol` is the
+            relative offset at the end, which is near 0 at an optimum.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.glance()[["sigma", "AIC", "nobs"]].round(2)
+           sigma     AIC  nobs
+        0   1.95  104.93    24
+        """
         return reports.glance(self, self._estimate.optimum.status.offset)
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the results ready for strict JSON, with None for NaN and infinity."""
+        """Return the results as plain Python values, ready to save as JSON.
+
+        Returns
+        -------
+        dict
+            The estimates, their covariance, the measures of fit and the notes. Each key is the name
+            of a property, except `format`, the version of the layout. NaN and infinity become None.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> results = fit.to_dict()
+        >>> results["nobs"], round(results["coef"]["Linf"], 1)
+        (24, 59.3)
+        """
         return reports.to_dict(self)
 
     def residuals(self, kind: str = "response") -> "pd.Series[float]":
-        """Return a residual for each row that was kept.
+        """Return the residuals: how far each observation lies from the fitted curve.
 
         Parameters
         ----------
         kind : {"response", "pearson", "standardized"}
-            r = y - fitted; √w·r/σ; or nlstools' (r - mean r)/σ. For a likelihood, the last two
-            use each row's own standard deviation.
+            "response" is the observed value less the fitted one. "pearson" divides that by the
+            row's standard deviation, which for least squares is σ/√weight. "standardized" is
+            centred on 0 as well and, for least squares, ignores the weights, as R's nlstools does.
+            Under lognormal errors the last two are on the log scale. Under Student's t they are
+            turned into normal scores.
+
+        Returns
+        -------
+        Series
+            A residual for each row that was kept, labelled as in the data.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.residuals().head(3).round(2).tolist()
+        [-0.71, 0.08, 2.55]
         """
         values = residuals(self._estimate, kind)
         return pd.Series(values, index=self._estimate.rows("residuals").data.index)
@@ -213,50 +299,161 @@ class Fit(FittedModel):
         weights: PerRow = None,
         kind: str | None = None,
     ) -> "pd.Series[float] | pd.DataFrame":
-        """Return the model's value at `newdata`, on the scale of the formula's left side.
+        """Return the fitted curve's value for new rows, with an interval if one is asked for.
+
+        The values are on the scale of the formula's left side. So a model of ``log(length)``
+        predicts the log of length.
 
         Parameters
         ----------
+        newdata : DataFrame or mapping, optional
+            The values of the predictors. By default the rows of the fit.
         interval : {None, "confidence", "prediction"}
-            With one, return `fit`, `lower` and `upper`: the delta method's limits for the mean,
-            or for a new observation.
+            "confidence" adds limits for the curve, by the delta method. "prediction" adds limits
+            for one new observation.
+        level : float
+            The confidence level.
         weights : str, number or array, optional
-            The new observations' weights, for a prediction interval. By default the fit's own
-            expression for them, if `newdata` has its columns.
+            The weights of the new observations, for a prediction interval. If the fit's weights
+            were given as text, and `newdata` has those columns, they are the default.
         kind : {"median", "mean"}, optional
-            Under lognormal errors the curve is the median, and the mean is exp(σ²/2) times it.
-            Which one is returned is the Series' name, or the frame's ``attrs["kind"]``.
+            This matters only under lognormal errors. The curve is then the median, which is the
+            default, and the mean is exp(σ²/2) times it. The Series' name, or the frame's
+            ``attrs["kind"]``, says which was returned.
+
+        Returns
+        -------
+        Series or DataFrame
+            A value for each row. With an interval, the columns `fit`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.predict({"age": [2, 10]}, interval="prediction").round(1)
+            fit  lower  upper
+        0  28.0   23.6   32.3
+        1  56.9   52.7   61.1
         """
         return delta.predict(self._estimate, newdata, interval, level, weights, kind)
 
     def confint(
         self, parm: Chosen = None, level: float = 0.95, method: str = "profile"
     ) -> pd.DataFrame:
-        """Return confidence limits for the parameters named in `parm`, by default all.
+        """Return confidence limits for the parameters.
+
+        By default they come from the profile. One parameter is moved, and the others are refitted,
+        until the fit is significantly worse. Such limits need not be symmetric about the estimate.
 
         Parameters
         ----------
+        parm : str, int or list, optional
+            The parameters wanted, by name or by position from 0. All of them by default.
+        level : float
+            The confidence level.
         method : {"profile", "exact", "wald"}
-            "profile" gives R's interpolated limits where they are within 0.02 SE of the roots of
-            the profile t function, and otherwise the roots, which "exact" always gives. Where
-            there is no root, the limit is the bound or infinite, with a warning. "wald" is the
-            estimate ± t·SE.
+            "exact" solves for the profile's limits. "profile" interpolates them as R does, but
+            gives the exact limit wherever R's is over 0.02 standard errors off. "wald" is the
+            estimate ± t·SE. A fit with `sampling_weights` or `ageing_cv` always gets Wald limits.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with its lower and upper limit. Where the data set no limit,
+            it is the parameter's bound or is infinite, and a warning says so.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.confint(["Linf", "k"]).round(2)
+               2.5%  97.5%
+        Linf  57.24  61.83
+        k      0.26   0.39
         """
         return intervals.confint(self._estimate, self._positions(parm), level, method)
 
     def profile(self, parm: Chosen = None, level: float = 0.99) -> Profile:
-        """Return each parameter's profile out to its limits at `level`, with a `plot` method."""
+        """Trace how the fit worsens as each parameter moves away from its estimate.
+
+        At each step the other parameters are refitted. The plot of the result shows whether the
+        standard errors can be trusted, and whether the data limit a parameter on both sides.
+
+        Parameters
+        ----------
+        parm : str, int or list, optional
+            The parameters wanted, by name or by position from 0. All of them by default.
+        level : float
+            Each profile is followed out to its confidence limits at this level.
+
+        Returns
+        -------
+        Profile
+            A table for each parameter, by name, with a `plot` method.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> profile = fit.profile("Linf")
+        >>> list(profile["Linf"].columns)
+        ['tau', 'Linf', 'k', 't0']
+        >>> fig = profile.plot()
+        """
         return Profile(self._estimate, self._positions(parm), level)
 
     def confregion(self, parm: Chosen = (0, 1), level: float = 0.95) -> Region:
-        """Return the joint confidence region of two parameters, with `plot` and `contains`."""
+        """Return the joint confidence region of two parameters.
+
+        Estimates such as Linf and k are strongly correlated. The region shows which pairs of values
+        the data allow, as two separate intervals cannot.
+
+        Parameters
+        ----------
+        parm : pair of str or int
+            The two parameters, by name or by position from 0. By default the first two.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Region
+            The region's `boundary`, with the methods `plot` and `contains`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> region = fit.confregion(["Linf", "k"])
+        >>> region.contains({"Linf": 61, "k": 0.29})
+        True
+        """
         return Region(self._estimate, self._positions(parm), level)
 
     def derive(self, expressions: delta.Expressions, level: float = 0.95) -> pd.DataFrame:
-        """Return the `estimate`, `se` and limits of expressions of the parameters.
+        """Estimate functions of the parameters, with standard errors by the delta method.
 
-        `expressions` is R text such as ``"Linf*k"``, a list of such, or a mapping from labels to
-        such. The standard errors are the delta method's.
+        Parameters
+        ----------
+        expressions : str, list of str or mapping
+            R text in terms of the parameters, such as ``"Linf*k"``. Give a list for several, or a
+            mapping from labels to such texts.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each expression, with its
+            `estimate`, its standard error `se`, and the two confidence limits.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.derive({"age at half of Linf": "t0 + log(2)/k"}).round(2)
+                             estimate   se  2.5%  97.5%
+        age at half of Linf      2.17  0.1  1.96   2.39
         """
         return delta.derive(self._estimate, expressions, level)
 
@@ -268,30 +465,115 @@ class Fit(FittedModel):
         method: str = "residual",
         n_jobs: int | None = None,
     ) -> Bootstrap:
-        """Refit to `n` resampled data sets, within the fit's bounds.
+        """Refit the model to many resampled data sets, to see how much the estimates vary.
+
+        The refits keep to the fit's bounds. Any that do not converge are left out, with a warning.
 
         Parameters
         ----------
-        seed : int, numpy Generator or None
-            A whole number gives the draws that R gives after ``set.seed(seed)``.
+        n : int
+            The number of data sets.
+        seed : int or numpy Generator, optional
+            Give one to make the draws repeatable. A whole number gives the draws that R gives after
+            ``set.seed(seed)``.
         method : {"residual", "wild", "case", "parametric"}
-            Resample the centred Pearson residuals; flip each residual's sign at random; resample
-            whole rows; or draw from the fitted distribution.
+            How to make a data set. "residual" adds resampled Pearson residuals, centred on 0, to
+            the curve. "wild" flips the sign of each row's residual at random. "case" resamples
+            whole rows. "parametric" draws from the fitted distribution. A fit with
+            `sampling_weights` or `ageing_cv` ignores this, and reweights its rows at random.
         n_jobs : int, optional
-            Workers for joblib. The replicates do not depend on it.
+            The number of parallel workers, or -1 for one on each core. The result is the same.
+
+        Returns
+        -------
+        Bootstrap
+            The estimates from every refit, with methods for intervals, bands and plots.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> boot = fit.bootstrap(199, seed=1)
+        >>> boot.confint().round(2)
+               2.5%  97.5%
+        Linf  57.48  61.86
+        k      0.27   0.38
+        t0    -0.33   0.22
         """
         return bootstrap(self._estimate, n, seed, method, n_jobs)
 
     def jackknife(self, *, n_jobs: int | None = None) -> Jackknife:
-        """Refit without each row in turn."""
+        """Refit the model without each row in turn, to find the rows that sway it most.
+
+        Parameters
+        ----------
+        n_jobs : int, optional
+            The number of parallel workers, or -1 for one on each core. The result is the same.
+
+        Returns
+        -------
+        Jackknife
+            The estimates from every refit, each row's `influence`, and estimates of the bias.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.jackknife().influence["Linf"].nlargest(2).round(2).to_dict()
+        {12: 0.87, 11: 0.65}
+        """
         return Jackknife(self._estimate, n_jobs)
 
     def diagnostics(self, kind: str = "standardized") -> Diagnostics:
-        """Return tests and plots of the "standardized" or "pearson" residuals."""
+        """Check whether the residuals are normal, and whether their signs are in a random order.
+
+        Parameters
+        ----------
+        kind : {"standardized", "pearson"}
+            The residuals to check, as in `residuals`. Use "pearson" to allow for the weights.
+
+        Returns
+        -------
+        Diagnostics
+            The two tests, `shapiro` and `runs`, with a `plot` method.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> round(fit.diagnostics().shapiro.pvalue, 2)
+        0.15
+        """
         return Diagnostics(self._estimate, kind)
 
     def simulate(self, n: int = 1, *, seed: Seed = None) -> pd.DataFrame:
-        """Return `n` new responses for each row of positive weight, as `sim_1`, `sim_2`, ..."""
+        """Draw new responses from the fitted model, at the predictors of the data.
+
+        The estimates are taken as the true values, so their uncertainty is not included.
+
+        Parameters
+        ----------
+        n : int
+            The number of data sets.
+        seed : int or numpy Generator, optional
+            Give one to make the random draws repeatable.
+
+        Returns
+        -------
+        DataFrame
+            A column for each data set, named `sim_1`, `sim_2` and so on. It has a row for each row
+            of positive weight.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.simulate(2, seed=1).head(3).round(1)
+           sim_1  sim_2
+        0   14.9   17.3
+        1   28.3   27.8
+        2   37.0   38.3
+        """
         check_count("n", n)
         data = self._estimate.rows("simulate").data
         draws: Floats = self._estimate.distribution("simulate").draw(generator(seed), n)
@@ -306,11 +588,35 @@ class Fit(FittedModel):
         level: float = 0.95,
         ax: "Axes | None" = None,
     ) -> "Axes":
-        """Draw the data and the curve with its band, against `x`.
+        """Draw the data and the fitted curve, with a band about the curve.
 
-        `interval` is "confidence", "prediction", "both" or None.
-        `x` is by default the predictor with the most distinct values. Each combination of the
-        other predictors gets its own curve or, if they are many, the fitted values are marked.
+        If there are other predictors than `x`, each combination of their values gets a curve. If
+        the combinations are too many for that, the fitted values are marked instead.
+
+        Parameters
+        ----------
+        x : str, optional
+            The predictor for the horizontal axis. By default the numeric one with the most distinct
+            values.
+        interval : {"confidence", "prediction", "both", None}
+            The band to draw: for the curve, for a new observation, both or neither.
+        level : float
+            The confidence level.
+        ax : Axes, optional
+            The matplotlib axes to draw on. By default new ones.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"), by="sex")
+        >>> ax = fit.plot(interval="both")
+        >>> ax.get_xlabel(), ax.get_ylabel()
+        ('age', 'length')
         """
         return plot_fit(self._estimate, x, interval, level, ax)
 

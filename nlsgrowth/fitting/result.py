@@ -61,7 +61,11 @@ class ReportOptions:
 
 
 class Result(Printable, ABC):
-    """What every fit, comparison and ranking has."""
+    """The base class of every fit, comparison and ranking.
+
+    Each can give itself as text (`summary`), as tables (`tidy` and `glance`), as data for JSON
+    (`to_dict`), as a figure (`plot`) and as a web page (`report`).
+    """
 
     @property
     @abstractmethod
@@ -235,9 +239,10 @@ class Result(Printable, ABC):
 
 
 class FittedModel(Result):
-    """What every fitted model has: a `Fit`, a `Smooth` and a `MonthlyK`.
+    """The base class of every fitted model: a `Fit`, a `Smooth` and a `MonthlyK`.
 
-    The arguments below mean the same for each. One that a model cannot honour is refused by name.
+    It adds predictions and confidence limits to what every `Result` has. The arguments mean the
+    same for each kind of model. If a model cannot honour one, it raises an error that names it.
     """
 
     @property

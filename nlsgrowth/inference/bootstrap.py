@@ -42,13 +42,16 @@ def bootstrap(
 
 
 class Bootstrap(Printable):
-    """The result of `Fit.bootstrap`.
+    """The estimates from refitting a model to resampled data, as `Fit.bootstrap` returns them.
+
+    The estimates from one refit are called a replicate. The spread of the replicates shows how
+    uncertain the fit is. The methods turn that spread into intervals, bands and plots.
 
     Attributes
     ----------
     replicates : DataFrame
-        A row for each refit that converged, labelled by its number from 0. Where a growth curve
-        has no asymptote, its Linf is infinite.
+        A row for each refit that converged, labelled by its number from 0. Where a refitted growth
+        curve has no asymptote, its Linf is infinite.
     n, failed : int
         How many refits were tried, and how many did not converge.
     method : str
@@ -82,13 +85,32 @@ class Bootstrap(Printable):
     def confint(
         self, level: float = 0.95, method: str = "percentile", *, parm: Chosen = None
     ) -> pd.DataFrame:
-        """Return confidence limits for the parameters.
+        """Return bootstrap confidence limits for the parameters.
 
         Parameters
         ----------
+        level : float
+            The confidence level.
         method : {"percentile", "t", "basic", "bca"}
-            The replicates' quantiles (R's type 7); the bootstrap-t; the quantiles reflected about
-            the estimate; or Efron's (1987) bias-corrected and accelerated quantiles.
+            "percentile" takes the quantiles of the replicates, computed as R does by default. "t"
+            takes those of each refit's t statistic. "basic" reflects the percentile limits about
+            the estimate. "bca" adjusts them for bias and skewness (Efron 1987).
+        parm : str, int or list, optional
+            The parameters wanted, by name or by position from 0. All of them by default.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with its lower and upper limit.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> boot = fit.bootstrap(199, seed=1)
+        >>> boot.confint(0.9, "bca", parm="Linf").round(1)
+                5%   95%
+        Linf  57.7  61.6
         """
         check_choice("method", method, ("percentile", "t", "basic", "bca"))
         estimate = self._estimate
@@ -112,7 +134,33 @@ class Bootstrap(Printable):
     def derive(
         self, expressions: Expressions, level: float = 0.95, method: str = "percentile"
     ) -> pd.DataFrame:
-        """Return the estimate, bootstrap SE and limits of expressions of the parameters."""
+        """Estimate functions of the parameters, with bootstrap standard errors and limits.
+
+        Parameters
+        ----------
+        expressions : str, list of str or mapping
+            R text in terms of the parameters, such as ``"Linf*k"``. Give a list for several, or a
+            mapping from labels to such texts.
+        level : float
+            The confidence level.
+        method : {"percentile", "basic", "bca"}
+            How to find the limits, as in `confint`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each expression. `estimate` is its value in the original fit, and `se` is its
+            standard deviation over the replicates. The two limits follow.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> boot = fit.bootstrap(199, seed=1)
+        >>> boot.derive("Linf*k").round(1)
+                estimate   se  2.5%  97.5%
+        Linf*k      19.0  1.5  16.3   21.6
+        """
         check_choice("method", method, ("percentile", "basic", "bca"))
         program, labels = derived_program(self._estimate, expressions)
         values, replicates, limits = self._limits(program.values, level, method)
@@ -124,7 +172,33 @@ class Bootstrap(Printable):
     def predict(
         self, newdata: Data | None = None, level: float = 0.95, method: str = "percentile"
     ) -> pd.DataFrame:
-        """Return `fit`, and the `lower` and `upper` limits of the mean at each row."""
+        """Return the fitted curve with a bootstrap confidence band.
+
+        Parameters
+        ----------
+        newdata : DataFrame or mapping, optional
+            The values of the predictors. By default the rows of the fit.
+        level : float
+            The confidence level.
+        method : {"percentile", "basic", "bca"}
+            How to find the limits, as in `confint`.
+
+        Returns
+        -------
+        DataFrame
+            For each row, the original curve's value `fit`, and its `lower` and `upper` limits. They
+            are limits for the curve, and not for a new observation.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> boot = fit.bootstrap(199, seed=1)
+        >>> boot.predict({"age": [2, 10]}).round(1)
+            fit  lower  upper
+        0  28.0   26.6   29.6
+        1  56.9   55.8   58.0
+        """
         check_choice("method", method, ("percentile", "basic", "bca"))
         model_frame = self._estimate.rows("predict").mean.at(newdata)
         pieces = -(-model_frame.program.size * self.n // _PREDICTED_AT_ONCE)
@@ -140,7 +214,28 @@ class Bootstrap(Printable):
         return pd.DataFrame({"fit": mean, "lower": lower, "upper": upper}, index=model_frame.index)
 
     def summary(self, level: float = 0.95) -> Report:
-        """Return the estimates, with the replicates' SD, median and percentile limits."""
+        """Return the bootstrap's results as text.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Report
+            A string with a row for each parameter. It gives the original estimate, and then the
+            standard deviation, median and percentile limits of the replicates.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> boot = fit.bootstrap(199, seed=1)
+        >>> print(boot.summary())  # doctest: +ELLIPSIS
+        Residual bootstrap: 199 refits, 0 failed
+        ...
+        """
         table = pd.DataFrame(
             {
                 "Estimate": self._estimate.theta,
@@ -159,7 +254,32 @@ class Bootstrap(Printable):
     def plot(
         self, kind: str = "pairs", *, parm: Chosen = None, fig: "Figure | None" = None
     ) -> "Figure":
-        """Draw the replicates as "pairs" of parameters, or as a "histogram" for each."""
+        """Draw the replicates, with the original estimates marked.
+
+        Infinite values cannot be drawn, and are left out.
+
+        Parameters
+        ----------
+        kind : {"pairs", "histogram"}
+            A scatter plot for each pair of parameters, or a histogram for each parameter. A
+            histogram also marks the 95% percentile limits. A lone parameter always gets one.
+        parm : str, int or list, optional
+            The parameters wanted, by name or by position from 0. All of them by default.
+        fig : Figure, optional
+            The matplotlib figure to draw on. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> boot = fit.bootstrap(199, seed=1)
+        >>> fig = boot.plot("histogram", parm=["Linf", "k"])
+        """
         check_choice("kind", kind, ("pairs", "histogram"))
         chosen = self._estimate.problem.parameters.positions(parm)
         shown = np.isfinite(self._reported[:, chosen]).all(axis=1)

@@ -35,16 +35,22 @@ def influence(estimate: Estimate) -> Floats:
 
 
 class Jackknife(Printable):
-    """The result of `Fit.jackknife`, with the statistics of nlstools' `nlsJack`.
+    """The estimates from refitting a model without each row, as `Fit.jackknife` returns them.
+
+    They show which rows sway the fit, and how biased its estimates may be. The statistics are those
+    of `nlsJack` in R's nlstools.
 
     Attributes
     ----------
     replicates : DataFrame
-        The estimates without each row, labelled by that row; NaN where the refit failed.
+        The estimates without each row, labelled by that row. They are NaN where the refit failed.
     failed : int
         How many refits did not converge.
-    coef, bias, se : Series
-        The mean of the pseudovalues n·θ - (n - 1)·θ₋ᵢ, the estimate less that, and its SE.
+    coef, se : Series
+        The estimates corrected for bias, and their standard errors. `coef` is the mean of the
+        pseudovalues n·θ - (n - 1)·θ₋ᵢ, where θ₋ᵢ is the estimate θ without row i of the n rows.
+    bias : Series
+        The original estimates less `coef`.
     influence : DataFrame
         How far leaving out each row moves each estimate, in standard errors. A row is usually
         called influential above 2/√n.
@@ -66,13 +72,56 @@ class Jackknife(Printable):
             warn(f"The fit finds no optimum without {rows}. The jackknife leaves those refits out.")
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
-        """Return t limits about the jackknife's estimates."""
+        """Return confidence limits about the estimates that were corrected for bias.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter, with the limits `coef` ± t·`se`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.jackknife().confint().round(2)
+               2.5%  97.5%
+        Linf  56.14  62.14
+        k      0.25   0.40
+        t0    -0.22   0.33
+        """
         quantile = self._estimate.quantile(level)
         limits = wald_limits(self.coef.to_numpy(), self.se.to_numpy(), quantile)
         return interval_table(limits, self._estimate.names, level)
 
     def summary(self, level: float = 0.95) -> Report:
-        """Return the estimates with their limits, and the most influential rows."""
+        """Return the jackknife's results as text.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        Report
+            A string with each corrected estimate, its bias, standard error and limits. Then it
+            lists the influential rows, up to 20 of them.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> print(fit.jackknife().summary())  # doctest: +ELLIPSIS
+        Jackknife: 24 refits, 0 failed
+        ...
+        Rows that move an estimate by over 2/sqrt(n) SEs (by index):
+        ...
+        """
         n = len(self.replicates)
         table = pd.DataFrame({"Estimate": self.coef, "Bias": self.bias, "Std. Error": self.se})
         blocks: list[str | Table] = [

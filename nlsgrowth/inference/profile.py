@@ -17,10 +17,14 @@ if TYPE_CHECKING:
 
 
 class Profile(Printable, Mapping[str, pd.DataFrame]):
-    """For each parameter, a table of `tau` and all the parameters at each step of its profile.
+    """How a fit worsens as each parameter leaves its estimate, as `Fit.profile` returns it.
 
-    τ = ±√(RSS(θ) - RSS_min)/σ, or the signed root of the likelihood ratio statistic. It is a
-    straight line in θ where Wald's interval is exact.
+    ``profile["Linf"]`` is a table with a row for each value at which Linf was held. The row has the
+    other parameters, which were refitted, and `tau`, which measures how much worse the fit became.
+
+    For least squares, τ = ±√(RSS - RSS_min)/σ, where RSS is the residual sum of squares. For a
+    likelihood, τ is the signed root of the likelihood ratio statistic. If τ is a straight line in
+    the parameter, then the estimate ± t·SE is a good confidence interval.
     """
 
     def __init__(self, estimate: Estimate, chosen: Sequence[int], level: float) -> None:
@@ -50,12 +54,48 @@ class Profile(Printable, Mapping[str, pd.DataFrame]):
         return len(self._tables)
 
     def summary(self) -> Report:
-        """Return the tables as text."""
+        """Return the profiles as text.
+
+        Returns
+        -------
+        Report
+            A string with each parameter's table.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> print(fit.profile("k").summary())  # doctest: +ELLIPSIS
+        Profile of k:
+        ...
+        """
         blocks = ((f"Profile of {name}:", Table.of(table, 5), "") for name, table in self.items())
         return Report(*(block for three in blocks for block in three))
 
     def plot(self, fig: "Figure | None" = None) -> "Figure":
-        """Draw |τ| against each parameter. An interval ends where it crosses a level's line."""
+        """Draw `|τ|` against each parameter, with a horizontal line for several confidence levels.
+
+        A confidence interval ends where the profile crosses its level's line. A profile in the
+        shape of a symmetric V means that the standard error describes the uncertainty well.
+
+        Parameters
+        ----------
+        fig : Figure, optional
+            The matplotlib figure to draw on. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on, with a panel for each parameter.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fig = fit.profile().plot()
+        >>> [ax.get_xlabel() for ax in fig.axes]
+        ['Linf', 'k', 't0']
+        """
         levels = [level for level in (0.5, 0.8, 0.95) if level < self._level] + [self._level]
         cutoffs = {level: self._estimate.quantile(level) for level in levels}
         return draw_profiles(self._traces, cutoffs, fig)

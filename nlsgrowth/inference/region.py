@@ -25,16 +25,20 @@ _TIP = 0.01  # by which τ may pass the cutoff at the region's two tips
 
 
 class Region(Printable):
-    """The pairs of values that the data allow, the other parameters being refitted.
+    """The joint confidence region of two parameters, as `Fit.confregion` returns it.
 
-    Its edge is where τ² = 2·F(2, df), or χ²(2) for a likelihood (Beale 1960).
+    A pair of values is inside if the fit is not significantly worse with the two parameters held
+    there and the others refitted. For least squares the test is an F test on 2 degrees of freedom
+    (Beale 1960). For a likelihood it is the likelihood ratio test.
 
     Attributes
     ----------
     boundary : DataFrame
-        Points round the edge, in order.
+        Points round the edge, in order, with a column for each of the two parameters.
+    level : float
+        The confidence level.
     closed : bool
-        False if the region has no end in some direction, where `boundary` is cut off.
+        False if the region has no end in some direction. `boundary` is then cut off there.
     """
 
     def __init__(self, estimate: Estimate, pair: Sequence[int], level: float) -> None:
@@ -57,7 +61,30 @@ class Region(Printable):
             warn(f"The region is open: the data do not enclose it. It is cut off at {_CUT} SEs.")
 
     def contains(self, values: Mapping[str, float] | Sequence[float]) -> bool:
-        """Return whether the two values lie in the region, by refitting the others."""
+        """Say whether a pair of values lies in the region.
+
+        The answer comes from a refit at those values, and not from the points of `boundary`.
+
+        Parameters
+        ----------
+        values : mapping or pair of float
+            The two parameters' values, by name or in the region's order.
+
+        Returns
+        -------
+        bool
+            True if the data allow this pair. A pair outside the fit's bounds gives False.
+
+        Examples
+        --------
+        A large Linf goes with a small k, and not with a large one.
+
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> region = fit.confregion(["Linf", "k"])
+        >>> region.contains([61, 0.29]), region.contains([61, 0.36])
+        (True, False)
+        """
         if isinstance(values, Mapping | pd.Series):
             values = [values[name] for name in self.boundary.columns]
         theta = self._estimate.theta.copy()
@@ -72,14 +99,46 @@ class Region(Printable):
         return Profiler(self._estimate, self._target).run([refit()])[0].tau <= self._target
 
     def summary(self) -> Report:
-        """Return how far the region reaches along each parameter."""
+        """Return the extent of the region as text.
+
+        Returns
+        -------
+        Report
+            A string with the least and the greatest value of each parameter in the region.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> print(fit.confregion(["Linf", "k"]).summary())  # doctest: +ELLIPSIS
+        95% joint confidence region
+        ...
+        """
         extent = pd.DataFrame({"from": self.boundary.min(), "to": self.boundary.max()})
         return Report(
             self._title() + ("" if self.closed else " (open, and cut off)"), Table.of(extent)
         )
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the region, with the estimate as a cross."""
+        """Draw the region, with the estimate as a cross.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The matplotlib axes to draw on. By default new ones.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.confregion(["Linf", "k"]).plot().get_title()
+        '95% joint confidence region'
+        """
         centre, names = self._estimate.theta[self._pair], list(self.boundary.columns)
         return draw_region(self.boundary.to_numpy(), centre, names, self._title(), ax)
 

@@ -55,14 +55,18 @@ def residuals(estimate: Estimate, kind: str) -> Floats:
 
 
 class Diagnostics(Printable):
-    """The result of `Fit.diagnostics`. Rows of weight 0 are left out.
+    """Two tests of a fit's residuals, and their plots, as `Fit.diagnostics` returns them.
+
+    Each test has a `statistic` and a `pvalue`. A small p-value is evidence against the model's
+    assumptions. Rows of weight 0 are left out.
 
     Attributes
     ----------
     shapiro : Test
         Shapiro and Wilk's (1965) test that the residuals are normal.
     runs : Test
-        The runs test that their signs, in the order of the rows, are random.
+        The runs test that their signs are in a random order. It follows the order of the rows, so
+        sort the data by age before fitting to test the shape of a growth curve.
     """
 
     def __init__(self, estimate: Estimate, kind: str) -> None:
@@ -90,7 +94,22 @@ class Diagnostics(Printable):
             )
 
     def summary(self) -> Report:
-        """Return the two tests as text."""
+        """Return the two tests as text.
+
+        Returns
+        -------
+        Report
+            A string with each test's statistic and p-value, and any caution about them.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> print(fit.diagnostics().summary())  # doctest: +ELLIPSIS
+        Standardized residuals
+        Shapiro-Wilk normality test: W = 0.938..., p-value = 0.15...
+        Runs test: z = -2.43..., p-value = 0.014...
+        """
         return Report(
             self._name,
             f"Shapiro-Wilk normality test: {self.shapiro.describe('W')}",
@@ -99,7 +118,30 @@ class Diagnostics(Printable):
         )
 
     def plot(self, fig: "Figure | None" = None) -> "Figure":
-        """Draw raw and scaled residuals against the fit, each against the last, and a Q-Q plot."""
+        """Draw four panels of the residuals.
+
+        The first two show the raw and the scaled residuals against the fitted values. The third
+        shows each residual against the one before it, to reveal autocorrelation. The fourth is a
+        normal Q-Q plot, in which normal residuals lie along the line.
+
+        Parameters
+        ----------
+        fig : Figure, optional
+            The matplotlib figure to draw on. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fig = fit.diagnostics().plot()
+        >>> [ax.get_title() for ax in fig.axes]
+        ['Residuals', 'Standardized residuals', 'Autocorrelation', 'Normal Q-Q plot']
+        """
         return draw_residuals(self._fitted, self._raw, self._scaled, self._name, fig)
 
 

@@ -37,7 +37,35 @@ class _Fitting(lmfit.Model):  # type: ignore[misc]
     __rtruediv__ = _operator(operator.truediv, reflected=True)
 
     def fit(self, data: Any, *args: Any, **kwargs: Any) -> lmfit.model.ModelResult:
-        """Fit as `lmfit.Model.fit` does, but let a variable be text, as `sex` in `Linf[sex]`."""
+        """Fit the model to data, as `lmfit.Model.fit` does.
+
+        Unlike in lmfit, a variable may be text, such as `sex` in ``Linf[sex]``.
+
+        Parameters
+        ----------
+        data : array
+            The observed responses, such as the lengths.
+        *args
+            lmfit's further arguments. The first is `params`, the starting values, which `guess`
+            can find.
+        **kwargs
+            The independent variables by name, and any of lmfit's options. lmfit's `weights`
+            multiply the residuals, so they are the square roots of those that `nls` takes.
+
+        Returns
+        -------
+        lmfit.model.ModelResult
+            lmfit's result, with the estimates in `params`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> model = ng.Model("Linf*(1 - exp(-k*(age - t0)))")
+        >>> result = model.fit(hake.length, model.make_params(Linf=50, k=0.3, t0=0), age=hake.age)
+        >>> round(result.params["Linf"].value, 1)
+        59.3
+        """
         aliases = self._aliases()
         source = next((name for name in ["t", *aliases] if name in kwargs), "t")
         shared = source != "t" and source in self.independent_vars  # with another component
@@ -164,10 +192,32 @@ class Model(_Fitting):
                 self.set_param_hint(self.prefix + name, vary=False, value=value)
 
     def guess(self, data: Any, x: Any = None, **kws: Any) -> lmfit.Parameters:
-        """Return parameters with starts found by a search, within any hints and constraints.
+        """Search for starting values to pass to `fit`.
 
-        Give the independent variables by name or, for the first, as `x`. Any other keyword is a
-        parameter's value, and is kept.
+        The search keeps to any bounds and constraints that were set with `set_param_hint`.
+
+        Parameters
+        ----------
+        data : array
+            The observed responses, such as the lengths.
+        x : array, optional
+            The first independent variable, unless it is given by name.
+        **kws
+            The independent variables by name. A keyword that names a parameter sets its value.
+
+        Returns
+        -------
+        lmfit.Parameters
+            The model's parameters, each with a starting value.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> model = ng.Model("gompertz")
+        >>> params = model.guess(hake.length, age=hake.age)
+        >>> round(model.fit(hake.length, params, age=hake.age).params["Linf"].value, 1)
+        57.7
         """
         first = self.independent_vars[0]
         if self._aliases() and "age" in kws:

@@ -20,19 +20,23 @@ Declared = Mapping[str, float | tuple[float, float, float]]
 
 @runtime_checkable
 class Objective(Protocol):
-    """The distribution of the response about the model's mean, for `fit_likelihood`.
+    """The methods that a class needs to serve as an error distribution in `fit_likelihood`.
 
-    Any class with these three methods will do. After `mean`, the arguments of `logpdf` are filled
-    by name with the objective's own parameters, the formula's parameters, columns of the data,
-    or `weights`. `draw` gets the same ones. All are arrays that broadcast against each other.
+    An objective says how the response scatters about the model's mean. Any class with the methods
+    `parameters`, `logpdf` and `draw` will do. It need not inherit from this one.
 
-    Two more methods are optional: ``residual(y, mean, ...)``, a residual of unit variance, and
-    its inverse ``response(residual, mean, ...)``. The residual and wild bootstraps need them.
+    `logpdf` may take further arguments after `mean`, and they are filled by name. Each may be one
+    of the objective's own parameters, a parameter of the formula, a column of the data, or
+    `weights`. `draw` gets the same ones. All are arrays that broadcast against each other.
+
+    The residual and wild bootstraps need two more methods. ``residual(y, mean, ...)`` returns a
+    residual of variance 1. ``response(residual, mean, ...)`` turns that back into `y`.
 
     Examples
     --------
     >>> import numpy as np
     >>> from scipy import stats
+    >>> import nlsgrowth as ng
     >>> class Gamma:
     ...     def parameters(self, y, mean):
     ...         return {"shape": (1 / np.var(y / mean), 0, np.inf)}
@@ -42,18 +46,92 @@ class Objective(Protocol):
     ...
     ...     def draw(self, rng, mean, shape):
     ...         return rng.gamma(shape, mean / shape)
-    >>> isinstance(Gamma(), Objective)
-    True
+    >>> hake = ng.datasets.load("hake")
+    >>> fit = ng.fit_likelihood("length ~ vonb(age, Linf, k, t0)", hake, objective=Gamma())
+    >>> fit.coef[["Linf", "k"]].round(2).to_dict()
+    {'Linf': 58.63, 'k': 0.35}
     """
 
     def parameters(self, y: Floats, mean: Floats) -> Declared:
-        """Return each own parameter's (start, lower, upper), given a least-squares `mean`."""
+        """Name the distribution's own parameters, and give each a starting value.
+
+        Parameters
+        ----------
+        y : ndarray
+            The observed responses.
+        mean : ndarray
+            The model's value for each, from a first fit by least squares.
+
+        Returns
+        -------
+        mapping
+            For each parameter's name, its start or the three numbers (start, lower, upper).
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> class Normal:
+        ...     def parameters(self, y, mean):
+        ...         return {"sd": (float(np.std(y - mean)), 0, np.inf)}
+        >>> Normal().parameters(np.array([18.0, 32.0]), np.array([20.0, 30.0]))
+        {'sd': (2.0, 0, inf)}
+        """
 
     def logpdf(self, y: Floats, mean: Floats, *args: Any, **kwargs: Any) -> Floats:
-        """Return the log-density of each `y`."""
+        """Return the log of the probability density of each response.
+
+        Parameters
+        ----------
+        y : ndarray
+            The observed responses.
+        mean : ndarray
+            The model's value for each. It may have a row for each of many sets of parameters.
+        *args, **kwargs : ndarray
+            Whatever else the method names: parameters, columns of the data, or `weights`.
+
+        Returns
+        -------
+        ndarray
+            A log-density for each element, in the shape to which the arguments broadcast. Do not
+            sum them. Keep the constants, so that AIC can compare different distributions.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from scipy import stats
+        >>> class Normal:
+        ...     def logpdf(self, y, mean, sd):
+        ...         return stats.norm.logpdf(y, mean, sd)
+        >>> Normal().logpdf(np.array([20.0, 32.0]), np.array([20.0, 30.0]), sd=2).round(2)
+        array([-1.61, -2.11])
+        """
 
     def draw(self, rng: np.random.Generator, mean: Floats, *args: Any, **kwargs: Any) -> Floats:
-        """Return a random response for each element of `mean`."""
+        """Draw random responses, for simulation, the parametric bootstrap and prediction limits.
+
+        Parameters
+        ----------
+        rng : numpy Generator
+            The source of random numbers.
+        mean : ndarray
+            The model's values.
+        *args, **kwargs : ndarray
+            The same further arguments as `logpdf` takes.
+
+        Returns
+        -------
+        ndarray
+            A response for each element of `mean`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> class Normal:
+        ...     def draw(self, rng, mean, sd):
+        ...         return rng.normal(mean, sd)
+        >>> Normal().draw(np.random.default_rng(1), np.array([20.0, 30.0]), sd=2).round(1)
+        array([20.7, 31.6])
+        """
 
 
 class WrittenObjective(ABC):
