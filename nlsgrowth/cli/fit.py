@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Annotated
 from nlsgrowth.cli.options import (
     Boot,
     By,
-    Curve,
     Errors,
     Fixed,
     Formula,
@@ -13,7 +12,6 @@ from nlsgrowth.cli.options import (
     Weights,
     X,
     Y,
-    command,
     flag,
     option,
 )
@@ -22,7 +20,6 @@ if TYPE_CHECKING:
     from nlsgrowth.cli.job import Job, Outcome
 
 
-@command
 def fit(
     job: "Job",
     x: X = None,
@@ -56,14 +53,13 @@ def fit(
     return growth.fitted(job, model, shared, lower, upper, boot)
 
 
-@command
 def compare(
     job: "Job",
     by: By = None,
     x: X = None,
     y: Y = None,
     formula: Formula = None,
-    curve: Curve = None,
+    curve: Annotated[str | None, option("NAME", "A name from 'nlsgrowth curves' (vonb).")] = None,
     errors: Errors = None,
     weights: Weights = None,
     start: Start = None,

@@ -1,7 +1,10 @@
-"""The entry point."""
+"""The entry point. Nothing slow is imported until a command runs."""
 
+import inspect
 import sys
-from typing import Annotated
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, Any
 
 import typer
 
@@ -9,8 +12,30 @@ import nlsgrowth
 from nlsgrowth.cli.check import check
 from nlsgrowth.cli.fit import compare, fit
 from nlsgrowth.cli.listing import curves
+from nlsgrowth.cli.messages import reporting
+from nlsgrowth.cli.options import Common
 from nlsgrowth.cli.smooth import smooth
 from nlsgrowth.cli.tags import tags
+
+
+def _command(analyse: Callable[..., Any]) -> Callable[..., None]:
+    """Make a command of `analyse(job, ...) -> Outcome`, with the common options after its own."""
+    file, *shared = inspect.signature(Common).parameters.values()
+    own = list(inspect.signature(analyse).parameters.values())[1:]
+
+    @wraps(analyse)
+    def run(**given: Any) -> None:
+        from nlsgrowth.cli.job import Job
+
+        common = Common(**{p.name: given.pop(p.name) for p in (file, *shared)})
+        with reporting() as warnings:
+            job = Job(common, warnings)
+            job.deliver(analyse(job, **given))
+
+    run.__signature__ = inspect.Signature([file, *own, *shared])  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in (file, *own, *shared)}
+    return run
+
 
 app = typer.Typer(
     add_completion=False,
@@ -18,7 +43,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     rich_markup_mode=None,
 )
-for function in (fit, compare, smooth, tags, curves, check):
+for function in (_command(fit), _command(compare), _command(smooth), _command(tags), curves, check):
     app.command()(function)
 
 

@@ -1,15 +1,10 @@
-"""The options that the commands share. Nothing slow is imported until one of them runs."""
+"""The options that the commands share."""
 
-import inspect
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import wraps
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
-
-from nlsgrowth.cli.messages import reporting
 
 
 def option(metavar: str, text: str, *names: str) -> Any:
@@ -24,7 +19,6 @@ X = Annotated[str | None, option("COLUMN", "The age. Found by its name if left o
 Y = Annotated[str | None, option("COLUMN", "The size. Found by its name if left out.", "--y")]
 Formula = Annotated[str | None, option("TEXT", "An R formula, in place of --x and --y.")]
 By = Annotated[list[str] | None, option("COLUMN", "The groups. Repeat it to cross columns.")]
-Curve = Annotated[str | None, option("NAME", "A name from 'nlsgrowth curves' (vonb).")]
 Errors = Annotated[str | None, option("NAME", "normal, lognormal, cv, power or student.")]
 Weights = Annotated[str | None, option("TEXT", "A column, or an R expression.")]
 Start = Annotated[str | None, option("VALUES", "As in Linf=50,k=0.1. Never needed.")]
@@ -58,24 +52,3 @@ class Common:
     plus_group: Annotated[
         str | None, option("HOW", "Take an age of 10+ as 'missing' or as a 'number'.")
     ] = None
-
-
-def command(analyse: Callable[..., Any]) -> Callable[..., None]:
-    """Make a command of `analyse(job, ...) -> Outcome`, with the common options after its own."""
-    file, *shared = inspect.signature(Common).parameters.values()
-    own = list(inspect.signature(analyse).parameters.values())[1:]
-
-    @wraps(analyse)
-    def run(**given: Any) -> None:
-        from nlsgrowth.cli.job import Job
-
-        common = Common(
-            **{parameter.name: given.pop(parameter.name) for parameter in (file, *shared)}
-        )
-        with reporting() as warnings:
-            job = Job(common, warnings)
-            job.deliver(analyse(job, **given))
-
-    run.__signature__ = inspect.Signature([file, *own, *shared])  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in (file, *own, *shared)}
-    return run

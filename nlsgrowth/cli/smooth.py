@@ -3,7 +3,7 @@
 import json
 from typing import TYPE_CHECKING, Annotated
 
-from nlsgrowth.cli.options import By, Formula, Weights, X, Y, command, option
+from nlsgrowth.cli.options import By, Formula, Weights, X, Y, option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from nlsgrowth.cli.job import Job, Outcome
 
 
-@command
 def smooth(
     job: "Job",
     x: X = None,

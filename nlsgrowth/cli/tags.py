@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING, Annotated, Any
 
-from nlsgrowth.cli.options import Boot, By, Fixed, command, flag, option
+from nlsgrowth.cli.options import Boot, By, Fixed, flag, option
 
 if TYPE_CHECKING:
     from nlsgrowth.cli.job import Job, Outcome
@@ -16,7 +16,6 @@ _METHODS = {
 }
 
 
-@command
 def tags(
     job: "Job",
     method: Annotated[

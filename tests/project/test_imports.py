@@ -5,17 +5,12 @@ from graphlib import CycleError, TopologicalSorter
 import grimp
 import pytest
 
-# Imports that close a cycle and have yet to be removed, as (importer, imported).
-TOLERATED = {("nlsgrowth.cli.options", "nlsgrowth.cli.job")}
-
 
 def test_there_is_no_import_cycle():
     graph = grimp.build_graph("nlsgrowth", cache_dir=None)
     modules = TopologicalSorter()
     for importer in sorted(graph.modules):
-        for imported in graph.find_modules_directly_imported_by(importer):
-            if (importer, imported) not in TOLERATED:
-                modules.add(importer, imported)
+        modules.add(importer, *graph.find_modules_directly_imported_by(importer))
     try:
         modules.prepare()
     except CycleError as error:
