@@ -179,6 +179,8 @@ def nls_control(
 
 
 class Family(NamedTuple):
+    """What `gaussian` returns: the names of an error distribution and of its link."""
+
     family: str
     link: str
 

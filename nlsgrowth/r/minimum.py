@@ -58,10 +58,36 @@ def nlminb(
     upper: BoundsLike = None,
     **named: Any,
 ) -> Minimum:
-    """Minimise ``objective(vector, *arguments, **named)``. A named `start` makes it a Series.
+    """Minimise a Python function of a vector, with the arguments of R's `nlminb`.
 
-    `gradient`, `hessian` and `scale` are not needed. Failure is `convergence` 1, and a warning.
-    As in R, a start outside the bounds is moved onto them, and equal bounds hold a parameter.
+    Parameters
+    ----------
+    start
+        The starting values. If they have names, `objective` is given a Series with those names.
+    objective
+        The function to minimise. It is called as ``objective(vector, *arguments, **named)``.
+    gradient, hessian, scale
+        Ignored, since the solver does not need them.
+    *arguments, **named
+        Further arguments for `objective`.
+    control
+        Settings for the solver, such as ``{"iter.max": 500}``.
+    lower, upper
+        Bounds: one number, a sequence in the order of `start`, or a mapping by name. As in R, a
+        start outside the bounds is moved onto them, and equal bounds hold a parameter.
+
+    Returns
+    -------
+    Minimum
+        The best vector as `par`, and the function's value there as `objective`. If no minimum was
+        found, `convergence` is 1 and there is a warning.
+
+    Examples
+    --------
+    >>> from nlsgrowth import r
+    >>> best = r.nlminb([0, 0], lambda p: (p[0] - 1) ** 2 + (p[1] - 3) ** 2 + 5)
+    >>> best.par.round(3).tolist(), round(best.objective, 3)
+    ([1.0, 3.0], 5.0)
     """
     if not callable(objective):
         raise DataError(f"objective must be a Python function, not {type(objective).__name__}.")

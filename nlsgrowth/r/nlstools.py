@@ -55,7 +55,27 @@ class Residuals(Diagnostics):
         self.resi2 = pd.DataFrame({"Fitted values": self._fitted, self._name: self._scaled})
 
     def plot(self, fig: "Figure | None" = None, *, which: int = 0) -> "Figure":
-        """Draw the four panels that nlstools draws for ``which = 0``."""
+        """Draw the residuals in the four panels that nlstools draws.
+
+        Parameters
+        ----------
+        fig
+            The figure to draw on. By default a new one.
+        which
+            Only 0, which in nlstools means all four panels.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+
+        Examples
+        --------
+        >>> from nlsgrowth import datasets, r
+        >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
+        >>> len(r.nlsResiduals(fit).plot().axes)
+        4
+        """
         if which != 0:
             raise DataError(
                 "Only which=0, all four panels, is drawn. For one, plot resi1 or resi2."

@@ -12,11 +12,20 @@ from nlsgrowth.errors import DataError
 
 @dataclass(frozen=True)
 class logistic:
-    """A trawl's: half the fish are kept at length `l50`, and 95% at `l95`.
+    """The selectivity of a trawl, which keeps large fish and lets small ones through.
+
+    Call it with lengths to get the chance that each fish is kept, or pass it to `select`.
+
+    Parameters
+    ----------
+    l50, l95
+        The lengths at which half and 95% of the fish are kept.
 
     Examples
     --------
-    >>> logistic(30, 40)([30, 40]).round(2).tolist()
+    >>> import nlsgrowth as ng
+    >>> trawl = ng.simulate.logistic(30, 40)
+    >>> trawl([30, 40]).round(2).tolist()
     [0.5, 0.95]
     """
 
@@ -35,7 +44,24 @@ class logistic:
 
 @dataclass(frozen=True)
 class dome:
-    """A gillnet's: a normal curve that is 1 at the length `mode`."""
+    """The selectivity of a gillnet, which misses both small and large fish: a normal curve.
+
+    Call it with lengths to get the chance that each fish is kept, or pass it to `select`.
+
+    Parameters
+    ----------
+    mode
+        The length at which every fish is kept.
+    sd
+        The width of the curve, as a standard deviation.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> gillnet = ng.simulate.dome(50, 10)
+    >>> gillnet([40, 50]).round(2).tolist()
+    [0.61, 1.0]
+    """
 
     mode: float
     sd: float

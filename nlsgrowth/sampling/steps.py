@@ -40,12 +40,18 @@ def population(
     mortality: float = 0,
     seed: Seed = None,
 ) -> pd.DataFrame:
-    """Return `n` fish, each with its `age`, its `length` and its own `Linf`, `k` and `t0`.
+    """Simulate fish that each grow along their own von Bertalanffy curve.
 
     Parameters
     ----------
-    Linf, k, sd_Linf, cv_k : float
-        The means, and how much each varies between fish.
+    n : int
+        The number of fish.
+    Linf, k : float
+        The means of the asymptotic length and of the growth coefficient.
+    t0 : float
+        The age at length 0, which is the same for all.
+    sd_Linf, cv_k : float
+        The standard deviation of Linf, and the coefficient of variation of k, among fish.
     correlation : float
         Between a fish's Linf and k, on the normal scale.
     distributions : (str, str)
@@ -53,14 +59,22 @@ def population(
     ages : sequence, mapping or function
         Equally likely ages; each age's share; or ``f(rng, n)``, which draws them.
     mortality : float
-        Thins listed ages by exp(-mortality·age).
+        Makes old fish rarer: the share of each listed age is multiplied by exp(-mortality·age).
+    seed : int or numpy Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    DataFrame
+        A row for each fish, with its `age`, its `length` and its own `Linf`, `k` and `t0`.
 
     Examples
     --------
     >>> import nlsgrowth as ng
-    >>> fish = ng.simulate.population(5000, 120, 0.3, sd_Linf=8, cv_k=0.33, seed=1)
-    >>> len(fish.pipe(ng.simulate.stratify, 5, width=10, seed=1)) <= 5 * 15
-    True
+    >>> ng.simulate.population(2, 100, 0.3, sd_Linf=8, seed=1).round(1)
+        age  length   Linf    k   t0
+    0   7.0    91.9  104.8  0.3  0.0
+    1  13.0   119.0  121.4  0.3  0.0
     """
     check_count("n", n)
     _check_sizes(Linf=Linf, k=k, sd_Linf=sd_Linf, cv_k=cv_k, mortality=mortality)
@@ -88,9 +102,32 @@ def population(
 def measure(
     fish: pd.DataFrame, sd: float = 0, *, cv: float = 0, step: float = 0, seed: Seed = None
 ) -> pd.DataFrame:
-    """Add normal error to `length`, with variance sd² + (cv·length)², and round it to `step`.
+    """Add normal measurement error to each fish's length.
 
-    The length before that is kept as `true_length`.
+    Parameters
+    ----------
+    fish : DataFrame
+        A table with a column `length`.
+    sd, cv : float
+        The error's variance is sd² + (cv·length)².
+    step : float
+        Round each measurement to a multiple of this. By default there is no rounding.
+    seed : int or numpy Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    DataFrame
+        A copy with the measured `length`. The length before that is kept as `true_length`.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> fish = ng.simulate.population(2, 100, 0.3, seed=1)
+    >>> ng.simulate.measure(fish, sd=2, step=1, seed=1)[["true_length", "length"]].round(1)
+       true_length  length
+    0         87.8    88.0
+    1         98.0   100.0
     """
     _check_sizes(sd=sd, cv=cv, step=step)
     length = _column(fish, "length")
@@ -99,9 +136,33 @@ def measure(
 
 
 def ageing_error(fish: pd.DataFrame, cv: float, *, seed: Seed = None) -> pd.DataFrame:
-    """Add normal error to `age`, with an SD of `cv` times it, and keep the `true_age`.
+    """Add normal reading error to each fish's age.
 
-    Whole ages stay whole, and no reading is below the youngest of them. Others stay above 0.
+    Whole ages stay whole, and no reading is below the youngest of them. Others are not below 0.
+
+    Parameters
+    ----------
+    fish : DataFrame
+        A table with a column `age`.
+    cv : float
+        The error's standard deviation, as a share of the age.
+    seed : int or numpy Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    DataFrame
+        A copy with the `age` as read. The age before that is kept as `true_age`.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> fish = ng.simulate.population(3, 100, 0.3, seed=1)
+    >>> ng.simulate.ageing_error(fish, cv=0.2, seed=1)[["true_age", "age"]]
+       true_age   age
+    0       7.0   7.0
+    1      13.0  13.0
+    2       9.0  11.0
     """
     _check_sizes(cv=cv)
     age = _column(fish, "age")
@@ -115,7 +176,29 @@ def ageing_error(fish: pd.DataFrame, cv: float, *, seed: Seed = None) -> pd.Data
 def select(
     fish: pd.DataFrame, selectivity: Callable[[Floats], Floats], *, seed: Seed = None
 ) -> pd.DataFrame:
-    """Keep each fish with the chance that `selectivity` gives its length."""
+    """Catch fish with gear that keeps some lengths more often than others.
+
+    Parameters
+    ----------
+    fish : DataFrame
+        A table with a column `length`.
+    selectivity : function
+        Takes lengths and returns the chance that each is kept, as `logistic` and `dome` do.
+    seed : int or numpy Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    DataFrame
+        The rows of the fish that were kept.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> fish = ng.simulate.population(1000, 100, 0.3, seed=1)
+    >>> len(ng.simulate.select(fish, ng.simulate.logistic(60, 70), seed=1))
+    870
+    """
     chance = np.asarray(selectivity(_column(fish, "length")), dtype=float)
     if not ((chance >= 0) & (chance <= 1)).all():
         raise DataError("selectivity must give chances between 0 and 1.")
@@ -125,13 +208,58 @@ def select(
 def size_limit(
     fish: pd.DataFrame, min_size: float = -np.inf, max_size: float = np.inf
 ) -> pd.DataFrame:
-    """Keep the fish whose length is within the limits."""
+    """Keep the fish whose length is within limits, as a fishery's size rules do.
+
+    Parameters
+    ----------
+    fish : DataFrame
+        A table with a column `length`.
+    min_size, max_size : float
+        The least and the greatest length that is kept.
+
+    Returns
+    -------
+    DataFrame
+        The rows of the fish that were kept.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> fish = ng.simulate.population(1000, 100, 0.3, seed=1)
+    >>> len(ng.simulate.size_limit(fish, min_size=60))
+    850
+    """
     length = _column(fish, "length")
     return fish[(length >= min_size) & (length <= max_size)]
 
 
 def stratify(fish: pd.DataFrame, n: int, width: float = 1, *, seed: Seed = None) -> pd.DataFrame:
-    """Keep up to `n` fish at random from each length class, and add their `sampling_weight`."""
+    """Take the same number of fish from each length class, as surveys do to choose fish to age.
+
+    Parameters
+    ----------
+    fish : DataFrame
+        A table with a column `length`.
+    n : int
+        How many to take at random from each class. A class with fewer gives all that it has.
+    width : float
+        The width of the length classes, which begin at 0.
+    seed : int or numpy Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    DataFrame
+        The rows that were taken. Each one's `sampling_weight` is how many fish it stands for.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> fish = ng.simulate.population(1000, 100, 0.3, sd_Linf=8, seed=1)
+    >>> aged = ng.simulate.stratify(fish, 5, width=10, seed=1)
+    >>> len(aged), round(aged["sampling_weight"].sum())
+    (53, 1000)
+    """
     check_count("n", n)
     classes = length_class(_column(fish, "length"), width)
     lots = pd.Series(stream(seed, "stratify").random(len(classes))).groupby(classes)
@@ -146,10 +274,32 @@ def tag(
     sd: float = 0,
     seed: Seed = None,
 ) -> pd.DataFrame:
-    """Tag each fish and recapture it, adding the columns `L1`, `L2` and `dT`.
+    """Tag each fish, let it grow along its own curve, and recapture it.
 
-    `liberty` is in years: one time, or a range to draw from evenly. Each fish grows on its own
-    curve, and both lengths are measured with an error of `sd`.
+    Parameters
+    ----------
+    fish : DataFrame
+        A table with the columns `length`, `Linf` and `k`, such as `population` returns.
+    liberty : float or (float, float)
+        The years at liberty: one time, or a range to draw from evenly.
+    sd : float
+        The standard deviation of the error in measuring each of the two lengths.
+    seed : int or numpy Generator, optional
+        Makes the draws repeatable.
+
+    Returns
+    -------
+    DataFrame
+        A copy with the lengths at release and recapture, `L1` and `L2`, and the years `dT`.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> fish = ng.simulate.population(2, 100, 0.3, ages=[2], seed=1)
+    >>> ng.simulate.tag(fish, liberty=(1, 3), seed=1)[["L1", "L2", "dT"]].round(1)
+         L1    L2   dT
+    0  45.1  69.5  2.0
+    1  45.1  63.3  1.3
     """
     shortest, longest = (liberty, liberty) if isinstance(liberty, int | float) else liberty
     _check_sizes(liberty=shortest, the_range_of_liberty=longest - shortest, sd=sd)

@@ -51,7 +51,23 @@ class Study(Printable):
         self.table = table
 
     def summary(self) -> Report:
-        """Return the table as text."""
+        """Return the bias, SD and coverage of each estimator as text.
+
+        Returns
+        -------
+        Report
+            The rows of `table`, ready to print.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> def design(rng):
+        ...     return ng.simulate.population(200, 100, 0.3, sd_Linf=8, seed=rng)
+        >>> plain = {"plain": lambda fish: ng.fit_growth("length ~ age", fish)}
+        >>> result = ng.simulate.study(design, plain, {"Linf": 100, "k": 0.3}, n=5, seed=1)
+        >>> result.summary().splitlines()[0]
+        'Simulation study of 5 samples'
+        """
         shown = self.table.set_axis(
             [f"{estimator}: {name}" for estimator, name in self.table.index]
         )
@@ -70,7 +86,29 @@ class Study(Printable):
     def plot(
         self, x: str | None = None, y: str | None = None, *, ax: "Axes | None" = None
     ) -> "Axes":
-        """Draw each sample's estimates of two parameters, by default the first two."""
+        """Draw each sample's estimates of two parameters, with lines at their true values.
+
+        Parameters
+        ----------
+        x, y : str, optional
+            The parameters. By default the first two that have a true value.
+        ax : Axes, optional
+            The axes to draw on. By default new ones.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> def design(rng):
+        ...     return ng.simulate.population(200, 100, 0.3, sd_Linf=8, seed=rng)
+        >>> plain = {"plain": lambda fish: ng.fit_growth("length ~ age", fish)}
+        >>> result = ng.simulate.study(design, plain, {"Linf": 100, "k": 0.3}, n=5, seed=1)
+        >>> ax = result.plot("k", "Linf")
+        """
         names = list(self._truth)
         x = x or names[0]
         y = y or next((name for name in names if name != x), None)
@@ -104,8 +142,21 @@ def study(
         Names to functions that take a sample and return a `Fit`.
     truth : mapping
         The true values of the parameters to follow.
+    n : int
+        The number of samples.
+    level : float
+        The confidence level of the intervals whose coverage is counted.
     method : {"wald", "profile", "exact"}
         The kind of interval.
+    seed : int or numpy Generator, optional
+        Makes the study repeatable.
+    n_jobs : int, optional
+        The number of processes that share the work. The result does not depend on it.
+
+    Returns
+    -------
+    Study
+        Its `table` has a row for each estimator and parameter.
 
     Examples
     --------

@@ -43,9 +43,15 @@ def sampling_weights(
     counts : array, optional
         The number of fish at each of `measured`, if that is a table of frequencies.
 
+    Returns
+    -------
+    ndarray
+        A weight for each aged fish: the number measured in its class over the number aged.
+
     Examples
     --------
-    >>> sampling_weights([10.2, 10.9, 11.5], {10: 40, 11: 7}).tolist()
+    >>> import nlsgrowth as ng
+    >>> ng.sampling_weights([10.2, 10.9, 11.5], {10: 40, 11: 7}).tolist()
     [20.0, 20.0, 7.0]
     """
     if isinstance(measured, Mapping):

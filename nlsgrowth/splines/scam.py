@@ -45,14 +45,23 @@ def scam(
         together. ``s()`` takes `k` (10), `by` a factor, and `bs`: "mpi" or "mpd" (increasing,
         decreasing), "cx" or "cv" (convex, concave), "micx", "micv", "mdcx" or "mdcv" (both), or
         "ps" (no constraint).
+    data : DataFrame or mapping
+        The columns that the formula names.
     sp : number or sequence, optional
         The smoothing parameter of each smooth. By default they are chosen by GCV.
     gamma : float
         What each degree of freedom costs in GCV. Above 1 gives smoother curves.
     link : {"identity", "log"}
         The terms add up to the mean, or to its logarithm. The errors are normal.
+    family : {"gaussian"}
+        The distribution of the errors. There is no other.
     weights, subset, env
         As for `nls`.
+
+    Returns
+    -------
+    Smooth
+        The fitted curve. Its `slope` method gives the growth rate.
 
     Examples
     --------

@@ -141,7 +141,20 @@ class Smooth(FittedModel):
         return [*self._notes, *notes, *self._data.notes()]
 
     def residuals(self) -> "pd.Series[float]":
-        """Return the response less the fitted value, for each row that was kept."""
+        """Return the observed response minus the fitted value.
+
+        Returns
+        -------
+        Series
+            A residual for each row that was kept, labelled as in the data.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> smooth = ng.scam('length ~ s(age, bs="mpi")', ng.datasets.load("hake"))
+        >>> smooth.residuals().tail(2).round(1).tolist()
+        [-0.6, -2.7]
+        """
         return -self.fitted + self._data.y
 
     def predict(
@@ -249,9 +262,30 @@ class Smooth(FittedModel):
     def slope(
         self, newdata: Table | None = None, x: str | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """Return the growth rate: the curve's slope as `fit`, with `se`, `lower` and `upper`.
+        """Return the slope of the curve, which for size at age is the growth rate.
 
-        `x` is the column to differentiate by, by default that of the first smooth.
+        Parameters
+        ----------
+        newdata : DataFrame or mapping, optional
+            Where to take the slope. By default at the rows of the fit.
+        x : str, optional
+            The column to differentiate by. By default that of the first smooth.
+        level : float
+            The confidence level of the limits.
+
+        Returns
+        -------
+        DataFrame
+            The slope as `fit`, its standard error `se`, and the limits `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> smooth = ng.scam('length ~ s(age, bs="mpi")', ng.datasets.load("hake"))
+        >>> smooth.slope({"age": [2, 8]}).round(1)
+            fit   se  lower  upper
+        0  12.7  0.7   11.2   14.3
+        1   1.9  0.3    1.3    2.4
         """
         (scope, index), terms = self._site(newdata), self._layout.terms
         values = terms.values(scope)

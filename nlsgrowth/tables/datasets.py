@@ -16,16 +16,39 @@ def folder() -> Path:
 
 
 def names() -> list[str]:
-    """Return the names that `load` takes."""
+    """List the bundled data sets.
+
+    Returns
+    -------
+    list of str
+        The names that `load` takes.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> "hake" in ng.datasets.names()
+    True
+    """
     return sorted(path.stem for path in folder().glob("*.csv"))
 
 
 def load(name: str) -> pd.DataFrame:
-    """Return a fresh copy of a bundled data set.
+    """Load a bundled data set.
+
+    Parameters
+    ----------
+    name : str
+        One of `names()`, such as "hake".
+
+    Returns
+    -------
+    DataFrame
+        A fresh copy, which you may change.
 
     Examples
     --------
-    >>> list(load("hake"))
+    >>> import nlsgrowth as ng
+    >>> list(ng.datasets.load("hake"))
     ['age', 'sex', 'n', 'length']
     """
     check_choice("The data set", name, names())

@@ -55,7 +55,7 @@ def read_table(
     missing: Collection[float | str] | float | str = (),
     plus_group: str | None = None,
 ) -> pd.DataFrame:
-    """Read a table as people really save them. What cannot be settled is an error that says how.
+    r"""Read a table as people really save them. What cannot be settled is an error that says how.
 
     The file may be delimited text, an Excel workbook, R's .rds or .RData, or Parquet. Its content
     decides which, not its name.
@@ -72,6 +72,20 @@ def read_table(
         Further values that stand for missing, such as -999.
     plus_group : {"missing", "number"}, optional
         Whether an age such as "10+" is missing, or is 10.
+
+    Returns
+    -------
+    DataFrame
+        The table. A column of text becomes numbers only if all of its values are numbers.
+
+    Examples
+    --------
+    >>> import io
+    >>> import nlsgrowth as ng
+    >>> ng.read_table(io.StringIO("age;length\n1;15,4\n2;-999"), missing=-999)
+       age  length
+    0    1    15.4
+    1    2     NaN
     """
     return read_with_origin(path, sheet, encoding, decimal, missing, plus_group)[0]
 

@@ -30,10 +30,19 @@ def monthly_k(tags: Table, method: str = "regression", *, subset: PerRow = None)
 
     Parameters
     ----------
+    tags : DataFrame or mapping
+        Tag returns with the times of release and recapture, such as `tag_table` gives.
     method : {"regression", "direct"}
         The paper regresses -log((Linf - L2)/(Linf - L1)) on the time spent in each month, and
         takes the Linf with the highest R², which must be above every length. "direct" fits the
         same model to the increments by least squares, so fish may be longer than Linf.
+    subset : str or array, optional
+        The rows to use, as for `nls`.
+
+    Returns
+    -------
+    MonthlyK
+        It has `Linf`, the twelve monthly values `k`, and their mean `k_annual`.
 
     Examples
     --------

@@ -184,10 +184,22 @@ class MonthlyK(FittedModel):
         return limits.reindex(table.index)
 
     def ages(self) -> pd.DataFrame:
-        """Return each fish's age in years at release and at recapture, and its `start_month`.
+        """Estimate each fish's age, by tracing its growth back from release to length 0.
 
-        Its growth is traced back from its release length to length 0. The columns are `age1`,
-        `age2` and `start_month`. A fish that is not below Linf has none.
+        Returns
+        -------
+        DataFrame
+            The ages in years at release and recapture, `age1` and `age2`, and the `start_month`
+            in which the length was 0. They are missing for a fish that is not below Linf.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> result = ng.monthly_k(ng.datasets.load("monthly_tags"))
+        >>> result.ages().head(2).round(1)
+           age1  age2  start_month
+        0   2.4   2.7            2
+        1   1.3   2.3            2
         """
         self._require_annual_growth()
         (first, last), length = month_clock(self._tags), np.asarray(self._tags["L1"], dtype=float)
@@ -217,7 +229,27 @@ class MonthlyK(FittedModel):
         )
 
     def running_k(self, age: ArrayLike, start_month: int) -> "pd.Series[float]":
-        """Return the mean of K from the start of `start_month` to each age."""
+        """Return the mean of K over a fish's life so far.
+
+        Parameters
+        ----------
+        age : number or array
+            The ages, in years.
+        start_month : int
+            The month, from 1 to 12, at whose start the fish had length 0.
+
+        Returns
+        -------
+        Series
+            The mean K up to each age. At each whole year it is `k_annual`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> result = ng.monthly_k(ng.datasets.load("monthly_tags"))
+        >>> result.running_k([0.5, 1], start_month=3).round(2).tolist()
+        [0.84, 0.58]
+        """
         ages = as_numbers("age", age)
         grown = self._exposure(ages, start_month) @ self._rates
         means = np.divide(
@@ -228,9 +260,27 @@ class MonthlyK(FittedModel):
     def curve(
         self, age: ArrayLike | None = None, start_month: int | None = None
     ) -> "pd.Series[float]":
-        """Return the length at each age, by default every month up to the oldest fish.
+        """Return the length at each age, with the seasons' changes in growth.
 
-        With no `start_month` this is the probabilistic curve: the mean over these fish's own.
+        Parameters
+        ----------
+        age : number or array, optional
+            The ages, in years. By default every month up to the age of the oldest fish.
+        start_month : int, optional
+            The month, from 1 to 12, at whose start the fish had length 0. By default the curve is
+            the mean over these fish's own start months, which is called the probabilistic curve.
+
+        Returns
+        -------
+        Series
+            The lengths, labelled by age.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> result = ng.monthly_k(ng.datasets.load("monthly_tags"))
+        >>> result.curve([1, 2], start_month=3).round().tolist()
+        [44.0, 69.0]
         """
         return self._curve(age, start_month, 0.95)["fit"].rename("length")
 

@@ -47,6 +47,8 @@ def tag_table(
 
     Parameters
     ----------
+    data : DataFrame or mapping
+        A row for each fish that was recaptured.
     l1, l2, increment : str
         The length at release, and either the length at recapture or the growth.
     t1, t2 : str
@@ -58,6 +60,11 @@ def tag_table(
         A timedelta, or R's difftime, has its own unit and needs none.
     dayfirst : bool, optional
         How to read 03/04/2008, if no other date settles it.
+
+    Returns
+    -------
+    DataFrame
+        The same rows, with the standard columns first.
 
     Examples
     --------
@@ -185,10 +192,29 @@ def require_calendar(tags: pd.DataFrame, who: str) -> None:
 
 
 def release_error(tags: Table, days: float = 10) -> "pd.Series[float]":
-    """Return the `mean` and `variance` of the increments of fish free for no more than `days`.
+    """Estimate the error in the length at release, from fish that were soon recaptured.
 
-    They have hardly grown, so the variance estimates that of the release length (Hampton 1991).
-    `n` is how many there are.
+    Those fish have hardly grown, so their increments are nearly all error (Hampton 1991).
+
+    Parameters
+    ----------
+    tags : DataFrame or mapping
+        Tag returns, such as `tag_table` gives.
+    days : float
+        Use the fish that were free for no more than this many days.
+
+    Returns
+    -------
+    Series
+        The `mean` and `variance` of their increments, and their number `n`. The variance is what
+        `hampton` takes as `var_release`.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> tags = {"L1": [50, 60, 70, 55], "L2": [51, 59, 73, 75], "dT": [0.01, 0.02, 0.01, 1]}
+    >>> ng.tagging.release_error(tags).to_dict()
+    {'mean': 1.0, 'variance': 4.0, 'n': 3.0}
     """
     table = as_tags(tags)
     increments = (table["L2"] - table["L1"])[table["dT"] * DAYS <= days + 0.1].dropna()
