@@ -2,22 +2,17 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
 
 import typer
 
 from nlsgrowth.cli.messages import reporting, tell
-from nlsgrowth.cli.options import flag, option
+from nlsgrowth.cli.options import JSON, option
 
 MISMATCH = 1
+_DATA = option("DIR", "A folder with plaice.csv and bonito.csv, to check those too.")
 
 
-def check(
-    data: Annotated[
-        Path | None, option("DIR", "A folder with plaice.csv and bonito.csv, to check those too.")
-    ] = None,
-    as_json: Annotated[bool, flag("--json", "Print the results as JSON.")] = False,
-) -> None:
+def check(data: Path | None = _DATA, as_json: bool = JSON) -> None:
     """Recompute the published worked examples.
 
     Each printed value is shown beside ours, with a verdict, and misprints are explained. The exit
@@ -37,8 +32,9 @@ def check(
             if data is not None and file not in tables:
                 tell(f"warning: {data} has no {file.name}, so its examples are not run.")
         checked = [checking.check(source, tables) for source in checking.SOURCES]
-    typer.echo(
-        json.dumps(display.as_dict(checked), indent=2) if as_json else display.as_text(checked)
-    )
+    if as_json:
+        typer.echo(json.dumps(display.as_dict(checked), indent=2))
+    else:
+        typer.echo(display.as_text(checked))
     if checking.totals(checked)[Agreement.MISMATCH]:
         raise typer.Exit(MISMATCH)

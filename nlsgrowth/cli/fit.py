@@ -1,20 +1,9 @@
 """`nlsgrowth fit` and `nlsgrowth compare`."""
 
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from nlsgrowth.cli.options import (
-    Boot,
-    By,
-    Errors,
-    Fixed,
-    Formula,
-    Start,
-    Weights,
-    X,
-    Y,
-    flag,
-    option,
-)
+from nlsgrowth.cli import options
+from nlsgrowth.cli.options import flag, option
 
 if TYPE_CHECKING:
     from nlsgrowth.cli.job import Job, Outcome
@@ -22,21 +11,19 @@ if TYPE_CHECKING:
 
 def fit(
     job: "Job",
-    x: X = None,
-    y: Y = None,
-    formula: Formula = None,
-    curve: Annotated[
-        str | None, option("NAME", "A name from 'nlsgrowth curves' (vonb), or all.")
-    ] = None,
-    errors: Errors = None,
-    by: By = None,
-    shared: Annotated[str | None, option("NAMES", "What the groups share, as in k,t0.")] = None,
-    weights: Weights = None,
-    start: Start = None,
-    lower: Annotated[str | None, option("VALUES", "Lower bounds, as in k=0.")] = None,
-    upper: Annotated[str | None, option("VALUES", "Upper bounds.")] = None,
-    fixed: Fixed = None,
-    boot: Boot = 0,
+    x: str | None = options.X,
+    y: str | None = options.Y,
+    formula: str | None = options.FORMULA,
+    curve: str | None = option("NAME", "A name from 'nlsgrowth curves' (vonb), or all."),
+    errors: str | None = options.ERRORS,
+    by: list[str] | None = options.BY,
+    shared: str | None = option("NAMES", "What the groups share, as in k,t0."),
+    weights: str | None = options.WEIGHTS,
+    start: str | None = options.START,
+    lower: str | None = option("VALUES", "Lower bounds, as in k=0."),
+    upper: str | None = option("VALUES", "Upper bounds."),
+    fixed: str | None = options.FIXED,
+    boot: int = options.BOOT,
 ) -> "Outcome":
     """Fit a growth curve, or any formula.
 
@@ -55,23 +42,19 @@ def fit(
 
 def compare(
     job: "Job",
-    by: By = None,
-    x: X = None,
-    y: Y = None,
-    formula: Formula = None,
-    curve: Annotated[str | None, option("NAME", "A name from 'nlsgrowth curves' (vonb).")] = None,
-    errors: Errors = None,
-    weights: Weights = None,
-    start: Start = None,
-    fixed: Fixed = None,
-    common_ages: Annotated[
-        bool, flag("--common-ages", "Use only the ages that all groups cover.")
-    ] = False,
-    separate_variance: Annotated[
-        bool, flag("--separate-variance", "Give each group its own variance.")
-    ] = False,
-    randomize: Annotated[int, option("N", "Add a test by N shuffles within ages.")] = 0,
-    width: Annotated[float | None, option("AGES", "Shuffle within age classes this wide.")] = None,
+    by: list[str] | None = options.BY,
+    x: str | None = options.X,
+    y: str | None = options.Y,
+    formula: str | None = options.FORMULA,
+    curve: str | None = option("NAME", "A name from 'nlsgrowth curves' (vonb)."),
+    errors: str | None = options.ERRORS,
+    weights: str | None = options.WEIGHTS,
+    start: str | None = options.START,
+    fixed: str | None = options.FIXED,
+    common_ages: bool = flag("--common-ages", "Use only the ages that all groups cover."),
+    separate_variance: bool = flag("--separate-variance", "Give each group its own variance."),
+    randomize: int = option("N", "Add a test by N shuffles within ages.", default=0),
+    width: float | None = option("AGES", "Shuffle within age classes this wide."),
 ) -> "Outcome":
     """Test whether groups grow differently.
 

@@ -44,28 +44,25 @@ def read_model(
         raise DataError("Give --formula, or --x and --y, but not both.")
     if formula is None:
         formula = " ~ ".join(job.variables(x, y, "weight" if curve == "vonb_weight" else "length"))
-    options = {
-        "curve": curve,
-        "errors": errors,
-        "by": job.groups(by),
-        "weights": job.expression(weights),
-        "subset": job.options.subset,
-        "start": read_values("--start", start),
-        "fixed": read_values("--fixed", fixed),
-    }
-    return formula, {name: value for name, value in options.items() if value is not None}
+    return formula, scripts.given(
+        curve=curve,
+        errors=errors,
+        by=job.groups(by),
+        weights=job.expression(weights),
+        subset=job.options.subset,
+        start=read_values("--start", start),
+        fixed=read_values("--fixed", fixed),
+    )
 
 
 def fitted(
     job: Job, model: Model, shared: str | None, lower: str | None, upper: str | None, boot: int
 ) -> Outcome:
     formula, options = model
-    further = {"shared": shared and [name.strip() for name in shared.split(",")]}
-    further |= {
-        name: read_values(f"--{name}", text, named=False)
-        for name, text in (("lower", lower), ("upper", upper))
-    }
-    options = options | {name: value for name, value in further.items() if value is not None}
+    names = shared and [name.strip() for name in shared.split(",")]
+    lows = read_values("--lower", lower, named=False)
+    highs = read_values("--upper", upper, named=False)
+    options = options | scripts.given(shared=names, lower=lows, upper=highs)
     if options.get("curve") == "all":
         return _ranked(job, formula, options, boot)
     tree, named = parse_formula(formula), [*options.get("start", ()), *options.get("fixed", ())]
@@ -83,11 +80,10 @@ def fitted(
             return []
         curves = distinct_curves([options.get("curve", "vonb"), *_RIVALS])
         common = {n: x for n, x in options.items() if n not in ("curve", "start")}
-        return _tried(
-            "Would another curve do?", lambda: rank_growth(formula, job.data, curves, **common)
-        )
+        heading = "Would another curve do?"
+        return _tried(heading, lambda: rank_growth(formula, job.data, curves, **common))
 
-    return _outcome(job, fit, python, options, boot, rivals)
+    return outcomes.of_fit(job, fit, python, boot, rivals, lambda: _in_r(job, fit, options))
 
 
 def _tried(heading: str, analyse: Callable[[], Any]) -> list[Any]:
@@ -98,18 +94,8 @@ def _tried(heading: str, analyse: Callable[[], Any]) -> list[Any]:
         return [Section(heading, [f"This could not be done. {error}"])]
 
 
-def _outcome(
-    job: Job,
-    fit: Fit,
-    python: list[str],
-    options: dict[str, Any],
-    boot: int = 0,
-    include: Callable[[], list[Any]] = list,
-) -> Outcome:
-    def r() -> list[str]:
-        return scripts.r_fit(estimate_of(fit), options.get("errors"), job.options.subset)
-
-    return outcomes.of_fit(job, fit, python, boot, include, r)
+def _in_r(job: Job, fit: Fit, options: dict[str, Any]) -> list[str]:
+    return scripts.r_fit(estimate_of(fit), options.get("errors"), job.options.subset)
 
 
 def _ranked(job: Job, formula: str, options: dict[str, Any], boot: int) -> Outcome:
@@ -118,12 +104,9 @@ def _ranked(job: Job, formula: str, options: dict[str, Any], boot: int) -> Outco
     common = {name: value for name, value in options.items() if name != "curve"}
     ranked: Ranking = rank_growth(formula, job.data, "all", **common)
     best = announced(ranked.best)
-    python = [
-        call("ranked = ng.rank_growth", formula, DATA, "all", **common),
-        "print(ranked)",
-        "fit = ranked.best",
-    ]
-    outcome = _outcome(job, best, python, options, boot)
+    python = [call("ranked = ng.rank_growth", formula, DATA, "all", **common)]
+    python += ["print(ranked)", "fit = ranked.best"]
+    outcome = outcomes.of_fit(job, best, python, boot, r=lambda: _in_r(job, best, options))
 
     def as_json() -> dict[str, Any]:
         whole = ranked.to_dict()
@@ -149,33 +132,29 @@ def compared(
     result = compare(formula, job.data, **options)
     test = result.randomize(n, seed=job.seed, width=width) if n else None
     python = [call("result = ng.compare", formula, DATA, **options), "print(result)"]
-    python += [f"print({call('result.randomize', n, seed=job.seed, width=width)})"] * bool(n)
+    shuffled = {}
+    if test:
+        python.append(f"print({call('result.randomize', n, seed=job.seed, width=width)})")
+        shuffled["randomization"] = {
+            "n": len(test.null),
+            "exact": test.exact,
+            "pvalue": test.pvalue,
+        }
+    python.append('fit = result.fits["separate"]')
 
     def r() -> list[str]:
-        free, same = (estimate_of(result.fits[name]) for name in ("separate", "coincident"))
-        if (
-            common_ages
-            or separate_variance
-            or options.get("errors", "normal") not in ("normal", "lognormal")
-        ):
+        least_squares = options.get("errors", "normal") in ("normal", "lognormal")
+        if common_ages or separate_variance or not least_squares:
             return []
-        return [
-            *scripts.r_fit(free, None, job.options.subset),
-            *scripts.r_fit(same, None, None, "same"),
-            "anova(same, fit)",
-        ]
+        free = scripts.r_fit(estimate_of(result.fits["separate"]), None, job.options.subset)
+        same = scripts.r_fit(estimate_of(result.fits["coincident"]), None, None, "same")
+        return [*free, *same, "anova(same, fit)"]
 
-    shuffled = (
-        {"randomization": {"n": len(test.null), "exact": test.exact, "pvalue": test.pvalue}}
-        if test
-        else {}
-    )
     return replace(
-        _outcome(job, result.fits["separate"], [*python, 'fit = result.fits["separate"]'], options),
+        outcomes.of_fit(job, result.fits["separate"], python, r=r),
         result=result,
         include=lambda: [test] if test else [],
         text=lambda: Report(result.summary(), *(["", test.summary()] if test else [])),
         json=lambda: result.to_dict() | shuffled,
         table=result.table.reset_index,
-        r=r,
     )

@@ -43,9 +43,8 @@ class Job:
         tails(options.level)
         paths = {"--plot": options.plot, "--report": options.report, "--csv": options.csv}
         outputs.check_paths(options.file, {name: path for name, path in paths.items() if path})
-        self._reading: dict[str, Any] = {
-            name: getattr(options, name) for name in ("sheet", "encoding", "decimal", "plus_group")
-        }
+        names = ("sheet", "encoding", "decimal", "plus_group")
+        self._reading: dict[str, Any] = {name: getattr(options, name) for name in names}
         self._reading["missing"] = options.missing or ()
         self.data, self._origin = read_with_origin(options.file, **self._reading)
         #: A report must be repeatable, so it always has a seed.
@@ -58,24 +57,18 @@ class Job:
     def column(self, option: str, name: str) -> str:
         """Return the column that an option names, whatever its capitals if only one matches."""
         names = list(self.data.columns)
-        alike = (
-            [name]
-            if name in names
-            else [n for n in names if n.casefold() == name.strip().casefold()]
-        )
+        if name in names:
+            return name
+        alike = [n for n in names if n.casefold() == name.strip().casefold()]
         if len(alike) != 1:
-            raise DataError(
-                f"{option} is {name!r}, but the columns are"
-                f" {listing(map(repr, names), most=20)}.{suggestion(name, names)}"
-            )
+            known = f"{listing(map(repr, names), most=20)}.{suggestion(name, names)}"
+            raise DataError(f"{option} is {name!r}, but the columns are {known}")
         return alike[0]
 
     def groups(self, by: list[str] | None) -> list[str] | None:
-        names = [
-            part
-            for given in by or ()
-            for part in ([given] if given in self.data else given.split(","))
-        ]
+        names = []
+        for given in by or ():
+            names += [given] if given in self.data else given.split(",")
         return [self.column("--by", name) for name in names] or None
 
     def expression(self, text: str | None) -> str | None:
@@ -86,12 +79,13 @@ class Job:
         """Return the size and the age as a formula writes them, saying which columns were found."""
         chosen = {}
         for option, role, given in (("--y", size, y), ("--x", "age", x)):
-            numeric = [
-                n for n in roles.matching(role, self.data.columns) if self.data[n].notna().any()
-            ]
-            found = (
-                self.column(option, given) if given else roles.find_column(role, numeric, option)
-            )
+            if given:
+                found: str | None = self.column(option, given)
+            else:
+                filled = [
+                    n for n in roles.matching(role, self.data.columns) if self.data[n].count()
+                ]
+                found = roles.find_column(role, filled, option)
             if found is None:
                 names = listing(map(repr, self.data.columns), most=20)
                 raise DataError(
@@ -139,11 +133,8 @@ class Job:
         file = "data.csv" if self.options.file == "-" else name
         reading = scripts.call("data = ng.read_table", file, **self._reading)
         python = "\n".join(["import nlsgrowth as ng", "", reading, *outcome.python])
-        repeat: list[Block] = [
-            f"The seed for resampling is {self.seed}.",
-            "In Python:",
-            Code(python, "python"),
-        ]
+        repeat: list[Block] = [f"The seed for resampling is {self.seed}."]
+        repeat += ["In Python:", Code(python, "python")]
         if r := outcome.r():
             repeat += ["In R:", Code("\n".join([*scripts.r_reading(file, self._origin), *r]), "r")]
         return Provenance(name, len(self.data), self.options.subset, list(self._warnings), repeat)

@@ -1,16 +1,13 @@
 """`nlsgrowth curves`."""
 
 import json
-from typing import Annotated
 
 import typer
 
 from nlsgrowth.cli.options import flag
 
 
-def curves(
-    as_json: Annotated[bool, flag("--json", "Print the catalogue as JSON.")] = False,
-) -> None:
+def curves(as_json: bool = flag("--json", "Print the catalogue as JSON.")) -> None:
     """List the growth curves that --curve takes.
 
     \b

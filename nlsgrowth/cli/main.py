@@ -4,7 +4,7 @@ import inspect
 import sys
 from collections.abc import Callable
 from functools import wraps
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 
@@ -27,7 +27,7 @@ def _command(analyse: Callable[..., Any]) -> Callable[..., None]:
     def run(**given: Any) -> None:
         from nlsgrowth.cli.job import Job
 
-        common = Common(**{p.name: given.pop(p.name) for p in (file, *shared)})
+        common = Common(*(given.pop(name) for name in Common._fields))
         with reporting() as warnings:
             job = Job(common, warnings)
             job.deliver(analyse(job, **given))
@@ -55,10 +55,9 @@ def _show_version(asked: bool) -> None:
 
 @app.callback()
 def _options(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
+    version: bool = typer.Option(
+        False, "--version", callback=_show_version, is_eager=True, help="Show the version."
+    ),
 ) -> None:
     """Fit fish growth curves, from R's formulas and with R's numbers.
 

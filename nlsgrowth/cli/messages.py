@@ -13,9 +13,8 @@ NO_OPTIMUM, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 def tell(message: str) -> None:
     """Write to standard error, without letting a file's control characters reach the terminal."""
-    typer.echo(
-        "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message), err=True
-    )
+    shown = "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in message)
+    typer.echo(shown, err=True)
 
 
 @contextmanager

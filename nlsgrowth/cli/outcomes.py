@@ -34,18 +34,15 @@ def of_fit(
     def as_json() -> dict[str, Any]:
         if asked is None:
             return fit.to_dict()
-        counts = {"n": boot, "seed": job.seed, "failed": asked.failed}
-        return fit.to_dict() | {
-            "bootstrap": counts | strict({"se": asked.se, "confint": asked.confint(level)})
-        }
+        found = {"n": boot, "seed": job.seed, "failed": asked.failed}
+        found |= strict({"se": asked.se, "confint": asked.confint(level)})
+        return fit.to_dict() | {"bootstrap": found}
 
     def table() -> pd.DataFrame:
         frame = fit.tidy().join(limits()[0].set_axis(["conf.low", "conf.high"], axis=1))
-        return (
-            frame.join(asked.confint(level).set_axis(["boot.low", "boot.high"], axis=1))
-            if asked
-            else frame
-        )
+        if asked:
+            frame = frame.join(asked.confint(level).set_axis(["boot.low", "boot.high"], axis=1))
+        return frame
 
     refits = boot or usual_refits(estimate_of(fit))
     lines = [
@@ -54,6 +51,5 @@ def of_fit(
         f"print(fit.confint(level={level}))",
         f"print(fit.bootstrap({refits}, seed={job.seed}, method={method!r}).confint({level}))",
     ]
-    return Outcome(
-        fit, lines, table, text, as_json, r, lambda: ([asked] if asked else []) + include()
-    )
+    own = [asked] if asked else []
+    return Outcome(fit, lines, table, text, as_json, r, lambda: own + include())

@@ -16,6 +16,7 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.tables.reading import Origin
 
+_CAUTION = "# R reads this file less forgivingly: check the table, or save it again as plain CSV."
 _DENSITIES = {
     "cv": "dnorm(y, mu, cv*mu/sqrt(w), log = TRUE)",
     "power": "dnorm(y, mu, exp(log_sigma)*mu^power/sqrt(w), log = TRUE)",
@@ -33,14 +34,15 @@ class Plain(str):
 DATA = Plain("data")
 
 
+def given(**options: Any) -> dict[str, Any]:
+    """Return the options that are not None."""
+    return {name: value for name, value in options.items() if value is not None}
+
+
 def call(function: str, *arguments: Any, **options: Any) -> str:
     """Return a Python call, without the options that were not given."""
-    given = (
-        f"{name}={x!r}"
-        for name, x in options.items()
-        if x is not None and x is not False and x != ()
-    )
-    return f"{function}({', '.join([*map(repr, arguments), *given])})"
+    named = [f"{n}={x!r}" for n, x in given(**options).items() if x is not False and x != ()]
+    return f"{function}({', '.join([*map(repr, arguments), *named])})"
 
 
 def _text(value: str) -> str:
@@ -60,6 +62,9 @@ def r_reading(file: str, origin: Origin) -> list[str]:
     name, part = _text(file), _text(origin.part or "")
     missing = _vector(map(_text, origin.missing or ["NA"]))
     separator = _text(origin.separator.strip(" "))
+    excel = (
+        f"readxl::read_excel({name}, sheet = {part}, skip = {origin.skipped},\n  na = {missing})"
+    )
     line = {
         "rds": f"data <- readRDS({name})" + f"[[{part}]]" * bool(origin.part),
         "RData": f"load({name})\ndata <- get({part})",
@@ -67,16 +72,9 @@ def r_reading(file: str, origin: Origin) -> list[str]:
         "text": f"data <- read.csv({name}, sep = {separator}, dec = {_text(origin.decimal)},"
         f" skip = {origin.skipped},\n  check.names = FALSE, strip.white = TRUE,"
         f" na.strings = {missing})",
-    }.get(
-        origin.kind,
-        f"data <- as.data.frame(readxl::read_excel({name}, sheet = {part}, skip ="
-        f" {origin.skipped},\n  na = {missing}))",
-    )
-    caution = (
-        "# R reads this file less forgivingly: check the table, or save it again as plain CSV."
-    )
+    }.get(origin.kind, f"data <- as.data.frame({excel})")
     numbers = [f"data[[{n}]] <- as.numeric(data[[{n}]])" for n in map(_text, origin.durations)]
-    return [line, *numbers] if origin.tidy else [caution, line, *numbers]
+    return [line, *numbers] if origin.tidy else [_CAUTION, line, *numbers]
 
 
 def r_subset(subset: str | None, data: Sequence[str]) -> list[str]:
@@ -89,35 +87,28 @@ def _written_out(tree: Node) -> str:
     """Return an expression's text with each catalogue curve as its formula, which R knows."""
     source, pieces, done = tree.span.source, [], tree.span.start
     for node in tree.walk():
-        name = node.function.name if isinstance(node, nodes.Call) else ""
-        if (
-            isinstance(node, nodes.Call)
-            and name in CALLABLE
-            and not name.startswith("SS")
-            and node.span.start >= done
-        ):
-            curve, given = (
-                CALLABLE[name],
-                match_arguments(CALLABLE[name].signature, node, node.children),
-            )
-            trees = {n: x for n, x in (formals(curve.signature) | given).items() if x is not None}
-            parts = {
-                n: _written_out(x)
-                if not x.children or isinstance(x, nodes.Index)
-                else f"({_written_out(x)})"
-                for n, x in trees.items()
-            }
-            for step, text in curve.steps.items():
-                parts[step] = f"({rewritten(parse_expression(text), parts)})"
-            terms = (
-                curve.expression.split(" + ")[: len(given) - 1]
-                if name == "polynomial"
-                else [curve.expression]
-            )
-            body = rewritten(parse_expression(" + ".join(terms)), parts)
+        if not isinstance(node, nodes.Call) or node.span.start < done:
+            continue
+        if node.function.name in CALLABLE and not node.function.name.startswith("SS"):
+            body = _curve_formula(node)
             pieces += [source[done : node.span.start], body if node is tree else f"({body})"]
             done = node.span.end
     return "".join([*pieces, source[done : tree.span.end]]).replace(".data$", "data$")
+
+
+def _curve_formula(node: nodes.Call) -> str:
+    curve, parts = CALLABLE[node.function.name], {}
+    matched = match_arguments(curve.signature, node, node.children)
+    for name, tree in (formals(curve.signature) | matched).items():
+        if tree is not None:
+            simple = not tree.children or isinstance(tree, nodes.Index)
+            parts[name] = _written_out(tree) if simple else f"({_written_out(tree)})"
+    for step, text in curve.steps.items():
+        parts[step] = f"({rewritten(parse_expression(text), parts)})"
+    expression = curve.expression
+    if node.function.name == "polynomial":  # only the terms whose coefficients are given
+        expression = " + ".join(expression.split(" + ")[: len(matched) - 1])
+    return rewritten(parse_expression(expression), parts)
 
 
 def r_fit(
@@ -127,46 +118,31 @@ def r_fit(
     problem = estimate.rows("A script")
     formula, data, parameters = problem.mean.formula, problem.data, problem.parameters
     columns = [node.rpartition("$")[2] for node in data.scope.columns]
-    lines, values = (
-        r_subset(subset, columns) if name == "fit" else [],
-        parameters.full(estimate.theta),
-    )
+    lines = r_subset(subset, columns) if name == "fit" else []
     for column, vector in zip(columns, data.scope.columns.values(), strict=True):
         if name == "fit" and hasattr(vector, "used_levels"):
-            levels = _vector(map(_text, vector.used_levels()))
-            lines.append(
-                f"data[[{_text(column)}]] <- factor(data[[{_text(column)}]], levels = {levels})"
-            )
+            place, levels = f"data[[{_text(column)}]]", _vector(map(_text, vector.used_levels()))
+            lines.append(f"{place} <- factor({place}, levels = {levels})")
     right = _written_out(formula.right).replace("interaction(", "interaction(drop = TRUE, ")
-    start: dict[str, str] = {}
-    held: dict[str, str] = {}
+    values, start = parameters.full(estimate.theta), []
     for parameter, at in parameters.blocks.items():
-        free = parameters.free[list(at)].any()
-        (start if free else held)[quote_name(parameter)] = _numbers(
-            values[list(at)], 5 if free else 15
-        )
-    lines += [f"{parameter} <- {value}" for parameter, value in held.items()]
-    starts = f"list({', '.join(f'{n} = {x}' for n, x in start.items())})"
+        if parameters.free[list(at)].any():
+            start.append(f"{quote_name(parameter)} = {_numbers(values[list(at)], 5)}")
+        else:
+            lines.append(f"{quote_name(parameter)} <- {_numbers(values[list(at)], 15)}")
+    starts = f"list({', '.join(start)})"
     left = deparse(formula.left).replace(".data$", "data$") if formula.left else ""
     weights = data.weights_expression.span.text if data.weights_expression else None
     if isinstance(problem, LeastSquares):
         model = f"log({left}) ~ log({right})" if problem.logarithmic else f"{left} ~ {right}"
         options = [f"weights = {weights}"] if weights else []
         if np.isfinite(parameters.bounds).any():
-            options += [
-                'algorithm = "port"',
-                *(
-                    f"{n} = {_numbers(x, 15)}"
-                    for n, x in zip(("lower", "upper"), parameters.bounds, strict=True)
-                ),
-            ]
+            lower, upper = (_numbers(x, 15) for x in parameters.bounds)
+            options += ['algorithm = "port"', f"lower = {lower}", f"upper = {upper}"]
         fitted = ",\n  ".join([f"{name} <- nls({model}", f"data, start = {starts}", *options])
         return [*lines, f"{fitted})", *([f"summary({name})"] if name == "fit" else [])]
     density = _DENSITIES.get(errors or "")
-    if (
-        density is None
-        or variables(parse_expression(density)).keys() & variables(formula.right).keys()
-    ):
+    if not density or variables(parse_expression(density)).keys() & variables(formula.right):
         return []
     return [
         *lines,

@@ -1,9 +1,10 @@
 """`nlsgrowth smooth`."""
 
 import json
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
-from nlsgrowth.cli.options import By, Formula, Weights, X, Y, option
+from nlsgrowth.cli import options
+from nlsgrowth.cli.options import option
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -13,19 +14,20 @@ if TYPE_CHECKING:
 
 def smooth(
     job: "Job",
-    x: X = None,
-    y: Y = None,
-    formula: Formula = None,
-    shape: Annotated[
-        str,
-        option(
-            "NAME", "mpi rises (the default), micv also bends down, ps is free.", "--shape", "--bs"
-        ),
-    ] = "mpi",
-    k: Annotated[int, option("N", "The number of B-splines (10).", "--k")] = 10,
-    by: By = None,
-    weights: Weights = None,
-    sp: Annotated[float | None, option("X", "The smoothing parameter. By default, by GCV.")] = None,
+    x: str | None = options.X,
+    y: str | None = options.Y,
+    formula: str | None = options.FORMULA,
+    shape: str = option(
+        "NAME",
+        "mpi rises (the default), micv also bends down, ps is free.",
+        "--shape",
+        "--bs",
+        default="mpi",
+    ),
+    k: int = option("N", "The number of B-splines (10).", "--k", default=10),
+    by: list[str] | None = options.BY,
+    weights: str | None = options.WEIGHTS,
+    sp: float | None = option("X", "The smoothing parameter. By default, by GCV."),
 ) -> "Outcome":
     """Fit a spline that assumes only a shape.
 
@@ -60,17 +62,12 @@ def smooth(
         new = new.sort_values([*groups, *new.columns.difference(groups)])
         return new.join(result.predict(new, se=True).rename(columns={n: f"{n}_" for n in new}))
 
-    given = {"weights": weighted, "sp": sp}
-    arguments = "".join(f", {n} = {value}" for n, value in given.items() if value is not None)
+    given = scripts.given(weights=weighted, sp=sp)
+    arguments = "".join(f", {name} = {value}" for name, value in given.items())
     python = scripts.call("smooth = ng.scam", formula, scripts.DATA, subset=subset, **given)
-    return Outcome(
-        result=result,
-        text=result.summary,
-        json=result.to_dict,
-        table=table,
-        python=[python, "print(smooth)"],
-        r=lambda: [
-            *scripts.r_subset(subset, list(rows.scope.columns)),
-            f"summary(scam::scam({formula}, data = data{arguments}))",
-        ],
-    )
+
+    def r() -> list[str]:
+        fitting = f"summary(scam::scam({formula}, data = data{arguments}))"
+        return [*scripts.r_subset(subset, list(rows.scope.columns)), fitting]
+
+    return Outcome(result, [python, "print(smooth)"], table, result.summary, result.to_dict, r)
