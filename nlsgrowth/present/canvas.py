@@ -68,6 +68,11 @@ def label_axes(ax: "Axes", x: str, y: str, title: str = "") -> None:
     ax.spines[["top", "right"]].set_visible(False)
 
 
+def ribbon(ax: "Axes", x: Any, limits: Any, series: int, alpha: float, label: str = "") -> None:
+    """Shade between a pair of limits, in the colour of a series."""
+    ax.fill_between(x, *limits, color=colour(series), alpha=alpha, linewidth=0, label=label)
+
+
 def dots(
     ax: "Axes", x: Floats, y: Floats, series: int = 0, among: int = 0, shade: str = ""
 ) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.present.canvas import GUIDE, colour, label_axes, one_axes, plain
+from nlsgrowth.present.canvas import GUIDE, colour, label_axes, one_axes, plain, ribbon
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -25,9 +25,8 @@ def draw_null(null: Floats, observed: float, df: int, ax: "Axes | None") -> "Axe
     ax.plot((edges[1:] + edges[:-1]) / 2, expected, color="0.1", label=f"χ² on {df} df")
     beyond = observed > edges[-1]
     label = f"observed, {observed:.4g}{' (off the scale)' * bool(beyond)}"
-    ax.axvline(
-        min(observed, edges[-1]), color=colour(1), linestyle=":" if beyond else "-", label=label
-    )
+    style = ":" if beyond else "-"
+    ax.axvline(min(observed, edges[-1]), color=colour(1), linestyle=style, label=label)
     label_axes(ax, "likelihood ratio statistic", "share of arrangements")
     ax.legend(frameon=False)
     return ax
@@ -40,12 +39,11 @@ def draw_differences(
     ax = one_axes(ax)
     ax.axhline(0, **GUIDE)
     for name, rows in table.groupby(level=0, sort=False):
-        x, shade = rows.index.get_level_values(1), colour(levels.index(str(name)))
-        ax.fill_between(x, rows.iloc[:, 2], rows.iloc[:, 3], color=shade, alpha=0.18, linewidth=0)
-        ax.plot(x, rows["estimate"], color=shade, label=plain(str(name)))
-    label_axes(ax, str(table.index.names[1]), y)
+        x, series = rows.index.get_level_values(1), levels.index(str(name))
+        ribbon(ax, x, (rows.iloc[:, 2], rows.iloc[:, 3]), series, 0.18)
+        ax.plot(x, rows["estimate"], color=colour(series), label=plain(str(name)))
+    groups, age = map(str, table.index.names)
+    label_axes(ax, age, y)
     if len(levels) <= 21:
-        ax.legend(
-            title=plain(str(table.index.names[0])), frameon=False, ncols=1 + len(levels) // 12
-        )
+        ax.legend(title=plain(groups), frameon=False, ncols=1 + len(levels) // 12)
     return ax

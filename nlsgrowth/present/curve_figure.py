@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.present.canvas import colour, dots, label_axes, one_axes, plain
+from nlsgrowth.present.canvas import colour, dots, label_axes, one_axes, plain, ribbon
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -41,11 +41,12 @@ def draw_curves(
 
     ax = one_axes(ax)
     total = sum(len(one.x) for one in series)
+    halo = [withStroke(linewidth=3.6, foreground="white")] if total > 500 else None
     for i, one in enumerate(series):
         dots(ax, one.x, one.y, i, total)
         for band, alpha in ((one.outer, 0.09), (one.band, 0.22)):
             if band is not None and one.joined:
-                ax.fill_between(one.curve_x, *band, color=colour(i), alpha=alpha, linewidth=0)
+                ribbon(ax, one.curve_x, band, i, alpha)
             elif band is not None:
                 ax.vlines(one.curve_x, *band, color=colour(i), alpha=2 * alpha, linewidth=3)
         lone = len(series) == 1
@@ -58,9 +59,7 @@ def draw_curves(
             linewidth=1.8,
             label=plain(one.label),
             zorder=3,
-            path_effects=[withStroke(linewidth=3.6, foreground="white")]
-            if total > 500 and one.joined
-            else None,
+            path_effects=halo if one.joined else None,
         )
     label_axes(ax, x, y)
     if any(one.label for one in series) and len(series) <= _MOST_NAMED:
@@ -80,7 +79,7 @@ def draw_rivals(
         for j, one in enumerate(series):
             for band, alpha in ((one.outer, 0.08), (one.band, 0.18)):
                 if band is not None:
-                    ax.fill_between(one.curve_x, *band, color=colour(i), alpha=alpha, linewidth=0)
+                    ribbon(ax, one.curve_x, band, i, alpha)
             ax.plot(one.curve_x, one.curve_y, label=None if j else plain(name), zorder=3, **style)
     label_axes(ax, x, y)
     ax.legend(frameon=False)

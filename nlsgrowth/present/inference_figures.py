@@ -1,6 +1,7 @@
 """Figures of residuals, profiles, confidence regions and bootstrap replicates."""
 
 from collections.abc import Mapping, Sequence
+from itertools import combinations
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -31,9 +32,8 @@ def draw_residuals(
         ax.axhline(0, **GUIDE)
     n = len(scaled)
     shift = 3 / 8 if n <= 10 else 1 / 2
-    dots(
-        normal, special.ndtri((np.arange(1, n + 1) - shift) / (n + 1 - 2 * shift)), np.sort(scaled)
-    )
+    quantiles = special.ndtri((np.arange(1, n + 1) - shift) / (n + 1 - 2 * shift))
+    dots(normal, quantiles, np.sort(scaled))
     x, y = special.ndtri([0.25, 0.75]), np.quantile(scaled, [0.25, 0.75])
     normal.axline((x[0], y[0]), (x[1], y[1]), **GUIDE)
     label_axes(normal, "Normal quantiles", name, "Normal Q-Q plot")
@@ -49,14 +49,11 @@ def draw_profiles(
     fig, axes = panels(fig, len(traces))
     for ax, (name, (values, tau)) in zip(axes, traces.items(), strict=True):
         ax.plot(values, np.abs(tau), color=colour(0), marker="o", markersize=3)
-        middle = ax.get_yaxis_transform()
         centre = (values[np.argmin(np.abs(tau))] - values.min()) / (np.ptp(values) or 1.0)
+        x, by_width = float(np.clip(centre, 0.1, 0.9)), ax.get_yaxis_transform()
         for level, cutoff in cutoffs.items():
             ax.axhline(cutoff, **GUIDE)
-            place = float(np.clip(centre, 0.1, 0.9))
-            ax.text(
-                place, cutoff, f"{level:.0%}", transform=middle, ha="center", va="bottom", size=8
-            )
+            ax.text(x, cutoff, f"{level:.0%}", transform=by_width, ha="center", va="bottom", size=8)
         ax.set_ylim(0, 1.1 * max(np.abs(tau).max(), *cutoffs.values()))
         label_axes(ax, name, "|τ|")
     return fig
@@ -76,7 +73,7 @@ def draw_pairs(
     replicates: Floats, estimates: Floats, names: Sequence[str], fig: "Figure | None"
 ) -> "Figure":
     """Draw each parameter's replicates against each other's, with the estimate as a cross."""
-    pairs = [(i, j) for i in range(len(names)) for j in range(i + 1, len(names))]
+    pairs = list(combinations(range(len(names)), 2))
     fig, axes = panels(fig, len(pairs))
     for ax, (i, j) in zip(axes, pairs, strict=True):
         dots(ax, replicates[:, i], replicates[:, j])
@@ -97,9 +94,8 @@ def draw_histograms(
     for i, ax in enumerate(axes):
         column = replicates[:, i]
         pad = 1e-9 * max(np.abs(column).max(), 1e-300)  # identical replicates need some width
-        ax.hist(
-            column, 30, range=(column.min() - pad, column.max() + pad), color=colour(0), alpha=0.7
-        )
+        ends = column.min() - pad, column.max() + pad
+        ax.hist(column, 30, range=ends, color=colour(0), alpha=0.7)
         ax.axvline(estimates[i], color="black", linewidth=1.2)
         for limit in limits[i]:
             ax.axvline(limit, **GUIDE)

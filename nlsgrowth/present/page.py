@@ -75,6 +75,5 @@ def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
 
     text = resources.files("nlsgrowth.present").joinpath("page.html").read_text("utf-8")
     template = jinja2.Template(text, autoescape=True, trim_blocks=True)
-    return str(
-        template.render(title=title, subtitle=subtitle, sections=[s for s in sections if s.blocks])
-    )
+    shown = [section for section in sections if section.blocks]
+    return str(template.render(title=title, subtitle=subtitle, sections=shown))

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _BAND: dict[str, Any] = {"color": "#E69F00", "alpha": 0.3, "linewidth": 0}
+_CROSS: dict[str, Any] = {"marker": "X", "markersize": 11, "markeredgecolor": "white", "zorder": 4}
 
 
 def draw_estimates(
@@ -27,21 +28,11 @@ def draw_estimates(
     ax = one_axes(ax)
     ax.axvline(truth[x], label="truth", **GUIDE)
     for i, (name, rows) in enumerate(clouds.items()):
-        across, up = (
-            np.array(rows[x]),
-            np.array(rows[y]) if y else i + np.linspace(-0.2, 0.2, len(rows)),
-        )
+        across = np.array(rows[x])
+        up = np.array(rows[y]) if y else i + np.linspace(-0.2, 0.2, len(rows))
         dots(ax, across, up, i, 4 * len(rows))
         ax.lines[-1].set_label(plain(name))
-        ax.plot(
-            across.mean(),
-            up.mean(),
-            "X",
-            color=colour(i),
-            markersize=11,
-            markeredgecolor="white",
-            zorder=4,
-        )
+        ax.plot(across.mean(), up.mean(), color=colour(i), **_CROSS)
     if y:
         ax.axhline(truth[y], **GUIDE)
     else:
@@ -82,14 +73,8 @@ def draw_progression(
     for time, seen, columns in zip(times, counts, fitted.clip(0), strict=True):
         expected, *limits = columns.T
         scale = room / max(seen.max(), expected.max())
-        ax.stairs(
-            time + scale * seen,
-            edges,
-            baseline=time,
-            orientation="horizontal",
-            fill=True,
-            color="0.78",
-        )
+        bars = time + scale * seen
+        ax.stairs(bars, edges, baseline=time, orientation="horizontal", fill=True, color="0.78")
         for low, high in zip(limits[::2], limits[1::2], strict=True):
             ax.fill_betweenx(middles, time + scale * low, time + scale * high, **_BAND)
         ax.plot(time + scale * expected, middles, color="0.25", linewidth=0.7)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.present.canvas import GUIDE, colour, dots, label_axes, one_axes
+from nlsgrowth.present.canvas import GUIDE, colour, dots, label_axes, one_axes, ribbon
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -22,10 +22,9 @@ def draw_scatter(
     # Where the SD is not a function of the expected growth alone, a line through it would zigzag.
     smooth = np.abs(np.diff(total[order])).sum() <= 3 * np.ptp(total) + 1e-9 * total.max()
     style = {"linestyle": "--"} if smooth else {"linestyle": "none", "marker": "_", "markersize": 3}
-    limits = ax.plot(
-        expected[order], np.outer(total[order], [-2, 2]), color="0.2", linewidth=1, **style
-    )
-    handles, names = limits[:1], ["±2 SD"]
+    limits = np.outer(total[order], [-2, 2])
+    handles = ax.plot(expected[order], limits, color="0.2", linewidth=1, **style)[:1]
+    names = ["±2 SD"]
     if np.ptp(share := 100 * (growth / total)[order] ** 2) > 1:
         twin = ax.twinx()
         handles += twin.plot(expected[order], share, color=colour(1), **({} if smooth else style))
@@ -43,15 +42,7 @@ def draw_year(
     """Draw a year's mean growth, with two SDs of true and of measured length."""
     ax = one_axes(ax)
     ax.plot(time, length, color=colour(0), linewidth=2, label="mean")
-    ax.fill_between(
-        time,
-        length - 2 * growth,
-        length + 2 * growth,
-        color=colour(0),
-        alpha=0.2,
-        linewidth=0,
-        label="±2 SD of growth",
-    )
+    ribbon(ax, time, (length - 2 * growth, length + 2 * growth), 0, 0.2, "±2 SD of growth")
     ax.plot(time, length - 2 * total, label="±2 SD as measured", **GUIDE)
     ax.plot(time, length + 2 * total, **GUIDE)
     _by_month(ax, "length")
@@ -63,7 +54,7 @@ def draw_rate(
     time: Floats, rate: Floats, band: tuple[Floats, Floats], one_year: bool, ax: "Axes | None"
 ) -> "Axes":
     ax = one_axes(ax)
-    ax.fill_between(time, *band, color=colour(0), alpha=0.2, linewidth=0)
+    ribbon(ax, time, band, 0, 0.2)
     ax.plot(time, rate, color=colour(0), linewidth=2)
     ax.set_ylim(bottom=min(0, ax.get_ylim()[0]))
     label_axes(ax, "year", "k (per year)")

@@ -14,9 +14,7 @@ from nlsgrowth.published.agreement import Agreement, Finding, judge
 from nlsgrowth.published.printed import Footnote, Kind, read_notes
 from nlsgrowth.published.source import DataFile, Source, Value, Values
 
-SOURCES = tuple(
-    module.SOURCE for module in (lecture, haddon, francis, hampton, stamatopoulos_caddy)
-)
+SOURCES = tuple(one.SOURCE for one in (lecture, haddon, francis, hampton, stamatopoulos_caddy))
 FILES = (lecture.PLAICE, francis.BONITO)
 
 Tables = Mapping[DataFile, pd.DataFrame]
@@ -59,10 +57,8 @@ def check(source: Source, tables: Tables) -> Checked:
             value = result[row.quantity]
             value = value if isinstance(value, Value) else Value(value)
             findings.append(judge(row, value, notes[row.note] if row.note else None))
-    errata, out_of_reach = (
-        [note.text for note in notes.values() if note.kind is kind]
-        for kind in (Kind.ERRATUM, Kind.OUT_OF_REACH)
-    )
+    errata = [note.text for note in notes.values() if note.kind is Kind.ERRATUM]
+    out_of_reach = [note.text for note in notes.values() if note.kind is Kind.OUT_OF_REACH]
     return Checked(source, findings, errata, out_of_reach)
 
 
@@ -73,16 +69,16 @@ def recompute(source: Source, tables: Tables) -> dict[str, Values | DataFile | N
         if isinstance(data, DataFile) and data not in tables:
             results[example.__name__] = data
             continue
-        # The sources' own analyses draw advice, as when p ends at 0. Only numbers count here.
-        with quiet():
-            try:
-                results[example.__name__] = (
-                    example(ng.datasets.load(data) if isinstance(data, str) else tables[data])
-                    if data
-                    else example()
-                )
-            except NlsgrowthError as error:
-                results[example.__name__] = error
+        try:
+            # The sources' own analyses draw advice, as when p ends at 0. Only numbers count here.
+            with quiet():
+                if isinstance(data, DataFile):
+                    values = example(tables[data])
+                else:
+                    values = example(ng.datasets.load(data)) if data else example()
+            results[example.__name__] = values
+        except NlsgrowthError as error:
+            results[example.__name__] = error
     return results
 
 

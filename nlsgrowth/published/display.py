@@ -34,13 +34,8 @@ def as_text(checked: list[Checked]) -> str:
         lines += ["", one.source.title, "=" * len(one.source.title)]
         for place, findings in groupby(one.findings, lambda finding: finding.row.place):
             lines += _block(f"{one.source.label}, {place}", list(findings), numbers)
-        lists = {
-            "Misprints with no number to compare": one.errata,
-            "Out of reach": one.out_of_reach,
-        }
-        for heading, texts in lists.items():
-            if texts:
-                lines += ["", f"{heading}:", *(_wrap("  - ", text) for text in texts)]
+        lines += _bullets("Misprints with no number to compare", one.errata)
+        lines += _bullets("Out of reach", one.out_of_reach)
     return "\n".join([*lines, *_mismatches(checked), "", *_counts(checked)])
 
 
@@ -116,26 +111,22 @@ def _verdict(finding: Finding) -> str:
 
 
 def _wrap(bullet: str, text: str) -> str:
-    return textwrap.fill(
-        text,
-        _WIDTH,
-        initial_indent=bullet,
-        subsequent_indent=" " * len(bullet),
-        break_on_hyphens=False,
-    )
+    indents: dict[str, Any] = {"initial_indent": bullet, "subsequent_indent": " " * len(bullet)}
+    return textwrap.fill(text, _WIDTH, break_on_hyphens=False, **indents)
+
+
+def _bullets(heading: str, texts: list[str]) -> list[str]:
+    return ["", f"{heading}:", *(_wrap("  - ", text) for text in texts)] if texts else []
 
 
 def _mismatches(checked: list[Checked]) -> list[str]:
     """Name them again at the end, where a reader of several hundred rows will look."""
-    lines = [
-        _wrap("  - ", f"{one.source.label}, {x.row.place}: {x.row.quantity}")
-        for one in checked
-        for x in one.findings
-        if x.verdict is Agreement.MISMATCH
-    ]
-    if (hidden := len(lines) - _MOST_REPEATED) > 0:
-        lines[_MOST_REPEATED:] = [f"  and {hidden:,} more"]
-    return ["", "Mismatches:", *lines] if lines else []
+    names = []
+    for one in checked:
+        rows = [x.row for x in one.findings if x.verdict is Agreement.MISMATCH]
+        names += [f"{one.source.label}, {row.place}: {row.quantity}" for row in rows]
+    lines, hidden = _bullets("Mismatches", names[:_MOST_REPEATED]), len(names) - _MOST_REPEATED
+    return [*lines, f"  and {hidden:,} more"] if hidden > 0 else lines
 
 
 def _counts(checked: list[Checked]) -> list[str]:

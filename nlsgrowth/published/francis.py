@@ -59,11 +59,11 @@ def best_model(bonito: pd.DataFrame) -> Values:
     u, v, m = fit.coef[["u", "v", "m"]]
     standardized, growth = fit.residuals("pearson"), fit.annual_growth([40]).iloc[0]
     farthest = int(fit.fitted.argmax())
-    values: Values = {
-        f"gain in log L from eq. {equation}": ng.grotag(bonito, *_LENGTHS, _BEST, form).loglik
-        - fit.loglik
-        for equation, form in {6: "capped", 7: "saturating", 8: "power"}.items()
-    }
+    values: Values = {}
+    for equation, form in {6: "capped", 7: "saturating", 8: "power"}.items():
+        other = ng.grotag(bonito, *_LENGTHS, _BEST, form)
+        values[f"gain in log L from eq. {equation}"] = other.loglik - fit.loglik
+    rounding = half_unit("21.7") + half_unit("-0.73")
     return values | {
         "correlation of residuals with L1": standardized.corr(bonito["L1"]),
         "correlation of residuals with dT": standardized.corr(bonito["T2"] - bonito["T1"]),
@@ -73,9 +73,7 @@ def best_model(bonito: pd.DataFrame) -> Values:
         "mean growth less 1 SD, as a ratio": 1 - v,
         "mean growth plus 1 SD, as a ratio": 1 + v,
         "omitted fish: expected growth": fit.fitted.iloc[farthest],
-        "omitted fish: residual": Value(
-            fit.residuals().iloc[farthest] - m, half_unit("21.7") + half_unit("-0.73")
-        ),
+        "omitted fish: residual": Value(fit.residuals().iloc[farthest] - m, rounding),
     }
 
 

@@ -14,6 +14,7 @@ _SOLVER = 1e-6  # how far above its least a spreadsheet's sum of squares is allo
 _SHUFFLES = 9999
 _SEXES = ("female", "male")
 _PARAMETERS = {"Linf": "Linf", "K": "k", "t0": "t0"}
+_TEST = {"chi-square": "chisq", "df": "df", "P": "p"}
 
 
 def worksheet(hake: pd.DataFrame) -> Values:
@@ -103,8 +104,7 @@ def kimura(hake: pd.DataFrame) -> Values:
         }
         values |= near_optimum(fit, texts, _SOLVER) | {f"{column}: RSS": test["rss"]}
         if hypothesis != "separate":
-            labels = {"chi-square": "chisq", "df": "df", "P": "p"}
-            values |= {f"{column}: {label}": test[name] for label, name in labels.items()}
+            values |= {f"{column}: {label}": test[name] for label, name in _TEST.items()}
     return values | _by_age("equal t0: female E(L)", hake["age"][:4], result.fits["t0"].fitted[:4])
 
 
@@ -114,16 +114,15 @@ def common_ages(hake: pd.DataFrame) -> Values:
     values: Values = {
         f"{column}: {label}": tests[hypothesis][name]
         for column, hypothesis in {"coincident": "coincident", "equal Linf": "Linf"}.items()
-        for label, name in {"chi-square": "chisq", "df": "df", "P": "p"}.items()
+        for label, name in _TEST.items()
     }
     counts = {"shuffles in 1,000 that exceed it": shuffled.count}
     for low, count in enumerate(np.histogram(shuffled.null, range(6))[0]):
         counts[f"shuffles in 1,000 from {low} to {low + 1}"] = count
     for label, count in counts.items():
         share = count / _SHUFFLES
-        values[label] = simulated(
-            1000 * share, 1000 * np.sqrt(share * (1 - share)), 1000, _SHUFFLES
-        )
+        spread = 1000 * np.sqrt(share * (1 - share))
+        values[label] = simulated(1000 * share, spread, 1000, _SHUFFLES)
     return values | {"statistic that is shuffled": shuffled.statistic}
 
 

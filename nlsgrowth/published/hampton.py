@@ -32,20 +32,16 @@ def largest_fish(estimates: pd.DataFrame) -> Values:
     for model, population in _populations(estimates).items():
         if population.var_Linf:
             ours, slack = _from_rounded(population, lambda x: x.linf_percentile().to_frame())
-            values[_percentile_label(model)] = Value(
-                ours.to_numpy().item(), slack.to_numpy().item()
-            )
+            values[_percentile_label(model)] = Value(ours.values.item(), slack.values.item())
     return values
 
 
 def model_choice(estimates: pd.DataFrame) -> Values:
     models = estimates.set_index("model").to_dict("index")
-    values: Values = {
-        f"P, model {small} against {large}": stats.chi2.sf(
-            2 * (models[small]["nll"] - models[large]["nll"]), df
-        )
-        for small, large, df in ((1, 3, 1), (1, 6, 2), (3, 6, 1))
-    }
+    values: Values = {}
+    for small, large, df in ((1, 3, 1), (1, 6, 2), (3, 6, 1)):
+        statistic = 2 * (models[small]["nll"] - models[large]["nll"])
+        values[f"P, model {small} against {large}"] = stats.chi2.sf(statistic, df)
     return values | {
         "% fall in Linf, model 1 to 2": 100 * (1 - models[2]["Linf"] / models[1]["Linf"]),
         "% rise in K, model 1 to 2": 100 * (models[2]["k"] / models[1]["k"] - 1),

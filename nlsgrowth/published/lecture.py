@@ -89,26 +89,15 @@ def plaice_likelihood(plaice: pd.DataFrame) -> Values:
 
 
 def plaice_lognormal(plaice: pd.DataFrame) -> Values:
-    fit = ng.nls(
-        "log(meanW) ~ log_Winf + 3*log((1 - exp(-k*(age-ao))))",
-        plaice,
-        {"log_Winf": -0.4, "k": 0.3, "ao": 0},
-        lower=-2,
-        upper=[np.log(20), 1, 1.999],
-        weights="otolith",
-    )
+    formula = "log(meanW) ~ log_Winf + 3*log((1 - exp(-k*(age-ao))))"
+    start, upper = {"log_Winf": -0.4, "k": 0.3, "ao": 0}, [np.log(20), 1, 1.999]
+    fit = ng.nls(formula, plaice, start, lower=-2, upper=upper, weights="otolith")
     return _summary(fit) | {"Winf": np.exp(fit.coef["log_Winf"])}
 
 
 def plaice_gompertz(plaice: pd.DataFrame) -> Values:
-    fit = ng.nls(
-        "meanW ~ Winf*exp(rho*exp(-k*age))",
-        plaice,
-        {"Winf": 0.7, "k": 0.4, "rho": -10},
-        lower=[0, 0, -np.inf],
-        upper=[2, 1, -2],
-        weights="otolith",
-    )
+    formula, start = "meanW ~ Winf*exp(rho*exp(-k*age))", {"Winf": 0.7, "k": 0.4, "rho": -10}
+    fit = ng.nls(formula, plaice, start, lower=[0, 0, -np.inf], upper=[2, 1, -2], weights="otolith")
     return _summary(fit)
 
 
@@ -138,11 +127,8 @@ def _summary(fit: ng.Fit) -> Values:
 
 
 def _profile_limits(fit: ng.Fit) -> Values:
-    return {
-        f"{name}, {tail}": limit
-        for name, row in fit.confint().iterrows()
-        for tail, limit in row.items()
-    }
+    limits = fit.confint()
+    return {f"{name}, {tail}": x for tail in limits for name, x in limits[tail].items()}
 
 
 SOURCE = Source(

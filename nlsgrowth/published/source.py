@@ -37,16 +37,14 @@ class DataFile:
         except DataError as error:  # the user named the folder, so say which file it was
             raise DataError(f"{path}: {error}") from error
         if absent := [name for name in self.columns if name not in frame]:
-            raise DataError(
-                f"{path} needs the columns {listing(self.columns)}, and lacks {listing(absent)}."
-            )
+            needed = listing(self.columns)
+            raise DataError(f"{path} needs the columns {needed}, and lacks {listing(absent)}.")
         for name in self.columns:
             if frame[name].dtype.kind not in "fiu" or frame[name].isna().any():
                 raise DataError(f"Column {name!r} of {path} must have a number in every row.")
         if len(frame) != self.rows:
-            raise DataError(
-                f"{path} has {count(len(frame), 'row')}, but the published data have {self.rows}."
-            )
+            rows = count(len(frame), "row")
+            raise DataError(f"{path} has {rows}, but the published data have {self.rows}.")
         return frame
 
 

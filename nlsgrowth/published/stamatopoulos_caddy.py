@@ -43,9 +43,8 @@ def part_months(returns: pd.DataFrame) -> Values:
     fish = ng.tag_table(pd.DataFrame({"L1": 1, "L2": 1, "date1": released, "date2": "2008-06-30"}))
     total = -12 * np.log1p(-result.fit.predict(fish) / (result.Linf - fish["L1"]))
     junes = (total - result.k.drop(june).sum()) / result.k[june]
-    return {
-        f"Junes from {day} June 2007 to 30 June 2008": x for day, x in zip(days, junes, strict=True)
-    }
+    labels = [f"Junes from {day} June 2007 to 30 June 2008" for day in days]
+    return dict(zip(labels, junes, strict=True))
 
 
 def _label(column: str, position: int) -> str:
