@@ -29,13 +29,10 @@ def data_frame(arguments: Iterable[tuple[str, Any]]) -> pd.DataFrame:
         raise DataError(f"data.frame() is given two columns named {repeated[0]!r}.")
     if len(sizes) > 1 and any(not size or max(sizes) % size for size in sizes):
         raise DataError(f"data.frame() has columns of {listing(map(str, sorted(sizes)))} rows.")
-    whole = (pd.Series(x) for _, x in columns)
-    frame = pd.DataFrame(
-        {
-            name: x.iloc[np.resize(np.arange(len(x)), max(sizes))].reset_index(drop=True)
-            for name, x in zip(names, whole, strict=True)
-        }
-    )
+    recycled = {}
+    for name, x in zip(names, (pd.Series(x) for _, x in columns), strict=True):
+        recycled[name] = x.iloc[np.resize(np.arange(len(x)), max(sizes))].reset_index(drop=True)
+    frame = pd.DataFrame(recycled)
     # Columns of one table keep its labels, by which further Series are matched to them.
     indexes = [x.index for _, x in columns if isinstance(x, pd.Series) and len(x) == len(frame)]
     shared = indexes and all(index.equals(indexes[0]) for index in indexes)
@@ -64,9 +61,8 @@ def part(whole: Any, name: str, node: Node) -> Any:
         wanted = wanted if wanted in known else _OUR_NAMES.get(wanted, wanted)
     found = [wanted] if wanted in known else [n for n in known if n.startswith(wanted)]
     if len(found) != 1:
-        raise node.span.error(
-            f"A {type(whole).__name__} has no part {name!r}.{suggestion(name, known)}"
-        )
+        kind = type(whole).__name__
+        raise node.span.error(f"A {kind} has no part {name!r}.{suggestion(name, known)}")
     value = whole[found[0]] if keyed else getattr(whole, found[0])
     return value() if inspect.ismethod(value) else value
 
@@ -86,9 +82,8 @@ def cells(table: Any, rows: Any, columns: Any, node: Node) -> Any:
     """Return `table[rows, columns]`, where None stands for an empty index."""
     if not isinstance(table, pd.DataFrame):
         raise node.span.error(f"An index with a comma needs a table, not {type(table).__name__}.")
-    chosen = table.iloc[
-        _positions(table.index, rows, node), _positions(table.columns, columns, node)
-    ]
+    i, j = _positions(table.index, rows, node), _positions(table.columns, columns, node)
+    chosen = table.iloc[i, j]
     if chosen.shape[1] == 1:
         return chosen.iloc[0, 0] if len(chosen) == 1 else chosen.iloc[:, 0]
     # Our tables with named rows are matrices in R, and a matrix's row is a vector.

@@ -49,11 +49,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     if function.__module__ == module.__name__ and not name.startswith("_")
 } | {
     **{f.__name__: f for f in (fits.nls, fits.nlsLM, fits.nls_control, fits.scam, fits.update)},
-    "gaussian": fits.gaussian,
-    "nlminb": minimum.nlminb,
-    "nrow": containers.nrow,
-    "ncol": containers.ncol,
-    "diag": containers.diag,
+    **{f.__name__: f for f in (fits.gaussian, minimum.nlminb)},
+    **{f.__name__: f for f in (containers.nrow, containers.ncol, containers.diag)},
     "coefficients": generics.coef,
     "summary_nlsBoot": generics.summary,
     "nls_lm_control": lambda **settings: settings,
@@ -220,9 +217,8 @@ class _Evaluator(Binder):
         """Call one of this package's functions, matching the arguments as R would."""
         signature = inspect.signature(function)
         respelt = tuple((label and label.replace(".", "_"), x) for label, x in call.arguments)
-        given, dots = match_with_dots(
-            _r_signature(signature), replace(call, arguments=respelt), call.children
-        )
+        formals = _r_signature(signature)
+        given, dots = match_with_dots(formals, replace(call, arguments=respelt), call.children)
         link = given.get("link") if function is fits.gaussian else None
         if isinstance(link, Name) and link.name not in self.names:
             given["link"] = nodes.String(link.span, link.name)  # R takes it without quotes

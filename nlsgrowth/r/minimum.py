@@ -104,14 +104,9 @@ def nlminb(
         evaluations["function"] += 1
         return objective(vector(values), *arguments, **named)
 
-    fit = functions.mle(
-        counted,
-        dict(zip(names, unbounded.inside(lower, upper), strict=True)),
-        lower=lower,
-        upper=upper,
-        control=our_control(control) | {"warnOnly": True},
-        trace=bool((control or {}).get("trace")),
-    )
+    first = dict(zip(names, unbounded.inside(lower, upper), strict=True))
+    settings, trace = our_control(control) | {"warnOnly": True}, bool((control or {}).get("trace"))
+    fit = functions.mle(counted, first, lower=lower, upper=upper, control=settings, trace=trace)
     optimum, par = estimate_of(fit).optimum, vector({**fit.coef, **fit.fixed})
     return Minimum(
         pd.Series(par) if labelled else par,

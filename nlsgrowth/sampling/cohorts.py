@@ -21,15 +21,12 @@ class Start(NamedTuple):
 def mixture(data: Frequencies, means: Floats, sds: Floats, rounds: int) -> tuple[Floats, Floats]:
     """Return -2 log-likelihood and the abundances, for a batch of (sample, mode) means and SDs."""
     sds = np.sqrt(sds**2 + data.width**2 / 12)[..., None]
-    shapes = np.exp(-0.5 * ((data.middles - means[..., None]) / sds) ** 2) * (
-        data.width / np.sqrt(2 * np.pi) / sds
-    )
+    height = data.width / np.sqrt(2 * np.pi) / sds
+    shapes = np.exp(-0.5 * ((data.middles - means[..., None]) / sds) ** 2) * height
     inside, totals = shapes.sum(axis=-1), data.counts.sum(axis=1, keepdims=True)
     shapes /= inside[..., None] + 1e-3  # a mode that is mostly outside explains little
-    fish, floor = (
-        np.broadcast_to(totals / means.shape[-1], means.shape),
-        STRAYS * totals / len(data.middles),
-    )
+    fish = np.broadcast_to(totals / means.shape[-1], means.shape)
+    floor = STRAYS * totals / len(data.middles)
     for _ in range(rounds):
         expected = (fish[..., None, :] @ shapes)[..., 0, :] + floor
         fish = fish * (shapes @ (data.counts / expected)[..., None])[..., 0]
@@ -91,22 +88,15 @@ def progression(data: Frequencies, n: int, seasonal: bool) -> Start:
     def modes(x: Floats) -> tuple[Floats, Floats]:
         young, linf, k = curve(x)
         grown = elapsed + older + wave(x, data.times[:, None]) - wave(x, data.times[:1])
-        means = np.where(
-            (elapsed == 0) & (older < 0), -1e9 * high, linf - (linf - young) * np.exp(-k * grown)
-        )
+        unborn = (elapsed == 0) & (older < 0)
+        means = np.where(unborn, -1e9 * high, linf - (linf - young) * np.exp(-k * grown))
         return means, _between(np.exp(x[0]), np.exp(x[1]), means, low, high)
 
-    bounds = [
-        *[_log_sds(data)] * 2,
-        (max(low, 1e-3 * high), (low + high) / 2),
-        (0.15, 1),
-        (np.log(0.04), np.log(3)),
-    ]
+    youngest, log_k = (max(low, 1e-3 * high), (low + high) / 2), (np.log(0.04), np.log(3))
+    bounds = [_log_sds(data), _log_sds(data), youngest, (0.15, 1), log_k]
     best, abundance = _search(data, modes, bounds + [(0.0, 1.0)] * 2 * seasonal)
     young, linf, k = curve(best)
-    values = (
-        {"Linf": linf, "k": k, "u": best[-2], "w": best[-1]} if seasonal else {"Linf": linf, "k": k}
-    )
+    values = {"Linf": linf, "k": k} | ({"u": best[-2], "w": best[-1]} if seasonal else {})
     born = data.times[0] + np.log1p(-young / linf) / k + wave(best, data.times[:1])[0]
     t0 = optimize.brentq(lambda time: time + wave(best, time) - born, born - 1, born + 1)
     values |= {"t0": t0, "sd_short": np.exp(best[0]), "sd_long": np.exp(best[1])}

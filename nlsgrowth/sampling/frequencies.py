@@ -51,26 +51,18 @@ class Frequencies:
         length = length or find_column("length", names, "length=")
         for argument, name in (("length", length), ("date", date), ("count", count)):
             if name not in names and (name or argument == "length"):
-                raise DataError(
-                    f"{argument} must name one of"
-                    f" {listing(map(repr, names))}.{suggestion(name or '', names)}"
-                )
+                known = f"{listing(map(repr, names))}.{suggestion(name or '', names)}"
+                raise DataError(f"{argument} must name one of {known}")
         assert length is not None
-        labels = None
+        labels: list[str] = []
         if date and holds_dates(frame[date]):
             dates = read_dates({date: frame[date]}, dayfirst)[0]
-            frame, labels = (
-                frame.assign(**{date: decimal_years(dates)}),
-                dates.dt.strftime("%Y-%m-%d").dropna().unique(),
-            )
-        also = [name_node(name) for name in (date, count) if name]
-        rows = observe(
-            Formula(name_node(length), name_node(length)), Source(frame, None), (), also=also
-        )
-        when, fish = (
-            for_each_row(name_node(name), rows.scope) if name else np.full(len(rows.y), none)
-            for name, none in ((date, 0.0), (count, 1.0))
-        )
+            frame = frame.assign(**{date: decimal_years(dates)})
+            labels = sorted(dates.dt.strftime("%Y-%m-%d").dropna().unique())
+        node, also = name_node(length), [name_node(name) for name in (date, count) if name]
+        rows = observe(Formula(node, node), Source(frame, None), (), also=also)
+        when = for_each_row(name_node(date), rows.scope) if date else np.zeros(len(rows.y))
+        fish = for_each_row(name_node(count), rows.scope) if count else np.ones(len(rows.y))
         if (bad := fish < 0).any():
             raise DataError(f"count is negative in {rows.scope.rows.describe(bad, fish)}.")
         times, sample = np.unique(when[fish > 0], return_inverse=True)
@@ -79,18 +71,11 @@ class Frequencies:
                 f"date must be dates or decimal years, for at most {_MOST_SAMPLES} samples within"
                 " 50 years. Pool the fish of each month, say."
             )
-        edges = _edges(rows.y[fish > 0], width, counted=count is not None)
-        counts = np.histogram2d(
-            sample,
-            rows.y[fish > 0],
-            [np.arange(len(times) + 1) - 0.5, edges],
-            weights=fish[fish > 0],
-        )[0]
-        shown = (
-            [f"{time:.6g}" for time in times]
-            if labels is None or len(labels) != len(times)
-            else sorted(labels)
-        )
+        lengths = rows.y[fish > 0]
+        edges = _edges(lengths, width, counted=count is not None)
+        bins = [np.arange(len(times) + 1) - 0.5, edges]
+        counts = np.histogram2d(sample, lengths, bins, weights=fish[fish > 0])[0]
+        shown = labels if len(labels) == len(times) else [f"{time:.6g}" for time in times]
         return cls(length, counts, edges, times, shown, rows.notes())
 
 
@@ -99,20 +84,14 @@ def _edges(lengths: Floats, width: float | None, *, counted: bool) -> Floats:
     distinct = np.unique(lengths.round(9))
     if len(distinct) < 6:
         raise DataError(f"Modes need at least 6 different lengths, and there are {len(distinct)}.")
-    step, span = np.diff(distinct).min(), np.ptp(distinct)
-    step = (
-        step
-        if np.allclose(np.diff(distinct) / step, np.round(np.diff(distinct) / step), atol=1e-4)
-        else 0.0
-    )
-    if width is None:
-        width = (
-            span / 70
-            if not step
-            else step
-            if counted and span / step < 200
-            else step * np.ceil(span / 70 / step)
-        )
+    gaps, span = np.diff(distinct), np.ptp(distinct)
+    step = gaps.min()
+    if not np.allclose(gaps / step, np.round(gaps / step), atol=1e-4):
+        step = 0.0  # the lengths were not rounded
+    if width is None and step:
+        width = step if counted and span / step < 200 else step * np.ceil(span / 70 / step)
+    elif width is None:
+        width = span / 70
     if not (isinstance(width, int | float) and span / _MOST_CLASSES <= width <= span / 5):
         raise DataError(
             f"width must give between 6 and {_MOST_CLASSES:,} classes, and {width!r} does not."

@@ -37,9 +37,8 @@ class logistic:
             raise DataError("l50 and l95 must differ. For a knife edge, use a size limit.")
 
     def __call__(self, length: ArrayLike) -> Floats:
-        return np.asarray(
-            special.expit(np.log(19) * (np.asarray(length) - self.l50) / (self.l95 - self.l50))
-        )
+        logit = np.log(19) * (np.asarray(length) - self.l50) / (self.l95 - self.l50)
+        return np.asarray(special.expit(logit))
 
 
 @dataclass(frozen=True)

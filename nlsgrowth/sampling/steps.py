@@ -83,16 +83,12 @@ def population(
     check_choice("Linf's distribution", distributions[0], ("normal", "lognormal"))
     check_choice("k's distribution", distributions[1], ("gamma", "normal"))
     rng = stream(seed, "population")
-    age = (
-        np.asarray(ages(rng, n), dtype=float)
-        if callable(ages)
-        else _listed_ages(ages, mortality, rng, n)
-    )
+    drawn = ages(rng, n) if callable(ages) else _listed_ages(ages, mortality, rng, n)
+    age = np.asarray(drawn, dtype=float)
     if age.shape != (n,):
         raise DataError(f"ages(rng, n) must return {n:,} ages.")
-    own, rate = individual_growth(
-        rng, (n,), (Linf, k), np.array([sd_Linf, cv_k * k]), correlation, distributions
-    )
+    sds = np.array([sd_Linf, cv_k * k])
+    own, rate = individual_growth(rng, (n,), (Linf, k), sds, correlation, distributions)
     if (odd := int(((own <= 0) | (rate <= 0)).sum())) > n / 1000:
         warn(f'{odd:,} fish drew a Linf or k below 0. ("lognormal", "gamma") keeps them positive.')
     length = -own * np.expm1(-rate * (age - t0))
@@ -167,10 +163,9 @@ def ageing_error(fish: pd.DataFrame, cv: float, *, seed: Seed = None) -> pd.Data
     _check_sizes(cv=cv)
     age = _column(fish, "age")
     read = age * (1 + cv * stream(seed, "ageing").standard_normal(len(age)))
-    whole = (age == np.round(age)).all() and len(age)
-    return _changed(
-        fish, "age", np.maximum(np.round(read), age.min()) if whole else np.maximum(read, 0)
-    )
+    if len(age) and (age == np.round(age)).all():
+        return _changed(fish, "age", np.maximum(np.round(read), age.min()))
+    return _changed(fish, "age", np.maximum(read, 0))
 
 
 def select(
@@ -303,10 +298,8 @@ def tag(
     """
     shortest, longest = (liberty, liberty) if isinstance(liberty, int | float) else liberty
     _check_sizes(liberty=shortest, the_range_of_liberty=longest - shortest, sd=sd)
-    rng, first = (
-        stream(seed, "tag"),
-        _column(fish, "true_length" if "true_length" in fish else "length"),
-    )
+    rng = stream(seed, "tag")
+    first = _column(fish, "true_length" if "true_length" in fish else "length")
     years = shortest + (longest - shortest) * rng.random(len(first))
     last = first - (_column(fish, "Linf") - first) * np.expm1(-_column(fish, "k") * years)
     errors = sd * rng.standard_normal((2, len(first)))
@@ -328,10 +321,8 @@ def _listed_ages(
 def _column(fish: pd.DataFrame, name: str) -> Floats:
     frame = as_frame(fish)
     if name not in frame:
-        raise DataError(
-            f"This step needs a column {name!r}, but there are only"
-            f" {listing(map(repr, frame.columns))}."
-        )
+        known = listing(map(repr, frame.columns))
+        raise DataError(f"This step needs a column {name!r}, but there are only {known}.")
     return np.asarray(frame[name], dtype=float)
 
 

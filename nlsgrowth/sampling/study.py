@@ -39,9 +39,8 @@ class Study(Printable):
     def __init__(self, estimates: pd.DataFrame, truth: Mapping[str, float], n: int) -> None:
         self.estimates, self._truth, self._n = estimates, dict(truth), n
         true = estimates["parameter"].map(self._truth)
-        rows = estimates.assign(
-            true=true, covered=true.between(estimates["lower"], estimates["upper"])
-        )
+        covered = true.between(estimates["lower"], estimates["upper"])
+        rows = estimates.assign(true=true, covered=covered)
         table = rows.groupby(["estimator", "parameter"], sort=False).agg(
             true=("true", "first"), mean=("estimate", "mean"), sd=("estimate", "std"),
             coverage=("covered", "mean"), n=("estimate", "size"),
@@ -68,20 +67,11 @@ class Study(Printable):
         >>> result.summary().splitlines()[0]
         'Simulation study of 5 samples'
         """
-        shown = self.table.set_axis(
-            [f"{estimator}: {name}" for estimator, name in self.table.index]
-        )
-        columns = [
-            (
-                str(name),
-                [
-                    f"{x:.1%}" if name in ("relative_bias", "coverage") else f"{x:.4g}"
-                    for x in column
-                ],
-            )
-            for name, column in shown.items()
-        ]
-        return Report(f"Simulation study of {self._n:,} samples", Table(list(shown.index), columns))
+        labels, columns = [f"{estimator}: {name}" for estimator, name in self.table.index], []
+        for name, column in self.table.items():
+            style = ".1%" if name in ("relative_bias", "coverage") else ".4g"
+            columns.append((str(name), [format(x, style) for x in column]))
+        return Report(f"Simulation study of {self._n:,} samples", Table(labels, columns))
 
     def plot(
         self, x: str | None = None, y: str | None = None, *, ax: "Axes | None" = None
@@ -114,9 +104,7 @@ class Study(Printable):
         y = y or next((name for name in names if name != x), None)
         for name in filter(None, (x, y)):
             check_choice("A parameter", name, names)
-        wide = self.estimates.pivot(
-            index=["estimator", "sample"], columns="parameter", values="estimate"
-        )
+        wide = self.estimates.set_index(["estimator", "sample", "parameter"])["estimate"].unstack()
         clouds = {str(name): wide.loc[name] for name in self.estimates["estimator"].unique()}
         return draw_estimates(clouds, x, y, self._truth, ax)
 
@@ -176,24 +164,19 @@ def study(
             "A study needs a design function, estimators by name, and true values by name."
         )
     seeds = list(enumerate(stream(seed, "study").integers(2**63, size=n).tolist()))
-    calls = [
-        (design, estimators, list(truth), level, method, seeds[i : i + _BATCH])
-        for i in range(0, n, _BATCH)
-    ]
+    settings = design, estimators, list(truth), level, method
+    calls = [(*settings, seeds[i : i + _BATCH]) for i in range(0, n, _BATCH)]
     parts = spread(_repeat, calls, len(calls), "Simulating", n_jobs, "processes")
     failures = [failure for _, own in parts for failure in own]
     for name in estimators:
         if own := [reason for estimator, reason in failures if estimator == name]:
             if len(own) == n:
                 raise DataError(f"{name!r} fitted none of the samples. {own[0]}")
-            warn(
-                f"{name!r} failed on {len(own):,} of {n:,} samples, which are left out. The first:"
-                f" {own[0]}"
-            )
+            failed = f"{name!r} failed on {len(own):,} of {n:,} samples"
+            warn(f"{failed}, which are left out. The first: {own[0]}")
     columns = ["sample", "estimator", "parameter", "estimate", "lower", "upper"]
-    return Study(
-        pd.DataFrame([row for rows, _ in parts for row in rows], columns=columns), truth, n
-    )
+    estimates = pd.DataFrame([row for rows, _ in parts for row in rows], columns=columns)
+    return Study(estimates, truth, n)
 
 
 def _repeat(
@@ -214,10 +197,8 @@ def _repeat(
                     if not (own := [n for n in names if n in fit.coef]):
                         raise DataError(f"It estimates none of {listing(names)}.")
                     limits = fit.confint(own, level, method).to_numpy()
-                    rows += [
-                        (number, name, n, fit.coef[n], *ends)
-                        for n, ends in zip(own, limits, strict=True)
-                    ]
+                    for n, (lower, upper) in zip(own, limits, strict=True):
+                        rows.append((number, name, n, fit.coef[n], lower, upper))
                 except NlsgrowthError as error:
                     failures.append((name, str(error)))
     return rows, failures

@@ -57,10 +57,8 @@ def sampling_weights(
     if isinstance(measured, Mapping):
         counts, measured = list(measured.values()), list(measured)
     counts = aligned("counts", counts, measured.index if isinstance(measured, pd.Series) else None)
-    own, every = (
-        length_class(_numbers(name, x), width)
-        for name, x in (("aged", aged), ("measured", measured))
-    )
+    own = length_class(_numbers("aged", aged), width)
+    every = length_class(_numbers("measured", measured), width)
     fish = np.ones(len(every)) if counts is None else _numbers("counts", counts)
     if len(fish) != len(every) or not (fish >= 0).all():
         raise DataError("counts needs a number of 0 or more for each length in measured.")

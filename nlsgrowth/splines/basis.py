@@ -67,9 +67,8 @@ class Basis:
             second = np.diff(np.eye(k), 2, axis=0)
             penalty /= np.abs(second.T @ second).sum(axis=0).max()
         else:
-            penalty *= (
-                np.abs(columns - centre).sum(axis=1).max() ** 2 / np.abs(penalty).sum(axis=0).max()
-            )
+            size = np.abs(columns - centre).sum(axis=1).max()
+            penalty *= size**2 / np.abs(penalty).sum(axis=0).max()
         logged, lower = np.full(k - 1, float(not free)), np.full(k - 1, -np.inf)
         if shape.summed:
             logged[0] = lower[0] = 0

@@ -65,9 +65,8 @@ def add_rivals(
                 name = str(given or getattr(model, "curve", None) or "nls")
                 _check_alike(name, estimate_of(model).rows("plot").mean.formula, smooth._formula)
                 if (more := predictors(estimate_of(model)).columns.difference(frame.columns)).size:
-                    raise DataError(
-                        f"{name} depends on {listing(more)}. Give the smooth that too, with by=."
-                    )
+                    remedy = "Give the smooth that too, with by=."
+                    raise DataError(f"{name} depends on {listing(more)}. {remedy}")
             elif isinstance(model, type(smooth)):
                 name = str(given or model._description())
                 _check_alike(name, model._formula, smooth._formula)
@@ -80,7 +79,8 @@ def add_rivals(
 def _check_alike(name: str, theirs: Formula, ours: Formula) -> None:
     """Refuse a fit of no response, or of another function of the same columns."""
     own, other = (deparse(one.left) if one.left else "no response" for one in (ours, theirs))
-    if own != other and (
+    same_columns = (
         theirs.left is None or variables(theirs.left).keys() == variables(ours.left).keys()
-    ):
+    )
+    if own != other and same_columns:
         raise DataError(f"{name} is a fit of {other}, and the smooth is of {own}.")

@@ -66,9 +66,8 @@ class Penalized:
     def penalty(self, sp: Floats) -> Floats:
         """Beyond these limits a smoothing parameter changes nothing but the rounding."""
         usable = np.minimum(np.maximum(sp, 1e-17 * self.natural), 1e8 * self.natural)
-        return np.asarray(usable @ self.penalties.reshape(len(sp), -1)).reshape(
-            self.penalties.shape[1:]
-        )
+        flat = usable @ self.penalties.reshape(len(sp), -1)
+        return np.reshape(flat, self.penalties.shape[1:])
 
     def state(self, theta: Floats) -> State:
         stretch = np.exp(theta * self.logged)
@@ -97,14 +96,8 @@ class Penalized:
         columns = np.hstack([x, -x[:, ~bounded]])
         scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
         ridge = 1e-3 * np.eye(columns.shape[1])  # settles columns that the data do not
-        found = (
-            optimize.nnls(
-                np.vstack([columns / scale, ridge]),
-                np.append(y, 0 * scale),
-                maxiter=50 * len(scale),
-            )[0]
-            / scale
-        )
+        system, target = np.vstack([columns / scale, ridge]), np.append(y, 0 * scale)
+        found = optimize.nnls(system, target, maxiter=50 * len(scale))[0] / scale
         b = found[: len(bounded)]
         b[~bounded] -= found[len(bounded) :]
         if self.total < self._size:  # a constant response
@@ -157,9 +150,8 @@ class Penalized:
                 matrix = state.information + penalty + np.diag(np.abs(state.gradient) * self.logged)
             else:
                 matrix = matrix + np.diag(1e-10 * np.diagonal(matrix) + 1e-300)
-            _, solution, failed = lapack.dposv(
-                matrix if mask is None else np.where(mask, matrix, np.diag(~free)), right
-            )
+            masked = matrix if mask is None else np.where(mask, matrix, np.diag(~free))
+            _, solution, failed = lapack.dposv(masked, right)
             if not failed:
                 return np.asarray(solution)
         return np.full(right.shape, np.nan)

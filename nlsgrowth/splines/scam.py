@@ -18,7 +18,7 @@ from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.solve.threads import one_thread
 from nlsgrowth.splines.penalized import Penalized
 from nlsgrowth.splines.smooth import Smooth
-from nlsgrowth.splines.smoothness import Chooser
+from nlsgrowth.splines.smoothness import Chooser, Trial
 from nlsgrowth.splines.terms import Layout, Terms
 
 _CAUTIOUS = 1.4  # the usual gamma for when GCV follows the noise
@@ -82,37 +82,36 @@ def scam(
     terms = Terms.read(tree.right, rows.scope)
     with np.errstate(all="ignore"), one_thread(len(rows.y) > 1000):
         layout, problem = _pose(terms, rows, link == "log")
-        chooser = Chooser(problem, len(rows.used), gamma)
-        given = None if sp is None else _read_sp(sp, layout)
-        found = chooser.choose() if given is None else chooser.at(given)
-        notes = []
-        if given is None and gamma < _CAUTIOUS and chooser.interpolates(found):
-            found = Chooser(problem, len(rows.used), _CAUTIOUS).choose()
-            message = (
-                f"With only {count(len(rows.used), 'row')}, GCV would take the curve through every"
-                f" one. This fit uses gamma={_CAUTIOUS} instead."
-            )
-            notes = [Note("degenerate", message)]
-        if given is None and not np.isfinite(found.gcv):
-            raise DataError(
-                f"{count(len(rows.used), 'row')} are too few to choose sp for these terms."
-            )
-        smooth = Smooth(
-            tree, rows, layout, problem, found, np.exp(found.rho) if given is None else given, notes
-        )
+        if sp is None:
+            found, notes = _choose(problem, len(rows.used), gamma)
+            chosen = np.exp(found.rho)
+        else:
+            chosen, notes = _read_sp(sp, layout), []
+            found = Chooser(problem, len(rows.used), gamma).at(chosen)
+        smooth = Smooth(tree, rows, layout, problem, found, chosen, notes)
     announce(smooth.notes)
     return smooth
+
+
+def _choose(problem: Penalized, nobs: int, gamma: float) -> tuple[Trial, list[Note]]:
+    """Choose the smoothing parameters by GCV, more cautiously if it would interpolate."""
+    chooser, rows = Chooser(problem, nobs, gamma), count(nobs, "row")
+    found, notes = chooser.choose(), []
+    if gamma < _CAUTIOUS and chooser.interpolates(found):
+        found = Chooser(problem, nobs, _CAUTIOUS).choose()
+        danger = f"With only {rows}, GCV would take the curve through every one."
+        notes = [Note("degenerate", f"{danger} This fit uses gamma={_CAUTIOUS} instead.")]
+    if not np.isfinite(found.gcv):
+        raise DataError(f"{rows} are too few to choose sp for these terms.")
+    return found, notes
 
 
 def _pose(terms: Terms, rows: Observations, log: bool) -> tuple[Layout, Penalized]:
     """Return the problem, with rows that have the same predictors pooled."""
     if not len(rows.used):
         raise DataError("No row has a weight above 0.")
-    values, y, w = (
-        list(map(rows.of_used, terms.values(rows.scope))),
-        rows.of_used(rows.y),
-        rows.of_used(rows.weights),
-    )
+    values = list(map(rows.of_used, terms.values(rows.scope)))
+    y, w = rows.of_used(rows.y), rows.of_used(rows.weights)
     pool = number_rows(*values)
     members, counts = members_of(pool), np.bincount(pool).astype(float)
     for variable, x in zip(terms.variables, values, strict=True):
@@ -150,7 +149,6 @@ def _read_sp(sp: ArrayLike, layout: Layout) -> Floats:
     except (TypeError, ValueError):
         numbers = np.array([np.nan])
     if not (np.isfinite(numbers) & (numbers >= 0)).all():
-        raise DataError(
-            f"sp must be one number of 0 or more, or one for each of {listing(labels)}."
-        )
+        smooths = listing(labels)
+        raise DataError(f"sp must be one number of 0 or more, or one for each of {smooths}.")
     return numbers

@@ -124,15 +124,12 @@ class Smooth(FittedModel):
 
     @property
     def notes(self) -> list[Note]:
-        notes = [
-            Note(
-                "at_bound",
-                f"{piece.label} is flat: the data show no {SHAPES[piece.term.shape].description}"
-                " trend. Choose another bs if that is a surprise.",
-            )
-            for piece in self._layout.pieces
-            if self._influence[piece.columns].sum() < 1e-3
-        ]
+        notes = []
+        for piece in self._layout.pieces:
+            if self._influence[piece.columns].sum() < 1e-3:
+                trend = SHAPES[piece.term.shape].description
+                flat = f"{piece.label} is flat: the data show no {trend} trend."
+                notes.append(Note("at_bound", f"{flat} Choose another bs if that is a surprise."))
         if not self.converged:
             terms = self._layout.terms
             doubled = any(smooth.x in terms.linear for smooth in terms.smooths)
@@ -201,7 +198,7 @@ class Smooth(FittedModel):
         check_choice("scale", scale, ("response", "link"))
         if isinstance(se, str) and interval is None:
             interval, se = se, False
-        scope, index = self._site(newdata)
+        scope, index = self._scope_and_index(newdata)
         values = self._layout.terms.values(scope)
         pool = number_rows(*values)
         matrix = self._layout.matrix([x[members_of(pool)] for x in values])
@@ -287,7 +284,7 @@ class Smooth(FittedModel):
         0  12.7  0.7   11.2   14.3
         1   1.9  0.3    1.3    2.4
         """
-        (scope, index), terms = self._site(newdata), self._layout.terms
+        (scope, index), terms = self._scope_and_index(newdata), self._layout.terms
         values = terms.values(scope)
         rates = [one.rates(self._column(x), scope) for one in terms.variables]
         matrix = self._layout.matrix(values, rates)
@@ -297,10 +294,8 @@ class Smooth(FittedModel):
             mean = np.exp(level_matrix @ self._coefficients)
             matrix, slope = mean[:, None] * (matrix + slope[:, None] * level_matrix), mean * slope
         se = self._errors(matrix)
-        margin = self._quantile(level) * se
-        return pd.DataFrame(
-            {"fit": slope, "se": se, "lower": slope - margin, "upper": slope + margin}, index=index
-        )
+        lower, upper = slope + self._quantile(level) * se * _SIDES
+        return pd.DataFrame({"fit": slope, "se": se, "lower": lower, "upper": upper}, index=index)
 
     def summary(self) -> Report:
         return summary(self, self.formula, self.link, self.tidy(parametric=False))
@@ -411,7 +406,7 @@ class Smooth(FittedModel):
     def _score(self) -> Score:
         return Score(self.loglik, self.edf + 1, self.nobs, self._formula.left, self._data)
 
-    def _site(self, newdata: Table | None) -> tuple[Scope, "pd.Index[Any]"]:
+    def _scope_and_index(self, newdata: Table | None) -> tuple[Scope, "pd.Index[Any]"]:
         if newdata is None:
             return self._data.scope, self._data.index
         return new_scope(self._data.scope, newdata, [self._formula.right])

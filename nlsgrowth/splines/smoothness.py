@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.linalg import norm
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.splines.penalized import Penalized, State
@@ -34,13 +35,10 @@ class Chooser:
     def choose(self) -> Trial:
         """Descend from scam's start. GCV has several minima, and this finds the one it does."""
         problem = self._problem
-        pilot = problem.minimize(
-            self._starts[0], problem.penalty(np.full(len(problem.pieces), _FIRST))
-        )[0]
+        penalty = problem.penalty(np.full(len(problem.pieces), _FIRST))
+        pilot = problem.minimize(self._starts[0], penalty)[0]
         ratios = [
-            np.linalg.norm(pilot.hessian[piece.columns, piece.columns])
-            / np.linalg.norm(piece.basis.penalty)
-            for piece in problem.pieces
+            norm(pilot.hessian[at, at]) / norm(basis.penalty) for *_, basis, at in problem.pieces
         ]
         rho = np.clip(np.log(np.maximum(ratios, 1e-300)) / 2, *self._range)
         first = self._trial(rho, [pilot.theta])
@@ -60,13 +58,11 @@ class Chooser:
     def _trial(self, rho: Floats, starts: list[Floats]) -> Trial:
         problem, sp = self._problem, np.exp(rho)
         penalty = problem.penalty(sp)
-        state, _, converged = min(
-            (problem.minimize(x, penalty) for x in starts),
-            key=lambda fit: np.nan_to_num(fit[1], nan=np.inf),
-        )
+        fits = [problem.minimize(x, penalty) for x in starts]
+        state, _, converged = min(fits, key=lambda fit: np.nan_to_num(fit[1], nan=np.inf))
         gcv, pulls = self.score(state, penalty), (problem.penalties @ state.theta).T * sp
         drift = -problem.solve(state, penalty, pulls, state.theta > problem.lower)
-        # The optimum moves along `drift`, so a slope needs no refit.
+        # The optimum moves along `drift`, so the gradient needs no refit.
         ahead = [
             self.score(problem.state(state.theta + _NUDGE * move), penalty + _NUDGE * size * own)
             for move, size, own in zip(drift.T, sp, problem.penalties, strict=True)
@@ -76,33 +72,26 @@ class Chooser:
     def _moved(self, near: Trial, step: Floats) -> Trial:
         rho = np.clip(near.rho + step, *self._range)
         guess = near.drift @ (rho - near.rho)
-        return self._trial(
-            rho,
-            [near.state.theta + guess / max(1.0, np.abs(guess * self._problem.logged).max() / 5)],
-        )
+        damping = max(1.0, np.abs(guess * self._problem.logged).max() / 5)
+        return self._trial(rho, [near.state.theta + guess / damping])
 
     def _descend(self, here: Trial) -> Trial:
         """BFGS, from a Hessian by differences, with a line search for Wolfe's conditions."""
         m = len(here.rho)
-        hessian = (
-            np.array(
-                [self._moved(here, 0.01 * unit).gradient - here.gradient for unit in np.eye(m)]
-            )
-            / 0.01
-        )
+        gradients = np.array([self._moved(here, 0.01 * unit).gradient for unit in np.eye(m)])
+        hessian = (gradients - here.gradient) / 0.01
         if not np.isfinite(hessian).all():
             return here
         spectrum, basis = np.linalg.eigh((hessian + hessian.T) / 2)
         inverse = basis / np.maximum(np.abs(spectrum), 1e-9 * here.gcv + 1e-300) @ basis.T
         for _ in range(100):
-            blocked = ((here.rho <= self._range[0]) & (here.gradient > 0)) | (
-                (here.rho >= self._range[1]) & (here.gradient < 0)
-            )
+            blocked = (here.rho <= self._range[0]) & (here.gradient > 0)
+            blocked |= (here.rho >= self._range[1]) & (here.gradient < 0)
             gradient = here.gradient * ~blocked
             if not np.abs(gradient).max() > 2e-6 * here.gcv:
                 break
             step = -(inverse @ gradient) * ~blocked
-            there = self._along(here, step * min(1.0, _LONGEST / np.linalg.norm(step)))
+            there = self._along(here, step * min(1.0, _LONGEST / norm(step)))
             if there is None:
                 break
             moved, change, here = there.rho - here.rho, there.gradient - here.gradient, there
@@ -114,12 +103,11 @@ class Chooser:
     def _along(self, here: Trial, step: Floats) -> Trial | None:
         """Return a point along `step` that is lower enough, and if possible flatter too."""
         slope, size, good = here.gradient @ step, 1.0, None
-        longest = _LONGEST / np.linalg.norm(step)
+        longest = _LONGEST / norm(step)
         while size * np.abs(step).max() > 1e-4:
             there = self._moved(here, size * step)
-            if there.gcv <= here.gcv + 1e-4 * size * slope and (
-                good is None or there.gcv < good.gcv
-            ):
+            enough = there.gcv <= here.gcv + 1e-4 * size * slope
+            if enough and (good is None or there.gcv < good.gcv):
                 if size < 1 or size >= longest or there.gradient @ step >= 0.9 * slope:
                     return there
                 good, size = there, min(2 * size, longest)

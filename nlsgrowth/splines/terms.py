@@ -42,22 +42,18 @@ class Variable(NamedTuple):
         if self.levels is not None:
             return np.zeros(len(scope.rows))
         written = {name: node.span.text for name, node in nodes.variables(self.tree).items()}
-        shifted = parse_expression(
-            rewritten(self.tree, {column: f"({written.get(column)} + .shift)"})
-        )
-        scope = replace(
-            scope, parameters={".shift": Slots((0,), np.zeros(1), True)}, home=scope.home or scope
-        )
-        return np.asarray(compile_expression(shifted, scope).jacobian(np.zeros((1, 1)))[1][0, 0])
+        text = rewritten(self.tree, {column: f"({written.get(column)} + .shift)"})
+        parameters = {".shift": Slots((0,), np.zeros(1), True)}
+        scope = replace(scope, parameters=parameters, home=scope.home or scope)
+        program = compile_expression(parse_expression(text), scope)
+        return np.asarray(program.jacobian(np.zeros((1, 1)))[1][0, 0])
 
     def values(self, scope: Scope) -> Floats:
         if self.levels is None:
             return for_each_row(self.tree, scope)
         binder = Binder(scope)
-        factor = recode(
-            binder.values.text(binder.bind(self.tree), self.tree), self.levels, self.tree
-        )
-        return np.broadcast_to(factor.ranks() - 1, len(scope.rows))
+        factor = binder.values.text(binder.bind(self.tree), self.tree)
+        return np.broadcast_to(recode(factor, self.levels, self.tree).ranks() - 1, len(scope.rows))
 
 
 class SmoothTerm(NamedTuple):
@@ -108,9 +104,8 @@ class Terms:
             if (x_of := variables[smooth.x]).levels is not None:
                 raise x_of.tree.span.error("A smooth needs numbers, and this is not all numbers.")
             if smooth.by is not None and (by_of := variables[smooth.by]).levels is None:
-                raise by_of.tree.span.error(
-                    f"by must be a factor. Write factor({by_of.tree.span.text})."
-                )
+                span = by_of.tree.span
+                raise span.error(f"by must be a factor. Write factor({span.text}).")
         # Each smooth averages 0, so the levels of `by` need intercepts of their own.
         levels = [smooth.by for smooth in smooths if smooth.by is not None]
         return cls(variables, list(dict.fromkeys([*linear, *levels])), list(dict.fromkeys(smooths)))
@@ -144,25 +139,20 @@ def _read_smooth(call: Call, scope: Scope) -> tuple[Node, str, int, Node | None]
         raise call.span.error("A smooth has one variable. Give bs, k and by with their names.")
     given = match_arguments("x, k = 10, bs = NA, by = NA, m = 2", call, call.children)
     binder = Binder(scope)
-    numbers = {
-        n: binder.values.single(binder.bind(given[n]), given[n]) for n in ("k", "m") if n in given
-    }
+    values = binder.values
+    numbers = {n: values.single(binder.bind(given[n]), given[n]) for n in ("k", "m") if n in given}
     k = 10.0 if numbers.get("k", -1) == -1 else numbers["k"]  # -1 is R's way to ask for the default
     if not (k.is_integer() and 4 <= k <= _MOST_KNOTS):
         raise given["k"].span.error(f"k must be a whole number from 4 to {_MOST_KNOTS}.")
     if numbers.get("m", 2) != 2:
         raise given["m"].span.error("Only cubic splines are available, which is m = 2.")
-    shape = (
-        str(binder.values.text(binder.bind(given["bs"]), given["bs"]).labels()[0])
-        if "bs" in given
-        else None
-    )
+    bs = given.get("bs")
+    shape = None if bs is None else str(values.text(binder.bind(bs), bs).labels()[0])
     if shape not in SHAPES:
         known = ", ".join(f'"{name}" ({one.description})' for name, one in SHAPES.items())
         problem = "s() needs a basis." if shape is None else f"There is no basis {shape!r}."
-        raise given.get("bs", call).span.error(
-            f"{problem}{suggestion(shape or '', SHAPES)} bs can be {known}."
-        )
+        hint = suggestion(shape or "", SHAPES)
+        raise given.get("bs", call).span.error(f"{problem}{hint} bs can be {known}.")
     return given["x"], str(shape), int(k), given.get("by")
 
 
@@ -178,28 +168,19 @@ class Layout:
     def on(cls, terms: Terms, values: Sequence[Floats], counts: Floats) -> Self:
         names, pieces = ["(Intercept)"], list[Piece]()
         for tree, levels in (terms.variables[i] for i in terms.linear):
-            names += (
-                [deparse(tree)]
-                if levels is None
-                else [deparse(tree) + level for level in levels[1:]]
-            )
+            text = deparse(tree)
+            names += [text] if levels is None else [text + level for level in levels[1:]]
         end = len(names)
         for smooth in terms.smooths:
             x, label = values[smooth.x], f"s({deparse(terms.variables[smooth.x].tree)})"
             owners = [(label, x)]
             if smooth.by is not None:
                 tree, levels = terms.variables[smooth.by]
-                owners = [
-                    (f"{label}:{deparse(tree)}{name}", x[values[smooth.by] == i])
-                    for i, name in enumerate(levels or ())
-                ]
-            short = (
-                f"{name} has {count(n, 'distinct value')}"
-                for name, own in owners
-                if (n := len(np.unique(own))) < 3
-            )
-            if those := listing(short):
-                raise DataError(f"A smooth needs at least 3 distinct values, but {those}.")
+                prefix, by = f"{label}:{deparse(tree)}", values[smooth.by]
+                owners = [(prefix + name, x[by == i]) for i, name in enumerate(levels or ())]
+            sizes = [(name, len(np.unique(own))) for name, own in owners]
+            if short := [f"{name} has {count(n, 'distinct value')}" for name, n in sizes if n < 3]:
+                raise DataError(f"A smooth needs at least 3 distinct values, but {listing(short)}.")
             basis = Basis.on(x, counts, smooth.shape, smooth.k)
             for level, (name, _) in enumerate(owners):
                 pieces.append(Piece(name, smooth, level, basis, slice(end, end + smooth.k - 1)))
@@ -214,15 +195,13 @@ class Layout:
             if levels is None:
                 blocks.append((values if rates is None else rates)[i][:, None])
             else:
-                blocks.append(
-                    (values[i][:, None] == np.arange(1, len(levels))) * float(rates is None)
-                )
+                indicators = values[i][:, None] == np.arange(1, len(levels))
+                blocks.append(indicators * float(rates is None))
         for _, (x, _, _, by), level, basis, _ in self.pieces:
-            block = (
-                basis.columns(values[x])
-                if rates is None
-                else basis.derivative(values[x]) * rates[x][:, None]
-            )
+            if rates is None:
+                block = basis.columns(values[x])
+            else:
+                block = basis.derivative(values[x]) * rates[x][:, None]
             blocks.append(block if by is None else block * (values[by] == level)[:, None])
         matrix = np.hstack(blocks)
         matrix[np.isnan(sum(values))] = np.nan

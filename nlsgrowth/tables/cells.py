@@ -64,9 +64,7 @@ class _Column:
     ) -> None:
         self._name, self._lines = name, lines
         self._codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        self._cells = [
-            None if (x := clean(cell)) in MISSING or x in missing else x for cell in distinct
-        ]
+        self._cells = [None if x in MISSING or x in missing else x for x in map(clean, distinct)]
         self._present = [cell for cell in self._cells if cell is not None]
         #: The decimal marks under which every value is a number.
         self.marks = [m for m in _NUMBER if all(map(_NUMBER[m].fullmatch, self._present))]

@@ -23,14 +23,8 @@ _YEAR_FIRST = re.compile(
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _DAY = r"(?P<day>\d{1,2})(?:st|nd|rd|th)?"
 _MONTH, _YEAR, _GAP = r"(?P<month>[a-z]{3,9})", r"(?P<year>\d{4}|\d\d)", r"[-/., ]*"
-_WORDED = [
-    re.compile(rf"(?:[a-z]{{3,9}},? )??{_GAP.join(order)}{_TIME}")
-    for order in (
-        (_DAY, _MONTH, _YEAR),
-        (_MONTH, _DAY + r"\b", _YEAR),
-        (r"(?P<year>\d{4})", _MONTH, _DAY),
-    )
-]
+_ORDERS = (_DAY, _MONTH, _YEAR), (_MONTH, _DAY + r"\b", _YEAR), (r"(?P<year>\d{4})", _MONTH, _DAY)
+_WORDED = [re.compile(rf"(?:[a-z]{{3,9}},? )??{_GAP.join(order)}{_TIME}") for order in _ORDERS]
 
 
 def holds_durations(column: "pd.Series[Any]") -> bool:
@@ -44,14 +38,11 @@ def durations_in(column: "pd.Series[Any]", unit: str) -> Floats:
 def holds_dates(column: "pd.Series[Any]") -> bool:
     """Whether a column is dates or text, rather than plain numbers. 20080131 is a date."""
     if not pd.api.types.is_numeric_dtype(column):
-        return bool(pd.to_numeric(column.dropna().astype(str), errors="coerce").pipe(_not_plain))
+        read = pd.to_numeric(column.dropna().astype(str), errors="coerce")
+        return bool(read.isna().mean() > 0.5 or read.between(1e7, 1e8).any())
     numbers = column.to_numpy(float, na_value=np.nan)
     numbers = numbers[~np.isnan(numbers)]
     return bool(numbers.size and numbers.min() >= 1e7 and numbers.max() <= 1e8)
-
-
-def _not_plain(numbers: "pd.Series[Any]") -> bool:
-    return bool(numbers.isna().mean() > 0.5 or numbers.between(1e7, 1e8).any())
 
 
 def read_dates(

@@ -10,6 +10,7 @@ from nlsgrowth.errors import DataError
 
 _SEPARATORS = "\t;,| "  # in order of preference: a decimal comma can look like a separator
 _SAMPLE = 200  # lines
+_MARKDOWN_FENCE = re.compile(r"\A\s*```\w*\n(.*\n)```\s*\Z", re.DOTALL)
 
 Row = tuple[int, list[str]]  # a line's number, and its cells
 
@@ -17,9 +18,7 @@ Row = tuple[int, list[str]]  # a line's number, and its cells
 def split(text: str) -> tuple[list[Row], str]:
     """Return the rows that are not empty, and the separator."""
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = re.sub(
-        r"\A\s*```\w*\n(.*\n)```\s*\Z", r"\n\1", text, flags=re.DOTALL
-    )  # pasted from Markdown
+    text = _MARKDOWN_FENCE.sub(r"\n\1", text)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
         separator, text = declared.group(1), text[declared.end() - 1 :]
     else:
@@ -31,9 +30,7 @@ def split(text: str) -> tuple[list[Row], str]:
 def _score(sample: str, separator: str) -> tuple[bool, float]:
     """Return how well `separator` cuts the lines into one number of cells, header included."""
     try:
-        rows = [
-            cells for _, cells in _rows(sample, separator, strict=False) if not is_comment(cells)
-        ]
+        rows = [row for _, row in _rows(sample, separator, strict=False) if not is_comment(row)]
     except DataError:
         return False, 0.0
     if not rows:
@@ -53,15 +50,10 @@ def is_comment(cells: list[str]) -> bool:
 def _rows(text: str, separator: str, *, strict: bool = True) -> list[Row]:
     if separator == " ":
         text = re.sub(r" +$", "", text.replace("\t", " "), flags=re.MULTILINE)
-    # Spaces after a closing quotation mark are harmless, but the strict reader refuses them.
-    text = (
-        re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
-        if separator != " "
-        else text
-    )
-    reader = csv.reader(
-        io.StringIO(text), delimiter=separator, skipinitialspace=True, strict=strict
-    )
+    else:  # spaces after a closing quotation mark are harmless, but the strict reader refuses them
+        text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
+    stream = io.StringIO(text)
+    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=strict)
     rows, line = [], 1
     try:
         for cells in reader:

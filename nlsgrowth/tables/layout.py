@@ -36,22 +36,15 @@ def find_table(rows: list[Row]) -> Grid:
         remark = is_comment(cells) and _filled(cells) < _filled(header)
         repeated = clean(cells[0]) == header[0] and list(map(clean, cells)) == header
         (aside if remark or repeated else body).append(row)
-    if (
-        len(body) > 1
-        and all(_UNIT.fullmatch(clean(cell)) for cell in body[0][1])
-        and any(len(clean(cell)) > 1 for cell in body[0][1])
-    ):
+    first = list(map(clean, body[0][1])) if len(body) > 1 else []
+    if all(map(_UNIT.fullmatch, first)) and any(len(cell) > 1 for cell in first):
         aside.append(body.pop(0))
     while len(body) > 1 and _is_footer(body[-1][1], body[0][1], len(header)):
         aside.append(body.pop())
     if aside:
-        passed = (
-            f"line {line} ({' '.join(cells).strip()[:40]!r})" for line, cells in sorted(aside)
-        )
-        warn(
-            "Passed over as a title, comment, total, unit or repeated header:"
-            f" {listing(passed, most=3)}."
-        )
+        lines = (f"line {n} ({' '.join(cells).strip()[:40]!r})" for n, cells in sorted(aside))
+        passed = listing(lines, most=3)
+        warn(f"Passed over as a title, comment, total, unit or repeated header: {passed}.")
     if not body:
         raise DataError("The file has a header but no rows.")
     if all(len(cells) == len(header) + 1 and cells[-1].strip() for _, cells in body):
@@ -66,13 +59,8 @@ def _is_footer(cells: Sequence[str], first: Sequence[str], width: int) -> bool:
     above = clean(first[place]) if place < len(first) else ""
     if _TOTAL.fullmatch(lead):
         return not _TOTAL.fullmatch(above)
-    return (
-        width > 1
-        and _filled(cells) == 1
-        and " " in lead
-        and not any(map(str.isdigit, lead[:1]))
-        and (len(lead) > 20 or looks_numeric(above))
-    )
+    words_alone = width > 1 and _filled(cells) == 1 and " " in lead and not lead[:1].isdigit()
+    return words_alone and (len(lead) > 20 or looks_numeric(above))
 
 
 def _filled(cells: Sequence[str]) -> int:

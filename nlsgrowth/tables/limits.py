@@ -17,9 +17,8 @@ _PACKINGS = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ\0": lzma.open}
 
 def check_size(size: int, what: str = "The file is") -> None:
     if size > MOST_BYTES:
-        raise DataError(
-            f"{what} over the limit of {MOST_BYTES >> 20} MB. Save just the table that you need."
-        )
+        limit = f"the limit of {MOST_BYTES >> 20} MB"
+        raise DataError(f"{what} over {limit}. Save just the table that you need.")
 
 
 def check_cells(n: int) -> None:
@@ -44,7 +43,6 @@ def unpacked(raw: bytes) -> bytes:
                 with opener(io.BytesIO(raw)) as stream:  # type: ignore[operator]
                     return read_all(stream, "The file expands to")
             except (OSError, EOFError, lzma.LZMAError, zlib.error) as error:
-                raise DataError(
-                    f"The file is compressed, but damaged or cut short: {error}"
-                ) from error
+                message = f"The file is compressed, but damaged or cut short: {error}"
+                raise DataError(message) from error
     return raw

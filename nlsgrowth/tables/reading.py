@@ -110,15 +110,14 @@ def read_with_origin(
     except (NlsgrowthError, Warning):
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
+        cause = f"{type(error).__name__}: {error}"
         raise DataError(
-            f"The file looks like {kind}, but is damaged or cut short ({type(error).__name__}:"
-            f" {error})."
+            f"The file looks like {kind}, but is damaged or cut short ({cause})."
         ) from error
     if not len(frame):
         raise DataError("The file has a header but no rows.")
-    frame = suspects.with_plus_groups(
-        suspects.with_missing(frame, codes) if codes else frame, plus_group
-    )
+    frame = suspects.with_missing(frame, codes) if codes else frame
+    frame = suspects.with_plus_groups(frame, plus_group)
     suspects.warn_of_codes(frame)
     return frame, origin._replace(tidy=origin.tidy and not (codes or plus_group or encoding))
 
@@ -137,9 +136,8 @@ def _bytes(path: File) -> bytes:
     except (OSError, ValueError) as error:
         if isinstance(error, DataError):
             raise
-        raise DataError(
-            f"Cannot read {str(stream)[:200]}: {getattr(error, 'strerror', error)}."
-        ) from error
+        cause = getattr(error, "strerror", error)
+        raise DataError(f"Cannot read {str(stream)[:200]}: {cause}.") from error
 
 
 def _parse(
@@ -156,13 +154,11 @@ def _parse(
         frame, name = stored.read_r(raw, sheet)
         return frame, Origin(kind, name, durations=tuple(frame.attrs.get(R_UNITS, ())))
     if kind == "text":
+        start = raw.removeprefix(b"\xef\xbb\xbf").lstrip()[:8]
         for signature, what in _FOREIGN.items():
-            if raw.removeprefix(b"\xef\xbb\xbf").lstrip()[:8].startswith(signature) and (
-                signature != b"<" or b"</" in raw
-            ):
-                raise DataError(
-                    f"The file is {what}, whatever its name. Save the table as .xlsx or CSV."
-                )
+            if start.startswith(signature) and (signature != b"<" or b"</" in raw):
+                remedy = "Save the table as .xlsx or CSV."
+                raise DataError(f"The file is {what}, whatever its name. {remedy}")
         (rows, separator), part = split(decode(raw, encoding)), None
     else:
         rows, part = (workbooks.read_xlsx if kind == "xlsx" else workbooks.read_xls)(raw, sheet)

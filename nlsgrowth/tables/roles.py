@@ -7,20 +7,12 @@ from collections.abc import Iterable
 from nlsgrowth.errors import DataError, listing
 
 _UNITS = {"mm", "cm", "m", "in", "inch", "inches", "g", "kg", "y", "yr", "yrs", "year", "years"}
-_TIMES = {
-    "d": "days",
-    "day": "days",
-    "week": "weeks",
-    "wk": "weeks",
-    "month": "months",
-    "mo": "months",
-}
+_TIMES = {"d": "days", "day": "days", "wk": "weeks", "week": "weeks"}
+_TIMES |= {"mo": "months", "month": "months"}
 _KIND = "mean|obs|total|fork|standard|std|body|shell|carapace|fish"
 _LENGTH = rf"({_KIND})?(length|len|lgth|lngt|size)|[tfs]l|l"
-_RELEASE, _RECAPTURE = (
-    r"(1|rel|release|released|tag|tagged|tagging|mark|initial)",
-    r"(2|rec|recap|recapture|recaptured|recovery|final)",
-)
+_RELEASE = r"(1|rel|release|released|tag|tagged|tagging|mark|initial)"
+_RECAPTURE = r"(2|rec|recap|recapture|recaptured|recovery|final)"
 
 
 def _paired(thing: str, when: str) -> str:
@@ -61,9 +53,8 @@ def matching(role: str, names: Iterable[str]) -> list[str]:
     for name in names:
         words = _words(name)
         core = "".join(w for w in words if w not in _UNITS and w.removesuffix("s") not in _TIMES)
-        if (core or time_unit(name) in ("days", "weeks", "months")) and re.fullmatch(
-            _ROLES[role], core
-        ):
+        meaningful = core or time_unit(name) in ("days", "weeks", "months")
+        if meaningful and re.fullmatch(_ROLES[role], core):
             found.append(name)
     return found
 
@@ -72,8 +63,6 @@ def find_column(role: str, names: Iterable[str], option: str) -> str | None:
     """Return the column for a role, if there is one. `option` is how to choose among several."""
     found = matching(role, names)
     if len(found) > 1:
-        raise DataError(
-            f"More than one column could be the {role}: {listing(map(repr, found))}. Choose with"
-            f" {option}."
-        )
+        those = listing(map(repr, found))
+        raise DataError(f"More than one column could be the {role}: {those}. Choose with {option}.")
     return found[0] if found else None

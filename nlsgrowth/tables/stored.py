@@ -123,10 +123,8 @@ def read_parquet(raw: bytes) -> pd.DataFrame:
     file = parquet.ParquetFile(io.BytesIO(raw))
     meta = file.metadata
     check_cells(meta.num_rows * meta.num_columns)
-    check_size(
-        sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups)),
-        "The file expands to",
-    )
+    expanded = sum(meta.row_group(i).total_byte_size for i in range(meta.num_row_groups))
+    check_size(expanded, "The file expands to")
     frame = file.read().to_pandas()
     return _plain(frame.reset_index(drop=not any(frame.index.names)))
 
@@ -139,24 +137,17 @@ def _floats(values: Any) -> Any:
 def _plain(frame: pd.DataFrame) -> pd.DataFrame:
     """Return the frame with rows from 0, and numbers and text of the types that a CSV gives."""
     columns: dict[str, Any] = {}
-    for name, column in frame.items():
-        if str(name) in columns:
-            raise DataError(
-                f"There is more than one column named {str(name)!r}. Rename one of them."
-            )
+    for label, column in frame.items():
+        if (name := str(label)) in columns:
+            raise DataError(f"There is more than one column named {name!r}. Rename one of them.")
         if column.dtype.kind in "iu" and (column.abs() >= 2**53).any():
-            columns[str(name)] = column.array  # a float would change the last digits of a tag
+            columns[name] = column.array  # a float would change the last digits of a tag
         elif column.dtype.kind in "iuf":
             values = _floats(column.to_numpy(dtype=float, na_value=np.nan))
-            whole = (
-                np.array_equal(values, np.round(values)) and np.abs(values).max(initial=0) < 2**53
-            )
-            columns[str(name)] = values.astype(np.int64) if whole else values
+            whole = ((values == np.round(values)) & (np.abs(values) < 2**53)).all()
+            columns[name] = values.astype(np.int64) if whole else values
+        elif isinstance(column.dtype, pd.StringDtype):
+            columns[name] = column.astype(object).where(column.notna(), None).to_numpy()
         else:
-            text = isinstance(column.dtype, pd.StringDtype)
-            columns[str(name)] = (
-                column.astype(object).where(column.notna(), None).to_numpy()
-                if text
-                else column.array
-            )
+            columns[name] = column.array
     return pd.DataFrame(columns)

@@ -15,13 +15,11 @@ _PLUS = r"\d+ ?\+|[>≥]=? ?\d+"
 def with_missing(frame: pd.DataFrame, codes: Collection[float | str]) -> pd.DataFrame:
     """Return the frame with the `codes` as missing values."""
     numbers = pd.to_numeric(pd.Series(list(codes), dtype=object), errors="coerce").dropna()
-    found = {
-        name: column.isin(numbers if column.dtype.kind in "iuf" else list(map(str, codes)))
-        for name, column in frame.items()
-    }
-    return frame.assign(
-        **{str(name): frame[name].mask(rows) for name, rows in found.items() if rows.any()}
-    )
+    texts, masked = list(map(str, codes)), {}
+    for name, column in frame.items():
+        if (rows := column.isin(numbers if column.dtype.kind in "iuf" else texts)).any():
+            masked[str(name)] = column.mask(rows)
+    return frame.assign(**masked)
 
 
 def with_plus_groups(frame: pd.DataFrame, treatment: str | None) -> pd.DataFrame:
@@ -33,10 +31,8 @@ def with_plus_groups(frame: pd.DataFrame, treatment: str | None) -> pd.DataFrame
             continue
         text = frame[name].astype("string")
         plus = text.str.fullmatch(_PLUS).fillna(False).astype(bool)
-        numbers = pd.to_numeric(
-            text.mask(plus, text.str.extract(r"(\d+)")[0]).str.replace(",", ".").astype(object),
-            errors="coerce",
-        )
+        digits = text.mask(plus, text.str.extract(r"(\d+)")[0]).str.replace(",", ".")
+        numbers = pd.to_numeric(digits.astype(object), errors="coerce")
         if not plus.any() or numbers.isna().sum() > text.isna().sum():
             continue
         if treatment is None:
@@ -52,9 +48,7 @@ def with_plus_groups(frame: pd.DataFrame, treatment: str | None) -> pd.DataFrame
 
 def warn_of_codes(frame: pd.DataFrame, sizes: Collection[str] | None = None) -> None:
     """Warn of likely missing-value codes: in every column or, given `sizes`, 0 in those alone."""
-    usual = [
-        name for role in ("length", "weight", "l1", "l2") for name in matching(role, frame.columns)
-    ]
+    usual = [n for role in ("length", "weight", "l1", "l2") for n in matching(role, frame.columns)]
     ages = matching("age", frame.columns)
     for name in frame.columns if sizes is None else [n for n in sizes if n not in usual]:
         if frame[name].dtype.kind not in "iuf":
@@ -66,11 +60,8 @@ def warn_of_codes(frame: pd.DataFrame, sizes: Collection[str] | None = None) -> 
         if sizes is None and coded.any() and np.isfinite(rest := values[~coded]).any():
             low, high = np.nanmin(rest), np.nanmax(rest)
             apart = (values < min(low, 0) - (high - low)) | (values > 2 * max(high, 0))
-            odd |= coded & (
-                (apart & (abs(values) > 1))
-                | ((values < -9) & (low >= 0))
-                | ((values < 0) & (name in ages))
-            )
+            negative = ((values < -9) & (low >= 0)) | ((values < 0) & (name in ages))
+            odd |= coded & ((apart & (abs(values) > 1)) | negative)
         if odd.any():
             found = np.unique(values[odd])
             warn(

@@ -50,13 +50,9 @@ class RObject:
             return first + step * np.arange(n)
         if form == "deferred_string":  # as.character() of numbers
             numbers = state.value[0][1]
-            whole = numbers.kind == INTEGER or (
-                numbers.kind == _COMPACT and "int" in numbers.value[0]
-            )
-            return [
-                None if np.isnan(x) else str(int(x)) if whole else format_number(x, 15)
-                for x in numbers.vector()
-            ]
+            if numbers.kind == INTEGER or (numbers.kind == _COMPACT and "int" in numbers.value[0]):
+                return [None if np.isnan(x) else str(int(x)) for x in numbers.vector()]
+            return [None if np.isnan(x) else format_number(x, 15) for x in numbers.vector()]
         return state.value[0][1].vector() if form.startswith("wrap_") else None
 
     def attribute(self, name: str) -> list[Any]:

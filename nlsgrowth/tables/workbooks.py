@@ -28,17 +28,13 @@ def choose(
             return found[0]
         if not found:
             raise DataError(f"The file has no {noun} with a table in it.")
-        raise DataError(
-            f"The file has several {noun}s: {listing(map(repr, found))}. Choose one with sheet="
-            " (--sheet)."
-        )
+        those = listing(map(repr, found))
+        raise DataError(f"The file has several {noun}s: {those}. Choose one with sheet= (--sheet).")
     if isinstance(wanted, int) and 0 <= wanted < len(named):
         return list(named)[wanted]
     if wanted not in named:
-        raise DataError(
-            f"The file has no {noun} {wanted!r}, only"
-            f" {listing(map(repr, named))}.{suggestion(str(wanted), named)}"
-        )
+        known = f"{listing(map(repr, named))}.{suggestion(str(wanted), named)}"
+        raise DataError(f"The file has no {noun} {wanted!r}, only {known}")
     return str(wanted)
 
 
@@ -52,20 +48,17 @@ def read_xlsx(raw: bytes, sheet: str | int | None) -> tuple[list[Row], str]:
         raise DataError(
             "The file is a zip archive, but not an .xlsx workbook. Save the table as .xlsx or CSV."
         )
+
+    def usable(page: Any) -> bool:
+        cells = (x for row in page.values for x in row)
+        return page.sheet_state == "visible" and any(x is not None for x in cells)
+
     with warnings.catch_warnings(action="ignore"):  # of styles and validation, which hold no data
         book = openpyxl.load_workbook(io.BytesIO(raw), read_only=True, data_only=True)
         sheets = {page.title: page for page in book.worksheets}
         for page in sheets.values():
             page.reset_dimensions()  # the stated ones can be wrong, or vast
-        name = choose(
-            sheets,
-            sheet,
-            "sheet",
-            lambda page: (
-                page.sheet_state == "visible"
-                and any(any(x is not None for x in row) for row in page.values)
-            ),
-        )
+        name = choose(sheets, sheet, "sheet", usable)
         rows = _as_rows(sheets[name].values)
     xml = archive.read(sheets[name]._worksheet_path)
     if (formula := _UNCOMPUTED.search(xml)) and b't="str"' not in formula[0]:
@@ -89,15 +82,10 @@ def read_xls(raw: bytes, sheet: str | int | None) -> tuple[list[Row], str]:
         file_contents=raw, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
     )
     sheets = {page.name: page for page in book.sheets()}
-    name = choose(
-        sheets,
-        sheet,
-        "sheet",
-        lambda page: (
-            not page.visibility
-            and any(any(x != "" for x in page.row_values(i)) for i in range(page.nrows))
-        ),
-    )
+
+    def usable(page: Any) -> bool:
+        cells = (x for i in range(page.nrows) for x in page.row_values(i))
+        return not page.visibility and any(x != "" for x in cells)
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
@@ -106,10 +94,10 @@ def read_xls(raw: bytes, sheet: str | int | None) -> tuple[list[Row], str]:
             return xlrd.error_text_from_code[cell.value]
         return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value
 
+    name = choose(sheets, sheet, "sheet", usable)
     rows = _as_rows(list(map(value, row)) for row in sheets[name].get_rows())
-    return _filled_down(
-        rows, [(left, top + 1, end) for top, end, left, _ in sheets[name].merged_cells]
-    ), name
+    merged = [(left, top + 1, end) for top, end, left, _ in sheets[name].merged_cells]
+    return _filled_down(rows, merged), name
 
 
 def _as_rows(values: Iterable[Any]) -> list[Row]:

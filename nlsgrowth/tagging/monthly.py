@@ -56,9 +56,9 @@ def monthly_k(tags: Table, method: str = "regression", *, subset: PerRow = None)
     returns = Returns.read(tags, subset)
     require_calendar(returns.frame, "monthly_k")
     rows = returns.frame.iloc[returns.data.scope.rows.positions]
-    if len(rows) < 14:
+    if (n := len(rows)) < 14:
         raise DataError(
-            f"Too few rows: Linf and twelve K's need at least 14, and the data have {len(rows)}."
+            f"Too few rows: Linf and twelve K's need at least 14, and the data have {n}."
         )
     first, last = returns.length, returns.length + returns.data.y
     longest, fit = max(first.max(), last.max()), None
@@ -68,14 +68,9 @@ def monthly_k(tags: Table, method: str = "regression", *, subset: PerRow = None)
         else:
             estimate = fit_parts(returns, month_exposure)
             fit, total = TagFit(estimate, []), float(returns.data.y @ returns.data.y)
-            df = len(rows) - len(estimate.optimum.status.inverse.root)
-            solution = Solution(
-                estimate.theta,
-                estimate.optimum.status.inverse,
-                estimate.value / df,
-                df,
-                1 - estimate.value / total,
-            )
+            inverse, rss = estimate.optimum.status.inverse, estimate.value
+            df = n - len(inverse.root)
+            solution = Solution(estimate.theta, inverse, rss / df, df, 1 - rss / total)
     notes = [*_notes(solution, longest, method), *returns.data.notes()]
     if method == "regression" and not {note.code for note in notes} - {"rows_dropped"}:
         notes += _bias(solution, returns)
@@ -101,10 +96,7 @@ def _regression(exposure: Floats, first: Floats, last: Floats, longest: float) -
     # The search is relative to the best grid point, so that its tolerance is absolute.
     around = grid[max(best - 1, 0)] - grid[best], grid[min(best + 1, len(grid) - 1)] - grid[best]
     found = optimize.minimize_scalar(
-        lambda x: unexplained(grid[best] + x),
-        bounds=around,
-        method="bounded",
-        options={"xatol": 1e-12},
+        lambda x: unexplained(grid[best] + x), bounds=around, options={"xatol": 1e-12}
     )
     linf, y = longest * (1 + np.exp(grid[best] + found.x)), response(grid[best] + found.x)
     k = np.linalg.lstsq(exposure, y, rcond=1e-10)[0]
@@ -112,13 +104,9 @@ def _regression(exposure: Floats, first: Floats, last: Floats, longest: float) -
     scale = np.linalg.norm(jacobian, axis=0)
     scale = np.where(scale > 0, scale, np.inf)
     _, singular, basis = np.linalg.svd(jacobian / scale, full_matrices=False)
-    inverse, df = (
-        Inverse.of(basis, singular**2, scale, singular < 1e-10),
-        len(y) - span.shape[1] - 1,
-    )
-    return Solution(
-        np.append(linf, k), inverse, found.fun * float(y @ y) / df, df, 1 - float(found.fun)
-    )
+    inverse = Inverse.of(basis, singular**2, scale, singular < 1e-10)
+    rss, df = found.fun * float(y @ y), len(y) - span.shape[1] - 1
+    return Solution(np.append(linf, k), inverse, rss / df, df, 1 - float(found.fun))
 
 
 def _bias(solution: Solution, returns: Returns) -> list[Note]:

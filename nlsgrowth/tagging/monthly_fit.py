@@ -69,11 +69,7 @@ class MonthlyK(FittedModel):
     """
 
     def __init__(
-        self,
-        solution: Solution,
-        returns: Returns,
-        notes: list[Note],
-        fit: Fit | None,
+        self, solution: Solution, returns: Returns, notes: list[Note], fit: Fit | None
     ) -> None:
         self._solution, self._returns, self._rates = solution, returns, solution.theta[1:]
         self._tags = returns.frame.iloc[returns.data.scope.rows.positions]
@@ -173,9 +169,8 @@ class MonthlyK(FittedModel):
         if method == "wald":
             return table
         if self.fit is None:
-            raise DataError(
-                f'method={method!r} needs a likelihood. Use "wald", or monthly_k(method="direct").'
-            )
+            remedy = 'Use "wald", or monthly_k(method="direct").'
+            raise DataError(f"method={method!r} needs a likelihood. {remedy}")
         known = table.dropna().index.unique()
         limits = self.fit.confint(list(known.drop("k_annual", errors="ignore")), level, method)
         if "k_annual" in known:
@@ -205,10 +200,8 @@ class MonthlyK(FittedModel):
         (first, last), length = month_clock(self._tags), np.asarray(self._tags["L1"], dtype=float)
         possible = (length >= 0) & (length < self.Linf)
         if lost := int((~possible).sum()):
-            warn(
-                f"{count(lost, 'row')} with a release length that is not below Linf can have no"
-                " age."
-            )
+            rows = count(lost, "row")
+            warn(f"{rows} with a release length that is not below Linf can have no age.")
         needed = -np.log1p(-np.where(possible, length, 0) / self.Linf)
         target = self._total(first) - needed
         # Skip the whole years that are surely needed, then go back a month at a time.
@@ -218,15 +211,13 @@ class MonthlyK(FittedModel):
             edge -= short
         month = (edge % 12).astype(int)
         with np.errstate(all="ignore"):
-            into = np.nan_to_num(
-                np.clip(12 * (target - self._total(edge)) / self._rates[month], 0, 1)
-            )
-        born = np.where(possible, np.minimum(edge + into, first), np.nan)
-        columns = {"age1": (first - born) / 12, "age2": (last - born) / 12}
-        months = pd.array(np.where(possible, month + 1, np.nan), dtype="Int64")
-        return pd.DataFrame(columns, index=self._tags.index).assign(
-            start_month=months if lost else month + 1
+            into = np.clip(12 * (target - self._total(edge)) / self._rates[month], 0, 1)
+        born = np.where(possible, np.minimum(edge + np.nan_to_num(into), first), np.nan)
+        months = (
+            pd.array(np.where(possible, month + 1, np.nan), dtype="Int64") if lost else month + 1
         )
+        columns = {"age1": (first - born) / 12, "age2": (last - born) / 12, "start_month": months}
+        return pd.DataFrame(columns, index=self._tags.index)
 
     def running_k(self, age: ArrayLike, start_month: int) -> "pd.Series[float]":
         """Return the mean of K over a fish's life so far.
@@ -252,9 +243,8 @@ class MonthlyK(FittedModel):
         """
         ages = as_numbers("age", age)
         grown = self._exposure(ages, start_month) @ self._rates
-        means = np.divide(
-            grown, ages, out=np.full(len(ages), self._rates[start_month - 1]), where=ages > 0
-        )
+        at_birth = np.full(len(ages), self._rates[start_month - 1])
+        means = np.divide(grown, ages, out=at_birth, where=ages > 0)
         return pd.Series(means, index=pd.Index(ages, name="age"), name="k")
 
     def curve(

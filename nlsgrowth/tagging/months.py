@@ -8,16 +8,11 @@ from nlsgrowth.arrays import Floats
 
 def month_clock(tags: pd.DataFrame) -> list[Floats]:
     """Return when each fish's liberty began and ended, in months from the start of year 0."""
-    if not all(
-        name in tags and pd.api.types.is_datetime64_any_dtype(tags[name])
-        for name in ("date1", "date2")
-    ):
+    if not all(name in tags and tags[name].dtype.kind == "M" for name in ("date1", "date2")):
         return [12 * np.asarray(tags[name], dtype=float) for name in ("T1", "T2")]
     ends = ((tags["date1"].dt, 1), (tags["date2"].dt, 0))
-    return [
-        np.asarray(12 * d.year + d.month - 1 + (d.day - begun) / d.days_in_month, dtype=float)
-        for d, begun in ends
-    ]
+    clocks = [12 * d.year + d.month - 1 + (d.day - begun) / d.days_in_month for d, begun in ends]
+    return [np.asarray(clock, dtype=float) for clock in clocks]
 
 
 def years_by_month(clock: Floats) -> Floats:

@@ -121,9 +121,8 @@ class Population:
             )
         ages = as_numbers("age", age)
         mean, variance = self._moments(0 * ages, ages - self.t0, 0.0)
-        return pd.DataFrame(
-            {"mean": mean, "sd": np.sqrt(variance)}, index=pd.Index(ages, name="age")
-        )
+        index = pd.Index(ages, name="age")
+        return pd.DataFrame({"mean": mean, "sd": np.sqrt(variance)}, index=index)
 
     def linf_percentile(self, percent: ArrayLike = 97.5) -> "pd.Series[float]":
         """Return percentiles of the fish's own Linf, to set beside the largest fish known.
@@ -148,9 +147,8 @@ class Population:
         percents = as_numbers("percent", percent)
         if not ((percents > 0) & (percents < 100)).all():
             raise DataError("percent must be between 0 and 100.")
-        return pd.Series(
-            self.Linf + np.sqrt(self.var_Linf) * special.ndtri(percents / 100), index=percents
-        )
+        lengths = self.Linf + np.sqrt(self.var_Linf) * special.ndtri(percents / 100)
+        return pd.Series(lengths, index=percents)
 
     def simulate(self, tags: Table, *, correlation: float = 0.0, seed: Seed = None) -> pd.DataFrame:
         """Simulate the length at recapture of tagged fish, each with its own Linf and K.
@@ -182,9 +180,8 @@ class Population:
         if not {"L1", "dT"} <= set(frame.columns):
             raise DataError("The tags need the columns L1, and dT or T1 and T2.")
         first, years = (np.asarray(frame[name], dtype=float) for name in ("L1", "dT"))
-        return as_frame(tags).assign(
-            L2=first + self.draw(generator(seed), first, years, correlation)
-        )
+        growth = self.draw(generator(seed), first, years, correlation)
+        return as_frame(tags).assign(L2=first + growth)
 
     def normality(
         self,
@@ -226,23 +223,17 @@ class Population:
         """
         check_count("n", n)
         check_count("classes", classes)
-        first, years = (
-            x.ravel()
-            for x in np.meshgrid(
-                as_numbers("length", length), as_numbers("liberty", liberty), indexing="ij"
-            )
-        )
+        lengths, times = as_numbers("length", length), as_numbers("liberty", liberty)
+        first, years = np.repeat(lengths, len(times)), np.tile(times, len(lengths))
         table = self.increment(first, years)
         if not (table["variance"] > 0).all() or classes < 2:
             raise DataError("The test needs increments that vary, and at least 2 classes.")
         draws = self.draw(generator(seed), np.tile(first, (n, 1)), years, 0.0)
-        places = special.ndtr(
-            (draws - np.array(table["mean"])) / np.sqrt(np.array(table["variance"]))
+        places = stats.norm.cdf(draws, table["mean"], np.sqrt(table["variance"]))
+        statistic, p = stats.chisquare(
+            [np.histogram(x, classes, (0, 1))[0] for x in places.T], axis=1
         )
-        test = stats.chisquare([np.histogram(x, classes, (0, 1))[0] for x in places.T], axis=1)
-        return table[["L1", "dT"]].assign(
-            statistic=test.statistic, df=classes - 1, pvalue=test.pvalue
-        )
+        return table[["L1", "dT"]].assign(statistic=statistic, df=classes - 1, pvalue=p)
 
     def draw(
         self, rng: np.random.Generator, length: Floats, liberty: Floats, correlation: float
@@ -274,25 +265,17 @@ class Population:
         """
         given = in_one_order({"length": length, "liberty": liberty})
         length, liberty = map(np.asarray, given.values())
-        linf, k = individual_growth(
-            rng,
-            length.shape,
-            (self.Linf, self.k),
-            np.sqrt([self.var_Linf, self.var_k]),
-            correlation,
-        )
-        slip, error = (
-            np.sqrt(x) * rng.standard_normal(length.shape)
-            for x in (self.var_release, self.var_error)
-        )
+        sds = np.sqrt([self.var_Linf, self.var_k])
+        linf, k = individual_growth(rng, length.shape, (self.Linf, self.k), sds, correlation)
+        slip = np.sqrt(self.var_release) * rng.standard_normal(length.shape)
+        error = np.sqrt(self.var_error) * rng.standard_normal(length.shape)
         return np.asarray(slip - (linf - length - slip) * np.expm1(-k * liberty) + error)
 
     def _moments(self, length: Floats, years: Floats, var_release: float) -> tuple[Floats, Floats]:
         own = {"Linf": self.Linf, "k": self.k, "var_k": self.var_k}
         mean = MACROS["sainsbury"].compute(L1=length, dT=years, **own)
-        variance = MACROS["sainsbury_variance"].compute(
-            L1=length, dT=years, var_Linf=self.var_Linf, var_release=var_release, **own
-        )
+        own |= {"var_Linf": self.var_Linf, "var_release": var_release}
+        variance = MACROS["sainsbury_variance"].compute(L1=length, dT=years, **own)
         return mean, variance + self.var_error
 
 

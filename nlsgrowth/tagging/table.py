@@ -12,18 +12,13 @@ from nlsgrowth.formula.nodes import name_node
 from nlsgrowth.formula.scope import RowNames
 from nlsgrowth.model.columns import Source, Table, as_frame
 from nlsgrowth.model.observations import for_each_row
-from nlsgrowth.tables import roles
-from nlsgrowth.tables.dates import (
-    decimal_years,
-    durations_in,
-    holds_dates,
-    holds_durations,
-    read_dates,
-)
+from nlsgrowth.tables import dates, roles
 
 DAYS = 365.25  # in a year
 _YEARS_IN = {"days": 1 / DAYS, "weeks": 7 / DAYS, "months": 1 / 12, "years": 1.0}
 _OWN = ("L1", "L2", "T1", "T2", "dT", "date1", "date2")
+_STANDARD = {"l1": ["L1"], "l2": ["L2"], "increment": ["INCREMENT"], "liberty": ["dT"]}
+_STANDARD |= {"t1": ["T1", "date1"], "t2": ["T2", "date2"]}
 _LONGEST = 100  # years at liberty, beyond which the unit must be wrong
 
 
@@ -82,17 +77,15 @@ def tag_table(
         unit = roles.time_unit(named.get("liberty", "")) or "years"
     check_choice("unit", unit, _YEARS_IN)
     first = _numbers(frame, named["l1"])
-    last = (
-        _numbers(frame, named["l2"])
-        if "l2" in named
-        else first + _numbers(frame, named["increment"])
-    )
+    if "l2" in named:
+        last = _numbers(frame, named["l2"])
+    else:
+        last = first + _numbers(frame, named["increment"])
     columns = {"L1": first, "L2": last, **_times(frame, named, _YEARS_IN[unit], dayfirst)}
     others = frame.drop(columns=list(named.values()))
     others = others.rename(columns={name: f"{name}_original" for name in _OWN})
-    table = pd.DataFrame(columns, index=frame.index).assign(
-        **{str(n): x.array for n, x in others.items()}
-    )
+    columns |= {str(name): column.array for name, column in others.items()}
+    table = pd.DataFrame(columns, index=frame.index)
     table.attrs = dict(frame.attrs)
     _check_liberty(table)
     return table
@@ -104,22 +97,18 @@ def find_roles(frame: pd.DataFrame, given: Mapping[str, str | None]) -> dict[str
     named = {role: name for role, name in given.items() if name is not None}
     for role, name in named.items():
         if name not in names:
-            raise DataError(
-                f"{role} names {name!r}, which is not a column.{suggestion(str(name), names)}"
-            )
+            hint = suggestion(str(name), names)
+            raise DataError(f"{role} names {name!r}, which is not a column.{hint}")
     for one, other in (("l2", "increment"), ("t2", "liberty")):
         if one in named and other in named:
             raise DataError(f"Give {one} or {other}, not both.")
 
     def look(role: str, usual: str = "") -> bool:
-        rest = [name for name in names if name not in named.values()]
-        standard = [name for name in rest if name == {"liberty": "dT"}.get(role, role.upper())]
-        dated = [
-            name for name in rest if name == f"date{role[1:]}" and role[0] == "t" and not standard
-        ]
+        """Find a role's column if it has none yet, and return whether it now has one."""
         if role not in named:
-            usual_name = next(iter([*standard, *dated]), None)
-            if found := usual_name or roles.find_column(usual or role, rest, f"{role}= (--{role})"):
+            rest = [name for name in names if name not in named.values()]
+            standard = next((name for name in _STANDARD.get(role, ()) if name in rest), None)
+            if found := standard or roles.find_column(usual or role, rest, f"{role}= (--{role})"):
                 named[role] = found
         return role in named
 
@@ -129,10 +118,9 @@ def find_roles(frame: pd.DataFrame, given: Mapping[str, str | None]) -> dict[str
             "Tag returns need the length at release (l1), and the length at recapture (l2) or the"
             f" increment. Name them among {listing(map(repr, names))}."
         )
-    timed = (
-        "liberty" in named or (look("t2") and look("t1")) or (look("liberty") and "t2" not in named)
-    )
-    durations = [name for name in names if holds_durations(frame[name])] if not timed else []
+    timed = "liberty" in named or (look("t2") and look("t1"))
+    timed = timed or (look("liberty") and "t2" not in named)
+    durations = [name for name in names if dates.holds_durations(frame[name])] if not timed else []
     if len(durations) == 1 and "t2" not in named:
         named["liberty"] = durations[0]
     elif not timed:
@@ -167,20 +155,20 @@ def as_tags(tags: Table) -> pd.DataFrame:
 def with_liberty(data: Table) -> pd.DataFrame:
     """Return a table with whichever of `dT` and `T2` follows from the others."""
     frame = as_frame(data)
-    if "dT" in frame and holds_durations(frame["dT"]):
+    if "dT" in frame and dates.holds_durations(frame["dT"]):
         frame = frame.assign(dT=_years(frame, "dT", 1))
+    ends = {"T1": "date1", "T2": "date2"}
     given = {
-        f"T{i}": frame.get(f"T{i}", None if "dT" in frame else frame.get(f"date{i}"))
-        for i in (1, 2)
+        t: frame.get(t, None if "dT" in frame else frame.get(date)) for t, date in ends.items()
     }
-    if dated := {name: x for name, x in given.items() if x is not None and holds_dates(x)}:
-        years = map(decimal_years, read_dates(dated, None))
+    if dated := {name: x for name, x in given.items() if x is not None and dates.holds_dates(x)}:
+        years = map(dates.decimal_years, dates.read_dates(dated, None))
         frame = frame.assign(**dict(zip(dated, years, strict=True)))
     if {"T1", "T2"} <= set(frame.columns):
         return frame.assign(dT=frame["T2"] - frame["T1"])
-    return (
-        frame.assign(T2=frame["T1"] + frame["dT"]) if {"T1", "dT"} <= set(frame.columns) else frame
-    )
+    if {"T1", "dT"} <= set(frame.columns):
+        return frame.assign(T2=frame["T1"] + frame["dT"])
+    return frame
 
 
 def require_calendar(tags: pd.DataFrame, who: str) -> None:
@@ -223,9 +211,8 @@ def release_error(tags: Table, days: float = 10) -> "pd.Series[float]":
             f"The release error needs at least 3 returns within {days:g} days, and there are"
             f" {len(increments)}. Allow more days, or give the variance."
         )
-    return pd.Series(
-        {"mean": increments.mean(), "variance": increments.var(), "n": len(increments)}
-    )
+    mean, variance = increments.mean(), increments.var()
+    return pd.Series({"mean": mean, "variance": variance, "n": len(increments)})
 
 
 def _numbers(frame: pd.DataFrame, name: str) -> Floats:
@@ -235,8 +222,8 @@ def _numbers(frame: pd.DataFrame, name: str) -> Floats:
 
 def _years(frame: pd.DataFrame, name: str, years: float) -> Floats:
     """Return a length of time in years. A plain 1 stands for `years` of them."""
-    if holds_durations(frame[name]):
-        return durations_in(frame[name], "days") / DAYS
+    if dates.holds_durations(frame[name]):
+        return dates.durations_in(frame[name], "days") / DAYS
     return _numbers(frame, name) * years
 
 
@@ -245,16 +232,16 @@ def _times(
 ) -> dict[str, Any]:
     ends = {named[role]: frame[named[role]] for role in ("t1", "t2") if role in named}
     free = _years(frame, named["liberty"], years) if "liberty" in named else None
-    if ends and all(map(holds_durations, ends.values())):  # since some origin: no calendar
+    if ends and all(map(dates.holds_durations, ends.values())):  # since some origin: no calendar
         since = [_years(frame, name, years) for name in ends]
         return {"dT": since[1] - since[0] if free is None else free}
-    if any(map(holds_dates, ends.values())):
-        dates = read_dates(ends, dayfirst)
+    if any(map(dates.holds_dates, ends.values())):
+        days = dates.read_dates(ends, dayfirst)
         if free is not None:
             _check_liberty(pd.DataFrame({"dT": free}, index=frame.index))
-            dates.append(dates[0] + pd.to_timedelta(np.round(free * DAYS), unit="D"))
-        first, last = map(decimal_years, dates)
-        return {"T1": first, "T2": last, "date1": dates[0].array, "date2": dates[1].array}
+            days.append(days[0] + pd.to_timedelta(np.round(free * DAYS), unit="D"))
+        first, last = map(dates.decimal_years, days)
+        return {"T1": first, "T2": last, "date1": days[0].array, "date2": days[1].array}
     if free is None:
         first, last = (_numbers(frame, name) for name in ends)
         if years == 1 and np.nanmin(first, initial=np.inf) > 10_000 and np.isfinite(first).any():
@@ -279,10 +266,8 @@ def _check_liberty(table: pd.DataFrame) -> None:
     free = np.asarray(table["dT"] if "dT" in table else table["T2"] - table["T1"], dtype=float)
     rows = _rows(table)
     if (early := free < 0).any():
-        raise DataError(
-            f"Recapture is before release in {count(int(early.sum()), 'row')}:"
-            f" {rows.describe(early)}."
-        )
+        n = count(int(early.sum()), "row")
+        raise DataError(f"Recapture is before release in {n}: {rows.describe(early)}.")
     if (long := free > _LONGEST).any():
         raise DataError(
             f"The time at liberty is over {_LONGEST} years in {rows.describe(long, free)}. If it is"
