@@ -4,13 +4,13 @@ from .comparison.result import Comparison
 from .errors import ConvergenceError, DataError, FitWarning, FormulaError, NlsgrowthError
 from .fitting.comparing import aictab, anova, lrtest
 from .fitting.fit import Fit
+from .fitting.formula_model import Model
 from .fitting.functions import fit_likelihood, mle, nls
 from .growth.allometry import length_weight
 from .growth.each import fit_each
 from .growth.fit import GrowthFit, fit_growth
 from .growth.ranking import Ranking, rank_growth
 from .inference.bootstrap import Bootstrap
-from .model.formula_model import Model
 from .model.notes import Note
 from .model.objective import Objective
 from .sampling.modes import modal_progression

@@ -17,7 +17,7 @@ from nlsgrowth.fitting.functions import nls
 from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.growth.fit import fit_growth
 from nlsgrowth.growth.ranking import Ranking, rank_growth
-from nlsgrowth.growth.request import own_parameters
+from nlsgrowth.growth.sample import own_parameters
 from nlsgrowth.model.columns import Source
 from nlsgrowth.present.page import Section
 from nlsgrowth.present.report import Report

@@ -11,14 +11,15 @@ from nlsgrowth.comparison.hypotheses import Hypothesis, Study
 from nlsgrowth.comparison.result import Comparison
 from nlsgrowth.errors import DataError, count, listing, warn
 from nlsgrowth.fitting.fit import announced
-from nlsgrowth.fitting.groups import By, as_names
-from nlsgrowth.fitting.objectives import Errors
 from nlsgrowth.formula.nodes import variables
-from nlsgrowth.formula.parser import parse_expression
-from nlsgrowth.growth.request import Request
+from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.model.columns import Table
+from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start
+from nlsgrowth.model.spec import (
+    Errors,
+)
 
 _SAME_AGES = 0.9  # of the whole range of ages, that every group must cover
 
@@ -72,18 +73,18 @@ def compare(
     """
     if not as_names("by", by):
         raise DataError("by must name the column or columns that make the groups.")
-    request = Request.read(
+    spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
         subset=subset, lower=lower, upper=upper, env=env,
     )  # fmt: skip
-    if clash := request.predictors.keys() & variables(*map(parse_expression, request.by)).keys():
+    if clash := sample.predictors.keys() & variables(*sample.by).keys():
         raise DataError(f"The formula is for one group, so it cannot use {listing(sorted(clash))}.")
-    request, remarks = _over_ages(request, common_ages)
-    study = Study(request, curve, separate_variance)
+    sample, remarks = _over_ages(sample, common_ages)
+    study = Study(spec, sample, curve, separate_variance)
     fits = study.fit(study.listed(hypotheses))
     for remark in () if common_ages else remarks:
         warn(remark)
-    if len(ages := request.possible_ages) > 1:
+    if len(ages := sample.possible_ages) > 1:
         remarks.append(
             f"Of the columns {listing(ages)}, {ages[0]} is taken as the age, for the common ages"
             " and for shuffles. To choose another, name it 'age'."
@@ -99,27 +100,27 @@ def compare(
     return Comparison(study, fits, remarks)
 
 
-def _over_ages(request: Request, common: bool) -> tuple[Request, list[str]]:
-    """Return the request for the ages to be compared, and what there is to say about them."""
-    groups, data = request.groups, request.data
+def _over_ages(sample: GrowthSample, common: bool) -> tuple[GrowthSample, list[str]]:
+    """Return the sample for the ages to be compared, and what there is to say about them."""
+    groups, data = sample.groups, sample.data
     assert groups is not None
     if len(groups.levels) < 2:
         raise DataError(
             f"There is nothing to compare: {groups.name} has only the group {groups.levels[0]!r}."
         )
-    ages = pd.Series(request.age).groupby(groups.codes[data.used]).agg(["min", "max"])
+    ages = pd.Series(sample.age).groupby(groups.codes[data.used]).agg(["min", "max"])
     first, last = ages["min"].max(), ages["max"].min()
     covered = listing(f"{groups.levels[i]} {a:g} to {b:g}" for i, a, b in ages.itertuples())
     if not common:
-        if len(ages) < len(groups.levels) or last - first >= _SAME_AGES * np.ptp(request.age):
-            return request, []
+        if len(ages) < len(groups.levels) or last - first >= _SAME_AGES * np.ptp(sample.age):
+            return sample, []
         remark = (
             f"The groups cover different ages ({covered}), which can make their curves differ by"
             " itself. To compare them on the overlap, set common_ages=True (compare --common-ages)."
         )
-        return request, [remark]
+        return sample, [remark]
     inside = np.ones(len(data.y), dtype=bool)
-    inside[data.used] = (request.age >= first) & (request.age <= last)
+    inside[data.used] = (sample.age >= first) & (sample.age <= last)
     if len(np.unique(groups.codes[inside])) < len(groups.levels):
         raise DataError(
             f"The groups have no range of ages in common with fish of each in it: {covered}."
@@ -128,6 +129,6 @@ def _over_ages(request: Request, common: bool) -> tuple[Request, list[str]]:
         data.take(np.flatnonzero(inside)), missing=data.missing, n_dropped=data.n_dropped
     )
     left_out = count(int((~inside).sum()), "row")
-    return replace(request, data=kept), [
+    return replace(sample, data=kept), [
         f"Compared on ages {first:g} to {last:g}, leaving out {left_out}."
     ]

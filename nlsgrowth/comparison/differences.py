@@ -1,6 +1,5 @@
 """How far each group is from a reference group: in its parameters, and in its size at age."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,14 +8,16 @@ import pandas as pd
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.comparison.hypotheses import Study
 from nlsgrowth.errors import check_choice, listing, warn
+from nlsgrowth.estimation.diagnosis import judge_convergence
+from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.plotting import predictors
-from nlsgrowth.fitting.self_starting import estimate_from, with_errors
-from nlsgrowth.formula.deparse import quote_name
-from nlsgrowth.formula.nodes import Column, Formula, rewritten, variables
-from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.formula.nodes import Column, variables
 from nlsgrowth.formula.program import Program
+from nlsgrowth.formula.templates import call, fill, number
+from nlsgrowth.growth.models import with_curve, with_groups
 from nlsgrowth.inference import delta, intervals
 from nlsgrowth.model.columns import label
+from nlsgrowth.model.design import DesignMatrix, Term
 from nlsgrowth.model.estimate import Estimate
 
 
@@ -67,29 +68,21 @@ def _as_steps(
     `lost` can be held where it is and leave the others alone.
     """
     groups, known = study.groups, fit.problem.parameters
-    asked, values = study.request.ungrouped(study.curve)[1], known.full(fit.theta)
+    spec, values = with_curve(study.spec, study.sample, study.curve), known.full(fit.theta)
     start = {name: values[list(at)] for name, at in known.blocks.items()}
-    held, sums = dict(asked.held), {}
-    steps = np.array([groups.labels(f"{name}.difference") for name in names])
+    held, designs, contrast = dict(spec.parameters.fixed), {}, groups.indicators("difference")
+    steps = np.array([groups.labels(contrast.block(name)) for name in names])
     for name, labels, linked, gone in zip(names, steps, told, lost, strict=True):
-        own, step, link = start[name], f"{name}.difference", f"{name}.linked"
+        own, step = start[name], contrast.block(name)
         linked = linked | (np.arange(len(own)) == base)
         start[name], start[step] = own[base], own - linked * own[base]
         held |= {labels[base]: 0.0} | dict(zip(labels[gone], start[step][gone], strict=True))
         held |= {name: own[base]} if gone[base] else {}
-        sums[name] = f"({quote_name(name)} + {quote_name(step)})"
-        if not linked.all():
-            held[link] = linked * 1.0
-            sums[name] = f"({quote_name(name)}*{quote_name(link)} + {quote_name(step)})"
-    asked = replace(
-        asked,
-        formula=Formula(asked.formula.left, parse_expression(rewritten(asked.formula.right, sums))),
-        start={**(asked.start or {}), **start},
-        fixed=held,
-    ).by_group(groups, [f"{name}.difference" for name in names])
-    problem = with_errors(asked, study.request.errors, separate_variance=study.separate_variance)[0]
-    problem.spent = int(lost.sum())
-    estimate = estimate_from(problem, problem.parameters.start)
+        flags = fill("x[level]", x=call("c", *map(number, linked)), level=groups.factor)
+        designs[name] = DesignMatrix((Term(covariate=None if linked.all() else flags), contrast))
+    spec = spec.with_parameters(start=start, fixed=held, designs=designs, spent=int(lost.sum()))
+    spec = with_groups(spec, study.sample, [], study.separate_variance)
+    estimate = fit_model(spec, study.sample.data, Family(search=False, judge=judge_convergence))
     if fit.optimum.converged and estimate.value < fit.value - 1e-4 * fit.dispersion:
         warn("A bound holds for the reference group alone here, so these differ from the fit's.")
     return estimate, steps
@@ -97,16 +90,16 @@ def _as_steps(
 
 def age_column(study: Study, fit: Estimate) -> tuple[str, pd.DataFrame]:
     """Return the name of the column of ages, and all the columns that the fit uses."""
-    node = next(iter(variables(study.request.age_expression).values()))
+    node = next(iter(variables(study.sample.age_expression).values()))
     return node.column if isinstance(node, Column) else node.name, predictors(fit)
 
 
 def of_sizes(study: Study, fit: Estimate, ages: Floats, base: int, level: float) -> pd.DataFrame:
     """Return each other group's curve less the reference group's, at the `ages`."""
     groups, (age, frame) = study.groups, age_column(study, fit)
-    members = np.unique(groups.codes[study.request.data.used], return_index=True)[1]
+    members = np.unique(groups.codes[study.sample.data.used], return_index=True)[1]
     new = frame.iloc[members.repeat(len(ages))].assign(**{age: np.tile(ages, len(members))})
-    for name in study.request.predictors.keys() & set(frame.columns) - {age}:
+    for name in study.sample.predictors.keys() & set(frame.columns) - {age}:
         column = frame[name]  # any further predictor is the same for all: its mean, or its mode
         new[name] = column.mean() if column.dtype.kind in "fiu" else column.mode()[0]
     curves = fit.rows("predict").mean.at(new).program

@@ -11,11 +11,13 @@ from scipy import special
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, listing, suggestion
 from nlsgrowth.fitting.fit import estimate_of
-from nlsgrowth.fitting.groups import Groups, as_names
-from nlsgrowth.growth.fit import GrowthFit, fit_request
-from nlsgrowth.growth.request import Request
+from nlsgrowth.growth.fit import GrowthFit, fit_curve
+from nlsgrowth.growth.models import estimated, growth_model, with_curve
+from nlsgrowth.growth.sample import GrowthSample
+from nlsgrowth.model.groups import Groups, as_names
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.model.spec import ModelSpec
 
 #: A hypothesis is "separate", "coincident", or the shared parameters: "Linf+k" or ["Linf", "k"].
 Hypothesis = str | Sequence[str]
@@ -27,18 +29,19 @@ _ALL_SUBSETS = 4  # parameters, beyond which the subsets are too many to read
 class Study:
     """The data, their groups and the curve."""
 
-    request: Request
+    spec: ModelSpec  # as the caller gave it, with no curve or groups
+    sample: GrowthSample
     curve: str
     separate_variance: bool
 
     @property
     def groups(self) -> Groups:
-        assert self.request.groups is not None
-        return self.request.groups
+        assert self.sample.groups is not None
+        return self.sample.groups
 
     @cached_property
     def parameters(self) -> tuple[str, ...]:
-        return tuple(self.request.estimated(self.request.ungrouped(self.curve)[1]))
+        return tuple(estimated(with_curve(self.spec, self.sample, self.curve)))
 
     def shared(self, hypothesis: Hypothesis) -> tuple[str, ...]:
         """Return the parameters that a hypothesis shares, in the curve's order."""
@@ -70,18 +73,15 @@ class Study:
 
     def fit(self, hypotheses: Sequence[tuple[str, ...]]) -> dict[str, GrowthFit]:
         """Fit each hypothesis, the strictest first, so that none is worse than one within it."""
-        request, fits = self.request, dict[tuple[str, ...], GrowthFit]()
-        request.specify(self.curve)  # names a group with too few ages before any work is done
+        spec, sample, fits = self.spec, self.sample, dict[tuple[str, ...], GrowthFit]()
+        growth_model(spec, sample, self.curve)  # names a group with too few ages before any work
         for shared in sorted(hypotheses, key=len, reverse=True):
             nested = [estimate_of(fit) for other, fit in fits.items() if set(other) > set(shared)]
-            fits[shared] = fit_request(request, self.curve, shared, self.separate_variance, nested)
-            if (
-                request.own
-                and len(fits) == 1
-                and shared == self.parameters
-                and fits[shared].converged
-            ):
-                request = request.changed(start=fits[shared].coef[list(shared)].to_dict())
+            model = growth_model(spec, sample, self.curve, shared, self.separate_variance)
+            fit = fits[shared] = fit_curve(model, sample, nested)
+            if sample.own and shared == self.parameters and fit.converged:
+                start = dict.fromkeys(sample.own) | {name: fit.coef[name] for name in shared}
+                spec = spec.with_parameters(start=start)
         return {self.label(shared): fits[shared] for shared in hypotheses}
 
 

@@ -28,7 +28,7 @@ def pairwise(
     from statsmodels.stats.multitest import multipletests
 
     check_choice("test", test, ("chisq", "F"))
-    groups, data, problem = study.groups, study.request.data, separate.rows("pairwise")
+    groups, data, problem = study.groups, study.sample.data, separate.rows("pairwise")
     pairs, group = (
         np.array(list(combinations(range(len(groups.levels)), 2))),
         groups.codes[data.used],
@@ -72,10 +72,10 @@ def pairwise(
 
 
 def _fit_pair(study: Study, rows: Ints, shared: tuple[str, ...]) -> list[float]:
-    request = replace(study.request, data=study.request.data.take(rows))
+    sample = replace(study.sample, data=study.sample.data.take(rows))
     try:
         with quiet():
-            fits = replace(study, request=request).fit([shared, ()])
+            fits = replace(study, sample=sample).fit([shared, ()])
     except NlsgrowthError:
         return [np.nan, np.nan]
     return [estimate_of(fit).value for fit in fits.values()]

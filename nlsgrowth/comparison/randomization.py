@@ -13,13 +13,14 @@ from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.comparison.arrangements import Arrangements
 from nlsgrowth.comparison.hypotheses import Study, chi_square
 from nlsgrowth.errors import DataError, check_choice, warn
-from nlsgrowth.fitting.self_starting import with_errors
+from nlsgrowth.estimation.pilot import with_own_parameters
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
-from nlsgrowth.formula.parser import parse_expression
-from nlsgrowth.growth.request import Request
+from nlsgrowth.growth.models import growth_model
+from nlsgrowth.growth.sample import GrowthSample
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import Variants, check_count, refit
+from nlsgrowth.model.binding import bind
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.pools import number_rows
@@ -95,16 +96,20 @@ def randomize(
 ) -> Randomization:
     check_count("n", n)
     check_choice("scheme", scheme, ("within_age", "pairs"))
-    request, problem, rng = study.request, strict.rows("randomize"), generator(seed)
-    group = study.groups.codes[request.data.used]
-    classes = _classes(request.age, group, scheme, width)
-    row = [column[request.data.used] for column in request.predictors.values()]
+    sample, problem, rng = study.sample, strict.rows("randomize"), generator(seed)
+    group = study.groups.codes[sample.data.used]
+    classes = _classes(sample.age, group, scheme, width)
+    row = [column[sample.data.used] for column in sample.predictors.values()]
     row = [x.codes if isinstance(x, Factor) else x for x in row] + [problem.weights]
     # Fish can change groups only if nothing at all differs between the groups.
     if hypothesis == "coincident" and not study.separate_variance:
         ways = Arrangements(classes, group, number_rows(problem.y, *row))
         alike = number_rows(classes, *row).max() == classes.max()
-        if alike and isinstance(request.errors, str) and not isinstance(problem, LeastSquares):
+        if (
+            alike
+            and isinstance(study.spec.distribution.errors, str)
+            and not isinstance(problem, LeastSquares)
+        ):
             # Fish that differ only in size may as well swap sizes, which needs no more rows.
             statistics = _by_new_responses(strict, free, problem.y.take, n_jobs, swapped=True)
         else:
@@ -206,9 +211,9 @@ def _by_moving_fish(
     if isinstance(problem, LeastSquares):
         solved = problem.pooled()
     else:
-        solved = with_errors(
-            _every_fish_in_every_group(study).specify(study.curve), study.request.errors
-        )[0]
+        sample = _every_fish_in_every_group(study)
+        spec = with_own_parameters(growth_model(study.spec, sample, study.curve), sample.data)[0]
+        solved = bind(spec, sample.data)
         starts = _filled(solved, pooled)
 
     def statistics(moves: Ints) -> Floats:
@@ -237,11 +242,11 @@ def _by_moving_fish(
     return statistics
 
 
-def _every_fish_in_every_group(study: Study) -> Request:
-    request, n_groups = study.request, len(study.groups.levels)
-    data = request.data.take(np.tile(request.data.used, n_groups))
-    members = np.unique(study.groups.codes, return_index=True)[1].repeat(len(request.data.used))
-    names = variables(*map(parse_expression, request.by))
-    labels = {name: request.data.scope.columns[name][members] for name in names}
+def _every_fish_in_every_group(study: Study) -> GrowthSample:
+    sample, n_groups = study.sample, len(study.groups.levels)
+    data = sample.data.take(np.tile(sample.data.used, n_groups))
+    members = np.unique(study.groups.codes, return_index=True)[1].repeat(len(sample.data.used))
+    names = variables(*sample.by)
+    labels = {name: sample.data.scope.columns[name][members] for name in names}
     scope = replace(data.scope, columns={**data.scope.columns, **labels})
-    return replace(request, data=replace(data, scope=scope))
+    return replace(sample, data=replace(data, scope=scope))

@@ -105,7 +105,7 @@ class Comparison(Result):
         ...
         """
         groups, table = self._study.groups, self.table
-        sizes = np.bincount(groups.codes[self._study.request.data.used])
+        sizes = np.bincount(groups.codes[self._study.sample.data.used])
         each = listing(f"{name} ({n:,})" for name, n in zip(groups.levels, sizes, strict=True))
         shown = Table.of(table.drop(columns=["p", "aic"]).round({"loglik": 2, "chisq": 3}), 5)
         tests = [("p", table["p"].to_numpy()), ("p (F)", self._f_pvalues)]
@@ -431,7 +431,7 @@ class Comparison(Result):
         table = self.curve_difference(ages, reference, level, hypothesis=hypothesis)
         base, left = (
             study.groups.levels[differences.reference_level(study, reference)],
-            study.request.formula.left,
+            study.spec.mean.formula.left,
         )
         assert left is not None
         return draw_differences(

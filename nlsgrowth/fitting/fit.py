@@ -52,9 +52,13 @@ class Fit(FittedModel):
     _resampling = "residual"  # the method of a report's bootstrap
 
     def __init__(
-        self, estimate: Estimate, notes: Sequence[Note], *, formula: Formula | None = None
+        self,
+        estimate: Estimate,
+        notes: Sequence[Note] | None = None,
+        *,
+        formula: Formula | None = None,
     ) -> None:
-        self._estimate, self._notes = estimate, tuple(notes)
+        self._estimate, self._notes = estimate, estimate.notes if notes is None else tuple(notes)
         problem = estimate.problem
         self._formula = formula or (
             problem.mean.formula if isinstance(problem, RowProblem) else None

@@ -1,23 +1,23 @@
 """The three ways to fit: least squares, a likelihood for each row, or any likelihood."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from nlsgrowth.errors import DataError
+from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.estimation.driver import Family, estimate, fit_model
 from nlsgrowth.fitting.fit import Fit, announced
-from nlsgrowth.fitting.objectives import Errors, likelihood, named_objective
-from nlsgrowth.fitting.optimize import solve
 from nlsgrowth.fitting.options import read_algorithm, read_options
 from nlsgrowth.fitting.plinear import linear_start, with_coefficients
-from nlsgrowth.fitting.specification import Specification
+from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.inference.refits import check_count
 from nlsgrowth.model.columns import Source, Table
-from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.likelihood import BareLikelihood
-from nlsgrowth.model.observations import PerRow
+from nlsgrowth.model.observations import PerRow, observe
 from nlsgrowth.model.parameters import (
     BoundsLike,
     Fixed,
@@ -26,6 +26,14 @@ from nlsgrowth.model.parameters import (
     as_fixed,
     as_start,
     with_fixed,
+)
+from nlsgrowth.model.spec import (
+    Distribution,
+    Errors,
+    MeanSpec,
+    ModelSpec,
+    ParameterSpec,
+    unknown_names,
 )
 
 
@@ -95,14 +103,18 @@ def nls(
     >>> fit.coef.round(3).to_dict()
     {'Linf': 55.978, 'k': 0.386, 't0': 0.171}
     """
-    asked = specify(formula, data, start, weights, subset, lower, upper, fixed, env)
-    options, written = read_options(control, trace), asked.formula
+    written, source, options = (
+        parse_formula(formula),
+        Source(data, env),
+        read_options(control, trace),
+    )
+    tree, linear = written, list[str]()
     if read_algorithm(algorithm) == "plinear":
-        expanded, coefficients = with_coefficients(written)
-        asked = replace(asked, formula=expanded, implied=coefficients)
-    problem = LeastSquares(asked.mean())
-    starts = linear_start(problem, asked.implied)
-    return announced(Fit(*solve(problem, options, starts), formula=written))
+        tree, linear = with_coefficients(written)
+    spec = _specify(tree, source, start, lower, upper, fixed, linear)
+    rows = observe(tree, source, spec.parameters.names, weights=weights, subset=subset)
+    family = Family(starts=partial(linear_start, coefficients=linear), strict=options.strict)
+    return announced(Fit(fit_model(spec, rows, family, options.control), formula=written))
 
 
 def fit_likelihood(
@@ -150,12 +162,14 @@ def fit_likelihood(
     >>> round(fit.loglik, 4)
     -75.5175
     """
-    asked = specify(formula, data, start, weights, subset, lower, upper, fixed, env)
-    options = read_options(control, trace)
+    tree, source, options = parse_formula(formula), Source(data, env), read_options(control, trace)
     if isinstance(objective, str):
-        asked, objective = named_objective(asked, objective, "objective")
-    problem, starts = likelihood(asked, objective)
-    return announced(Fit(*solve(problem, options, starts)))
+        check_choice("objective", objective, ERROR_MODELS)
+    spec = _specify(tree, source, start, lower, upper, fixed)
+    spec = replace(spec, distribution=Distribution(objective, by_likelihood=True))
+    names, also = spec.parameters.names, spec.density_columns(source)
+    rows = observe(tree, source, names, weights=weights, subset=subset, also=also)
+    return announced(Fit(fit_model(spec, rows, Family(strict=options.strict), options.control)))
 
 
 def mle(
@@ -194,7 +208,8 @@ def mle(
     _check_signature(nll, parameters)
     listed = sum(len(parameters.blocks[name]) for name in start)
     problem = BareLikelihood(nll, parameters.constrained(lower, upper, fixed, listed=listed), nobs)
-    return announced(Fit(*solve(problem, read_options(control, trace))))
+    options = read_options(control, trace)
+    return announced(Fit(estimate(problem, Family(strict=options.strict), options.control)))
 
 
 def _check_signature(nll: Callable[..., float], parameters: Parameters) -> None:
@@ -206,25 +221,16 @@ def _check_signature(nll: Callable[..., float], parameters: Parameters) -> None:
         pass  # a compiled function has no signature to check
 
 
-def specify(
-    formula: str,
-    data: Table | None,
+def _specify(
+    formula: Formula,
+    source: Source,
     start: Start | None,
-    weights: PerRow,
-    subset: PerRow,
     lower: BoundsLike,
     upper: BoundsLike,
     fixed: Fixed,
-    env: Mapping[str, Any] | None,
-) -> Specification:
-    starts = None if start is None else as_start(start)
-    return Specification(
-        parse_formula(formula),
-        Source(data, env),
-        starts,
-        weights,
-        subset,
-        lower,
-        upper,
-        as_fixed(fixed),
-    )
+    implied: Sequence[str] = (),
+) -> ModelSpec:
+    if start is None:
+        start = dict.fromkeys(unknown_names(formula.right, source, implied))
+    parameters = ParameterSpec(as_start(start), lower, upper, as_fixed(fixed), implied)
+    return ModelSpec(MeanSpec(formula), parameters)

@@ -1,7 +1,7 @@
 """R's `algorithm`, `control` and `trace` arguments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -18,8 +18,8 @@ _R_ONLY = ("minFactor", "printEval", "scaleOffset", "nDcentral")
 
 @dataclass(frozen=True)
 class Options:
-    control: Control = field(default_factory=Control)
-    warn_only: bool = False
+    control: Control
+    strict: bool
 
 
 def read_options(control: Mapping[str, Any] | None, trace: bool) -> Options:
@@ -38,7 +38,7 @@ def read_options(control: Mapping[str, Any] | None, trace: bool) -> Options:
     if not (isinstance(tol, Real) and float(tol) > 0):
         raise DataError(f"tol must be a positive number, not {tol!r}.")
     settings = replace(settings, max_iterations=int(float(maxiter)), tolerance=float(tol))
-    return Options(settings, bool(given.get("warnOnly", False)))
+    return Options(settings, not given.get("warnOnly", False))
 
 
 def read_algorithm(algorithm: str) -> str:

@@ -8,6 +8,7 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.nodes import Formula, Node
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.problem import Problem
 
 
 def with_coefficients(formula: Formula) -> tuple[Formula, list[str]]:
@@ -33,11 +34,13 @@ def with_coefficients(formula: Formula) -> tuple[Formula, list[str]]:
     return Formula(formula.left, total), names
 
 
-def linear_start(problem: LeastSquares, coefficients: Sequence[str]) -> list[Floats]:
+def linear_start(problem: Problem, coefficients: Sequence[str]) -> list[Floats]:
     """Return the caller's start with the best `coefficients` for it, if that is all it lacks."""
+    if not (coefficients and isinstance(problem, LeastSquares)):
+        return []
     parameters = problem.parameters
     linear = np.isin(parameters.names, coefficients)
-    if not coefficients or np.isnan(parameters.start[~linear]).any():
+    if np.isnan(parameters.start[~linear]).any():
         return []
     chosen = np.flatnonzero(linear).tolist()
     with np.errstate(all="ignore"):

@@ -2,22 +2,32 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from nlsgrowth.errors import DataError, count
+from nlsgrowth.estimation.diagnosis import judge_convergence
+from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.fit import Fit, announced
-from nlsgrowth.fitting.groups import By, as_names
-from nlsgrowth.fitting.objectives import Errors
-from nlsgrowth.fitting.optimize import diagnose, routine_notes
-from nlsgrowth.fitting.self_starting import CONTROL, best_estimate, with_errors
 from nlsgrowth.formula import nodes
-from nlsgrowth.formula.parser import parse_expression
-from nlsgrowth.growth.request import Request
+from nlsgrowth.formula.templates import fill
+from nlsgrowth.growth.models import (
+    check_ages,
+    estimated,
+    separate_parameters,
+    with_groups,
+)
+from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.model.columns import Table
+from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import Fixed
+from nlsgrowth.model.spec import (
+    Errors,
+    MeanSpec,
+)
 from nlsgrowth.present.coefficients import format_p_values, wald_test
 
 
@@ -35,7 +45,7 @@ class LengthWeightFit(Fit):
         return pd.DataFrame(columns).iloc[chosen]
 
     def _remarks(self) -> list[str]:
-        if not any(name.startswith("b") for name in self._estimate.names):
+        if "b" not in self._estimate.problem.parameters.owners:
             return super()._remarks()
         table, letter = self.isometry(), "t" if np.isfinite(self._estimate.problem.df) else "z"
         tests = zip(
@@ -72,41 +82,38 @@ def length_weight(
        estimate     se  statistic  pvalue
     b     2.547  0.257     -1.767   0.105
     """
-    request = Request.read(
+    spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, weights=weights, subset=subset
     )
-    if request.own:
-        raise request.formula.right.span.error('Name just the length, as in "weight ~ length".')
-    rows, length = request.data, request.age
+    if sample.own:
+        raise sample.right.span.error('Name just the length, as in "weight ~ length".')
+    rows, length = sample.data, sample.age
     if (bad := length <= 0).any():
         where = rows.scope.rows[rows.used].describe(bad, length)
         raise DataError(
             f"A length must be above 0, but is not in {count(int(bad.sum()), 'row')}: {where}."
         )
-    right = request.formula.right
-    base = (
-        right.span.text if isinstance(right, nodes.Name | nodes.Column) else f"({right.span.text})"
-    )
-    power = replace(
-        request,
-        formula=nodes.Formula(request.formula.left, parse_expression(f"a*{base}^b")),
-        own=("a", "b"),
-        start=_start(request),
-        noun="length",
-    )
-    problem, starts = with_errors(power.specify("vonb", as_names("shared", shared)), errors)
-    estimate = best_estimate(problem, starts)
-    return announced(
-        LengthWeightFit(estimate, [*diagnose(estimate, CONTROL), *routine_notes(estimate)])
-    )
+    plain = isinstance(sample.right, nodes.Name | nodes.Column)
+    power = fill("a*x^b" if plain else "a*(x)^b", x=sample.right)
+    fixed = {
+        name: x
+        for name, x in spec.parameters.fixed.items()
+        if x is not None or name not in ("a", "b")
+    }
+    spec = replace(spec, mean=MeanSpec(nodes.Formula(spec.mean.formula.left, power)))
+    spec = spec.with_parameters(start=_start(sample, fixed.get("b")), fixed=fixed)
+    separate = separate_parameters(spec, sample, as_names("shared", shared))
+    check_ages(sample, None, len(estimated(spec)), len(separate), "length")
+    spec = with_groups(spec, sample, separate, separate_variance=False)
+    return announced(LengthWeightFit(fit_model(spec, rows, Family(judge=judge_convergence))))
 
 
-def _start(request: Request) -> dict[str, float]:
+def _start(sample: GrowthSample, power: Any) -> dict[str, float]:
     """Return the line through the logarithms."""
-    weight = request.data.of_used(request.data.y)
-    x, y = np.log(request.age[weight > 0]), np.log(weight[weight > 0])
+    weight = sample.data.of_used(sample.data.y)
+    x, y = np.log(sample.age[weight > 0]), np.log(weight[weight > 0])
     if not len(y):
         raise DataError("No weight is above 0.")
     slope = np.cov(x, y)[0, 1] / np.var(x, ddof=1) if np.ptp(x) else 3.0
-    b = float(np.mean(slope if request.fixed.get("b") is None else request.fixed["b"]))
+    b = float(np.mean(slope if power is None else power))
     return {"a": float(np.exp(y.mean() - b * x.mean())), "b": b}

@@ -6,28 +6,29 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import listing
-from nlsgrowth.fitting.optimize import conclude, diagnose
-from nlsgrowth.fitting.self_starting import CONTROL
-from nlsgrowth.model.asymptotes import Asymptotes
-from nlsgrowth.model.curve_call import CurveCall
+from nlsgrowth.estimation.asymptotes import Asymptotes
+from nlsgrowth.estimation.curve_call import CurveCall
+from nlsgrowth.estimation.diagnosis import diagnose
+from nlsgrowth.estimation.growth_notes import judge_formula
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.notes import Note
+from nlsgrowth.solve.single import Control
 
 UNIDENTIFIED = 10  # times a parameter's size, beyond which its SE says that it is not settled
 
 
-def judge(
-    estimate: Estimate, call: CurveCall | None, labels: list[str]
-) -> tuple[Estimate, list[Note]]:
-    """Return the estimate without SEs that mean nothing, and the notes on how it ended."""
+def judge_curve(
+    estimate: Estimate, control: Control, call: CurveCall | None, labels: list[str]
+) -> Estimate:
+    """Return the estimate without SEs that mean nothing, and with notes on how it ended."""
     if call is None:
-        estimate, trouble, remarks = conclude(estimate, CONTROL, of_fish=True)
-        return estimate, [*trouble, *remarks]
+        return judge_formula(estimate, control, of_fish=True)
     optimum, p = estimate.optimum, len(estimate.theta)
     notes, running, flat = list[Note](), np.zeros(p, dtype=bool), np.zeros(p, dtype=bool)
     if call.curve.needs_asymptote:
         still = ~Asymptotes(call, labels).growing(estimate.theta)
-        estimate.problem.infinite = asymptotes = Asymptotes(call, labels, still)
+        asymptotes = Asymptotes(call, labels, still)
+        estimate = replace(estimate, asymptotes=asymptotes)
         infinite, notes = asymptotes.notes(estimate)
         notes = [*asymptotes.flat_notes(), *notes]
         running = call.parameters_of(infinite)
@@ -41,13 +42,9 @@ def judge(
         names = [estimate.names[j] for j in np.flatnonzero(unexplained)]
         notes.append(Note("not_identified", _unsettled(call, names)))
     elif not (optimum.converged or running.any() or flat.any()):
-        notes += diagnose(estimate, CONTROL)
-    chosen = tuple(
-        map(int, np.flatnonzero(unidentified | flat | (running & (not optimum.converged))))
-    )
-    status = optimum.status._replace(inverse=optimum.status.inverse._replace(unsettled=chosen))
-    meaningless = tuple(map(int, np.flatnonzero(flat)))
-    return Estimate(estimate.problem, replace(optimum, status=status), meaningless), notes
+        notes += diagnose(estimate, control)
+    estimate = estimate.without_errors(unidentified | flat | (running & (not optimum.converged)))
+    return replace(estimate, meaningless=tuple(np.flatnonzero(flat).tolist())).noted(*notes)
 
 
 def parameter_sizes(call: CurveCall, theta: Floats, span: Floats | float) -> Floats:

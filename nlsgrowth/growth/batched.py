@@ -11,18 +11,21 @@ from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.curves import starting
 from nlsgrowth.curves.samples import Samples
 from nlsgrowth.errors import NlsgrowthError
+from nlsgrowth.estimation.asymptotes import is_extrapolated, lacks_asymptote
+from nlsgrowth.estimation.curve_call import CurveCall
+from nlsgrowth.estimation.growth_curve import GrowthCurve
+from nlsgrowth.estimation.written_curve import WrittenCurve
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.vectors import ELEMENTWISE, FUNCTIONS
 from nlsgrowth.growth.asymptote import UNIDENTIFIED, parameter_sizes
-from nlsgrowth.growth.request import Request
-from nlsgrowth.model.asymptotes import is_extrapolated, lacks_asymptote
-from nlsgrowth.model.curve_call import CurveCall
-from nlsgrowth.model.growth_curve import GrowthCurve
+from nlsgrowth.model.binding import bind_mean
+from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.model.mean import Mean
+from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.poles import divisors
 from nlsgrowth.model.pools import members_of, number_rows
-from nlsgrowth.model.written_curve import WrittenCurve
+from nlsgrowth.model.spec import ModelSpec
 from nlsgrowth.solve.batch import Descent, descend
 from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.objective import Bounds
@@ -31,11 +34,11 @@ from nlsgrowth.solve.squares import SumOfSquares
 _BLOCK = 2**17  # rows of data in a batch
 
 
-def fit_batched(request: Request, name: str, codes: Ints, n_groups: int) -> pd.DataFrame:
+def fit_batched(spec: ModelSpec, data: Observations, codes: Ints, n_groups: int) -> pd.DataFrame:
     """Return `fit_each`'s rows for the groups that are plain sailing. The rest are left out."""
-    if (model := _Model.of(request, name)) is None:
+    if (model := _Model.of(spec, data)) is None:
         return pd.DataFrame()
-    data, codes = request.data, codes[request.data.used]
+    codes = codes[data.used]
     counts = np.bincount(codes, minlength=n_groups)
     usable = counts > len(model.mean.parameters.names)
     if model.logarithmic:
@@ -63,13 +66,12 @@ class _Model:
     logarithmic: bool
 
     @classmethod
-    def of(cls, request: Request, name: str) -> "_Model | None":
+    def of(cls, spec: ModelSpec, data: Observations) -> "_Model | None":
         """Return None unless a batch would give each group the fit that it gets alone."""
-        asked = request.ungrouped(name)[1]
-        if request.errors not in ("normal", "lognormal"):
+        if not spec.distribution.is_least_squares:
             return None
         try:
-            mean = asked.mean()
+            mean = bind_mean(spec, data)
         except NlsgrowthError:  # each group will give the reason
             return None
         if not (_is_by_row(mean) and mean.used.smooth and mean.used.row_keys()):
@@ -77,7 +79,7 @@ class _Model:
         call = CurveCall.of(mean)
         if call is not None and len(call.members) > 1:
             return None
-        model = cls(mean, call, request.errors == "lognormal")
+        model = cls(mean, call, ERROR_MODELS[spec.distribution.name].logarithmic)
         if model._written is not None and len(model._written.members) > 1:
             return None
         return model if model._started or model._has_pilot_fit else None

@@ -9,17 +9,25 @@ import pandas as pd
 
 from nlsgrowth.arrays import Ints
 from nlsgrowth.errors import DataError, NlsgrowthError, count, quiet, warn
-from nlsgrowth.fitting.groups import By, Groups, as_names
-from nlsgrowth.fitting.objectives import Errors
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.growth.batched import fit_batched
-from nlsgrowth.growth.fit import fit_request
-from nlsgrowth.growth.request import Request
+from nlsgrowth.growth.fit import fit_curve
+from nlsgrowth.growth.models import (
+    estimated,
+    growth_model,
+    with_curve,
+)
+from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.columns import Table
+from nlsgrowth.model.groups import By, Groups, as_names
 from nlsgrowth.model.observations import PerRow, observe
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start
+from nlsgrowth.model.spec import (
+    Errors,
+    ModelSpec,
+)
 
 _STATISTICS = ("sigma", "deviance", "loglik", "aic")
 
@@ -59,21 +67,25 @@ def fit_each(
     """
     if not (names := as_names("by", by)):
         raise DataError("by must name the column or columns that make the groups.")
-    request = Request.read(
+    spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
         subset=subset, lower=lower, upper=upper, env=env,
     )  # fmt: skip
-    table, codes = _groups(request, names, subset)
-    request = request.with_reference_ages(curve)
-    results = fit_batched(request, curve, codes, len(table))
+    table, codes = _groups(sample, names, subset)
+    whole = with_curve(spec, sample, curve)
+    if not sample.own:  # each group takes the reference ages of them all
+        fixed = {name: x for name, x in spec.parameters.fixed.items() if name != "t3"}
+        ages = {name: x for name, x in whole.parameters.fixed.items() if name in ("t1", "t2", "tr")}
+        spec = spec.with_parameters(fixed=fixed | ages)
+    results = fit_batched(whole, sample.data, codes, len(table))
     rest = np.setdiff1d(np.arange(len(table)), results.index)
     order = np.argsort(codes, kind="stable") if rest.size else codes
     edges = np.append(0, np.cumsum(np.bincount(codes, minlength=len(table))))
-    calls = ((request.take(order[edges[i] : edges[i + 1]]), curve) for i in rest)
+    calls = ((spec, sample.take(order[edges[i] : edges[i + 1]]), curve) for i in rest)
     alone = spread(_fit_one, calls, len(rest), "Fitting groups", n_jobs, "processes")
     parts = [part for part in (results, pd.DataFrame(alone, index=rest)) if len(part)]
     results = pd.concat(parts).sort_index()
-    free = request.estimated(request.ungrouped(curve)[1])
+    free = estimated(whole)
     fitted = [n.removesuffix("_se") for n in results.columns if n.endswith("_se")] or free
     columns = [
         *fitted,
@@ -89,22 +101,23 @@ def fit_each(
     return table
 
 
-def _groups(request: Request, names: tuple[str, ...], subset: PerRow) -> tuple[pd.DataFrame, Ints]:
+def _groups(
+    sample: GrowthSample, names: tuple[str, ...], subset: PerRow
+) -> tuple[pd.DataFrame, Ints]:
     """Return a row for every group, even one with no complete row, and each kept row's group."""
-    data = labelled = request.data
+    data = labelled = sample.data
     if data.n_dropped:
         nothing = Formula(None, parse_expression("0"))
-        columns = list(map(parse_expression, request.by))
-        labelled = observe(nothing, request.source, (), subset=subset, also=columns)
+        labelled = observe(nothing, sample.source, (), subset=subset, also=sample.by)
         if blank := labelled.n_dropped:
             warn(f"{count(blank, 'row')} cannot be put in any group, and are left out.")
-    groups = Groups.of(request.by[::-1], labelled)  # reversed, so that the first sorts first
+    groups = Groups.of(sample.by[::-1], labelled)  # reversed, so that the first sorts first
     by_position = np.zeros(labelled.scope.rows.positions.max() + 1, dtype=np.intp)
     by_position[labelled.scope.rows.positions] = groups.codes
     codes, n = by_position[data.scope.rows.positions], len(groups.levels)
     members = np.empty(n, dtype=np.intp)
     members[groups.codes] = labelled.scope.rows.positions
-    table = pd.DataFrame({name: request.source.column(name).iloc[members].array for name in names})
+    table = pd.DataFrame({name: sample.source.column(name).iloc[members].array for name in names})
     counts = {
         "nobs": np.bincount(codes[data.used], minlength=n),
         "dropped": np.bincount(groups.codes, minlength=n) - np.bincount(codes, minlength=n),
@@ -117,10 +130,10 @@ def _joined(labels: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
     return labels.join(more.rename(columns={name: f"{name}_fit" for name in labels.columns}))
 
 
-def _fit_one(request: Request, curve: str) -> dict[str, Any]:
+def _fit_one(spec: ModelSpec, sample: GrowthSample, curve: str) -> dict[str, Any]:
     try:
         with quiet():
-            fit = fit_request(request, curve)
+            fit = fit_curve(growth_model(spec, sample, curve), sample)
     except NlsgrowthError as error:
         return {"deviance": math.nan, "converged": False, "notes": "", "reason": str(error)}
     row = {str(n): x for n, x in [*fit.coef.items(), *fit.se.add_suffix("_se").items()]}

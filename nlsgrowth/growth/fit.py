@@ -1,6 +1,7 @@
 """`fit_growth`, and the fit that it returns."""
 
 from collections.abc import Collection, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,25 +12,37 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.curves import starting
 from nlsgrowth.curves.catalogue import CURVES
 from nlsgrowth.errors import DataError, listing, warn
+from nlsgrowth.estimation.curve_call import CurveCall
+from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.fit import Fit, announced
-from nlsgrowth.fitting.groups import By, as_names
-from nlsgrowth.fitting.objectives import Errors
-from nlsgrowth.fitting.optimize import routine_notes
-from nlsgrowth.fitting.self_starting import best_estimate, with_errors
 from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.program import Program
-from nlsgrowth.growth.asymptote import judge
-from nlsgrowth.growth.corrections import Limit, Selectivity, limit_text, with_filter, with_survey
+from nlsgrowth.growth.asymptote import judge_curve
+from nlsgrowth.growth.corrections import (
+    Limit,
+    Selectivity,
+    limit_expression,
+    with_filter,
+    with_survey,
+)
+from nlsgrowth.growth.models import (
+    growth_model,
+)
 from nlsgrowth.growth.quantities import Quantities
-from nlsgrowth.growth.request import Request
+from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.growth.sections import describe_curve
 from nlsgrowth.inference import delta
 from nlsgrowth.model.columns import Table, to_vector
-from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.estimate import Estimate
-from nlsgrowth.model.notes import Note
+from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_start
+from nlsgrowth.model.spec import (
+    Errors,
+    ModelSpec,
+)
+from nlsgrowth.solve.single import Control
 
 
 class GrowthFit(Fit):
@@ -41,14 +54,13 @@ class GrowthFit(Fit):
     def __init__(
         self,
         estimate: Estimate,
-        notes: Sequence[Note],
         call: CurveCall | None,
-        errors: Errors,
+        errors: str,
         groups: tuple[str, list[str]] | None,
     ) -> None:
-        super().__init__(estimate, notes)
+        super().__init__(estimate)
         self._call, self._groups = call, groups
-        self._errors = errors if isinstance(errors, str) else type(errors).__name__
+        self._errors = errors
 
     @property
     def curve(self) -> str | None:
@@ -115,11 +127,10 @@ class GrowthFit(Fit):
     def _remarks(self) -> list[str]:
         curve = self._call.curve if self._call else None
         written = [f"Curve: {curve.expression}"] if curve and curve.name != "polynomial" else []
-        data, corrections = self._estimate.rows("summary").data, []
-        if data.survey is not None:
-            kinds = ["sampling weights"] * bool(np.ptp(data.survey.weights)) + [
-                "ageing error"
-            ] * len(data.possible)
+        problem, corrections = self._estimate.rows("summary"), []
+        if problem.survey is not None:
+            kinds = ["sampling weights"] if np.ptp(problem.survey.weights) else []
+            kinds += ["ageing error"] if problem.data.possible else []
             reasons = f", allowing for {listing(kinds)}" if kinds else ""
             corrections = [f"Standard errors are design-based{reasons}."]
         return [*written, *super()._remarks(), *corrections]
@@ -220,51 +231,50 @@ def fit_growth(
     >>> fit.coef.round(2).to_dict()
     {'Linf[female]': 60.0, 'Linf[male]': 57.67, 'k': 0.33, 't0': 0.04}
     """
-    low, high = limit_text("min_size", min_size), limit_text("max_size", max_size)
-    request = Request.read(
+    low, high = limit_expression("min_size", min_size), limit_expression("max_size", max_size)
+    stands_for = parse_expression(sampling_weights) if isinstance(sampling_weights, str) else None
+    spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
-        subset=subset, lower=lower, upper=upper, env=env, also=(low, high, sampling_weights),
+        subset=subset, lower=lower, upper=upper, env=env, also=(low, high, stands_for),
     )  # fmt: skip
-    request = with_survey(with_filter(request, low, high, selectivity), sampling_weights, ageing_cv)
-    return announced(fit_request(request, curve, as_names("shared", shared), separate_variance))
+    spec = with_filter(spec, sample.data, low, high, selectivity)
+    spec, sample = with_survey(spec, sample, sampling_weights, ageing_cv)
+    spec = growth_model(spec, sample, curve, as_names("shared", shared), separate_variance)
+    return announced(fit_curve(spec, sample))
 
 
-def fit_request(
-    request: Request,
-    curve: str,
-    shared: Collection[str] = (),
-    separate_variance: bool = False,
-    nested: Sequence[Estimate] = (),
-) -> GrowthFit:
-    """Fit one curve, without issuing its notes as warnings."""
-    groups = request.groups
-    if separate_variance and (groups is None or not isinstance(request.errors, str)):
-        raise DataError("separate_variance needs groups in by, and one of the named error models.")
-    asked = request.specify(curve, shared)
-    problem, starts = with_errors(
-        asked, request.errors, separate_variance=separate_variance, seen=request.seen
-    )
-    estimate, call = best_estimate(problem, starts, nested), CurveCall.of(problem.mean)
-    if call is not None and call.curve.preferred:
-        estimate = _preferred(estimate, call)
-    named = None
-    if call is not None and groups is not None and len(call.members) == len(groups.levels) > 1:
-        named = (
-            groups.name,
-            [groups.levels[i] for i in groups.codes[request.data.used[call.members]]],
-        )
-    estimate, notes = judge(estimate.design_based(), call, named[1] if named else [])
-    return GrowthFit(estimate, [*notes, *routine_notes(estimate)], call, request.errors, named)
+def fit_curve(spec: ModelSpec, sample: GrowthSample, nested: Sequence[Estimate] = ()) -> GrowthFit:
+    """Fit a growth model, without issuing its notes as warnings."""
+    call_in = cache(CurveCall.of)
+
+    def levels(call: CurveCall | None) -> list[str]:
+        """Return the level of each of the call's groups, if they are those of `by`."""
+        groups = sample.groups
+        if call is None or groups is None or not len(call.members) == len(groups.levels) > 1:
+            return []
+        return [groups.levels[i] for i in groups.codes[sample.data.used[call.members]]]
+
+    def preferred(estimate: Estimate) -> Floats:
+        call = call_in(estimate.rows("fit_growth").mean)
+        return _preferred(estimate, call) if call and call.curve.preferred else estimate.theta
+
+    def judge(estimate: Estimate, control: Control) -> Estimate:
+        call = call_in(estimate.rows("fit_growth").mean)
+        return judge_curve(estimate, control, call, levels(call))
+
+    estimate = fit_model(spec, sample.data, Family(nested=nested, preferred=preferred, judge=judge))
+    call = call_in(estimate.rows("fit_growth").mean)
+    named = (sample.groups.name, levels(call)) if sample.groups and levels(call) else None
+    return GrowthFit(estimate, call, spec.distribution.name, named)
 
 
-def _preferred(estimate: Estimate, call: CurveCall) -> Estimate:
+def _preferred(estimate: Estimate, call: CurveCall) -> Floats:
     """Return the same curve in the values that are reported, if the fit can be written so."""
     values, plain = call.values(estimate.theta), call.positions >= 0
     wanted, theta = starting.preferred(call.curve, values), estimate.theta.copy()
     theta[call.positions[plain]] = wanted[plain]
     inside = (estimate.problem.parameters.bounds.clip(theta) == theta).all()
-    if np.allclose(wanted, values, rtol=1e-12) or not (
-        inside and np.allclose(call.values(theta), wanted)
-    ):
-        return estimate
-    return estimate.moved(theta)
+    changed = not np.allclose(wanted, values, rtol=1e-12)
+    return (
+        theta if changed and inside and np.allclose(call.values(theta), wanted) else estimate.theta
+    )

@@ -10,9 +10,9 @@ from nlsgrowth.curves.bertalanffy import BERTALANFFY
 from nlsgrowth.curves.catalogue import CURVES, choose
 from nlsgrowth.curves.pilot import Names
 from nlsgrowth.errors import DataError, listing, suggestion
+from nlsgrowth.estimation.curve_call import CurveCall
 from nlsgrowth.formula.derivatives import differentiate
 from nlsgrowth.formula.program import Program
-from nlsgrowth.model.curve_call import CurveCall
 
 _GRID = 2000
 

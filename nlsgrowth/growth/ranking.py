@@ -1,6 +1,7 @@
 """Several curves fitted to one sample, ranked and averaged."""
 
 from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -10,21 +11,22 @@ from scipy import special
 from nlsgrowth.curves.catalogue import CURVES, distinct_curves, settable
 from nlsgrowth.errors import DataError, NlsgrowthError, check_choice, listing, suggestion, warn
 from nlsgrowth.fitting.fit import estimate_of
-from nlsgrowth.fitting.groups import By, as_names
-from nlsgrowth.fitting.objectives import Errors
 from nlsgrowth.fitting.plotting import plot_together
 from nlsgrowth.fitting.reports import FORMAT, tidy_table
 from nlsgrowth.fitting.result import ReportOptions, Result
-from nlsgrowth.growth.fit import GrowthFit, fit_request
-from nlsgrowth.growth.request import Request
+from nlsgrowth.growth.fit import GrowthFit, fit_curve
+from nlsgrowth.growth.models import growth_model
+from nlsgrowth.growth.sample import read_growth
 from nlsgrowth.growth.sections import ranking_section
 from nlsgrowth.inference import delta
 from nlsgrowth.inference.criteria import CRITERIA, ranking
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.estimate import tails
+from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import PerRow
+from nlsgrowth.model.spec import Distribution, Errors
 from nlsgrowth.present.page import Page, Section
 from nlsgrowth.present.report import Report, Table, paragraph
 from nlsgrowth.present.strict_json import strict
@@ -204,25 +206,25 @@ def rank_growth(
         check_choice("curve", name, CURVES)
     for model in models if len(models) > 1 else ():
         check_choice("errors", model, ERROR_MODELS)
-    request = Request.read(
+    spec, sample = read_growth(
         formula, data, errors=models[0], by=by, fixed=fixed, weights=weights, subset=subset
     )
-    if request.own:
-        raise request.formula.right.span.error("Name just the age. To rank formulas, use aictab.")
+    if sample.own:
+        raise sample.right.span.error("Name just the age. To rank formulas, use aictab.")
     shared = as_names("shared", shared)
     known = [n for name in names for model in models for n in _names(name, model)]
-    for name in {*request.fixed, *shared} - set(known):
+    for name in {*spec.parameters.fixed, *shared} - set(known):
         raise DataError(f"None of these curves has a parameter {name!r}.{suggestion(name, known)}")
     fits, failures = {}, dict[str, NlsgrowthError]()
     for name in names:
         for model in models:
             label, own = f"{name}, {model}" if len(models) > 1 else name, _names(name, model)
-            held = {n: value for n, value in request.fixed.items() if n in own}
+            held = {n: value for n, value in spec.parameters.fixed.items() if n in own}
             try:
-                one = request.changed(errors=model, fixed=held)
+                one = replace(spec.with_parameters(fixed=held), distribution=Distribution(model))
                 if lacking := [n for n in shared if n not in own]:
                     raise DataError(f"It has no {listing(lacking)} for the groups to share.")
-                fits[label] = fit_request(one, name, shared)
+                fits[label] = fit_curve(growth_model(one, sample, name, shared), sample)
             except NlsgrowthError as error:
                 failures[label] = error
     if not fits:
@@ -238,9 +240,5 @@ def rank_growth(
 
 
 def _names(curve: str, errors: Errors) -> list[str]:
-    own = (
-        ERROR_MODELS[errors].own
-        if isinstance(errors, str) and errors not in ("normal", "lognormal")
-        else ()
-    )
-    return [*settable(curve), *own]
+    by_likelihood = isinstance(errors, str) and not ERROR_MODELS[errors].least_squares
+    return [*settable(curve), *(ERROR_MODELS[str(errors)].own if by_likelihood else ())]

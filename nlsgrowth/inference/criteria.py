@@ -28,11 +28,14 @@ class Score(NamedTuple):
     nobs: int | None
     response: Node | None = None
     data: Observations | None = None
+    design_based: bool = False
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Score":
         problem = estimate.problem
-        score = cls(estimate.loglik, problem.n_estimated, problem.nobs)
+        score = cls(
+            estimate.loglik, problem.n_estimated, problem.nobs, design_based=bool(problem.survey)
+        )
         if isinstance(problem, RowProblem):
             return score._replace(response=problem.mean.formula.left, data=problem.data)
         return score
@@ -106,12 +109,13 @@ def _tested_at_zero(*pair: Estimate) -> list[str]:
     small, large = (e.problem for e in sorted(pair, key=lambda e: e.problem.n_estimated))
     if not (isinstance(small, Likelihood) and isinstance(large, Likelihood)):
         return []
-    known = {name.partition("[")[0] for name in small.parameters.names}
-    if known - {name.partition("[")[0] for name in large.parameters.names}:
+    known = {*small.parameters.owners}
+    if known - set(large.parameters.owners):
         return []  # then the smaller is no such restriction of the larger
     own = variables(*large.needs).keys() - known - {"t"}  # Francis's t is absent at 1 or infinity
-    limits = zip(large.parameters.names, large.parameters.bounds.lower, strict=True)
-    return [name for name, lower in limits if name.partition("[")[0] in own and 0 <= lower < 1e-3]
+    parameters = large.parameters
+    each = zip(parameters.names, parameters.owners, parameters.bounds.lower, strict=True)
+    return [name for name, owner, lower in each if owner in own and 0 <= lower < 1e-3]
 
 
 def ranking(fits: Mapping[str, object], criterion: str) -> pd.DataFrame:
@@ -150,7 +154,7 @@ def _check_nested(function: str, estimates: Sequence[Estimate]) -> None:
 
 def _check_same_data(function: str, scores: Mapping[str, Score]) -> None:
     """Refuse fits to different rows or responses. The order of the rows does not matter."""
-    if any(score.data and score.data.survey for score in scores.values()):
+    if any(score.design_based for score in scores.values()):
         raise DataError(NO_LIKELIHOOD)
     counted = [(name, score) for name, score in scores.items() if score.nobs is not None]
     for (first, one), (second, two) in pairwise(counted):

@@ -10,15 +10,15 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.curves.catalogue import MACROS
 from nlsgrowth.errors import DataError, check_choice, listing, warn
 from nlsgrowth.formula.binder import Binder
-from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.program import Program
 from nlsgrowth.formula.scope import Scope
 from nlsgrowth.inference.intervals import interval_table, wald_limits
-from nlsgrowth.model.columns import Source, Table
+from nlsgrowth.inference.weights import new_weights
+from nlsgrowth.model.columns import Table
 from nlsgrowth.model.estimate import Estimate, tails
 from nlsgrowth.model.mean import ModelFrame
-from nlsgrowth.model.observations import PerRow, for_each_row, new_scope, per_row
+from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.problem import FittedDistribution, RowProblem
 
 Expressions = str | Sequence[str] | Mapping[str, str]
@@ -126,7 +126,7 @@ def mean_over_median(estimate: Estimate, newdata: Table | None, given: PerRow) -
     model_frame = problem.mean.at(newdata, *problem.needs)
     ones, weights = (
         np.ones(len(model_frame.index)),
-        _new_weights(problem, newdata, model_frame, given),
+        new_weights(problem.data, newdata, model_frame.index, given),
     )
     response = problem.distribution(
         estimate.theta, estimate.value, model_frame, np.where(weights > 0, weights, 1.0)
@@ -148,7 +148,10 @@ def band(
         margins = (errors / mean if problem.logarithmic else errors) * quantile * _SIDES
         if interval == "prediction":
             ends = _scatter_limits(
-                estimate, model_frame, _new_weights(problem, newdata, model_frame, weights), level
+                estimate,
+                model_frame,
+                new_weights(problem.data, newdata, model_frame.index, weights),
+                level,
             )
             ends = np.log(ends / mean) if problem.logarithmic else ends - mean
             middle = ends.mean(axis=0)
@@ -174,35 +177,3 @@ def simulated(distribution: FittedDistribution, rows: int) -> Floats:
     return distribution.draw(
         np.random.default_rng(0), int(np.clip(2e7 // max(rows, 1), 500, _DRAWS))
     )
-
-
-def _new_weights(
-    problem: RowProblem, newdata: Table | None, model_frame: ModelFrame, given: PerRow
-) -> Floats:
-    """Return the weights of the new observations: as given, or as the fit's expression gives."""
-    data = problem.data
-    if given is None and newdata is None:
-        return data.weights
-    tree = parse_expression(given) if isinstance(given, str) else None
-    if given is None and data.weights_expression is not None:
-        offered, columns = Source(newdata, None), data.scope.columns
-        if all(name in offered for name in variables(data.weights_expression) if name in columns):
-            tree = data.weights_expression
-    if tree is not None:
-        scope = (
-            model_frame.scope
-            if newdata is None
-            else new_scope(problem.mean.model_frame.scope, newdata, [tree])[0]
-        )
-        weights = for_each_row(tree, scope)
-    elif given is None and data.weighted:
-        warn(
-            "The fit is weighted, and this is for new observations of weight 1."
-            " Pass weights= to say how precise they are."
-        )
-        weights = np.ones(len(model_frame.index))
-    else:
-        weights = per_row("weights", 1.0 if given is None else given, model_frame.index)
-    if (weights < 0).any():
-        raise DataError("weights must not be negative.")
-    return weights

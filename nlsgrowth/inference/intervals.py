@@ -88,8 +88,8 @@ def _profile_limits(
 def _lowest_finite(estimate: Estimate, j: int, cutoff: float) -> Limit:
     """Return the lower limit of an infinite estimate, measured from its best positive value."""
     problem, held = estimate.problem, np.arange(len(estimate.theta)) == j
-    assert problem.infinite is not None
-    starts, bounds = problem.infinite.anchors(estimate.theta, j), problem.parameters.bounds
+    assert estimate.asymptotes is not None
+    starts, bounds = estimate.asymptotes.anchors(estimate.theta, j), problem.parameters.bounds
     if not len(starts):
         return Limit(np.nan, "unproved", Profiler(estimate, cutoff).origin)
     found = descend(problem.objective, starts, bounds, held=held, damping=1e-3)

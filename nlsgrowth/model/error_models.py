@@ -1,4 +1,7 @@
-"""The built-in ways for sizes to scatter about a curve. A weight divides the variance."""
+"""The built-in distributions of sizes about a curve. A weight divides the variance.
+
+To add one, subclass `ErrorModel` and put it in `ERROR_MODELS`. No other source file changes.
+"""
 
 from collections.abc import Collection, Mapping
 from typing import ClassVar
@@ -11,18 +14,38 @@ from nlsgrowth.model.objective import Declared, WrittenObjective
 
 
 class ErrorModel(WrittenObjective):
-    """A parameter whose name is `taken` by the curve is reported with "error_" before it."""
+    """A distribution whose parts are R expressions of `y`, `mean`, `weights` and its parameters.
+
+    A subclass sets:
+
+    - `title`, which the summary prints, and `own`, the names of its parameters, the scale first;
+    - `steps`, named parts of the other expressions. The defaults need one called `spread`;
+    - `density`, the log-density of `y`, if that is not normal with SD `spread`;
+    - `guess`, each own parameter's start and bounds;
+    - `residual` and `response`, which turn `y` into a standard normal score and back. Bands,
+      diagnostics, simulation and the bootstrap all rest on these. See `Student` for an example.
+
+    A parameter whose name is `taken` by the curve is reported with "error_" before it.
+    """
 
     own: tuple[str, ...] = ("sigma",)
     #: Parameters that are held unless the caller frees them.
     held: ClassVar[Mapping[str, float]] = {}
+    #: Whether least squares, on the size or on its log, gives the same curve.
+    least_squares = False
 
     def __init__(self, taken: Collection[str] = ()) -> None:
         self.arguments = ", ".join([*self.own, "weights"])
-        self.expressions = {name: f"error_{name}" if name in taken else name for name in self.own}
+        self.reported = {name: f"error_{name}" if name in taken else name for name in self.own}
+        self.expressions = self.reported
+
+    @property
+    def normal(self) -> bool:
+        """Whether the size or its log is normal, as size limits and selectivity require."""
+        return self.density in (Normal.density, Lognormal.density)
 
     def parameters(self, y: Floats, mean: Floats) -> Declared:
-        return dict(zip(self.expressions.values(), self.guess(y, mean), strict=True))
+        return dict(zip(self.reported.values(), self.guess(y, mean), strict=True))
 
     def guess(self, y: Floats, mean: Floats) -> list[tuple[float, float, float]]:
         return [_scale(y - mean, mean)]
@@ -36,12 +59,13 @@ def _scale(deviations: Floats, size: Floats | float = 1.0) -> tuple[float, float
 
 class Normal(ErrorModel):
     title = "normal"
+    least_squares = True
     steps = {"spread": "sigma/sqrt(weights)"}
 
 
 class Lognormal(ErrorModel):
     title = "lognormal"
-    relative = logarithmic = True
+    relative = logarithmic = least_squares = True
     steps = Normal.steps
     density = "dnorm(log(y), log(mean), spread, log = TRUE) - log(y)"
     to_residual = "log(y/mean)/spread"

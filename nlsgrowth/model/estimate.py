@@ -2,14 +2,16 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 from scipy import special
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
+from nlsgrowth.model.dependence import Survey
+from nlsgrowth.model.notes import Note
 from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem
-from nlsgrowth.model.survey import Survey
 from nlsgrowth.solve.single import Optimum
 
 NO_LIKELIHOOD = (
@@ -18,12 +20,38 @@ NO_LIKELIHOOD = (
 )
 
 
+class InfiniteAsymptote(Protocol):
+    """Positive parameters whose best value can be infinite, as an asymptote's can."""
+
+    def __call__(self, theta: Floats, converged: Bools) -> Bools:
+        """Mark those that stand for infinity, given estimates and which are proper optima."""
+
+    def anchors(self, theta: Floats, j: int) -> Floats:
+        """Return starts at which parameter `j` is large or moderate, but finite."""
+
+    def moderate(self, theta: Floats) -> Floats:
+        """Return starts at which all such parameters are moderate."""
+
+
 @dataclass(frozen=True, eq=False)
 class Estimate:
     problem: Problem
     optimum: Optimum
     #: The parameters of a growth curve through sizes that do not grow. They get no limits.
     meaningless: tuple[int, ...] = ()
+    asymptotes: InfiniteAsymptote | None = None
+    #: Whether the likelihood has a higher peak, which was passed over because it means nothing.
+    false_peak: bool = False
+    notes: tuple[Note, ...] = ()
+
+    def noted(self, *notes: Note) -> "Estimate":
+        return replace(self, notes=(*self.notes, *notes))
+
+    def without_errors(self, chosen: Bools) -> "Estimate":
+        """Return the estimate with no standard errors for some parameters."""
+        status = self.optimum.status
+        inverse = status.inverse._replace(unsettled=tuple(np.flatnonzero(chosen).tolist()))
+        return replace(self, optimum=replace(self.optimum, status=status._replace(inverse=inverse)))
 
     @property
     def theta(self) -> Floats:
@@ -55,8 +83,7 @@ class Estimate:
 
     @property
     def survey(self) -> Survey | None:
-        """The sampling design, if the objective is no true likelihood and SEs rest on that."""
-        return self.problem.data.survey if isinstance(self.problem, RowProblem) else None
+        return self.problem.survey
 
     @cached_property
     def is_exact(self) -> bool:
@@ -90,7 +117,7 @@ class Estimate:
             spread = np.hstack([spread, (pulls - pulls.mean(axis=0)).T / np.sqrt(len(pulls) - 1)])
         inflation = problem.nobs / (problem.nobs - len(self.theta)) / self.dispersion
         inverse = status.inverse._replace(root=(root @ spread).T @ root * np.sqrt(inflation))
-        return Estimate(problem, replace(self.optimum, status=status._replace(inverse=inverse)))
+        return replace(self, optimum=replace(self.optimum, status=status._replace(inverse=inverse)))
 
     def moved(self, theta: Floats) -> "Estimate":
         """Return the estimate at other values that give the same fit."""
@@ -98,7 +125,7 @@ class Estimate:
             return self
         with np.errstate(all="ignore"):
             status = self.problem.objective.status(theta, self.problem.parameters.bounds)
-        return Estimate(self.problem, replace(self.optimum, theta=theta, status=status))
+        return replace(self, optimum=replace(self.optimum, theta=theta, status=status))
 
     def infinite(self, theta: Floats | None = None, converged: Bools | None = None) -> Bools:
         """Return which parameters stand for infinity: in this estimate, or in a batch of others."""
@@ -106,13 +133,13 @@ class Estimate:
             return np.asarray(
                 self.infinite(self.theta[None], np.array([self.optimum.converged]))[0]
             )
-        marks = self.problem.infinite
+        marks = self.asymptotes
         return np.zeros(theta.shape, dtype=bool) if marks is None else marks(theta, converged)
 
     @cached_property
     def starts(self) -> Floats:
         """Starts for refits. One that has run away cannot come back, so others follow it."""
-        marks = self.problem.infinite
+        marks = self.asymptotes
         if marks is None or (self.optimum.converged and not self.infinite().any()):
             return self.theta[None]
         return np.vstack([self.theta, marks.moderate(self.theta)])

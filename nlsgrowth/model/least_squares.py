@@ -1,12 +1,12 @@
 """Weighted least squares, on the response's own scale or on its logarithm's."""
 
-from copy import copy
 from functools import cached_property
 
 import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, count
+from nlsgrowth.model.dependence import Survey
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.pools import Pools
 from nlsgrowth.model.problem import FittedDistribution, RowProblem
@@ -15,16 +15,28 @@ from nlsgrowth.solve.squares import SumOfSquares
 
 
 class LeastSquares(RowProblem):
-    """Normal errors with variance σ²/weight or, if `logarithmic`, lognormal ones."""
+    """Normal errors with variance σ²/weight or, if `logarithmic`, lognormal ones.
 
-    def __init__(self, mean: Mean, *, logarithmic: bool = False) -> None:
-        super().__init__(mean)
-        self.logarithmic = logarithmic
+    `spent` parameters were estimated before, and are held at those estimates here. A problem that
+    will be refitted `often` pools its rows even if that saves little.
+    """
+
+    def __init__(
+        self,
+        mean: Mean,
+        survey: Survey | None = None,
+        *,
+        logarithmic: bool = False,
+        spent: int = 0,
+        often: bool = False,
+    ) -> None:
+        super().__init__(mean, survey)
+        self.logarithmic, self.spent = logarithmic, spent
         self.program = mean.used
         if logarithmic:
             require_positive(mean, "Lognormal errors")
             self.program = self.program.logged()
-        self._pools_of_rows = Pools.of(self.program)
+        self._pools_of_rows = Pools.of(self.program, often=often)
         self._root_weights = np.sqrt(self.weights)[None]
 
     @property
@@ -67,13 +79,10 @@ class LeastSquares(RowProblem):
         """Return the problem made ready for a great many refits."""
         if self._pools_of_rows is not None:
             return self
-        ready = copy(self)
-        ready._pools_of_rows = Pools.of(self.program, often=True)
-        vars(ready).pop("surface", None)
-        return ready
+        return LeastSquares(self.mean, self.survey, logarithmic=self.logarithmic, often=True)
 
     def without(self, rows: Ints) -> ObjectiveFunction:
-        if self._pools_of_rows is None or self.data.survey:
+        if self._pools_of_rows is None or self.survey:
             return super().without(rows)
         whole = self.objective
         assert isinstance(whole, SumOfSquares)

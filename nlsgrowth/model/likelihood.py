@@ -12,6 +12,7 @@ from nlsgrowth.formula.binder import Binder, compile_expression
 from nlsgrowth.formula.external import DOMAIN_ERRORS, Portable
 from nlsgrowth.formula.nodes import Node
 from nlsgrowth.formula.program import Program
+from nlsgrowth.model.dependence import Survey
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of, log_density
 from nlsgrowth.model.parameters import Parameters
@@ -22,8 +23,10 @@ from nlsgrowth.solve.likelihoods import NumericalLikelihood, RowLikelihood
 class Likelihood(RowProblem):
     """`given` has an expression for each argument of the objective, `weights` aside."""
 
-    def __init__(self, mean: Mean, objective: Objective, given: Mapping[str, Node]) -> None:
-        super().__init__(mean)
+    def __init__(
+        self, mean: Mean, objective: Objective, given: Mapping[str, Node], survey: Survey | None
+    ) -> None:
+        super().__init__(mean, survey)
         self._portable = Portable(objective)
         self._given = given
         self.logarithmic = isinstance(objective, WrittenObjective) and objective.logarithmic

@@ -1,7 +1,6 @@
 """What a likelihood must provide, and a way to write one in the formula language."""
 
 import inspect
-from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any, Protocol, runtime_checkable
@@ -13,6 +12,7 @@ from nlsgrowth.errors import DataError, listing
 from nlsgrowth.formula.external import Portable
 from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.macros import Macro, formals
+from nlsgrowth.formula.nodes import Node
 
 #: A parameter's start, or its (start, lower, upper).
 Declared = Mapping[str, float | tuple[float, float, float]]
@@ -134,14 +134,14 @@ class Objective(Protocol):
         """
 
 
-class WrittenObjective(ABC):
+class WrittenObjective:
     """An objective written in the formula language, which gives it exact derivatives."""
 
     #: What the summary calls it.
     title: str
-    #: The arguments after `y` and `mean`, and the R text for those that are not just a name.
+    #: The arguments after `y` and `mean`, and the expression for those that are not just a name.
     arguments: str
-    expressions: Mapping[str, str] = {}
+    expressions: Mapping[str, str | Node] = {}
     #: The parameters that it adds to the formula's.
     own: tuple[str, ...] = ()
     #: Whether the scatter grows with the mean, is normal on the log scale, or has long tails.
@@ -152,8 +152,8 @@ class WrittenObjective(ABC):
     to_residual: str = "(y - mean)/spread"
     to_response: str = "mean + y*spread"  # here `y` is the residual
 
-    @abstractmethod
-    def parameters(self, y: Floats, mean: Floats) -> Declared: ...
+    def parameters(self, y: Floats, mean: Floats) -> Declared:
+        return {}
 
     def macro(self, body: str) -> Macro:
         return Macro(f"y, mean, {self.arguments}", body, self.steps)

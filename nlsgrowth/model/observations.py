@@ -21,7 +21,6 @@ from nlsgrowth.formula.scope import Scope, Vector
 from nlsgrowth.model.alignment import aligned
 from nlsgrowth.model.columns import Source, is_missing, to_vector
 from nlsgrowth.model.notes import Note
-from nlsgrowth.model.survey import Survey
 
 PerRow = str | ArrayLike | None
 
@@ -37,9 +36,8 @@ class Observations:
     weights_expression: Node | None
     missing: dict[str, int]  # for each variable with gaps, how many of the chosen rows lack it
     n_dropped: int
-    #: For the rows of positive weight: how they were sampled and, for a column that was read with
-    #: error, its possible true values and their chances: as estimated, then from resamples.
-    survey: Survey | None = None
+    #: For a column that was read with error, the possible true values in the rows of positive
+    #: weight, and their chances: as estimated, then from resamples.
     possible: Mapping[str, Floats] = field(default_factory=dict)
 
     @cached_property

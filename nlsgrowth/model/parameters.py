@@ -14,10 +14,12 @@ from numpy.typing import ArrayLike
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError, count, listing, suggestion
 from nlsgrowth.formula.scope import Slots
+from nlsgrowth.model.design import Coefficient
 from nlsgrowth.solve.objective import Bounds
 
 Start = Mapping[str, ArrayLike | Sequence[float | None] | None]
 BoundsLike = ArrayLike | Mapping[str, ArrayLike | None] | None
+Designed = Mapping[str, Sequence[Coefficient]]
 Fixed = Mapping[str, ArrayLike | None] | Sequence[str] | None
 
 # Names that lmfit refuses, or that collide with the keywords of Model.fit.
@@ -52,31 +54,35 @@ def element_names(name: str, size: int) -> list[str]:
     return [name] if size == 1 else [f"{name}{i}" for i in range(1, size + 1)]
 
 
+def _numbered(name: str, size: int) -> list[Coefficient]:
+    labels = enumerate(element_names(name, size), start=1)
+    return [Coefficient(name, None, str(i) if size > 1 else None, label) for i, label in labels]
+
+
 @dataclass(frozen=True, eq=False)
 class Parameters:
     """All the parameters' elements, free and fixed. `theta` is a vector of the free ones."""
 
     blocks: Mapping[str, range]  # each parameter's elements
     vectors: frozenset[str]  # the parameters that were given as sequences
-    labels: tuple[str, ...]
+    coefficients: tuple[Coefficient, ...]
     values: Floats  # starts and fixed values; NaN where a start is to be found
     lower: Floats
     upper: Floats
     free: Bools
 
     @classmethod
-    def from_start(
-        cls, start: Start, labels: Mapping[str, Sequence[str]] | None = None
-    ) -> "Parameters":
-        """Lay out the parameters in `start`'s order. `labels` name the elements of some."""
-        blocks, values, names = {}, list[float](), list[str]()
+    def from_start(cls, start: Start, designed: Designed | None = None) -> "Parameters":
+        """Lay out the parameters in `start`'s order. Some have `designed` coefficients."""
+        blocks, values, coefficients = {}, list[float](), list[Coefficient]()
         for name, given in start.items():
             numbers = _numbers(f"The start of {name}", given, np.nan)
             if np.isinf(numbers).any() or (np.isnan(numbers) & ~_is_none(given)).any():
                 raise DataError(f"The start of {name} must be finite, not {given!r}.")
             blocks[name] = range(len(values), len(values) + len(numbers))
             values.extend(numbers)
-            names.extend((labels or {}).get(name) or element_names(name, len(numbers)))
+            coefficients += (designed or {}).get(name) or _numbered(name, len(numbers))
+        names = [one.label for one in coefficients]
         if len(set(names)) < len(names):
             twice = sorted({name for name in names if names.count(name) > 1})
             raise DataError(
@@ -84,7 +90,9 @@ class Parameters:
             )
         vectors = frozenset(name for name, given in start.items() if np.ndim(given))  # type: ignore[arg-type]
         infinite, free = np.full(len(names), np.inf), np.ones(len(names), dtype=bool)
-        return cls(blocks, vectors, tuple(names), np.array(values), -infinite, infinite, free)
+        return cls(
+            blocks, vectors, tuple(coefficients), np.array(values), -infinite, infinite, free
+        )
 
     def constrained(
         self,
@@ -128,6 +136,15 @@ class Parameters:
         low = self._bounds("lower", lower, self.lower, -np.inf, None)
         high = self._bounds("upper", upper, self.upper, np.inf, None)
         return Bounds(low, high).clip(self.values)
+
+    @cached_property
+    def labels(self) -> tuple[str, ...]:
+        return tuple(one.label for one in self.coefficients)
+
+    @cached_property
+    def owners(self) -> tuple[str, ...]:
+        """The parameter that each free element belongs to, as `Linf[male]` does to Linf."""
+        return tuple(self.coefficients[i].parameter for i in np.flatnonzero(self.free))
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -248,22 +265,22 @@ def as_start(start: Any) -> dict[str, Any]:
 
 
 def with_fixed(
-    start: Mapping[str, Any], fixed: Fixed, labels: Mapping[str, Sequence[str]] | None = None
+    start: Mapping[str, Any], fixed: Fixed, designed: Designed | None = None
 ) -> dict[str, Any]:
     """Return `start` with the parameters that only `fixed` names."""
-    whole = Parameters.from_start(start, labels).labels if fixed else ()
+    whole = Parameters.from_start(start, designed).labels if fixed else ()
     given = fixed.items() if isinstance(fixed, Mapping) else ()
     return {**start, **{n: value for n, value in given if n not in start and n not in whole}}
 
 
-def as_fixed(fixed: Any) -> Fixed:
-    """Return `fixed` as a mapping of values, or as a list of names to hold at their starts."""
+def as_fixed(fixed: Any) -> dict[str, Any]:
+    """Return the fixed values by name, with None for one that is held at its start."""
     if isinstance(fixed, Mapping) or _is_labelled(fixed):
         return as_start(fixed)
     names = [fixed] if isinstance(fixed, str) else () if fixed is None else fixed
     if not isinstance(names, Iterable) or not all(isinstance(name, str) for name in names):
         raise DataError("fixed must map names to values, as in {'t0': 0}, or list names in start.")
-    return list(names)
+    return dict.fromkeys(names)
 
 
 def _is_labelled(given: Any) -> bool:

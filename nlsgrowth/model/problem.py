@@ -4,29 +4,17 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
-from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, count, listing
 from nlsgrowth.formula.nodes import Node
+from nlsgrowth.model.dependence import Survey
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.parameters import Parameters
 from nlsgrowth.solve.objective import ObjectiveFunction
-
-
-class InfiniteAsymptote(Protocol):
-    """Positive parameters whose best value can be infinite, as an asymptote's can."""
-
-    def __call__(self, theta: Floats, converged: Bools) -> Bools:
-        """Mark those that stand for infinity, given estimates and which are proper optima."""
-
-    def anchors(self, theta: Floats, j: int) -> Floats:
-        """Return starts at which parameter `j` is large or moderate, but finite."""
-
-    def moderate(self, theta: Floats) -> Floats:
-        """Return starts at which all such parameters are moderate."""
 
 
 class Problem(ABC):
@@ -34,9 +22,8 @@ class Problem(ABC):
 
     parameters: Parameters
     nobs: int | None
-    infinite: InfiniteAsymptote | None = None
-    #: How many parameters were estimated before, and are held at those estimates here.
-    spent = 0
+    #: The sampling design, if the objective is no true likelihood and SEs rest on that.
+    survey: Survey | None = None
 
     @property
     @abstractmethod
@@ -88,8 +75,8 @@ class RowProblem(Problem):
     #: True if bands are symmetric on the log scale.
     logarithmic = False
 
-    def __init__(self, mean: Mean) -> None:
-        self.mean = mean
+    def __init__(self, mean: Mean, survey: Survey | None) -> None:
+        self.mean, self.survey = mean, survey
         self.data = mean.data
         self.parameters = mean.parameters
         self.y = mean.data.of_used(mean.data.y)
@@ -109,7 +96,7 @@ class RowProblem(Problem):
 
     @cached_property
     def objective(self) -> ObjectiveFunction:
-        survey = self.data.survey
+        survey = self.survey
         return self.resampled(counts=None if survey is None else survey.frequencies[None])
 
     @abstractmethod
@@ -128,9 +115,7 @@ class RowProblem(Problem):
 
     def without(self, rows: Ints) -> ObjectiveFunction:
         """Return the objective for the data sets that each lack one of `rows`."""
-        counts = np.ones((len(rows), self.nobs)) * (
-            self.data.survey.frequencies if self.data.survey else 1
-        )
+        counts = np.ones((len(rows), self.nobs)) * (self.survey.frequencies if self.survey else 1)
         counts[np.arange(len(rows)), rows] = 0
         return self.resampled(counts=counts)
 

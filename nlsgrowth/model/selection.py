@@ -10,6 +10,7 @@ from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError
 from nlsgrowth.formula.external import Portable
 from nlsgrowth.formula.graph import Graph
+from nlsgrowth.formula.nodes import Node
 from nlsgrowth.formula.program import Program
 from nlsgrowth.model.error_models import ErrorModel
 from nlsgrowth.model.objective import Declared, WrittenObjective
@@ -18,6 +19,9 @@ from nlsgrowth.model.pools import members_of, number_rows
 _REACH = 9.0  # SDs, beyond which a normal density is nothing
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(128)
 _STEPS = np.linspace(0, 1, 601)
+# The centre, and the two limits as normal scores.
+_ON_OWN_SCALE = {"centre": "mean", "a": "(low - centre)/spread", "b": "(high - centre)/spread"}
+_ON_LOG_SCALE = {"centre": "log(mean)", "a": "log(low/mean)/spread", "b": "log(high/mean)/spread"}
 # The log of the chance of falling between a and b, from whichever tail keeps its digits.
 _BETWEEN = (
     "ifelse(a + b > 0, .log_ndtr(-a) + log1p(-exp(.log_ndtr(-b) - .log_ndtr(-a))),"
@@ -27,10 +31,10 @@ _BETWEEN = (
 
 @dataclass(frozen=True)
 class Filter:
-    """The limits, as R text, and the chance of capture at each size."""
+    """The size limits, and the chance of capture at each size."""
 
-    low: str | None = None
-    high: str | None = None
+    low: Node | None = None
+    high: Node | None = None
     selectivity: Portable | None = None
 
     def chance(self, size: Floats) -> Floats:
@@ -54,17 +58,16 @@ class Selected(WrittenObjective):
     """
 
     def __init__(self, base: ErrorModel, seen: Filter) -> None:
-        if base.resistant:
-            raise DataError('Size limits and selectivity need errors other than "student".')
+        if not base.normal:
+            raise DataError(f"Size limits and selectivity need normal errors, not {base.title}.")
         self._base, self._seen = base, seen
-        limits = {name: text for name, text in (("low", seen.low), ("high", seen.high)) if text}
+        limits = {name: tree for name, tree in (("low", seen.low), ("high", seen.high)) if tree}
         self.arguments, self.own = ", ".join([base.arguments, *limits]), base.own
         self.expressions = {**base.expressions, **limits}
         self.relative, self.logarithmic = base.relative, base.logarithmic
-        scale = "log" if base.logarithmic else ""
-        self.steps = {**base.steps, "centre": f"{scale}(mean)"}
-        for end, name, none in (("a", "low", "-Inf"), ("b", "high", "Inf")):
-            self.steps[end] = f"({scale}({name}) - centre)/spread" if name in limits else none
+        steps = _ON_LOG_SCALE if base.logarithmic else _ON_OWN_SCALE
+        absent = ({} if seen.low else {"a": "-Inf"}) | ({} if seen.high else {"b": "Inf"})
+        self.steps = {**base.steps, **steps, **absent}
         kinds = ["size limits"] * bool(limits) + ["selectivity"] * bool(seen.selectivity)
         self.title = f"{base.title}, allowing for {' and '.join(kinds)}"
 
@@ -77,13 +80,8 @@ class Selected(WrittenObjective):
 
         seen, density = self._seen, term(self._base.density)
         if seen.selectivity is None:
-            kept = (
-                _BETWEEN
-                if seen.low and seen.high
-                else ".log_ndtr(-a)"
-                if seen.low
-                else ".log_ndtr(b)"
-            )
+            one_sided = ".log_ndtr(-a)" if seen.low else ".log_ndtr(b)"
+            kept = _BETWEEN if seen.low and seen.high else one_sided
             return graph.apply("-", density, term(kept))
         # The integral is costly, so it is done once for each distinct row.
         n, parts = graph[density].size, list(map(term, ("centre", "spread", "a", "b")))

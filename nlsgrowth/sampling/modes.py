@@ -1,7 +1,6 @@
 """Modal analysis of length frequencies (Haddon 2011, section 9.2.7)."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -10,33 +9,42 @@ import pandas as pd
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.estimation.asymptotes import far_beyond, is_extrapolated
+from nlsgrowth.estimation.diagnosis import judge_convergence
+from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.fit import Fit, announced
-from nlsgrowth.fitting.optimize import diagnose
 from nlsgrowth.fitting.reports import note_lines
 from nlsgrowth.fitting.result import ReportOptions
-from nlsgrowth.fitting.self_starting import CONTROL, estimate_from
-from nlsgrowth.fitting.specification import Specification
 from nlsgrowth.formula.binder import compile_expression
-from nlsgrowth.formula.parser import parse_expression, parse_formula
-from nlsgrowth.model.asymptotes import far_beyond, is_extrapolated
+from nlsgrowth.formula.nodes import Formula, Node, name_node
+from nlsgrowth.formula.templates import fill, total
 from nlsgrowth.model.columns import Source, as_frame
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.estimate import Estimate
-from nlsgrowth.model.likelihood import Likelihood
-from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.notes import Note
-from nlsgrowth.model.objective import Declared, WrittenObjective
-from nlsgrowth.model.observations import per_row
+from nlsgrowth.model.objective import WrittenObjective
+from nlsgrowth.model.observations import observe, per_row
+from nlsgrowth.model.spec import (
+    Distribution,
+    MeanSpec,
+    ModelSpec,
+    ParameterSpec,
+)
 from nlsgrowth.present.page import Code, Page, Picture, Section
 from nlsgrowth.present.report import Report, Table
 from nlsgrowth.present.sampling_figures import draw_modes, draw_progression
 from nlsgrowth.sampling import cohorts as starts
 from nlsgrowth.sampling.frequencies import Frequencies
+from nlsgrowth.tagging.francis import upright
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST = 12  # cohorts
+
+
+#: The expressions for a mode's mean, SD and number of fish.
+Mode = tuple[Node, ...]
 
 
 class _Counts(WrittenObjective):
@@ -49,9 +57,6 @@ class _Counts(WrittenObjective):
         ".pmax(mean + y*sqrt(mean + strays), 0)",
     )
 
-    def parameters(self, y: Floats, mean: Floats) -> Declared:
-        return {}
-
     def draw(self, rng: np.random.Generator, mean: Floats, **given: Floats) -> Floats:
         return rng.poisson(mean + given["strays"]).astype(float)
 
@@ -63,10 +68,9 @@ class ModalFit(Fit):
     the length's name and, if there are several samples, their labels as `sample`.
     """
 
-    def __init__(
-        self, estimate: Estimate, data: Frequencies, modes: list[tuple[str, str, str]]
-    ) -> None:
-        notes, self._data, self._modes = diagnose(estimate, CONTROL), data, modes
+    def __init__(self, estimate: Estimate, data: Frequencies, modes: list[Mode]) -> None:
+        self._data, self._modes = data, modes
+        notes = [note for note in estimate.notes if note.code != "at_bound"]  # a mode may be empty
         known = dict(zip(estimate.names, estimate.theta, strict=True))
         if "Linf" in known and is_extrapolated("Linf", known["Linf"], data.edges[-1]):
             notes.append(
@@ -79,21 +83,10 @@ class ModalFit(Fit):
 
         Cohorts are numbered from the youngest. One that is outside a sample's classes has no row.
         """
-        scope, theta = (
-            self._estimate.rows("modes").mean.model_frame.scope,
-            self._estimate.theta[None],
-        )
-        values = np.array(
-            [
-                [
-                    compile_expression(parse_expression(text), scope).values(theta)[
-                        0, :: len(self._data.middles)
-                    ]
-                    for text in mode
-                ]
-                for mode in self._modes
-            ]
-        )
+        scope, theta = self._estimate.rows("modes").mean.model_frame.scope, self._estimate.theta
+        programs = [[compile_expression(tree, scope) for tree in mode] for mode in self._modes]
+        values = np.array([[one.values(theta[None])[0] for one in mode] for mode in programs])
+        values = values[:, :, :: len(self._data.middles)]
         index = pd.MultiIndex.from_product(
             [self._data.labels, range(1, len(values) + 1)], names=["sample", "cohort"]
         )
@@ -249,11 +242,7 @@ def modal_progression(
     tried = {}
     for n in [int(cohorts)] if cohorts else range(1, _MOST + 1):
         start = starts.progression(table, n, seasonal) if dated else starts.one_sample(table, n)
-        modes = (
-            _cohorts(table, n, seasonal)
-            if dated
-            else [(f"mean[{i}]", f"sd[{i}]", f"n[{i}]") for i in range(1, n + 1)]
-        )
+        modes = _cohorts(table, n, seasonal) if dated else list(map(_free_mode, range(1, n + 1)))
         estimate = _solve(table, modes, start)
         tried[n] = (
             estimate.value + np.count_nonzero(estimate.theta) * np.log(table.counts.sum()),
@@ -263,32 +252,33 @@ def modal_progression(
         if n >= min(tried, key=lambda size: tried[size][0]) + 2 or 3 * (n + 1) >= table.counts.size:
             break
     _, modes, estimate = min(tried.values(), key=lambda one: one[0])
-    if "w" in estimate.names:
-        theta, (u, w) = estimate.theta.copy(), estimate.problem.parameters.positions(["u", "w"])
-        theta[u], theta[w] = abs(theta[u]), (theta[w] + 0.5 * (theta[u] < 0)) % 1
-        estimate = estimate.moved(theta)
     return announced(ModalFit(estimate, table, modes))
 
 
-def _cohorts(data: Frequencies, n: int, seasonal: bool) -> list[tuple[str, str, str]]:
-    """Return the text of each cohort's mean, SD and number."""
-    season = " + u*(sin(2*pi*(time - w)) - sin(2*pi*(t0 - w)))/(2*pi)" * seasonal
-    low, span = float(data.edges[0]), float(np.ptp(data.edges))
-    means = [f"vonb(time + {older:g}{season}, Linf, k, t0)" for older in starts.ages_of(data, n)]
-    shares = (f"pmin(pmax(({mean} - {low!r})/{span!r}, 0), 1)" for mean in means)
-    sds = [f"(sd_short + (sd_long - sd_short)*{share})" for share in shares]
-    return [
-        (mean, sd, f"n{i}_[sample]") for i, (mean, sd) in enumerate(zip(means, sds, strict=True), 1)
-    ]
+def _free_mode(i: int) -> Mode:
+    return tuple(fill(part, i=i) for part in ("mean[i]", "sd[i]", "n[i]"))
 
 
-def _solve(data: Frequencies, modes: list[tuple[str, str, str]], start: starts.Start) -> Estimate:
+def _cohorts(data: Frequencies, n: int, seasonal: bool) -> list[Mode]:
+    age = "time + older + u*(sin(2*pi*(time - w)) - sin(2*pi*(t0 - w)))/(2*pi)"
+    sd = "(sd_short + (sd_long - sd_short)*pmin(pmax((mean - low)/span, 0), 1))"
+    low, span, modes = float(data.edges[0]), float(np.ptp(data.edges)), list[Mode]()
+    for i, older in enumerate(starts.ages_of(data, n), start=1):
+        time = fill(age if seasonal else "time + older", older=float(older))
+        mean = fill("vonb(age, Linf, k, t0)", age=time)
+        count = fill("n[sample]", n=name_node(f"n{i}_"))
+        modes.append((mean, fill(sd, mean=mean, low=low, span=span), count))
+    return modes
+
+
+def _solve(data: Frequencies, modes: list[Mode], start: starts.Start) -> Estimate:
     samples, classes = data.counts.shape
     lower_edges, upper_edges = np.tile(data.edges[:-1], samples), np.tile(data.edges[1:], samples)
     rows = _rows(data, lower_edges, upper_edges, np.arange(samples).repeat(classes))
     rows["count"] = data.counts.ravel()
-    total = " + ".join(
-        f"{n}*(pnorm(upper, {m}, {s}) - pnorm(lower, {m}, {s}))" for m, s, n in modes
+    share = "n*(pnorm(upper, mean, sd) - pnorm(lower, mean, sd))"
+    formula = Formula(
+        name_node("count"), total([fill(share, mean=m, sd=s, n=n) for m, s, n in modes])
     )
     numbers: Mapping[str, Any] = (
         {"n": start.abundance[0]}
@@ -299,10 +289,9 @@ def _solve(data: Frequencies, modes: list[tuple[str, str, str]], start: starts.S
     lower = {name: 0.0 if name in numbers else data.width / 4 for name in values if name[0] in "ns"}
     upper = {name: np.where(np.isnan(x), 0.0, np.inf) for name, x in numbers.items()}
     values |= {name: np.minimum(values[name], most) for name, most in upper.items()}
-    asked = Specification(
-        parse_formula(f"count ~ {total}"), Source(rows, None), values, lower=lower, upper=upper
+    mean = MeanSpec(formula, partial(_classes, data))
+    spec = ModelSpec(mean, ParameterSpec(values, lower, upper), Distribution(_Counts()))
+    observed = observe(formula, Source(rows, None), values, also=[name_node("strays")])
+    return fit_model(
+        spec, observed, Family(search=False, preferred=upright, judge=judge_convergence)
     )
-    mean = replace(asked, data=asked.gather([parse_expression("strays")])[0]).mean()
-    mean = Mean(mean.formula, mean.data, mean.parameters, partial(_classes, data))
-    problem = Likelihood(mean, _Counts(), {"strays": parse_expression("strays")})
-    return estimate_from(problem, problem.parameters.start)

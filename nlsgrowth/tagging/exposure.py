@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.fitting.self_starting import estimate_from
-from nlsgrowth.fitting.specification import Specification
-from nlsgrowth.formula.parser import parse_formula
+from nlsgrowth.estimation.driver import Family, fit_model
+from nlsgrowth.formula.nodes import Formula, name_node
+from nlsgrowth.formula.templates import fill, total
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.estimate import Estimate
-from nlsgrowth.model.least_squares import LeastSquares
-from nlsgrowth.model.mean import Mean
-from nlsgrowth.tagging.returns import Returns
+from nlsgrowth.model.spec import MeanSpec, ModelSpec, ParameterSpec
+from nlsgrowth.tagging.notes import judge_tags
+from nlsgrowth.tagging.returns import INCREMENT, Returns
 from nlsgrowth.tagging.table import require_calendar, with_liberty
 
 #: Gives the years that each fish of a table spent under each part.
@@ -31,16 +31,13 @@ def fit_parts(returns: Returns, exposure: Exposure, lowest: float = -np.inf) -> 
     if k <= 0:
         omega, k = omega - k * returns.length.mean(), 0.02 / returns.liberty.mean()
     names = [f"k{i + 1}" for i in range(len(parts))]
-    total = " + ".join(f"{name}*{part}" for name, part in zip(names, parts, strict=True))
-    formula, start = (
-        parse_formula(f"L2 - L1 ~ fabens(L1, {total}, Linf, 1)"),
-        {"Linf": omega / k} | dict.fromkeys(names, k),
-    )
-    asked = Specification(
-        formula, returns.source, start, lower=dict.fromkeys(names, lowest), data=data
-    )
-    mean = Mean(formula, data, asked.mean().parameters, prepare=partial(_with_parts, exposure))
-    return estimate_from(LeastSquares(mean), mean.parameters.start)
+    terms = zip(map(name_node, names), map(name_node, parts), strict=True)
+    time = total([fill("k*years", k=rate, years=years) for rate, years in terms])
+    formula = Formula(INCREMENT, fill("fabens(L1, time, Linf, 1)", time=time))
+    start = {"Linf": omega / k} | dict.fromkeys(names, k)
+    parameters = ParameterSpec(start, lower=dict.fromkeys(names, lowest))
+    spec = ModelSpec(MeanSpec(formula, partial(_with_parts, exposure)), parameters)
+    return fit_model(spec, data, Family(search=False, judge=partial(judge_tags, returns=returns)))
 
 
 def _named(exposures: Floats) -> Mapping[str, Floats]:

@@ -6,26 +6,29 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import DataError, check_choice, warn
+from nlsgrowth.errors import DataError, check_choice, quiet, warn
+from nlsgrowth.estimation.diagnosis import judge_convergence
+from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.fit import announced
-from nlsgrowth.fitting.optimize import optimize
-from nlsgrowth.fitting.self_starting import CONTROL, estimate_from
-from nlsgrowth.fitting.specification import Specification
-from nlsgrowth.formula.nodes import Formula, Name, variables
-from nlsgrowth.formula.parser import parse, parse_formula
+from nlsgrowth.formula.nodes import Formula, Name, Node, variables
+from nlsgrowth.formula.parser import parse
+from nlsgrowth.model.binding import bind_mean
 from nlsgrowth.model.columns import Source, Table
-from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import as_start
-from nlsgrowth.tagging.fit import TagFit, notes_on
+from nlsgrowth.model.spec import MeanSpec, ModelSpec, ParameterSpec, unknown_names
+from nlsgrowth.tagging.fit import TagFit
+from nlsgrowth.tagging.models import fit_increments, increment_model
+from nlsgrowth.tagging.notes import pinned
 from nlsgrowth.tagging.objectives import (
     VARIABILITY,
     Increments,
     variability_starts,
     variability_variants,
 )
-from nlsgrowth.tagging.returns import Declared, Posed, Returns
+from nlsgrowth.tagging.returns import INCREMENT, Returns
 from nlsgrowth.tagging.table import as_tags
 
 #: Each curve's expected increment, and its parameters.
@@ -78,8 +81,8 @@ def fabens(
     check_choice("variability", variability, ("constant", *VARIABILITY))
     frame, fixed = as_tags(tags), as_start({} if fixed is None else fixed)
     start = as_start({} if start is None else start)
-    mean, names, columns = _read_curve(curve, Source(frame, env), [*start, *fixed])
-    returns = Returns.read(frame, subset, also=columns, env=env)
+    mean, names = _read_curve(curve, Source(frame, env), [*start, *fixed])
+    returns = Returns.read(frame, subset, env=env, mean=mean, parameters=names)
     if (
         curve == "wang"
         and "b" not in fixed
@@ -101,69 +104,54 @@ def fabens(
     )
     caps = [{}, *variability_variants(variability, expected, sd / typical)]
 
-    def pose(with_s: bool, form: str = variability) -> Posed:
-        own: Declared = (
-            {} if form == "constant" else variability_starts(form, sd / typical, typical)
-        )
-        parts = [VARIABILITY[form]] if own else []
+    def fit(with_s: bool, form: str = variability) -> tuple[Estimate, int]:
+        """Return the fit, and how many fish have only the variance of rounding in it."""
+        own = {} if form == "constant" else variability_starts(form, sd / typical, typical)
+        title = f"normal, with {variability} variability"
+        title += " and measurement error s" if with_s and own else ""
         if with_s or not own:
-            own["s"], parts = (sd / (2 if own else 1), returns.least_sd, np.inf), [*parts, "s^2"]
+            own["s"] = sd / (2 if own else 1), returns.least_sd, np.inf
         if clash := own.keys() & set(names):
             raise DataError(
                 f"The variability has a parameter {min(clash)!r}. Rename the formula's."
             )
-        title = f"normal, with {variability} variability" + " and measurement error s" * (
-            len(parts) > 1
-        )
-        variance = " + ".join(parts) if "s" in own else returns.floored(parts[0])
+        growth, arguments = VARIABILITY.get(form, "0"), {name: name for name in own}
+        objective = Increments(title, growth, arguments, returns.least_sd)
         declared = {name: (best[name], -np.inf, np.inf) for name in names} | own
+        held = {name: x for name, x in fixed.items() if form == variability or name in names}
         variants = [*(one | other for one in curves for other in caps), start]
-        return Posed(
-            returns,
-            mean,
-            Increments(title, variance, {n: n for n in own}),
-            declared,
-            variants,
-            {name: x for name, x in fixed.items() if form == variability or name in names},
-        )
+        spec = increment_model(returns, mean, objective, declared, held)
+        estimate = fit_increments(spec, returns, variants)
+        return estimate, pinned(estimate.rows("fabens"), estimate.theta, returns)
 
-    posed = pose(bool(instant.any()) if measurement_error is None else measurement_error)
-    estimate = posed.estimate_off_spikes()
-
-    def spiked() -> bool:
-        """The linear form decides for the forms that contain it, so that they can be compared."""
-        if (pinned := posed.pinned(estimate.theta)) or variability == "linear":
-            return bool(pinned)
-        linear = pose(False, "linear")
-        return bool(linear.pinned(linear.estimate_off_spikes().theta))
-
-    if measurement_error is None and "s" not in posed.declared and spiked():
-        estimate = (posed := pose(True)).estimate_off_spikes()
-        if not posed.pinned(estimate.theta):
-            return announced(TagFit(estimate, [_SPIKE, *notes_on(estimate, returns)]))
-    return announced(TagFit(estimate, notes_on(estimate, returns, posed.pinned(estimate.theta))))
+    with_s = bool(instant.any()) if measurement_error is None else measurement_error
+    estimate, n_pinned = fit(with_s)
+    if measurement_error is not None or with_s or variability == "constant":
+        return announced(TagFit(estimate))
+    # The linear form decides for the forms that contain it, so that they can be compared.
+    if n_pinned or (variability != "linear" and fit(False, "linear")[1]):
+        estimate, n_pinned = fit(True)
+        return announced(TagFit(estimate, [*([] if n_pinned else [_SPIKE]), *estimate.notes]))
+    return announced(TagFit(estimate))
 
 
-def _read_curve(
-    curve: str, source: Source, named: list[str]
-) -> tuple[str, tuple[str, ...], list[str]]:
-    """Return the mean's text, its parameters and its columns."""
+def _read_curve(curve: str, source: Source, named: list[str]) -> tuple[Node, tuple[str, ...]]:
+    """Return the expected increment and its parameters."""
     tree = parse(CURVES[curve][0] if curve in CURVES else curve)
+    right = tree.right if isinstance(tree, Formula) else tree
     if isinstance(tree, Name):
         check_choice("curve", curve, CURVES)
     if curve in CURVES:
-        return *CURVES[curve], []
-    right = tree.right if isinstance(tree, Formula) else tree
-    names = [n for n in variables(right) if n in named]
-    names = list(Specification(Formula(None, right), source, implied=names).unknowns()) + names
-    ordered = tuple(name for name in variables(right) if name in names)
-    return right.span.text, ordered, [n for n in variables(right) if n in source and n not in names]
+        return right, CURVES[curve][1]
+    names = [name for name in variables(right) if name in named]
+    names += unknown_names(right, source, names)
+    return right, tuple(name for name in variables(right) if name in names)
 
 
 def _least_squares(
     returns: Returns,
     curve: str,
-    mean: str,
+    mean: Node,
     names: tuple[str, ...],
     start: Mapping[str, Any],
     fixed: Mapping[str, Any],
@@ -177,20 +165,18 @@ def _least_squares(
     guess = {"Linf": top, "k": abs(k), "b": 0.0, "a": abs(omega - k * length.min())}
     guess |= {"L50": float(np.median(length)), "L95": top + 1e-3 * abs(top)}
     held = {name: value for name, value in fixed.items() if name in names}
-    formula, given = parse_formula(f"L2 - L1 ~ {mean}"), {name: start.get(name) for name in names}
-    problem = LeastSquares(
-        Specification(formula, returns.source, given, fixed=held, data=returns.data).mean(
-            some_free=False
-        )
-    )
-    parameters, theta = problem.parameters, problem.parameters.start
+    given = ParameterSpec({name: start.get(name) for name in names}, fixed=held)
+    spec = ModelSpec(MeanSpec(Formula(INCREMENT, mean)), given)
+    bound = bind_mean(spec, returns.data, some_free=False)
+    parameters, theta = bound.parameters, bound.parameters.start
     if parameters.names:
         near = None
         if curve in CURVES:
-            near = estimate_from(
-                problem, np.array([guess[name] for name in parameters.names])
-            ).optimum
-        theta = (near if near and near.stationary else optimize(problem, CONTROL)[0]).theta
-    return dict(
-        zip(parameters.labels, map(float, parameters.full(theta)), strict=True)
-    ), problem.mean.model_frame.mean(theta)
+            guessed = spec.with_parameters(start={name: guess[name] for name in names})
+            near = fit_model(guessed, returns.data, Family(search=False, judge=judge_convergence))
+        if near is None or not near.optimum.stationary:
+            with quiet():  # a start that fails here may still suit the likelihood
+                near = fit_model(spec, returns.data, Family(judge=judge_convergence))
+        theta = near.theta
+    values = parameters.full(theta).tolist()
+    return dict(zip(parameters.labels, values, strict=True)), bound.model_frame.mean(theta)

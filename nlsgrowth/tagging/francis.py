@@ -3,21 +3,27 @@
 import re
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError, check_choice
-from nlsgrowth.fitting.groups import as_names
-from nlsgrowth.fitting.optimize import routine_notes
+from nlsgrowth.estimation.diagnosis import routine_notes
+from nlsgrowth.estimation.driver import Family, fit_model
+from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.formula.templates import fill
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.groups import as_names
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.problem import RowProblem
-from nlsgrowth.tagging.fit import notes_on
+from nlsgrowth.model.spec import ModelSpec
+from nlsgrowth.solve.batch import Descent
+from nlsgrowth.tagging.models import Declared, increment_model
+from nlsgrowth.tagging.notes import judge_tags
 from nlsgrowth.tagging.objectives import (
     VARIABILITY,
     Increments,
@@ -25,7 +31,7 @@ from nlsgrowth.tagging.objectives import (
     variability_starts,
     variability_variants,
 )
-from nlsgrowth.tagging.returns import Declared, Posed, Returns
+from nlsgrowth.tagging.returns import Returns
 from nlsgrowth.tagging.table import require_calendar
 
 TERMS = ("u", "w", "v", "t", "s", "m", "p")
@@ -95,11 +101,13 @@ class Francis:
 
     def without(self, dropped: Collection[str]) -> "Francis":
         gone = {*dropped, *(["w"] if "u" in dropped else []), *(["t"] if "v" in dropped else [])}
+        groups = self.returns.groups
+        labels = [label for name in gone for label in groups.labels(name)] if groups else []
         return replace(
             self,
             terms=self.terms - gone,
             variability="linear" if "t" in gone else self.variability,
-            fixed={n: x for n, x in self.fixed.items() if n.partition("[")[0] not in gone},
+            fixed={n: x for n, x in self.fixed.items() if n not in (*gone, *labels)},
             shared=[name for name in self.shared if name not in gone],
         )
 
@@ -115,7 +123,7 @@ class Francis:
             )
         return float(ends[0]), float(ends[1])
 
-    def solve(self) -> tuple[Estimate, list[Note]]:
+    def solve(self) -> Estimate:
         """Return the best fit in which the curve carries the growth, with its notes."""
         if not self.terms & {"v", "s"}:
             raise DataError('The increments need some variance: put "v" or "s" among the terms.')
@@ -127,27 +135,23 @@ class Francis:
         )
         y, spiked = returns.data.y, False
         tied = np.unique(y.round(9), return_counts=True)[1].max() / len(y)
+
+        def carry_growth(problem: RowProblem, found: Descent) -> Bools:
+            return np.array([_carries_growth(problem, theta, tied) for theta in found.theta])
+
+        judge = partial(judge_tags, returns=returns, check_variance="s" not in self.terms)
+        family = Family(acceptable=carry_growth, search=False, preferred=upright, judge=judge)
         for cap in _CAPS if "p" in self.terms and "p" not in self.fixed else _CAPS[:1]:
-            posed = self._pose(returns, cap, tied)
-            found = posed.explore()
-            converged = np.array(
-                [_carries_growth(posed.problem, theta, tied) for theta in found.theta]
-            )
-            converged &= np.isfinite(found.value)
-            spiked |= bool(
-                (found.value[~converged] < found.value[converged].min(initial=np.inf) - 1e-3).any()
-            )
-            estimate = posed.estimate(found, converged if converged.any() else True)
-            if converged.any() and _carries_growth(posed.problem, estimate.theta, tied):
+            spec, variants = self._model(returns, cap, tied)
+            estimate = fit_model(spec, returns.data, replace(family, variants=variants))
+            carried = _carries_growth(estimate.rows("grotag"), estimate.theta, tied)
+            spiked |= estimate.false_peak or not carried
+            if carried:
                 break
-            spiked = True
-        estimate = _upright(estimate)
-        floor = np.char.startswith(
-            estimate.names, "s"
-        ) & estimate.problem.parameters.bounds.touched(estimate.theta)
+        parameters = estimate.problem.parameters
+        floor = np.equal(parameters.owners, "s") & parameters.bounds.touched(estimate.theta)
         if not (spiked or (tied > _TIED and floor.any())):
-            pinned = 0 if "s" in self.terms else posed.pinned(estimate.theta)
-            return estimate, notes_on(estimate, posed.returns, pinned)
+            return estimate
         cause = "puts most of the growth down to outliers"
         if tied > _TIED:
             cause = f"fits the {tied:.0%} of increments that are equal, and little else"
@@ -161,9 +165,12 @@ class Francis:
             replace(note, message=note.message.replace(capped, "as good as 0"))
             for note in routine_notes(estimate)
         )
-        return estimate, [Note("degenerate", message), *routine]
+        return replace(estimate, notes=(Note("degenerate", message), *routine))
 
-    def _pose(self, returns: Returns, cap: float, tied: float) -> Posed:
+    def _model(
+        self, returns: Returns, cap: float, tied: float
+    ) -> tuple[ModelSpec, list[dict[str, float]]]:
+        """Return the model with p at most `cap`, and other starts for it."""
         terms = self.terms
         curves = [returns.line(resistant) for resistant in (False, True)]
         growth = [
@@ -203,26 +210,19 @@ class Francis:
             declared["w"] = (peak, *anything)
             variants += [{"w": peak + 0.25}, {"w": peak + 0.5}, {"w": peak + 0.75}]
         own = {name: name for name in TERMS[2:] if name in terms}
-        variance = " + ".join(
-            [VARIABILITY[self.variability]] * ("v" in terms) + ["s^2"] * ("s" in terms)
-        )
-        variance = variance if "s" in terms else returns.floored(variance)
-        title = "Francis's normal increments" + f", with {self.variability} variability" * (
-            "v" in terms
-        )
-        objective = Increments(title, variance, own)
+        title, variance = "Francis's normal increments", "0"
+        if "v" in terms:
+            title += f", with {self.variability} variability"
+            variance = VARIABILITY[self.variability]
+        objective = Increments(title, variance, own, floor)
         if "p" in terms:
-            objective = Mixture(
-                f"{title}, and outliers over a range of {np.ptp(self.ends):.4g}",
-                variance,
-                own,
-                *self.ends,
-            )
-        time = "seasonal_time(T1, T2, u, w)" if "u" in terms else "dT"
+            title += f", and outliers over a range of {np.ptp(self.ends):.4g}"
+            objective = Mixture(title, variance, own, floor, self.ends)
         declared |= {"alpha": (self.alpha, *anything), "beta": (self.beta, *anything)}
         fixed = {"alpha": self.alpha, "beta": self.beta, **self.fixed}
-        mean = f"grotag(L1, {time}, g_alpha, g_beta, alpha, beta)"
-        return Posed(returns, mean, objective, declared, variants, fixed, self.shared)
+        time = parse_expression("seasonal_time(T1, T2, u, w)" if "u" in terms else "dT")
+        mean = fill("grotag(L1, time, g_alpha, g_beta, alpha, beta)", time=time)
+        return increment_model(returns, mean, objective, declared, fixed, self.shared), variants
 
     @staticmethod
     def _peak(returns: Returns, expected: Floats) -> float:
@@ -250,9 +250,7 @@ def outlier_probability(problem: RowProblem, theta: Floats) -> Floats:
     share = problem.arguments(theta, problem.mean.model_frame, ["p"])["p"]
     logs = problem.density.values(theta[None], y=problem.y[None])[0]
     with np.errstate(all="ignore"):
-        return np.asarray(
-            share / (problem.error_model.high - problem.error_model.low) / np.exp(logs)
-        )
+        return np.asarray(share / problem.error_model.width / np.exp(logs))
 
 
 def _carries_growth(problem: RowProblem, theta: Floats, tied: float) -> bool:
@@ -268,11 +266,11 @@ def _carries_growth(problem: RowProblem, theta: Floats, tied: float) -> bool:
     return bool(not outlier_probability(problem, theta) @ sizes > sizes.sum() / 2)
 
 
-def _upright(estimate: Estimate) -> Estimate:
-    """Return the same fit with u at least 0 and w within [0, 1)."""
+def upright(estimate: Estimate) -> Floats:
+    """Return the values of the same fit with u at least 0 and w within [0, 1)."""
     parameters = estimate.problem.parameters
     if "u" not in parameters.blocks:
-        return estimate
+        return estimate.theta
     values, u, w = parameters.full(estimate.theta), *(list(parameters.blocks[n]) for n in "uw")
     negative = values[u] < 0
     if parameters.free[u + w].all() and (len(u) == len(w) or negative.all()):
@@ -281,4 +279,4 @@ def _upright(estimate: Estimate) -> Estimate:
             values[w] + 0.5 * (negative if len(u) == len(w) else 1),
         )
     values[w] %= 1
-    return estimate.moved(values[parameters.free])
+    return values[parameters.free]

@@ -11,10 +11,10 @@ from scipy import special
 
 from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.fitting.fit import announced
-from nlsgrowth.fitting.groups import By, as_names
 from nlsgrowth.growth.fit import as_numbers
 from nlsgrowth.inference.random import Seed
 from nlsgrowth.model.columns import Table
+from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import as_start
 from nlsgrowth.tagging.fit import TagFit
@@ -26,8 +26,7 @@ class GrotagFit(TagFit):
     """The result of `grotag`. `predict` gives the expected growth, without the bias m."""
 
     def __init__(self, model: Francis) -> None:
-        estimate, notes = model.solve()
-        super().__init__(estimate, notes)
+        super().__init__(model.solve())
         self._model = model
 
     def annual_growth(self, length: ArrayLike, level: float = 0.95) -> pd.DataFrame:
@@ -91,7 +90,10 @@ class GrotagFit(TagFit):
         model, dropped = self._model, read_terms(terms)
         if not dropped or not dropped <= model.terms - {"p"}:
             raise DataError(f"Choose terms to test among {listing(sorted(model.terms - {'p'}))}.")
-        factors, estimates = np.array([0.5, 1, 2]), self.coef.filter(regex=r"^p($|\[)")
+        factors, estimates = (
+            np.array([0.5, 1, 2]),
+            self.coef[np.equal(self._estimate.problem.parameters.owners, "p")],
+        )
         usual = max(
             0.01,
             float(estimates.mean()) if len(estimates) else float(np.mean(self.fixed.get("p", 0))),
@@ -109,7 +111,7 @@ class GrotagFit(TagFit):
                     fixed={**model.fixed, "p": share},
                     outlier_range=float(width),
                 )
-                large, small = (one.solve()[0] for one in (full, full.without(dropped)))
+                large, small = (one.solve() for one in (full, full.without(dropped)))
                 df, chisq = len(large.theta) - len(small.theta), max(0.0, small.value - large.value)
                 rows.append(
                     (share, width, large.loglik, small.loglik, chisq, df, special.chdtrc(df, chisq))

@@ -13,18 +13,23 @@ from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.curves.increments import MACROS
 from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.fitting.fit import announced
+from nlsgrowth.formula.nodes import Node, name_node
+from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.formula.templates import fill
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import Variants, check_count, refit_like
 from nlsgrowth.model.columns import Table, as_frame
-from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import as_start
+from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.solve.objective import ObjectiveFunction
 from nlsgrowth.tables.roles import find_column
-from nlsgrowth.tagging.fit import TagFit, notes_on
+from nlsgrowth.tagging.fit import TagFit
+from nlsgrowth.tagging.models import Declared, fit_increments, increment_model
 from nlsgrowth.tagging.objectives import Increments
 from nlsgrowth.tagging.population import Population
-from nlsgrowth.tagging.returns import Declared, Posed, Returns
+from nlsgrowth.tagging.returns import Returns
 from nlsgrowth.tagging.table import as_tags, release_error
 
 #: Each model's variances. "var_release" is given, not estimated.
@@ -38,6 +43,7 @@ MODELS = {
     7: ("var_Linf", "var_k", "var_error", "var_release"),
 }
 SPREAD = MACROS["sainsbury_variance"]
+_LINF_ALONE = "var_Linf*expm1(-k*dT)^2 + var_release*exp(-2*k*dT)"
 _INFINITE = (-np.inf, np.inf)
 
 
@@ -50,7 +56,8 @@ class Hampton:
     var_release: float
     fixed: Mapping[str, Any] = field(default_factory=dict)
 
-    def pose(self) -> Posed:
+    def solve(self) -> tuple[Estimate, Returns]:
+        """Return the fit, and the rows that it could use."""
         returns, variances = self.returns, MODELS[self.model]
         aged = (
             returns.column("aged") if "aged" in returns.data.scope.columns else 0 * returns.length
@@ -62,23 +69,23 @@ class Hampton:
                 idle, f"model {self.model} gives no variance to a fish with no time at liberty."
             )
             aged, tagged = aged[~idle], tagged[~idle]
-        time = "dT - aged*t0" if aged.any() else "dT"
+        time = parse_expression("dT - aged*t0" if aged.any() else "dT")
         declared = self._starts(returns, tagged)
         own = {name: name if name in variances else "0" for name in MODELS[7]}
         if aged.any():
-            own["var_release"] += "*(1 - aged)"
+            own["var_release"] = "var_release*(1 - aged)"
             if "var_error" in variances:
                 own["var_error"] = "ifelse(aged, var_age, var_error)" if tagged.any() else "var_age"
         if "var_release" in variances and tagged.any():
             declared["var_release"] = (self.var_release, *_INFINITE)
         else:
             own["var_release"] = "0"
-        arguments = {"L1": "L1", "dT": time, "Linf": "Linf", "k": "k", **own}
-        variance, mean = f"{SPREAD.body} + var_error", f"sainsbury(L1, {time}, Linf, k, var_k)"
-        if "var_k" not in variances:
-            mean, variance = (
-                f"fabens(L1, {time}, Linf, k)",
-                "var_Linf*expm1(-k*dT)^2 + var_release*exp(-2*k*dT) + var_error",
+        arguments: dict[str, str | Node] = {"L1": "L1", "dT": time, "Linf": "Linf", "k": "k", **own}
+        mean, steps = "fabens(L1, time, Linf, k)", {"between": _LINF_ALONE}
+        if "var_k" in variances:
+            mean, steps = (
+                "sainsbury(L1, time, Linf, k, var_k)",
+                {**SPREAD.steps, "between": SPREAD.body},
             )
         fixed = {
             **self.fixed,
@@ -94,11 +101,10 @@ class Hampton:
             tame = returns.levelling_off()
             scale = (declared["k"][0] / tame["k"]) ** 2
             variants += [tame | {"var_Linf": declared["var_Linf"][0] * scale}]
-        variance = returns.floored(variance)
-        objective = Increments(f"normal, as in Hampton's model {self.model}", variance, arguments)
-        if "var_k" in variances:
-            objective.steps = {**SPREAD.steps, **objective.steps}
-        return Posed(returns, mean, objective, declared, variants, fixed)
+        title = f"normal, as in Hampton's model {self.model}"
+        objective = Increments(title, "between + var_error", arguments, returns.least_sd, steps)
+        spec = increment_model(returns, fill(mean, time=time), objective, declared, fixed)
+        return fit_increments(spec, returns, variants), returns
 
     def _starts(self, returns: Returns, tagged: Bools) -> Declared:
         y, years, variances = returns.data.y, returns.liberty, MODELS[self.model]
@@ -150,10 +156,9 @@ class HamptonFit(TagFit):
     """The result of `hampton`."""
 
     def __init__(self, model: Hampton) -> None:
-        posed = model.pose()
-        estimate = posed.estimate_off_spikes()
-        super().__init__(estimate, notes_on(estimate, posed.returns, posed.pinned(estimate.theta)))
-        self._model = replace(model, returns=posed.returns)
+        estimate, returns = model.solve()
+        super().__init__(estimate)
+        self._model = replace(model, returns=returns)
 
     @property
     def population(self) -> Population:
@@ -172,7 +177,7 @@ class HamptonFit(TagFit):
         held: dict[str, float] = {
             name: known[name] for name in ("Linf", "k", "var_Linf", "var_k") if name in known
         }
-        returns = Returns.read(_aged_rows(ages), also=["aged"])
+        returns = Returns.read(_aged_rows(ages), also=[name_node("aged")])
         return announced(HamptonFit(Hampton(returns, self._model.model, 0.0, held)))
 
     def outliers(self, cutoff: float = 4.4172) -> pd.DataFrame:
@@ -208,14 +213,12 @@ class HamptonFit(TagFit):
         usual = [m for m in MODELS if truth.var_release or "var_release" not in MODELS[m]]
         tables = {}
         for model in usual if models is None else map(check_model, models):
-            posed = Hampton(returns, model, truth.var_release).pose()
-            problem = posed.problem
+            estimate = Hampton(returns, model, truth.var_release).solve()[0]
+            problem = estimate.rows("study")
             own = y[
                 :, np.isin(returns.data.scope.rows.positions, problem.data.scope.rows.positions)
             ]
-            refits = refit_like(
-                posed.estimate(), Variants(partial(_some_of, problem, own)), n, n_jobs
-            )[0]
+            refits = refit_like(estimate, Variants(partial(_some_of, problem, own)), n, n_jobs)[0]
             found = pd.DataFrame(
                 refits.theta[refits.converged], columns=list(problem.parameters.names)
             )
@@ -226,7 +229,7 @@ class HamptonFit(TagFit):
         return pd.concat(tables, names=["model", "parameter"])
 
 
-def _some_of(problem: Likelihood, responses: Floats, rows: range) -> ObjectiveFunction:
+def _some_of(problem: RowProblem, responses: Floats, rows: range) -> ObjectiveFunction:
     return problem.resampled(responses[rows])
 
 
@@ -310,7 +313,7 @@ def _aged_rows(ages: Table) -> pd.DataFrame:
 def _with_ages(returns: Returns, ages: Table) -> Returns:
     data = returns.data
     tagged = returns.frame.iloc[data.scope.rows.positions][["L1", "L2", "dT"]].assign(aged=0.0)
-    both = Returns.read(pd.concat([tagged, _aged_rows(ages)]), also=["aged"])
+    both = Returns.read(pd.concat([tagged, _aged_rows(ages)]), also=[name_node("aged")])
     missing = {
         n: data.missing.get(n, 0) + both.data.missing.get(n, 0)
         for n in data.missing | both.data.missing

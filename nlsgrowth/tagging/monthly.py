@@ -7,7 +7,7 @@ from scipy import optimize
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, check_choice, listing
-from nlsgrowth.model.asymptotes import far_beyond, is_extrapolated
+from nlsgrowth.estimation.asymptotes import far_beyond, is_extrapolated
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.notes import Note, announce
 from nlsgrowth.model.observations import PerRow

@@ -5,7 +5,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.model.objective import Declared, WrittenObjective
+from nlsgrowth.formula.nodes import Node
+from nlsgrowth.formula.templates import number
+from nlsgrowth.model.objective import WrittenObjective
 
 #: The variance of growth whose expected value is `mean`: Francis's (1988) eqs. 5 to 8, squared.
 VARIABILITY = {
@@ -18,35 +20,54 @@ VARIABILITY = {
 
 
 class Increments(WrittenObjective):
-    """Normal increments. `arguments` give the formula text that fills each name in `variance`."""
+    """Normal increments, whose variance is that of `growth` and of any measurement error `s`.
 
-    def __init__(self, title: str, variance: str, arguments: Mapping[str, str]) -> None:
-        self.title, self.expressions, self.arguments = title, arguments, ", ".join(arguments)
+    With no `s`, it is kept from falling below `least_sd` squared, where a spike would lie.
+    `arguments` give what fills each name, and `steps` are named parts of `growth`.
+    """
+
+    density = "normal"
+    to_residual, to_response = "(y - centre)/spread", "centre + y*spread"
+
+    def __init__(
+        self,
+        title: str,
+        growth: str,
+        arguments: Mapping[str, str | Node],
+        least_sd: float,
+        steps: Mapping[str, str] | None = None,
+    ) -> None:
+        self.title, self.expressions = title, {**arguments, "least": number(least_sd**2)}
+        self.arguments = ", ".join(self.expressions)
         self.steps = {
-            "variance": variance,
+            **(steps or {}),
+            "growth": growth,
+            "variance": "growth + s^2" if "s" in arguments else ".pmax(growth, least)",
             "spread": "sqrt(variance)",
             "centre": "mean + m" if "m" in arguments else "mean",
+            "normal": "-0.5*((y - centre)^2/variance + log(variance) + log(2*pi))",
         }
-        self.density = self.normal = "-0.5*((y - centre)^2/variance + log(variance) + log(2*pi))"
-        self.to_residual, self.to_response = "(y - centre)/spread", "centre + y*spread"
-
-    def parameters(self, y: Floats, mean: Floats) -> Declared:
-        raise NotImplementedError("The tagging functions declare the parameters themselves.")
 
 
 class Mixture(Increments):
-    """Francis's eq. 9: with probability p, an increment is anywhere between `low` and `high`."""
+    """Francis's eq. 9: with probability p, an increment is anywhere between two `ends`."""
+
+    density = "log((1 - p)*exp(normal) + p/width)"
 
     def __init__(
-        self, title: str, variance: str, arguments: Mapping[str, str], low: float, high: float
+        self,
+        title: str,
+        growth: str,
+        arguments: Mapping[str, str],
+        least_sd: float,
+        ends: tuple[float, float],
     ) -> None:
-        super().__init__(title, variance, arguments)
-        self.low, self.high = low, high
-        self.density = f"log((1 - p)*exp({self.normal}) + p/{high - low!r})"
+        self.low, self.width = ends[0], ends[1] - ends[0]
+        super().__init__(title, growth, {**arguments, "width": number(self.width)}, least_sd)
 
     def draw(self, rng: np.random.Generator, mean: Floats, **given: Floats) -> Floats:
         usual, stray = super().draw(rng, mean, **given), rng.random(mean.shape) < given["p"]
-        return np.where(stray, self.low + (self.high - self.low) * rng.random(mean.shape), usual)
+        return np.where(stray, self.low + self.width * rng.random(mean.shape), usual)
 
 
 def variability_starts(

@@ -20,7 +20,7 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.present.tagging_figures import draw_rate
 from nlsgrowth.tagging.exposure import fit_parts
-from nlsgrowth.tagging.fit import TagFit, notes_on
+from nlsgrowth.tagging.fit import TagFit
 from nlsgrowth.tagging.returns import Returns
 from nlsgrowth.tagging.table import require_calendar
 
@@ -63,9 +63,9 @@ class _Splines:
 class SeasonFit(TagFit):
     """The result of `smooth_season`. Its coefficients are Linf and the splines' heights."""
 
-    def __init__(self, estimate: Estimate, returns: Returns, splines: _Splines) -> None:
+    def __init__(self, estimate: Estimate, splines: _Splines) -> None:
         # A height of 0 is a pause in growth, and nothing to warn of.
-        super().__init__(estimate, [n for n in notes_on(estimate, returns) if n.code != "at_bound"])
+        super().__init__(estimate, [n for n in estimate.notes if n.code != "at_bound"])
         self._splines = splines
 
     def rate(self, time: ArrayLike, level: float = 0.95) -> pd.DataFrame:
@@ -132,4 +132,4 @@ def smooth_season(
         splines: fit_parts(returns, splines, 0.0) for splines in (_Splines(n, ends) for n in sizes)
     }
     best = min(fits, key=lambda one: (not fits[one].optimum.converged, Score.of(fits[one]).aicc))
-    return announced(SeasonFit(fits[best], returns, best))
+    return announced(SeasonFit(fits[best], best))

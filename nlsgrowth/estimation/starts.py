@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.estimation.curve_call import CurveCall
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.program import Program
-from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.parameters import Parameters
 from nlsgrowth.model.poles import find_poles
 from nlsgrowth.model.problem import Problem, RowProblem

@@ -5,16 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from nlsgrowth.arrays import Floats
+from nlsgrowth.estimation.asymptotes import Asymptotes
+from nlsgrowth.estimation.curve_call import CurveCall
+from nlsgrowth.estimation.diagnosis import cut_short, diagnose
+from nlsgrowth.estimation.growth_curve import GrowthCurve
+from nlsgrowth.estimation.written_curve import WrittenCurve, log_base
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
-from nlsgrowth.model.asymptotes import Asymptotes
-from nlsgrowth.model.curve_call import CurveCall
 from nlsgrowth.model.estimate import Estimate
-from nlsgrowth.model.growth_curve import GrowthCurve
-from nlsgrowth.model.notes import Note
 from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.model.problem import Problem, RowProblem
-from nlsgrowth.model.written_curve import WrittenCurve, log_base
+from nlsgrowth.solve.single import Control
 
 
 def growth_curve(problem: Problem) -> GrowthCurve | None:
@@ -32,29 +33,27 @@ def asymptotes_at(curve: GrowthCurve, theta: Floats) -> Asymptotes:
     return Asymptotes(curve, curve.labels, ~Asymptotes(curve, []).growing(theta))
 
 
-def judge_asymptotes(estimate: Estimate, *, of_fish: bool) -> tuple[Estimate, list[Note], bool]:
-    """Return the estimate, its notes, and whether they explain any lack of a proper optimum.
+def judge_formula(estimate: Estimate, control: Control, *, of_fish: bool = False) -> Estimate:
+    """Add the notes on how a fit ended, and on the asymptote if its mean is a growth curve.
 
-    A distant asymptote is noted only where the data are `of_fish`: R's `nls` is silent on it.
+    Growth that never slows explains why there is no proper optimum, and so is no failure. A
+    distant asymptote is noted only where the data are `of_fish`: R's `nls` is silent on it.
     """
-    problem, optimum = estimate.problem, estimate.optimum
-    if optimum.spike or (optimum.converged and not of_fish and _has_slowed(estimate)):
-        return estimate, [], False
-    if (curve := growth_curve(problem)) is None:
-        return estimate, [], False
+    optimum = estimate.optimum
+    plain = (
+        not of_fish and _has_slowed(estimate) if optimum.converged else cut_short(optimum, control)
+    )
+    if optimum.spike or plain or (curve := growth_curve(estimate.problem)) is None:
+        return estimate.noted(*diagnose(estimate, control))
     asymptotes = asymptotes_at(curve, estimate.theta)
     infinite, notes = asymptotes.notes(estimate)
-    if not of_fish:
-        notes = [note for note in notes if note.code == "no_asymptote"]
-    if not infinite.any():
-        return estimate, notes, False
-    problem.infinite = asymptotes
-    if optimum.converged:
-        return estimate, notes, True
-    running = np.flatnonzero(curve.parameters_of(infinite)).tolist()
-    inverse = optimum.status.inverse._replace(unsettled=tuple(running))
-    optimum = replace(optimum, status=optimum.status._replace(inverse=inverse))
-    return Estimate(problem, optimum), notes, set(optimum.status.confounded) <= set(running)
+    notes = [note for note in notes if of_fish or note.code == "no_asymptote"]
+    explained = False
+    if infinite.any():
+        running = curve.parameters_of(infinite) & (not optimum.converged)
+        estimate = replace(estimate, asymptotes=asymptotes).without_errors(running)
+        explained = bool(running[list(optimum.status.confounded)].all())
+    return estimate.noted(*([] if explained else diagnose(estimate, control)), *notes)
 
 
 def _has_slowed(estimate: Estimate) -> bool:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import listing
+from nlsgrowth.estimation.growth_curve import GrowthCurve
 from nlsgrowth.model.estimate import Estimate
-from nlsgrowth.model.growth_curve import GrowthCurve
 from nlsgrowth.model.notes import Note
 
 _FAR = 1.5  # times the longest fish, beyond which an asymptote is an extrapolation

@@ -12,12 +12,12 @@ from nlsgrowth.curves.catalogue import CALLABLE
 from nlsgrowth.curves.curve import Curve
 from nlsgrowth.curves.pilot import Names
 from nlsgrowth.curves.samples import Samples
+from nlsgrowth.estimation.growth_curve import GrowthCurve, bare
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.macros import formals, match_arguments
 from nlsgrowth.formula.nodes import Call, Node, variables
 from nlsgrowth.formula.program import Program
-from nlsgrowth.model.growth_curve import GrowthCurve, bare
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.solve.batch import descend
 from nlsgrowth.solve.objective import Bounds

@@ -1,4 +1,4 @@
-"""Rows that stand for unequal numbers of fish, and standard errors that allow for it."""
+"""How the rows of a sample go together, and standard errors that allow for it."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -6,7 +6,30 @@ from functools import cached_property
 import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.formula.nodes import Node
+from nlsgrowth.model.observations import Observations, for_each_row
 from nlsgrowth.model.pools import number_rows
+
+
+@dataclass(frozen=True)
+class Independent:
+    """Rows drawn at random, whose likelihood is the product of their densities."""
+
+    def bind(self, data: Observations) -> None:
+        return None
+
+
+@dataclass(frozen=True)
+class Stratified:
+    """Rows chosen by a sampling design. `weights` gives the number of fish that each stands for."""
+
+    weights: Node
+
+    def bind(self, data: Observations) -> "Survey":
+        return Survey(data.of_used(for_each_row(self.weights, data.scope)))
+
+
+Dependence = Independent | Stratified
 
 
 @dataclass(frozen=True, eq=False)

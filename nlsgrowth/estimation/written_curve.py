@@ -16,16 +16,16 @@ from nlsgrowth.curves.catalogue import CURVES
 from nlsgrowth.curves.pilot import pilot_fits
 from nlsgrowth.curves.samples import Samples
 from nlsgrowth.errors import NlsgrowthError
+from nlsgrowth.estimation.growth_curve import GrowthCurve, bare
+from nlsgrowth.estimation.starts import find_starts
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import compile_expression
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
-from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.program import Program
-from nlsgrowth.model.growth_curve import GrowthCurve, bare
+from nlsgrowth.formula.templates import fill, number
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.mean import Mean
-from nlsgrowth.model.starts import find_starts
 from nlsgrowth.tables.roles import matching
 
 _LOG_BASES = {"log": 1.0, "log10": np.log(10), "log2": np.log(2)}
@@ -151,23 +151,23 @@ class WrittenCurve(GrowthCurve):
         """Each group's power, which may be a parameter. None if the curve has none."""
         home = self.mean.model_frame.scope
         scope = replace(home.take(self.mean.data.used[self.members]), home=home)
-        for text in ["1", "0", "-1", *self._roots()]:
-            power = compile_expression(parse_expression(text), scope)
+        for tree in [*map(number, (1, 0, -1)), *self._roots()]:
+            power = compile_expression(tree, scope)
             clear, ratios, _ = _closing(_raised(self._probed, power.values(self._probes)))
             if clear.sum() >= 3 and (np.ptp(ratios, axis=0) < 1e-5 * ratios[0])[clear].all():
                 return power
         return None
 
-    def _roots(self) -> list[str]:
+    def _roots(self) -> list[nodes.Node]:
         """Return the powers that would undo one of the formula's own."""
         exponents = [
-            operand.span.text
+            operand
             for node in self.mean.formula.right.walk()
             if isinstance(node, nodes.Chain)
             for operator, operand in node.rest
             if operator == "^" and not variables(operand).keys() & variables(self.age_expression)
         ]
-        return [f"{sign}/({text})" for text in exponents for sign in (1, -1)]
+        return [fill("sign/x", sign=sign, x=x) for x in exponents for sign in (1, -1)]
 
     def _on_grid(self, theta: Floats) -> Floats:
         sizes = self._grid.values(theta).reshape(len(theta), *self._ages.shape).swapaxes(0, 1)

@@ -12,10 +12,10 @@ import pandas as pd
 from nlsgrowth.arrays import Floats
 from nlsgrowth.curves.catalogue import choose
 from nlsgrowth.errors import DataError, check_choice, listing
+from nlsgrowth.fitting.model_function import ModelFunction, search_function
 from nlsgrowth.formula.deparse import deparse, quote_name
 from nlsgrowth.formula.nodes import Name
 from nlsgrowth.formula.parser import parse
-from nlsgrowth.model.model_function import ModelFunction, search_function
 
 _UNDEFINED = 1e10  # times the largest datum: the residual where a curve has no value
 

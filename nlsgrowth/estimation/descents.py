@@ -8,12 +8,14 @@ from itertools import count
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.fitting.endless import asymptotes_at
-from nlsgrowth.model.curve_call import CurveCall
+from nlsgrowth.errors import ConvergenceError
+from nlsgrowth.estimation.curve_call import CurveCall
+from nlsgrowth.estimation.diagnosis import cut_short
+from nlsgrowth.estimation.growth_notes import asymptotes_at
+from nlsgrowth.estimation.starts import find_starts, without_poles
+from nlsgrowth.estimation.written_curve import WrittenCurve
 from nlsgrowth.model.parameters import lmfit_names
 from nlsgrowth.model.problem import Problem, RowProblem
-from nlsgrowth.model.starts import find_starts, without_poles
-from nlsgrowth.model.written_curve import WrittenCurve
 from nlsgrowth.solve import spikes
 from nlsgrowth.solve.single import Control, Optimum, minimize
 from nlsgrowth.solve.squares import SumOfSquares
@@ -21,6 +23,42 @@ from nlsgrowth.solve.squares import SumOfSquares
 # Steps after which a descent that is chasing an asymptote is stopped: where a brief search will
 # do better, and where it will not.
 _SOON, _LATE = 30, 200
+
+
+def optimize(
+    problem: Problem, control: Control, starts: Sequence[Floats]
+) -> tuple[Optimum, str | None]:
+    """Return the best point found and, if the caller's own start failed, how it did.
+
+    The first of `starts` to converge keeps its optimum. If none does, others are searched for.
+    """
+    parameters, descents = problem.parameters, Descents(problem, control)
+    given = np.isfinite(parameters.start).all()
+    tried: list[Optimum] = []
+    failure = None
+    for start in starts:
+        if (undefined := problem.why_undefined(start)) is not None:
+            failure = failure or f"At the start ({parameters.describe(start)}), {undefined}."
+            continue
+        found = descents.near(start)
+        if found.converged or cut_short(found, control):
+            unstarted = np.isnan(parameters.start).all()
+            return descents.continuous(found) if unstarted else found, failure if given else None
+        tried.append(found)
+        failure = failure or f"The fit from {parameters.describe(start)} found no optimum."
+    if (best := descents.searched(starts, tried)) is None:
+        why = problem.why_undefined(parameters.probe) or "the model's derivatives are not finite"
+        cause = failure or f"With every parameter at 1, {why}."
+        raise ConvergenceError(f"{cause} A search found no start at which that is not so.")
+    return descents.continuous(best), failure if given else None
+
+
+def descend_from(problem: Problem, start: Floats, control: Control) -> Optimum:
+    """Return where a descent from `start` ends, with no search for others."""
+    parameters = problem.parameters
+    return minimize(
+        problem.objective, start, parameters.bounds, lmfit_names(parameters.names), control
+    )
 
 
 class _RanAwayError(Exception):

@@ -16,6 +16,7 @@ import nlsgrowth
 from nlsgrowth.arrays import Floats
 from nlsgrowth.curves.catalogue import CURVES
 from nlsgrowth.errors import ConvergenceError, DataError, check_choice, listing
+from nlsgrowth.estimation.starts import find_starts
 from nlsgrowth.formula.binder import CONSTANTS, Binder, compile_expression
 from nlsgrowth.formula.deparse import deparse, quote_name
 from nlsgrowth.formula.factor import Factor
@@ -29,7 +30,6 @@ from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.observations import observe
 from nlsgrowth.model.parameters import Parameters, element_names, lmfit_names
-from nlsgrowth.model.starts import find_starts
 
 _USUAL_VARIABLES = ("x", "t", "age", "time", "week", "weeks", "day", "days", "dt", "length", "len")
 _RESPONSE = ".response"

@@ -1,0 +1,157 @@
+"""The fish of a growth fit, read once and then fitted with any curve or grouping."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.curves.catalogue import CALLABLE
+from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.formula import nodes
+from nlsgrowth.formula.binder import CONSTANTS
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import Formula, Node, variables
+from nlsgrowth.formula.parser import parse_formula
+from nlsgrowth.formula.templates import substituted
+from nlsgrowth.model.columns import Source, Table
+from nlsgrowth.model.error_models import ERROR_MODELS
+from nlsgrowth.model.groups import By, Groups, column_node, group_columns, warn_of_near_labels
+from nlsgrowth.model.observations import Observations, PerRow, for_each_row, observe
+from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_fixed, as_start
+from nlsgrowth.model.spec import (
+    Distribution,
+    Errors,
+    MeanSpec,
+    ModelSpec,
+    ParameterSpec,
+    unknown_names,
+)
+from nlsgrowth.tables.roles import matching
+
+#: Names that a curve or an error model may need for a parameter.
+_RESERVED = {
+    *(name for curve in CALLABLE.values() for name in curve.parameters),
+    *(name for model in ERROR_MODELS.values() for name in model.own),
+}
+
+
+@dataclass(frozen=True, eq=False)
+class GrowthSample:
+    """`right` is the age, unless the caller wrote out a mean with `own` parameters."""
+
+    source: Source
+    data: Observations
+    by: tuple[Node, ...]
+    right: Node
+    own: tuple[str, ...]
+
+    @cached_property
+    def groups(self) -> Groups | None:
+        return Groups.of(self.by, self.data) if self.by else None
+
+    @cached_property
+    def age_expression(self) -> Node:
+        """The right side or, in a mean that is written out, the first of `possible_ages`."""
+        if not self.own:
+            return self.right
+        if not self.possible_ages:
+            raise self.right.span.error("The formula has no numeric column to be the age.")
+        return variables(self.right)[self.possible_ages[0]]
+
+    @cached_property
+    def possible_ages(self) -> list[str]:
+        """A written mean's numeric columns, or those named like an age, by number of values."""
+        numeric = [n for n, x in self.predictors.items() if self.own and not isinstance(x, Factor)]
+        likely = matching("age", numeric) or numeric
+        return sorted(likely, key=lambda name: -len(pd.unique(self.predictors[name])))
+
+    @cached_property
+    def predictors(self) -> dict[str, Any]:
+        columns, names = self.data.scope.columns, variables(self.right)
+        return {name: columns[name] for name in names if name in columns and name not in self.own}
+
+    @cached_property
+    def age(self) -> Floats:
+        """For the rows of positive weight."""
+        age, data = for_each_row(self.age_expression, self.data.scope), self.data
+        if (bad := ~np.isfinite(age) & (data.weights > 0)).any():
+            raise DataError(f"The age is NaN or infinite in {data.scope.rows.describe(bad)}.")
+        return data.of_used(age)
+
+    def take(self, rows: Ints) -> "GrowthSample":
+        """Return some of the rows, as one sample."""
+        return replace(self, data=self.data.take(rows), by=())
+
+
+def read_growth(
+    formula: str,
+    data: Table | None,
+    *,
+    errors: Errors = "normal",
+    by: By = None,
+    fixed: Fixed = None,
+    start: Start | None = None,
+    weights: PerRow = None,
+    subset: PerRow = None,
+    lower: BoundsLike = None,
+    upper: BoundsLike = None,
+    env: Mapping[str, Any] | None = None,
+    also: Iterable[Node | None] = (),
+) -> tuple[ModelSpec, GrowthSample]:
+    """Return the model, as yet with no curve or groups, and the fish with the columns in `also`."""
+    tree, source = parse_formula(formula), Source(data, env)
+    left, right = tree.left, tree.right
+    if left is None:
+        raise right.span.error('The formula needs a size on the left, as in "length ~ age".')
+    if isinstance(errors, str):
+        check_choice("errors", errors, ERROR_MODELS)
+    starts, held = as_start({} if start is None else start), as_fixed(fixed)
+    if not isinstance(fixed, Mapping | pd.Series):
+        held = {name: _start_to_hold(name, starts) for name in held}
+    own = own_parameters(tree, source, [*starts, *held])
+    if not own:
+        _check_one_predictor(right, source)
+        clashes = {name: column_node(name, _RESERVED) for name in _RESERVED & set(source.columns)}
+        tree = Formula(substituted(left, clashes), substituted(right, clashes))
+    parameters = ParameterSpec(dict.fromkeys(own) | starts, lower, upper, held)
+    spec = ModelSpec(MeanSpec(tree), parameters, Distribution(errors))
+    columns = group_columns(by, source, own or _RESERVED)
+    wanted = [*columns, *filter(None, also), *spec.density_columns(source)]
+    rows = observe(tree, source, own, weights=weights, subset=subset, also=wanted)
+    warn_of_near_labels(columns, rows)
+    return spec, GrowthSample(source, rows, columns, tree.right, own)
+
+
+def _start_to_hold(name: str, start: Mapping[str, Any]) -> Any:
+    if start.get(name) is None:
+        raise DataError(f"{name} is fixed, so it needs a value, as in fixed={{{name!r}: 0}}.")
+    return start[name]
+
+
+def own_parameters(formula: Formula, source: Source, named: Sequence[str]) -> tuple[str, ...]:
+    """Return the parameters of a mean that is written out. It must have a column as well."""
+    used = variables(formula.right)
+    own = [
+        name
+        for name, node in used.items()
+        if isinstance(node, nodes.Name)
+        and (name in named or not (name in source or name in CONSTANTS))
+    ]
+    if len(used) > 1 and not set(own) <= set(named):
+        unknown_names(formula.right, source, named)  # refuses a column's wrong case
+    return tuple(own) if len(own) < len(used) else ()
+
+
+def _check_one_predictor(right: Node, source: Source) -> None:
+    if (
+        isinstance(right, nodes.Chain)
+        and sum(name in source.columns for name in variables(right)) > 1
+    ):
+        raise right.span.error(
+            "The right side must be the age alone. Give groups as by=, or wrap arithmetic on"
+            " several columns in I()."
+        )

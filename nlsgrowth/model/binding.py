@@ -1,0 +1,127 @@
+"""A `ModelSpec` and its rows, joined into a `Problem`. The fast paths are chosen from here."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from nlsgrowth.errors import DataError, FormulaError, listing, suggestion
+from nlsgrowth.formula import nodes
+from nlsgrowth.formula.binder import Binder
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import Formula, Node, name_node, variables
+from nlsgrowth.formula.scope import Scope
+from nlsgrowth.model.design import Coefficient
+from nlsgrowth.model.error_models import ERROR_MODELS
+from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.mean import Mean
+from nlsgrowth.model.objective import WrittenObjective, arguments_of
+from nlsgrowth.model.observations import Observations
+from nlsgrowth.model.parameters import Parameters, with_fixed
+from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.model.spec import ModelSpec
+
+
+def bind(spec: ModelSpec, data: Observations) -> RowProblem:
+    """Return the problem of fitting a model, all of whose parameters are named, to some rows."""
+    survey = spec.dependence.bind(data)
+    if spec.distribution.is_least_squares:
+        logarithmic = ERROR_MODELS[spec.distribution.name].logarithmic
+        return LeastSquares(
+            bind_mean(spec, data), survey, logarithmic=logarithmic, spent=spec.parameters.spent
+        )
+    arguments = _density_arguments(spec, data.scope)
+    mean = bind_mean(spec, data, further=variables(*arguments.values()))
+    given = {name: spec.expanded(tree) for name, tree in arguments.items()}
+    return Likelihood(mean, spec.objective, given, survey)
+
+
+def bind_mean(
+    spec: ModelSpec, data: Observations, further: Iterable[str] = (), *, some_free: bool = True
+) -> Mean:
+    """Return the mean at the rows. Only the `further` parameters need not be part of it."""
+    given, (left, right) = spec.parameters, (spec.mean.formula.left, spec.mean.formula.right)
+    parameters, listed = lay_out(spec, data.scope)
+    _check_all_used(spec, {one.parameter for one in parameters.coefficients}, further, data.scope)
+    parameters = parameters.constrained(
+        given.lower, given.upper, given.fixed, listed=listed, some_free=some_free
+    )
+    return Mean(Formula(left, spec.expanded(right)), data, parameters, spec.mean.prepare)
+
+
+def lay_out(spec: ModelSpec, scope: Scope) -> tuple[Parameters, int]:
+    """Return the coefficients within the model's own bounds, and how many the start lists."""
+    given = spec.parameters
+    blocks = {
+        term.block(name): term.coefficients(name)
+        for name, design in given.designs.items()
+        for term in design.terms
+    }
+    labels = {one.label for block in blocks.values() for one in block} - blocks.keys()
+    listed = [name for name in given.start if name not in labels]
+    starts = {name: given.start.get(name) for name in [*listed, *given.implied]}
+    for name, start in starts.items():
+        if len(blocks.get(name, ())) > 1 or (name in blocks and blocks[name][0].level):
+            starts[name] = _for_each_level(name, start, blocks[name], spec)
+        elif start is None and (size := _written_size(spec.mean.formula.right, name, scope)):
+            starts[name] = [None] * size
+    parameters = Parameters.from_start(with_fixed(starts, given.fixed, blocks), blocks)
+    none = -np.inf, np.inf
+    lower, upper = np.transpose(
+        [given.domain.get(x.parameter, none) for x in parameters.coefficients]
+    )
+    count = sum(len(parameters.blocks[name]) for name in listed)
+    return replace(parameters, lower=lower, upper=upper), count
+
+
+def _for_each_level(name: str, start: Any, block: list[Coefficient], spec: ModelSpec) -> list[Any]:
+    labels = [one.label for one in block]
+    if np.size(start) not in (1, len(block)):
+        raise DataError(f"{name} needs one start, or one for each of {listing(labels)}.")
+    starts = np.resize(np.array(start, dtype=object), len(block)).tolist()
+    return [spec.parameters.start.get(x, usual) for x, usual in zip(labels, starts, strict=True)]
+
+
+def _written_size(right: Node, name: str, scope: Scope) -> int:
+    """Return how many indicator columns a parameter has that is written as `Linf[sex]`, or 0."""
+    sizes = [0]
+    for node in right.walk():
+        if isinstance(node, nodes.Index) and getattr(node.target, "name", None) == name:
+            binder = Binder(scope)
+            index = binder.bind(node.index)
+            if isinstance(index, Factor):
+                sizes.append(len(index.used_levels()))
+            else:
+                largest = np.nanmax(binder.values.known(index, node.index), initial=1)
+                sizes.append(int(min(largest, len(scope.rows))))
+    return max(sizes)
+
+
+def _check_all_used(spec: ModelSpec, names: set[str], further: Iterable[str], scope: Scope) -> None:
+    right = spec.mean.formula.right
+    called = [node.function.name for node in right.walk() if isinstance(node, nodes.Call)]
+    used = [*variables(right), *further]
+    for name in spec.parameters.names:
+        if name in names and name not in (*used, *called):  # the binder explains a(1 - x)
+            argument = "start" if name in spec.parameters.start else "fixed"
+            raise FormulaError(
+                f"{argument} names {name!r}, which the formula does not use."
+                + suggestion(name, [other for other in used if other not in scope.offered])
+            )
+
+
+def _density_arguments(spec: ModelSpec, scope: Scope) -> dict[str, Node]:
+    """A caller's own `Objective` gets whichever of its arguments exist, and what it declared."""
+    if isinstance(spec.objective, WrittenObjective):
+        return spec.arguments
+    known = [*spec.parameters.names, *scope.columns, *scope.constants]
+    for name, required in arguments_of(spec.objective).items():
+        if required and name not in (*known, "weights"):
+            raise DataError(
+                f"The objective's logpdf takes {name!r}, which is not a parameter, a column or"
+                f" 'weights'.{suggestion(name, [*known, *scope.offered])}"
+            )
+    names = [*spec.arguments, *spec.parameters.implied]
+    return {name: name_node(name) for name in names if name in known}
