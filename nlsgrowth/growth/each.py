@@ -82,7 +82,7 @@ def fit_each(
     order = np.argsort(codes, kind="stable") if rest.size else codes
     edges = np.append(0, np.cumsum(np.bincount(codes, minlength=len(table))))
     calls = ((spec, sample.take(order[edges[i] : edges[i + 1]]), curve) for i in rest)
-    alone = spread(_fit_one, calls, len(rest), "Fitting groups", n_jobs, "processes")
+    alone = spread(fit_request, calls, len(rest), "Fitting groups", n_jobs, "processes")
     parts = [part for part in (results, pd.DataFrame(alone, index=rest)) if len(part)]
     results = pd.concat(parts).sort_index()
     free = estimated(whole)
@@ -130,7 +130,8 @@ def _joined(labels: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
     return labels.join(more.rename(columns={name: f"{name}_fit" for name in labels.columns}))
 
 
-def _fit_one(spec: ModelSpec, sample: GrowthSample, curve: str) -> dict[str, Any]:
+def fit_request(spec: ModelSpec, sample: GrowthSample, curve: str) -> dict[str, Any]:
+    """Fit one group that a worker is asked for, and return its row of the table."""
     try:
         with quiet():
             fit = fit_curve(growth_model(spec, sample, curve), sample)

@@ -58,8 +58,6 @@ class Selected(WrittenObjective):
     """
 
     def __init__(self, base: ErrorModel, seen: Filter) -> None:
-        if not base.normal:
-            raise DataError(f"Size limits and selectivity need normal errors, not {base.title}.")
         self._base, self._seen = base, seen
         limits = {name: tree for name, tree in (("low", seen.low), ("high", seen.high)) if tree}
         self.arguments, self.own = ", ".join([base.arguments, *limits]), base.own

@@ -110,6 +110,9 @@ class ModelSpec:
             return errors
         if not isinstance(errors, ErrorModel):
             raise DataError("Size limits and selectivity need one of the named error models.")
+        if not errors.normal:
+            name = self.distribution.name
+            raise DataError(f'Size limits and selectivity need errors other than "{name}".')
         return Selected(errors, selection)
 
     @cached_property

@@ -34,11 +34,11 @@ def test_blocks_are_solved_and_inverted_as_lapack_would(shared):
 
 
 @pytest.mark.parametrize("shared", [0, 2])
-def test_singular_and_negative_curvature_are_seen(shared):
+def test_singular_and_negative_hessians_are_seen(shared):
     matrix = curvatures(shared)
     lowest = np.linalg.eigvalsh(matrix)[:, 0]
     matrix -= (lowest * [0, 1, 3])[:, None, None] * np.eye(matrix.shape[1])
-    assert linear.soundness(matrix)[0].tolist() == [True, False, False]
+    assert linear.definiteness(matrix)[0].tolist() == [True, False, False]
     assert np.linalg.eigvalsh(linear.made_positive(matrix)).min() > 0
     spectrum, basis = linear.diagonalized(matrix[1])
     assert_allclose(matrix[1] @ basis[:, np.argmin(spectrum)], 0, atol=1e-10)
