@@ -12,7 +12,7 @@ from nlsgrowth.errors import DataError, NlsgrowthError, count, quiet, warn
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.growth.batched import fit_batched
-from nlsgrowth.growth.fit import fit_curve
+from nlsgrowth.growth.fit import GrowthFit, fit_curve
 from nlsgrowth.growth.models import (
     estimated,
     growth_model,
@@ -82,7 +82,7 @@ def fit_each(
     order = np.argsort(codes, kind="stable") if rest.size else codes
     edges = np.append(0, np.cumsum(np.bincount(codes, minlength=len(table))))
     calls = ((spec, sample.take(order[edges[i] : edges[i + 1]]), curve) for i in rest)
-    alone = spread(fit_request, calls, len(rest), "Fitting groups", n_jobs, "processes")
+    alone = spread(_row_of, calls, len(rest), "Fitting groups", n_jobs, "processes")
     parts = [part for part in (results, pd.DataFrame(alone, index=rest)) if len(part)]
     results = pd.concat(parts).sort_index()
     free = estimated(whole)
@@ -130,11 +130,15 @@ def _joined(labels: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
     return labels.join(more.rename(columns={name: f"{name}_fit" for name in labels.columns}))
 
 
-def fit_request(spec: ModelSpec, sample: GrowthSample, curve: str) -> dict[str, Any]:
-    """Fit one group that a worker is asked for, and return its row of the table."""
+def fit_request(spec: ModelSpec, sample: GrowthSample, curve: str) -> GrowthFit:
+    """Fit one group by itself, as a worker is asked to."""
+    with quiet():
+        return fit_curve(growth_model(spec, sample, curve), sample)
+
+
+def _row_of(spec: ModelSpec, sample: GrowthSample, curve: str) -> dict[str, Any]:
     try:
-        with quiet():
-            fit = fit_curve(growth_model(spec, sample, curve), sample)
+        fit = fit_request(spec, sample, curve)
     except NlsgrowthError as error:
         return {"deviance": math.nan, "converged": False, "notes": "", "reason": str(error)}
     row = {str(n): x for n, x in [*fit.coef.items(), *fit.se.add_suffix("_se").items()]}
