@@ -222,8 +222,8 @@ class Comparison(Result):
         Returns
         -------
         DataFrame
-            A row for each parameter of each other group. It has the difference's
-            `estimate`, its standard error `se`, and the two confidence limits.
+            A row for each parameter of each other group. It has the difference's `estimate`, its
+            standard error `se`, and the two confidence limits.
 
         Examples
         --------

@@ -448,8 +448,8 @@ class Fit(FittedModel):
         Returns
         -------
         DataFrame
-            A row for each expression, with its
-            `estimate`, its standard error `se`, and the two confidence limits.
+            A row for each expression, with its `estimate`, its standard error `se`, and the two
+            confidence limits.
 
         Examples
         --------
