@@ -42,34 +42,59 @@ def compare(
     upper: BoundsLike = None,
     env: Mapping[str, Any] | None = None,
 ) -> Comparison:
-    """Test whether groups grow differently, by Kimura's (1980) likelihood ratios.
+    """Test whether groups of fish, such as the two sexes, grow differently.
+
+    First each group gets a curve of its own. Then the fit is repeated with the groups sharing some
+    or all of the parameters. A likelihood ratio test says whether each such hypothesis fits
+    significantly worse (Kimura 1980).
 
     Parameters
     ----------
     formula : str
-        ``"length ~ age"``, or a whole `nls` formula for one group.
+        The columns of size and age, as in ``"length ~ age"``. It may instead be a whole `nls`
+        formula, written for one group.
+    data : DataFrame or mapping of arrays
+        The columns that the formula names. Rows with missing values are dropped, with a note.
     by : str or list of str
-        The columns that make the groups.
+        The columns that divide the fish into groups.
+    curve : str
+        A name from ``ng.curves.table()``. The default is the von Bertalanffy curve.
+    errors : str or Objective
+        How sizes scatter about the curve, as for `fit_growth`.
     hypotheses : list or "all", optional
         The sets of shared parameters to test, such as ``["Linf", "k+t0"]``. By default every set
-        or, for a curve of more than four parameters, each one alone.
+        is tested or, if the curve has over four parameters, each parameter alone. One curve for
+        all the groups is always tested.
     separate_variance : bool
         Give each group its own variance, under every hypothesis.
     common_ages : bool
-        Use only the range of ages that every group covers.
-    curve, errors, fixed, weights, subset, start, lower, upper, env
-        As for `fit_growth`.
+        Use only the range of ages that every group covers. Groups that cover different ages can
+        seem to differ for that reason alone.
+    fixed : mapping, optional
+        Parameters to hold, as for `fit_growth`.
+    weights : str or array, optional
+        A weight for each row, or the name of their column. A weight divides the row's variance, so
+        the mean of n fish has weight n.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
+    start, lower, upper : mapping, optional
+        Starting values and bounds for any of the parameters, by name.
+    env : mapping, optional
+        Further values and Python functions that the formula may name.
+
+    Returns
+    -------
+    Comparison
+        The `table` of tests and the `fits`. Its methods estimate the differences, test pairs of
+        groups, and run a randomization test.
 
     Examples
     --------
     >>> import nlsgrowth as ng
     >>> hake = ng.datasets.load("hake")
-    >>> ng.compare("length ~ age", hake, by="sex", common_ages=True).table["p"].round(4)[1:4]
-    shared
-    coincident    0.0938
-    Linf          0.0368
-    k             0.2833
-    Name: p, dtype: float64
+    >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+    >>> sexes.table.loc[["coincident", "Linf", "k"], "p"].round(3).to_dict()
+    {'coincident': 0.094, 'Linf': 0.037, 'k': 0.283}
     """
     if not as_names("by", by):
         raise DataError("by must name the column or columns that make the groups.")

@@ -37,18 +37,25 @@ _HELD_AT_ONCE = 2**23  # numbers in the arrangements that are drawn before any i
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Randomization(Printable):
-    """The result of `Comparison.randomize`.
+    """A test made by shuffling the data, as `Comparison.randomize` returns it.
+
+    Each shuffle gives an arrangement of the data in which the hypothesis is true. The `pvalue` says
+    how often such an arrangement gives a statistic as large as that of the real data.
 
     Attributes
     ----------
-    statistic, df : float, int
-        The observed likelihood ratio statistic, and the degrees of freedom of its χ².
+    statistic : float
+        The likelihood ratio statistic of the real data.
+    df : int
+        The degrees of freedom of the χ² distribution that approximates it.
     null : ndarray
-        The statistic for each arrangement.
+        The statistic for each arrangement. It is NaN if the arrangement could not be fitted.
     count : int
-        How many of those are at least as large as the observed one.
+        How many of those are at least as large as `statistic`, or are NaN.
     exact : bool
-        Whether every arrangement was tried.
+        Whether every possible arrangement was tried.
+    scheme, hypothesis : str
+        How the data were shuffled, and what was tested.
     """
 
     statistic: float
@@ -61,12 +68,28 @@ class Randomization(Printable):
 
     @property
     def pvalue(self) -> float:
-        """count/n if the test is exact, and otherwise (count + 1)/(n + 1)."""
+        """The p-value. For n arrangements it is (count + 1)/(n + 1), or count/n if `exact`."""
         extra = 0 if self.exact else 1
         return (self.count + extra) / (len(self.null) + extra)
 
     def summary(self) -> Report:
-        """Return the test as text."""
+        """Return the test as text.
+
+        Returns
+        -------
+        Report
+            A string with the statistic and its p-value, and the p-value that χ² would give.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> print(sexes.randomize(199, seed=1).summary())
+        Randomization test of 'coincident', scheme 'within_age'
+        The statistic is 6.399, and is reached in 4 of 199 random arrangements.
+        p-value = 0.025 (chi-square on 3 df gives 0.09375)
+        """
         which = f"all {len(self.null):,}" if self.exact else f"{len(self.null):,} random"
         return Report(
             f"Randomization test of {self.hypothesis!r}, scheme {self.scheme!r}",
@@ -79,7 +102,25 @@ class Randomization(Printable):
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the null distribution against χ², with the observed statistic."""
+        """Draw the shuffles' statistics against the χ² distribution, and mark the observed one.
+
+        Parameters
+        ----------
+        ax : Axes, optional
+            The matplotlib axes to draw on. By default new ones.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
+        >>> ax = sexes.randomize(199, seed=1).plot()
+        """
         return draw_null(self.null, self.statistic, self.df, ax)
 
 

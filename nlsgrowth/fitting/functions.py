@@ -57,31 +57,42 @@ def nls(
     Parameters
     ----------
     formula : str
-        R's formula text, such as ``"length ~ Linf*(1 - exp(-k*(age - t0)))"``.
+        The model as R text, such as ``"length ~ Linf*(1 - exp(-k*(age - t0)))"``. Write
+        ``Linf[sex]`` to give each group in the column `sex` its own Linf.
     data : DataFrame or mapping of arrays
-        Rows that lack a variable of the formula or the weights are dropped, with a note.
+        The columns that the formula names. Rows that lack one of them, or a weight, are dropped
+        with a note.
     start : mapping, optional
         Each parameter's starting value: a number, a sequence for a vector parameter, or None to
         have it searched for. Without `start`, every name that is not a column, a constant or in
         `env` is a parameter to search for. If a start fails, others are searched for.
     weights : str or array, optional
-        Multipliers of the squared residuals, as R text or with one for each row of `data`.
+        What to multiply each row's squared residual by. Give R text, such as ``"n"`` or
+        ``"1/age"``, or a number for each row of `data`.
     subset : str or boolean array, optional
-        The rows to use, such as ``'sex == "male"'``.
+        The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
     lower, upper : number, sequence or mapping, optional
-        BoundsLike, in `start`'s order or by name. They work with every algorithm.
+        Bounds on the parameters: one number for all, a sequence in the order of `start`, or a
+        mapping by name. Unlike in R, they work with every algorithm.
     fixed : mapping or sequence of names, optional
-        Parameters to hold at given values, or at their starts. They are not in `coef`.
+        Parameters to hold instead of estimating. A mapping gives their values, and a list of names
+        holds them at their starts. They are not in `coef`.
     algorithm : {"default", "port", "plinear"}
         The first two are the same solver here. "plinear" multiplies the right side by a further
-        parameter, `.lin`, or each column of a ``cbind(...)`` by its own.
+        parameter, `.lin`. If the right side is a ``cbind(...)``, each column gets its own.
     control : mapping, optional
-        `maxiter` (1000), `tol` (1e-5, on the relative offset) and `warnOnly`, which returns a fit
-        that failed, with a note, rather than raising.
+        Settings for the solver, under R's names. `maxiter` limits the iterations (1000). `tol` is
+        the relative offset below which the fit has converged (1e-5). If `warnOnly` is true, a fit
+        that fails is returned with a note, and no error is raised.
     env : mapping, optional
         Further values and Python functions that the formula may name.
     trace : bool
         Print the residual sum of squares and the parameters at each step.
+
+    Returns
+    -------
+    Fit
+        The fitted model. Print it for a summary.
 
     Raises
     ------
@@ -132,12 +143,43 @@ def fit_likelihood(
     env: Mapping[str, Any] | None = None,
     trace: bool = False,
 ) -> Fit:
-    """Fit a formula for the mean by maximum likelihood, with an `Objective` for the scatter.
+    """Fit a formula by maximum likelihood, with an error distribution of your choice.
 
-    `objective` may also name one of `fit_growth`'s error models, such as "cv". The other
-    arguments are as for `nls`. The objective's own parameters follow the formula's in `coef`.
-    They start themselves, but `start`, `lower`, `upper` and `fixed` may name them.
-    Standard errors come from the observed information.
+    The formula gives the model's mean. The objective says how the response scatters about it.
+
+    Parameters
+    ----------
+    formula : str
+        The model's mean as R text, as for `nls`.
+    data : DataFrame or mapping of arrays
+        The columns that the formula names. Rows with missing values are dropped, with a note.
+    start : mapping, optional
+        Starting values, as for `nls`. The objective starts its own parameters, but they may be
+        named here too.
+    objective : str or Objective
+        The error distribution. Name one of `fit_growth`'s, such as "cv", or give an instance of
+        your own class with the methods of `Objective`.
+    weights : str or array, optional
+        A weight for each row. The named distributions divide the variance by it. Your own `logpdf`
+        must take an argument `weights`, and decides what they mean.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
+    lower, upper : number, sequence or mapping, optional
+        Bounds, as for `nls`. A mapping may name the objective's parameters too.
+    fixed : mapping or sequence of names, optional
+        Parameters to hold, as for `nls`. They may be the formula's or the objective's.
+    control : mapping, optional
+        Settings for the solver, as for `nls`.
+    env : mapping, optional
+        Further values and Python functions that the formula may name.
+    trace : bool
+        Print the solver's progress at each step.
+
+    Returns
+    -------
+    Fit
+        The fitted model. In `coef`, the objective's parameters follow the formula's. The standard
+        errors come from the observed information.
 
     Examples
     --------
@@ -159,8 +201,8 @@ def fit_likelihood(
     ...     start={"Linf": 100, "k": 0.3},
     ...     objective=Normal(),
     ... )
-    >>> round(fit.loglik, 4)
-    -75.5175
+    >>> fit.coef.round(2).to_dict()
+    {'Linf': 100.39, 'k': 0.31, 'sd': 3.0}
     """
     tree, source, options = parse_formula(formula), Source(data, env), read_options(control, trace)
     if isinstance(objective, str):
@@ -183,15 +225,39 @@ def mle(
     control: Mapping[str, Any] | None = None,
     trace: bool = False,
 ) -> Fit:
-    """Minimise a negative log-likelihood, ``nll(**parameters)``.
+    """Estimate parameters by minimising a negative log-likelihood that you write in Python.
 
-    The fit has estimates, standard errors from the numerical Hessian, profile intervals and AIC.
-    BIC and AICc need `nobs`. It has no rows, so for predictions, residuals or a bootstrap use
-    `fit_likelihood`. The other arguments are as for `nls`. If the likelihood leads only to an
-    unbounded spike, the fit has the note `degenerate` and has not converged.
+    Parameters
+    ----------
+    nll : function
+        It takes the parameters by name, and returns the negative log-likelihood as one number.
+    start : mapping
+        Each parameter's starting value: a number, or a sequence for a vector parameter.
+    lower, upper : number, sequence or mapping, optional
+        Bounds on the parameters: one number for all, a sequence in the order of `start`, or a
+        mapping by name.
+    fixed : mapping or sequence of names, optional
+        Parameters to hold instead of estimating. A mapping gives their values, and a list of names
+        holds them at their starts.
+    nobs : int, optional
+        The number of observations. BIC and AICc need it.
+    control : mapping, optional
+        Settings for the solver, as for `nls`.
+    trace : bool
+        Print the solver's progress at each step.
+
+    Returns
+    -------
+    Fit
+        The estimates, with profile intervals, AIC, and standard errors from the numerical Hessian.
+        It has no rows of data, so for predictions, residuals or a bootstrap use `fit_likelihood`.
+        If the search finds only a spike where the likelihood is unbounded, the fit has not
+        converged and has the note `degenerate`.
 
     Examples
     --------
+    Estimate the mean of Poisson counts.
+
     >>> import numpy as np
     >>> import nlsgrowth as ng
     >>> catch = np.array([2, 3, 7])

@@ -32,12 +32,32 @@ from nlsgrowth.present.coefficients import format_p_values, wald_test
 
 
 class LengthWeightFit(Fit):
-    """A `Fit` of weight = a·length^b."""
+    """The fit of weight = a·length^b, as `length_weight` returns it.
+
+    It has all that a `Fit` has, and a test of whether b is 3.
+    """
 
     def isometry(self, b: float = 3) -> pd.DataFrame:
-        """Test whether each estimated power is `b`, as it is if fish keep their shape.
+        """Test whether fish keep their shape as they grow, in which case the power b is 3.
 
-        The columns are `estimate`, `se`, `statistic` (t, or z for a likelihood) and `pvalue`.
+        Parameters
+        ----------
+        b : float
+            The value to test the estimated power against.
+
+        Returns
+        -------
+        DataFrame
+            One row, or one for each group's power. It has `estimate`, `se`, `statistic` and the
+            two-sided `pvalue`. The statistic is t for least squares, and z for a likelihood.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.length_weight("weight ~ length", ng.datasets.load("hake_weight"))
+        >>> fit.isometry().round(3)
+           estimate     se  statistic  pvalue
+        b     2.547  0.257     -1.767   0.105
         """
         chosen, estimate = self._positions("b"), self._estimate
         t, p = wald_test(estimate.theta - b, estimate.se, estimate.problem.df)
@@ -69,18 +89,41 @@ def length_weight(
     weights: PerRow = None,
     subset: PerRow = None,
 ) -> LengthWeightFit:
-    """Fit weight = a·length^b, and test whether b is 3.
+    """Fit the relation weight = a·length^b. No starting values are needed.
 
-    `formula` is ``"weight ~ length"``, and the options are as for `fit_growth`. With lognormal
-    errors this is the regression of log weight on log length, and the curve is the median weight.
+    Parameters
+    ----------
+    formula : str
+        The columns of weight and length, as in ``"weight ~ length"``.
+    data : DataFrame or mapping of arrays
+        The columns that the formula names. Rows with missing values are dropped, with a note.
+    errors : str or Objective
+        How the fish's weights scatter about the curve, as for `fit_growth`. The default is the same
+        as regressing log weight on log length. The curve is then the median weight.
+    by : str or list of str, optional
+        The columns that divide the fish into groups. Each group gets its own a and b.
+    shared : str or list of str
+        The parameters that all the groups have in common.
+    fixed : mapping, optional
+        Parameters to hold at given values, as in ``{"b": 3}``.
+    weights : str or array, optional
+        The statistical weight of each row, which divides its variance. The mean of n fish has
+        weight n.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
+
+    Returns
+    -------
+    LengthWeightFit
+        The fit. Its summary and its `isometry` method test whether b is 3.
 
     Examples
     --------
     >>> import nlsgrowth as ng
     >>> fit = ng.length_weight("weight ~ length", ng.datasets.load("hake_weight"))
-    >>> fit.isometry().round(3)
-       estimate     se  statistic  pvalue
-    b     2.547  0.257     -1.767   0.105
+    >>> fit.confint("b").round(2)
+       2.5%  97.5%
+    b  1.98   3.11
     """
     spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, weights=weights, subset=subset

@@ -48,13 +48,47 @@ def fit_each(
     env: Mapping[str, Any] | None = None,
     n_jobs: int | None = None,
 ) -> pd.DataFrame:
-    """Fit the curve to each group by itself, and return a row for each.
+    """Fit a growth curve to each of many groups by itself, and return a table of the results.
 
-    The columns are those of `by`; `nobs`, and the number of rows `dropped` for missing values;
-    the estimates; their standard errors, as `Linf_se`; `sigma`, `deviance`, `loglik`, `aic` and
-    `converged`; the codes of the `notes`; and the `reason` why a group could not be fitted.
-    The options are as for `fit_growth`. Default reference ages are those of all the groups
-    together, so that their sizes can be compared.
+    A group that cannot be fitted does not stop the others. Its row says why it failed.
+
+    Parameters
+    ----------
+    formula : str
+        The columns of size and age, as in ``"length ~ age"``, or a whole `nls` formula.
+    data : DataFrame or mapping of arrays
+        The columns that the formula and `by` name.
+    by : str or list of str
+        The columns that divide the fish into groups.
+    curve : str
+        A name from ``ng.curves.table()``. The default is the von Bertalanffy curve.
+    errors : str or Objective
+        How sizes scatter about the curve, as for `fit_growth`.
+    fixed : mapping, optional
+        Parameters to hold, as for `fit_growth`. If the curve has reference ages, their defaults
+        come from all the groups together, so that the groups' sizes can be compared.
+    weights : str or array, optional
+        A weight for each row, or the name of their column. A weight divides the row's variance, so
+        the mean of n fish has weight n.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
+    start, lower, upper : mapping, optional
+        Starting values and bounds for any of the parameters, by name. They apply to every group.
+    env : mapping, optional
+        Further values and Python functions that the formula may name.
+    n_jobs : int, optional
+        The number of parallel workers, or -1 for one on each core. The result is the same.
+
+    Returns
+    -------
+    DataFrame
+        A row for each group. The columns are:
+
+        - Those of `by`.
+        - `nobs`, the rows used, and `dropped`, those left out for missing values.
+        - The estimates, and then their standard errors, with names such as `Linf_se`.
+        - `sigma`, `deviance`, `loglik`, `aic` and `converged`, as in a `Fit`.
+        - `notes`, the codes of the fit's notes, and `reason`, why it failed if it did.
 
     Examples
     --------

@@ -46,9 +46,11 @@ from nlsgrowth.solve.single import Control
 
 
 class GrowthFit(Fit):
-    """A `Fit` of size at age, which also knows its curve.
+    """A growth curve fitted to sizes at age, as `fit_growth` returns it.
 
-    The methods that it adds return `estimate`, `se` and limits, by the delta method.
+    It has all that a `Fit` has. It also knows its curve, so it can give growth rates, the age at a
+    size, and the parameters of other forms of the curve. Their standard errors and limits come from
+    the delta method. Those methods need a curve from ``ng.curves.table()``.
     """
 
     def __init__(
@@ -73,14 +75,58 @@ class GrowthFit(Fit):
         return self._errors
 
     def to_dict(self) -> dict[str, Any]:
+        """Return the results as plain Python values, ready to save as JSON.
+
+        Returns
+        -------
+        dict
+            All that `Fit.to_dict` gives, and the names of the `curve` and of its `errors`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> results = fit.to_dict()
+        >>> results["curve"], results["errors"], round(results["coef"]["Linf"], 1)
+        ('vonb', 'normal', 59.3)
+        """
         return super().to_dict() | {"curve": self.curve, "errors": self.errors}
 
     def convert(
         self, curve: str, fixed: Mapping[str, float] | None = None, level: float = 0.95
     ) -> pd.DataFrame:
-        """Return the parameters of another form of the same curve.
+        """Express the fitted curve in the parameters of another of its forms, without refitting.
 
-        `fixed` gives that form's `t1`, `t2`, `tr` or `Lr`. The ages default to the data's.
+        One curve can be written in several ways. For example, "vonb_l0" is the von Bertalanffy
+        curve with the size at age 0 in place of t0.
+
+        Parameters
+        ----------
+        curve : str
+            The form wanted. It must have the same `family` in ``ng.curves.table()``.
+        fixed : mapping, optional
+            That form's reference ages `t1`, `t2` or `tr`, or its reference size `Lr`. The ages
+            default to the youngest and the oldest in the data.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter of that form, in each group. It has the `estimate`, its
+            standard error `se`, and the two confidence limits.
+
+        Examples
+        --------
+        Francis's form has the sizes at two ages and halfway between them.
+
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.convert("francis", {"t1": 2, "t2": 10}).round(1)
+            estimate   se  2.5%  97.5%
+        L1      28.0  0.7  26.4   29.5
+        L2      50.6  0.5  49.5   51.7
+        L3      56.9  0.6  55.7   58.1
         """
         quantities = self._quantities("convert")
         given = {
@@ -99,7 +145,31 @@ class GrowthFit(Fit):
         return table
 
     def age_at(self, size: ArrayLike, level: float = 0.95) -> pd.DataFrame:
-        """Return the age at which the curve first reaches each size: NaN if it never does."""
+        """Estimate the age at which the curve first reaches a size.
+
+        Parameters
+        ----------
+        size : float or array
+            One or more sizes.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each size, in each group. It has the age's `estimate`, its standard error
+            `se`, and the two confidence limits. They are NaN, with a warning, if the curve never
+            reaches that size.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.age_at([30, 50]).round(2).reset_index()
+           size  estimate    se  2.5%  97.5%
+        0  30.0      2.21  0.07  2.05   2.37
+        1  50.0      5.79  0.19  5.40   6.18
+        """
         sizes = as_numbers("size", size)
         program = self._quantities("age_at").age_at(sizes)
         return self._table(
@@ -107,15 +177,60 @@ class GrowthFit(Fit):
         )
 
     def growth_rate(self, age: ArrayLike, level: float = 0.95) -> pd.DataFrame:
-        """Return the curve's slope at each age, in units of size for each unit of age."""
+        """Estimate how fast fish grow at an age: the slope of the curve there.
+
+        Parameters
+        ----------
+        age : float or array
+            One or more ages.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each age, in each group. It has the rate's `estimate`, its standard error
+            `se`, and the two confidence limits. The unit is that of size over that of age, such as
+            centimetres a year.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fit.growth_rate([1, 5]).round(1).reset_index()
+           age  estimate   se  2.5%  97.5%
+        0  1.0      13.8  1.2  11.4   16.3
+        1  5.0       3.8  0.2   3.5    4.2
+        """
         ages = as_numbers("age", age)
         program = self._quantities("growth_rate").growth_rate(ages)
         return self._table(program, self._index("age", ages), level, "The curve is undefined there")
 
     def phi_prime(self, level: float = 0.95) -> pd.DataFrame:
-        """Return the growth performance index φ′ = log10(k) + 2·log10(Linf).
+        """Estimate the growth performance index, φ′ = log10(k) + 2·log10(Linf).
 
-        It depends on the units: published values are for centimetres and years.
+        The index is used to compare von Bertalanffy growth in length between populations. It
+        depends on the units, and published values are for centimetres and years.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            One row, or one for each group. It has the index's `estimate`, its standard error `se`,
+            and the two confidence limits.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"), by="sex")
+        >>> fit.phi_prime().round(2)
+                           estimate    se  2.5%  97.5%
+        phi_prime[female]      3.05  0.03  2.99   3.10
+        phi_prime[male]        3.08  0.03  3.01   3.15
         """
         labels = [f"phi_prime[{g}]" for g in self._groups[1]] if self._groups else ["phi_prime"]
         program = self._quantities("phi_prime").phi_prime()
@@ -185,44 +300,68 @@ def fit_growth(
     sampling_weights: PerRow = None,
     ageing_cv: float | None = None,
 ) -> GrowthFit:
-    """Fit a growth curve to sizes at age, with no starting values.
+    """Fit a growth curve to the sizes and ages of fish. No starting values are needed.
 
-    Where the data cannot settle the curve, the best fit is returned with a note that says so.
+    If the data cannot settle the curve, the best fit is returned with a note that says so.
 
     Parameters
     ----------
     formula : str
-        ``"length ~ age"``, naming the two columns; or a whole `nls` formula, in place of `curve`.
+        The columns of size and age, as in ``"length ~ age"``. It may instead be a whole `nls`
+        formula, which takes the place of `curve`.
+    data : DataFrame or mapping of arrays
+        The columns that the formula names. Rows with missing values are dropped, with a note.
     curve : str
-        A name from ``ng.curves.table()``.
+        A name from ``ng.curves.table()``. The default is the von Bertalanffy curve,
+        ``Linf*(1 - exp(-k*(t - t0)))``.
     errors : {"normal", "lognormal", "cv", "power", "student"} or Objective
-        How sizes scatter about the curve: with one SD; with one SD on the log scale; with an SD
-        of cv·mean; of σ·mean^power; or as Student's t on 4 df, which resists outliers.
-        Log-likelihoods are all on the scale of the size, so AIC compares them.
+        How sizes scatter about the curve. AIC can compare the choices, because every
+        log-likelihood is on the scale of the size.
+
+        - "normal": with one standard deviation (SD). This is least squares.
+        - "lognormal": with one SD on the log scale. The curve is then the median size.
+        - "cv": with an SD in proportion to the mean.
+        - "power": with an SD in proportion to a power of the mean, which is estimated.
+        - "student": as Student's t on 4 degrees of freedom, which resists outliers.
     by : str or list of str, optional
-        Columns whose groups each get their own parameters, reported as ``Linf[female]``.
+        The columns that divide the fish into groups. Each group gets its own parameters, with
+        names such as ``Linf[female]``.
     shared : str or list of str
         The parameters that all the groups have in common.
     separate_variance : bool
-        Give each group its own sigma or cv.
+        Give each group its own scatter about the curve.
     fixed : mapping, optional
-        Parameters to hold. It also gives `t1`, `t2` and `tr` (by default the youngest and oldest
-        ages), `period` (1) and `degree` (2). None frees one that is held by default, as in
-        ``{"b": None}`` for "vonb_weight" or ``{"df": None}`` for "student".
+        Parameters to hold at given values, as in ``{"t0": 0}``. Some are held by default, and can
+        be set here: the reference ages `t1`, `t2` and `tr` (the youngest or oldest age), a season's
+        `period` (1) and a polynomial's `degree` (2). None frees a parameter that is held by
+        default, as in ``{"b": None}`` for "vonb_weight" or ``{"df": None}`` for "student".
     weights : str or array, optional
-        For means of n fish, their n. A weight divides the variance.
-    subset, env
-        As for `nls`.
-    start, lower, upper : mapping, optional
-        Starts and bounds for some of the parameters, by name.
+        A weight for each row, or the name of their column. A weight divides the row's variance, so
+        the mean of n fish has weight n.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
+    start : mapping, optional
+        Starting values for any of the parameters, by name.
+    lower, upper : mapping, optional
+        Bounds for any of the parameters, by name.
+    env : mapping, optional
+        Further values and Python functions that the formula may name.
     min_size, max_size : float or str, optional
-        Limits outside which no fish was sampled, as numbers or columns.
+        Sizes beyond which no fish could be sampled, such as a legal minimum. Give a number or the
+        name of a column. The fit allows for the missing fish.
     selectivity : function, optional
-        The relative chance of capture at each size, such as ``ng.simulate.logistic(30, 40)``.
+        The relative chance that the gear catches a fish of each size, such as
+        ``ng.simulate.logistic(30, 40)``. The fit allows for it.
     sampling_weights : str or array, optional
-        For a length-stratified sample, how many fish each row stands for.
+        If the fish to be aged were chosen by length class: how many measured fish each row stands
+        for. ``ng.sampling_weights`` computes them.
     ageing_cv : float, optional
-        The SD of an age reading over the true age.
+        The error in reading ages: the SD of a reading divided by the true age.
+
+    Returns
+    -------
+    GrowthFit
+        The fitted curve. Print it for a summary.
 
     Examples
     --------

@@ -38,15 +38,19 @@ _USUAL = ("vonb", "gompertz", "logistic", "richards")
 
 
 class Ranking(Result):
-    """The result of `rank_growth`.
+    """Several growth curves fitted to the same fish and ranked, as `rank_growth` returns them.
+
+    Take the `best` fit, or use `predict` to average over all the curves.
 
     Attributes
     ----------
     table : DataFrame
-        A row for each curve, the best first: `k` (parameters), `loglik`, `aic`, `aicc`, `bic`,
-        `delta` and `weight`, the codes of its `notes`, and the `reason` if it could not be fitted.
+        A row for each curve, the best first. `k` is its number of parameters. Then come `loglik`,
+        `aic`, `aicc` and `bic`. `delta` is how far its criterion is above the best, and `weight` is
+        its share of the support. `notes` has the codes of its notes. If it could not be fitted,
+        `reason` says why.
     fits : dict
-        The fits by name, the best first.
+        The `GrowthFit` of each curve, by name, the best first.
     """
 
     def __init__(
@@ -80,11 +84,34 @@ class Ranking(Result):
         *,
         kind: str | None = None,
     ) -> "pd.Series[float] | pd.DataFrame":
-        """Return the curves' predictions, averaged by their weights.
+        """Average the curves' predictions, each in proportion to its `weight` in the table.
 
-        With ``interval="confidence"``, return `fit`, `se`, `lower` and `upper`. The variance adds
-        the spread between curves to each one's own (Burnham and Anderson 2002). `kind` is as for
-        `Fit.predict`.
+        Parameters
+        ----------
+        newdata : DataFrame or mapping, optional
+            The ages, and any columns of `by`. By default the rows of the fits.
+        interval : {None, "confidence"}
+            Add a standard error and limits for the average. They allow for the disagreement between
+            the curves, as well as each one's own uncertainty (Burnham and Anderson 2002).
+        level : float
+            The confidence level.
+        kind : {"median", "mean"}, optional
+            Which to take from a curve with lognormal errors, as in `Fit.predict`.
+
+        Returns
+        -------
+        Series or DataFrame
+            A size for each row. With an interval, the columns `fit`, `se`, `lower` and `upper`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> ranked = ng.rank_growth("length ~ age", hake, ["vonb", "gompertz"])
+        >>> ranked.predict({"age": [2, 10]}, interval="confidence").round(1)
+            fit   se  lower  upper
+        0  27.9  0.7   26.5   29.4
+        1  56.9  0.6   55.8   58.0
         """
         weights = self.table["weight"][lambda w: w > 1e-12]
         estimates = [estimate_of(self.fits[name]) for name in weights.index]
@@ -110,7 +137,24 @@ class Ranking(Result):
         return table
 
     def summary(self) -> Report:
-        """Return the table as text, with the reasons for any failures."""
+        """Return the ranking as text.
+
+        Returns
+        -------
+        Report
+            A string with `table`, and the reason for any curve that could not be fitted.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> ranked = ng.rank_growth("length ~ age", hake, ["vonb", "gompertz"])
+        >>> print(ranked.summary())
+        Growth curves ranked by AIC
+                 k loglik    aic   aicc    bic delta weight
+        vonb     4 -48.47 104.93 107.04 109.65  0.00  0.992
+        gompertz 4 -53.29 114.58 116.69 119.30  9.65  0.008
+        """
         fitted = self.table.loc[list(self.fits)].drop(columns="reason").astype({"k": int})
         fitted = fitted.round({"loglik": 2, "aic": 2, "aicc": 2, "bic": 2, "delta": 2, "weight": 3})
         shown = fitted if fitted["notes"].any() else fitted.drop(columns="notes")
@@ -122,17 +166,65 @@ class Ranking(Result):
         )
 
     def tidy(self) -> pd.DataFrame:
-        """Return `table` with each curve as a `term`, under broom's column names."""
+        """Return the ranking under the column names of R's broom package.
+
+        Returns
+        -------
+        DataFrame
+            The rows of `table`. `term` names the curve, and the measures of fit are called
+            `logLik`, `AIC`, `AICc` and `BIC`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> ranked = ng.rank_growth("length ~ age", hake, ["vonb", "gompertz"])
+        >>> ranked.tidy()[["term", "AIC", "weight"]].round(2)
+                      term     AIC  weight
+        vonb          vonb  104.93    0.99
+        gompertz  gompertz  114.58    0.01
+        """
         return tidy_table(self.table)
 
     def glance(self) -> pd.DataFrame:
-        """Return the best fit's `glance`, with its name as `best` and its `weight`."""
+        """Return one row that sums up the best fit.
+
+        Returns
+        -------
+        DataFrame
+            The columns of `Fit.glance`, then the curve's name as `best`, and its `weight`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> ranked = ng.rank_growth("length ~ age", hake, ["vonb", "gompertz"])
+        >>> ranked.glance()[["best", "AIC", "weight"]].round(2)
+           best     AIC  weight
+        0  vonb  104.93    0.99
+        """
         return self.best.glance().assign(
             best=self.table.index[0], weight=self.table["weight"].iloc[0]
         )
 
     def to_dict(self) -> dict[str, Any]:
-        """Return the `table`, the name of the `best` curve and all the `fits`, for strict JSON."""
+        """Return the results as plain Python values, ready to save as JSON.
+
+        Returns
+        -------
+        dict
+            The name of the `best` curve, the `table` and all the `fits`. `format` is the version of
+            the layout. NaN and infinity become None.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> hake = ng.datasets.load("hake")
+        >>> ranked = ng.rank_growth("length ~ age", hake, ["vonb", "gompertz"])
+        >>> results = ranked.to_dict()
+        >>> results["best"], list(results["fits"])
+        ('vonb', ['vonb', 'gompertz'])
+        """
         fits = {name: fit.to_dict() for name, fit in self.fits.items()}
         return {
             "format": FORMAT,
@@ -142,7 +234,26 @@ class Ranking(Result):
         }
 
     def plot(self, n: int = 5, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw the data with the best `n` curves."""
+        """Draw the data with the best few curves.
+
+        Parameters
+        ----------
+        n : int
+            The most curves to draw.
+        ax : Axes, optional
+            The matplotlib axes to draw on. By default new ones.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> ranked = ng.rank_growth("length ~ age", ng.datasets.load("hake"), ["vonb", "gompertz"])
+        >>> ax = ranked.plot()
+        """
         best = {name: estimate_of(fit) for name, fit in list(self.fits.items())[:n]}
         return plot_together(best, ax)
 
@@ -168,21 +279,41 @@ def rank_growth(
     weights: PerRow = None,
     subset: PerRow = None,
 ) -> Ranking:
-    """Fit several curves to the same fish, and rank them.
+    """Fit several growth curves to the same fish, and rank them by an information criterion.
+
+    A curve that cannot be fitted does not stop the others. The table says why it failed.
 
     Parameters
     ----------
+    formula : str
+        The columns of size and age, as in ``"length ~ age"``. To rank formulas of your own, use
+        `aictab`.
+    data : DataFrame or mapping of arrays
+        The columns that the formula names. Rows with missing values are dropped, with a note.
     curves : list of str or "all", optional
-        By default "vonb", "gompertz", "logistic" and "richards". "all" is one form of every
-        curve in the catalogue.
+        Names from ``ng.curves.table()``. By default "vonb", "gompertz", "logistic" and "richards".
+        "all" takes every curve there, but only one of the ways of writing each.
     errors : str, Objective or list of str
-        With a list, each curve is fitted with each error model, and named as "vonb, cv".
+        How sizes scatter about the curve, as for `fit_growth`. Given several names, it fits each
+        curve with each, and the rows have names such as "vonb, cv".
     criterion : {"aic", "aicc", "bic"}
-        What the order and the weights go by.
+        The criterion that sets the order and the curves' weights. Lower is better.
+    by : str or list of str, optional
+        The columns that divide the fish into groups. Each group gets its own parameters.
+    shared : str or list of str
+        The parameters that all the groups have in common. A curve that lacks one is not fitted.
     fixed : mapping, optional
-        Each curve takes those of the names that it has.
-    by, shared, weights, subset
-        As for `fit_growth`.
+        Parameters to hold, as for `fit_growth`. Each curve takes those of the names that it has.
+    weights : str or array, optional
+        A weight for each row, or the name of their column. A weight divides the row's variance, so
+        the mean of n fish has weight n.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
+
+    Returns
+    -------
+    Ranking
+        The `table` of curves, the `best` fit, and predictions averaged over the curves.
 
     Examples
     --------

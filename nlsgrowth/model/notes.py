@@ -20,7 +20,15 @@ Code = Literal[
 
 @dataclass(frozen=True)
 class Note:
-    """A `code` for programs to test, and a `message` for people to read."""
+    """Something to know before relying on a fit. A result's `notes` is a list of these.
+
+    Attributes
+    ----------
+    code : str
+        A short name for programs to test, such as "no_asymptote" or "at_bound".
+    message : str
+        The explanation, for people to read.
+    """
 
     code: Code
     message: str

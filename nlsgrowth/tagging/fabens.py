@@ -56,21 +56,47 @@ def fabens(
     subset: PerRow = None,
     env: Mapping[str, Any] | None = None,
 ) -> TagFit:
-    """Fit growth increments by maximum likelihood, with no starting values.
+    """Fit a growth curve to tag returns, by Fabens's (1965) method. It needs no starting values.
+
+    A tagged fish's age is unknown. So the model predicts its increment: its growth between release
+    and recapture. With `L1` the length at release and `dT` the years at liberty, the von
+    Bertalanffy curve expects ``(Linf - L1)*(1 - exp(-k*dT))``. The increments are taken to be
+    normal about that, and the fit is by maximum likelihood.
 
     Parameters
     ----------
     tags : DataFrame
-        As `tag_table` returns it.
+        The tag returns, with a row for each fish. If its columns do not have the usual names, pass
+        it through `tag_table` first.
     variability : {"constant", "linear", "capped", "saturating", "power"}
-        The SD about an expected increment μ: s, v·μ, min(v·μ, t), t·(1 - exp(-v·μ)) or v·μ^t.
+        How the standard deviation of an increment depends on its expected value, μ.
+
+        - "constant": s.
+        - "linear": v·μ.
+        - "capped": the lesser of v·μ and t.
+        - "saturating": t·(1 - exp(-v·μ)).
+        - "power": v·μ^t.
     curve : {"vonb", "gompertz", "wang", "inverse_logistic"} or formula
-        A formula gives the increment in terms of `L1`, `dT` and any other columns.
+        The expected increment. "wang" is von Bertalanffy's, with a Linf that changes by `b` for
+        each unit of length at release. In "inverse_logistic", yearly growth falls from `a` to half
+        of that at length `L50`, and to 5% at `L95`. A formula gives the increment as R text, in
+        terms of `L1`, `dT` and any other columns.
     measurement_error : bool, optional
-        Add s² to the variance. By default that is done only if some fish would otherwise have
-        none: one that was at liberty for no time, or that is as long as Linf.
-    fixed, start, subset, env
-        As for `nls`.
+        Add a constant, s², to the variance. By default that is done only if some fish would
+        otherwise have no variance: one with no time at liberty, or one as long as Linf.
+    fixed : mapping, optional
+        Parameters to hold at given values, as in ``{"Linf": 100}``.
+    start : mapping, optional
+        Starting values for any of the parameters, by name.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``"dT > 0.5"`` or as a flag for each row.
+    env : mapping, optional
+        Further values and Python functions that the formula may name.
+
+    Returns
+    -------
+    TagFit
+        The fit. In `coef`, the curve's parameters come before those of the variability.
 
     Examples
     --------

@@ -17,7 +17,12 @@ if TYPE_CHECKING:
 
 
 class TagFit(Fit):
-    """A `Fit` of growth increments. New data have `L1`, and `dT` or `T1` and `T2`."""
+    """A growth model fitted to tag returns, as `fabens` returns it.
+
+    It has all that a `Fit` has. Its response is the increment: the growth between release and
+    recapture. To `predict` that, give the length at release, `L1`, and the years at liberty, `dT`.
+    The times of release and recapture, `T1` and `T2`, may replace `dT`. A season needs them.
+    """
 
     _resampling = "parametric"
 
@@ -31,14 +36,37 @@ class TagFit(Fit):
         kind: str = "data",
         length: float | None = None,
     ) -> "Axes":
-        """Draw the fit.
+        """Draw the increments with the fit, or draw how they scatter about it.
 
         Parameters
         ----------
+        x : str, optional
+            For "data", the column for the horizontal axis. By default `L1`, the length at release.
+        interval : {"confidence", "prediction", "both", None}
+            For "data", the band to draw, as in `Fit.plot`.
+        level : float
+            The confidence level of that band.
+        ax : Axes, optional
+            The matplotlib axes to draw on. By default new ones.
         kind : {"data", "residuals", "year"}
-            The increments against `x`, by default L1. Or Francis's (1988) figures: the residuals
-            against the expected growth, or a year's growth of a fish of a given `length`. Those
-            show two SDs either side, and how much of that is growth rather than measurement.
+            "data" draws the increments and the fit. "residuals" draws the residuals against the
+            expected increment. "year" follows one fish's length through a year. The last two are
+            Francis's (1988) figures. They show two standard deviations either side, and how much
+            of that comes from growth and not from measurement.
+        length : float, optional
+            For "year", the fish's length at the start. By default the median length at release.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fabens(ng.datasets.load("haddon_tags"))
+        >>> fit.plot(kind="residuals").get_xlabel()
+        'expected increment'
         """
         check_choice("kind", kind, ("data", "residuals", "year"))
         if kind == "data":

@@ -153,7 +153,11 @@ class Hampton:
 
 
 class HamptonFit(TagFit):
-    """The result of `hampton`."""
+    """One of Hampton's (1991) models fitted to tag returns, as `hampton` returns it.
+
+    It has all that a `TagFit` has. `Linf` and `k` are means over the fish, and `var_Linf` and
+    `var_k` are their variances among fish.
+    """
 
     def __init__(self, model: Hampton) -> None:
         estimate, returns = model.solve()
@@ -169,9 +173,30 @@ class HamptonFit(TagFit):
         return Population(**{name: x for name, x in values.items() if name != "var_age"})
 
     def t0_from(self, ages: Table) -> "HamptonFit":
-        """Estimate t0 from lengths at age, holding the growth that the tags gave.
+        """Estimate t0, the age at length 0, from fish of known age.
 
-        This is the second of Hampton's two stages. Its SE leaves out the tags' own uncertainty.
+        Tags alone cannot give t0. Here Linf, k and their variances are held at the values that the
+        tags gave, as in Hampton (1991). So the standard error of t0 leaves out their uncertainty.
+        To include it, pass `ages` to `hampton` instead.
+
+        Parameters
+        ----------
+        ages : DataFrame or mapping
+            The aged fish, with the columns `age`, in years, and `length`.
+
+        Returns
+        -------
+        HamptonFit
+            A new fit, to the aged fish alone. It estimates `t0` and, if the model has a
+            `var_error`, the same variance for these fish, as `var_age`.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.hampton(ng.datasets.load("tuna_tags"))
+        >>> aged = {"age": [1, 1, 2, 2, 3, 3], "length": [31, 42, 50, 62, 68, 80]}
+        >>> print(fit.t0_from(aged).coef["t0"].round(2))
+        -0.57
         """
         known = {str(name): x for name, x in self.coef.items()} | self.fixed
         held: dict[str, float] = {
@@ -181,9 +206,27 @@ class HamptonFit(TagFit):
         return announced(HamptonFit(Hampton(returns, self._model.model, 0.0, held)))
 
     def outliers(self, cutoff: float = 4.4172) -> pd.DataFrame:
-        """Return the rows whose standardized `residual` is beyond ±`cutoff`.
+        """Return the fish whose growth is too far from the fit to be believed.
 
-        The default is Hampton's, which one fish in 100,000 passes by chance. One in 2,000 is 3.48.
+        Parameters
+        ----------
+        cutoff : float
+            How many standard deviations from the expected growth is too far. The default is
+            Hampton's, which one fish in 100,000 passes by chance. One in 2,000 passes 3.48.
+
+        Returns
+        -------
+        DataFrame
+            Those fish's rows of the tag table. A column `residual` gives the distance in standard
+            deviations, and is negative for a fish that grew less than expected.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.hampton(ng.datasets.load("tuna_tags"))
+        >>> fit.outliers(3.48)[["L1", "L2", "dT", "residual"]].round(1)
+             L1     L2   dT  residual
+        142  83  120.4  1.6       3.5
         """
         returns, residuals = self._model.returns, self.residuals("pearson").to_numpy()
         rows = returns.frame.iloc[returns.data.scope.rows.positions].assign(residual=residuals)
@@ -198,10 +241,44 @@ class HamptonFit(TagFit):
         seed: Seed = None,
         n_jobs: int | None = None,
     ) -> pd.DataFrame:
-        """Fit `models` to `n` data sets simulated from this fit, as in Hampton's Tables 4 and 5.
+        """Simulate tag returns from this fit, to see how well each model recovers the true values.
 
-        Each fish gets its own Linf and K, with the given `correlation`. Return the `true` value
-        of each model's parameters, and the `mean` and `sd` of the `n` estimates that converged.
+        The simulated fish have the real ones' lengths at release and times at liberty. Each gets
+        its own Linf and k. This is the study in Tables 4 and 5 of Hampton (1991). It needs a fit
+        that was made without `ages`.
+
+        Parameters
+        ----------
+        n : int
+            The number of data sets.
+        models : list of int, optional
+            The models to fit to each, numbered as in `hampton`. By default all, but 4 and 7 only if
+            this fit has a release error.
+        correlation : float
+            The correlation between a fish's Linf and its k, on the scale of their normal scores.
+            The models all assume 0.
+        seed : int or numpy Generator, optional
+            Give one to make the random draws repeatable.
+        n_jobs : int, optional
+            The number of parallel workers, or -1 for one on each core. The result is the same.
+
+        Returns
+        -------
+        DataFrame
+            A row for each parameter of each model. `true` is the value that was simulated. `mean`
+            and `sd` describe the estimates, and `n` counts the fits that converged.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.hampton(ng.datasets.load("tuna_tags"))
+        >>> table = fit.study(10, models=[3], seed=1)
+        >>> table.loc[3].round(1).reset_index()
+           parameter   true   mean    sd   n
+        0       Linf  187.7  188.5   3.9  10
+        1          k    0.1    0.1   0.0  10
+        2   var_Linf  216.6  223.1  25.0  10
+        3  var_error   15.4   15.2   0.9  10
         """
         check_count("n", n)
         truth, returns = self.population, self._model.returns
@@ -242,19 +319,40 @@ def hampton(
     fixed: Mapping[str, float] | None = None,
     subset: PerRow = None,
 ) -> HamptonFit:
-    """Fit one of Hampton's (1991) models, in which Linf and K vary between fish.
+    """Fit one of Hampton's (1991) models to tag returns. Each fish may have its own Linf and k.
+
+    All seven models use the von Bertalanffy curve. They differ in why fish scatter about it.
+    `var_Linf` and `var_k` are the variances of Linf and k among fish. `var_release` is that of the
+    error in measuring a fish at release. `var_error` is whatever scatter is left unexplained.
 
     Parameters
     ----------
+    tags : DataFrame
+        The tag returns, with a row for each fish. If its columns do not have the usual names, pass
+        it through `tag_table` first.
     model : int
-        1 has only a model error, `var_error`. In 2 only Linf varies, by `var_Linf`; 3 adds model
-        error, and 4 release error too. 5, 6 and 7 are 2, 3 and 4 with `var_k` as well.
-    var_release : float or "short"
-        For models 4 and 7: the variance of the release lengths' error, or "short" to estimate it
-        from the fish that were free for up to 10 days.
-    ages : DataFrame, optional
-        Columns of age and length. These fish are fitted jointly with the tags (his eq. 9), which
-        adds `t0`, and `var_age` for their own model error.
+        Which variances to include.
+
+        - 1: `var_error`.
+        - 2: `var_Linf`.
+        - 3: `var_Linf` and `var_error`.
+        - 4: `var_Linf`, `var_error` and `var_release`.
+        - 5, 6 and 7: as 2, 3 and 4, with `var_k` too.
+    var_release : float or "short", optional
+        Models 4 and 7 need this variance to be given. "short" takes it from the fish that were
+        recaptured within 10 days, as `release_error` does.
+    ages : DataFrame or mapping, optional
+        Fish of known age, with the columns `age` and `length`. They are fitted jointly with the
+        tags, which adds `t0`. If the model has a `var_error`, these fish get their own, `var_age`.
+    fixed : mapping, optional
+        Parameters to hold at given values, as in ``{"Linf": 190}``.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``"dT > 0.5"`` or as a flag for each row.
+
+    Returns
+    -------
+    HamptonFit
+        The fit. Its `population` gives the distribution of growth among fish.
 
     Examples
     --------

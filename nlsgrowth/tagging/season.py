@@ -61,7 +61,11 @@ class _Splines:
 
 
 class SeasonFit(TagFit):
-    """The result of `smooth_season`. Its coefficients are Linf and the splines' heights."""
+    """Growth whose speed changes smoothly with time, as `smooth_season` returns it.
+
+    It has all that a `TagFit` has. Its coefficients are Linf and the heights of the splines, `k1`,
+    `k2` and so on. The heights are hard to read by themselves, so use `rate` or `plot_season`.
+    """
 
     def __init__(self, estimate: Estimate, splines: _Splines) -> None:
         # A height of 0 is a pause in growth, and nothing to warn of.
@@ -69,17 +73,87 @@ class SeasonFit(TagFit):
         self._splines = splines
 
     def rate(self, time: ArrayLike, level: float = 0.95) -> pd.DataFrame:
-        """Return the growth coefficient k(t) at each time, with its SE and limits."""
+        """Estimate the growth coefficient, k(t), at given times.
+
+        Parameters
+        ----------
+        time : float or array
+            Times in decimal years. If the season is periodic, only the fraction matters, and 0.5
+            is the middle of any year.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time. It has the coefficient's `estimate`, its standard error `se`, and
+            the two confidence limits. The unit is per year, and no limit is below 0.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.tagging.smooth_season(ng.datasets.load("monthly_tags"), 4)
+        >>> fit.rate([0.1, 0.6]).round(2).reset_index()
+           time  estimate    se  2.5%  97.5%
+        0   0.1      0.13  0.04  0.06   0.21
+        1   0.6      1.17  0.09  0.99   1.36
+        """
         times = as_numbers("time", time)
         return self._combined(self._splines.heights(times), times, level).clip(lower=0)
 
     def cumulative(self, time: ArrayLike, level: float = 0.95) -> pd.DataFrame:
-        """Return K(t), the integral of `rate` from 0 or, if not periodic, the first release."""
+        """Estimate K(t), the integral of the growth coefficient up to given times.
+
+        If the season is periodic, the integral starts at time 0, so K(1) is the mean k of a year.
+        Otherwise it starts at the first release.
+
+        Parameters
+        ----------
+        time : float or array
+            Times in decimal years.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            A row for each time. It has the integral's `estimate`, its standard error `se`, and the
+            two confidence limits.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.tagging.smooth_season(ng.datasets.load("monthly_tags"), 4)
+        >>> fit.cumulative([0.5, 1]).round(2).reset_index()
+           time  estimate    se  2.5%  97.5%
+        0   0.5      0.27  0.01  0.25   0.30
+        1   1.0      0.63  0.02  0.59   0.68
+        """
         times = as_numbers("time", time)
         return self._combined(self._splines.areas(times), times, level)
 
     def plot_season(self, level: float = 0.95, *, ax: "Axes | None" = None) -> "Axes":
-        """Draw k(t) with its band."""
+        """Draw the growth coefficient through the year or, if it is not periodic, the whole study.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level of the band.
+        ax : Axes, optional
+            The matplotlib axes to draw on. By default new ones.
+
+        Returns
+        -------
+        Axes
+            The axes drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.tagging.smooth_season(ng.datasets.load("monthly_tags"), 4)
+        >>> fit.plot_season().get_ylabel()
+        'k (per year)'
+        """
         first, last = self._splines.ends or (0.0, 1.0)
         table = self.rate(np.linspace(first, last, 300), level)
         lower, upper = table.iloc[:, 2:].to_numpy().T
@@ -99,16 +173,37 @@ class SeasonFit(TagFit):
 def smooth_season(
     tags: Table, k: int | None = None, *, periodic: bool = True, subset: PerRow = None
 ) -> SeasonFit:
-    """Fit L2 - L1 = (Linf - L1)·(1 - exp(K(T1) - K(T2))), where K(t) is any smooth rising curve.
+    """Estimate from tag returns how growth changes with the season, without assuming its shape.
 
-    The slope of K is a sum of cubic B-splines with heights of 0 or more, fitted by least squares.
+    The curve is von Bertalanffy's, but its coefficient k(t) changes smoothly with time. It is a sum
+    of cubic B-splines, whose heights cannot be negative. With K(t) the integral of k(t), a fish
+    released at time T1 and recaptured at T2 grows by ``(Linf - L1)*(1 - exp(K(T1) - K(T2)))``. The
+    fit is by least squares.
 
     Parameters
     ----------
+    tags : DataFrame
+        The tag returns, as `tag_table` gives them. They must have the times of release and
+        recapture, and not only the time at liberty.
     k : int, optional
-        The number of splines. By default it is chosen by AICc, from 3 to 12 for each year.
+        The number of splines. More allow a sharper season. By default AICc chooses it, up to about
+        12 for each year.
     periodic : bool
-        Whether every year has the same season. If not, K follows the whole study.
+        Whether every year has the same season. If not, k(t) varies freely over the whole study.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``"dT > 0.5"`` or as a flag for each row.
+
+    Returns
+    -------
+    SeasonFit
+        The fit. Its `rate` and `plot_season` methods show the season.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> fit = ng.tagging.smooth_season(ng.datasets.load("monthly_tags"), 4)
+    >>> fit.rate([0.1, 0.4, 0.6, 0.9])["estimate"].round(1).tolist()
+    [0.1, 1.0, 1.2, 0.3]
     """
     returns = Returns.read(tags, subset)
     require_calendar(returns.frame, "A season")

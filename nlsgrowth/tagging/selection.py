@@ -23,18 +23,19 @@ from nlsgrowth.tagging.returns import Returns
 
 
 class Stepwise(Printable):
-    """The result of `stepwise`.
+    """The steps by which `stepwise` built Francis's (1988) model. `best` is the final fit.
 
     Attributes
     ----------
     order : list of str
         The terms that were added, in order.
-    fits : list
-        The fit before any was added, and after each.
+    fits : list of GrotagFit
+        The fit before any term was added, and then the fit after each.
     table : DataFrame
-        Their log-likelihoods and estimates, a column for each, as in Francis's Table 3.
+        A column for each of those fits, with its log-likelihood and estimates.
     trials : DataFrame
-        Every addition that was tried, with its `gain` in log-likelihood and its test.
+        A row for each term that was tried at each step, with its `gain` in log-likelihood and the
+        `pvalue` of that gain.
     """
 
     def __init__(self, fits: list[GrotagFit], order: list[str], trials: pd.DataFrame) -> None:
@@ -51,7 +52,26 @@ class Stepwise(Printable):
         return self.fits[-1]
 
     def summary(self) -> Report:
-        """Return the table, with a star on what was held."""
+        """Return the steps as text, laid out as Table 3 of Francis (1988).
+
+        Returns
+        -------
+        Report
+            A string with a column of estimates for each step. A star marks a term that was left
+            out. Below are the terms that were added, and those that did not help.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> steps = ng.tagging.stepwise(ng.datasets.load("haddon_tags"), 30, 70)
+        >>> print(steps.summary())  # doctest: +ELLIPSIS
+        Stepwise fit, with alpha = 30 and beta = 70
+                model 1 model 2
+        loglik    -75.5   -71.0
+        ...
+        * Held fixed. Added in turn: v.
+        ...
+        """
         columns = [
             (
                 f"model {i}",
@@ -87,11 +107,39 @@ def stepwise(
     level: float = 0.95,
     subset: PerRow = None,
 ) -> Stepwise:
-    """Build Francis's (1988) model one term at a time, starting from least squares.
+    """Choose the terms of Francis's (1988) growth model, by adding one at a time.
 
-    Each step adds the term that raises the log-likelihood most, among those whose gain is
-    significant at `level`: "v", "m", "season" (given a calendar), "p", and once there is a v,
-    each other form of variability. The test of p is only a guide, as he explains.
+    The first model is `grotag` with only the term "s", which is least squares. Each step adds the
+    term that raises the log-likelihood most, among those whose gain is significant. The search
+    ends when no gain is.
+
+    The terms tried are "v", "m" and "p". "season" is tried if the table has the times of release
+    and recapture. Once "v" is in, the other forms of variability are tried too. The test of "p" is
+    only a guide, because its statistic has no known distribution.
+
+    Parameters
+    ----------
+    tags : DataFrame
+        The tag returns, with a row for each fish. If its columns do not have the usual names, pass
+        it through `tag_table` first.
+    alpha, beta : float, optional
+        The two lengths at which yearly growth is estimated, as for `grotag`.
+    level : float
+        A gain is significant if the p-value of its likelihood ratio is below ``1 - level``.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``"dT > 0.5"`` or as a flag for each row.
+
+    Returns
+    -------
+    Stepwise
+        The `order` in which terms were added, every step's fit, and the final one as `best`.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> steps = ng.tagging.stepwise(ng.datasets.load("haddon_tags"), 30, 70)
+    >>> steps.order, list(steps.best.coef.index)
+    (['v'], ['g_alpha', 'g_beta', 'v', 's'])
     """
     returns, size = Returns.read(tags, subset), 2 * tails(level)[0]
     model = Francis.read(returns, alpha, beta, "s", "linear", {})
@@ -127,17 +175,18 @@ def stepwise(
 
 
 class HamptonTable(Printable):
-    """The result of `hampton_table`.
+    """Hampton's (1991) models fitted to the same tag returns, as `hampton_table` returns them.
 
     Attributes
     ----------
     table : DataFrame
-        A row for each model: its estimates, `loglik`, `aic` and the codes of its `notes`.
+        A row for each model, with its estimates, `loglik`, `aic` and the codes of its `notes`.
     tests : DataFrame
-        The likelihood ratio test of each model against each larger one that contains it.
-        `boundary` marks a test that a variance is 0, whose `p` is conservative.
+        The likelihood ratio test of each model against each larger one that contains it. Each asks
+        whether a variance is 0, the least that it can be. So `p` is too high, as the column
+        `boundary` records.
     fits : dict
-        The fits, by model number.
+        The `HamptonFit` of each model, by its number.
     """
 
     def __init__(self, fits: Mapping[int, HamptonFit], remarks: Sequence[str]) -> None:
@@ -177,7 +226,20 @@ class HamptonTable(Printable):
         return min(self.fits.values(), key=lambda fit: fit.aic)
 
     def summary(self) -> Report:
-        """Return the estimates and the tests as text."""
+        """Return the estimates and the tests as text.
+
+        Returns
+        -------
+        Report
+            A string with `table` and `tests`. It says which models were left out, and why.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> models = ng.tagging.hampton_table(ng.datasets.load("tuna_tags"))
+        >>> print(models.summary().splitlines()[-1])
+        Models 4 and 7 are left out, since they need var_release.
+        """
         shown = self.table.drop(columns=[] if self.table["notes"].any() else ["notes"])
         columns = [
             (
@@ -210,10 +272,34 @@ class HamptonTable(Printable):
 def hampton_table(
     tags: Data, *, var_release: float | str | None = None, subset: PerRow = None
 ) -> HamptonTable:
-    """Fit all of Hampton's (1991) models, and test those that are nested.
+    """Fit all of Hampton's (1991) models to tag returns, to choose among them.
 
-    Models 4 and 7 need `var_release`, as for `hampton`. They have the parameters of 3 and 6, so
-    only their log-likelihoods compare with those.
+    `hampton` describes the seven models. Models 2 and 5 are left out if any fish had no time at
+    liberty, because they give such a fish no variance.
+
+    Parameters
+    ----------
+    tags : DataFrame
+        The tag returns, with a row for each fish. If its columns do not have the usual names, pass
+        it through `tag_table` first.
+    var_release : float or "short", optional
+        The variance of the error in measuring a fish at release, as for `hampton`. Without it,
+        models 4 and 7 are left out. They estimate the same parameters as 3 and 6, so there is no
+        test between those pairs. Compare their log-likelihoods instead.
+    subset : str or boolean array, optional
+        The rows to use, as R text such as ``"dT > 0.5"`` or as a flag for each row.
+
+    Returns
+    -------
+    HamptonTable
+        The `table` of estimates, the `tests` between nested models, and the `best` fit by AIC.
+
+    Examples
+    --------
+    >>> import nlsgrowth as ng
+    >>> models = ng.tagging.hampton_table(ng.datasets.load("tuna_tags"))
+    >>> models.table["aic"].round(1).to_dict()
+    {1: 10751.3, 2: 10852.1, 3: 10604.5, 5: 10796.6, 6: 10606.4}
     """
     returns, models, remarks = Returns.read(tags, subset), list(MODELS), []
     if var_release is None:

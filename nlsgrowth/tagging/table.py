@@ -34,41 +34,46 @@ def tag_table(
     unit: str | None = None,
     dayfirst: bool | None = None,
 ) -> pd.DataFrame:
-    """Return tag returns with the columns that the tagging functions take.
+    """Put a table of tag returns in the standard form that the tagging functions take.
 
-    Those are `L1` and `L2`, and either `T1` and `T2` in decimal years (with `date1` and `date2`
-    if dates were given) or `dT` in years. Other columns are kept. A column that is not named here
-    is looked for under its usual names.
+    A tag return is a fish that was measured, tagged, released and later caught again. The table
+    needs its length at release, its growth, and how long it was at liberty. Any column that you do
+    not name is looked for under its usual names.
 
     Parameters
     ----------
-    data : DataFrame or mapping
-        A row for each fish that was recaptured.
-    l1, l2, increment : str
-        The length at release, and either the length at recapture or the growth.
-    t1, t2 : str
-        The times of release and recapture: dates, dates as text, or decimal years.
-    liberty : str
-        The time between them. With `t1`, it gives a calendar too.
-    unit : {"years", "months", "weeks", "days"}
-        Of `liberty`, or of numeric `t1` and `t2`. By default years, or what `liberty`'s name says.
-        A timedelta, or R's difftime, has its own unit and needs none.
+    data : DataFrame or mapping of arrays
+        The tag returns, with a row for each fish.
+    l1 : str, optional
+        The column of lengths at release.
+    l2, increment : str, optional
+        The column of lengths at recapture, or else the column of growth since release.
+    t1, t2 : str, optional
+        The columns of the times of release and recapture: dates, dates as text, or decimal years.
+    liberty : str, optional
+        The column of the time at liberty, in place of `t2`. A seasonal model needs `t1` as well.
+    unit : {"years", "months", "weeks", "days"}, optional
+        The unit of `liberty`, or of `t1` and `t2` if they are numbers. By default it is read from
+        the name of `liberty`, and is otherwise years. A timedelta, or R's difftime, needs none.
     dayfirst : bool, optional
-        How to read 03/04/2008, if no other date settles it.
+        Whether 03/04/2008 is 3 April. It is needed only if no other date settles the matter.
 
     Returns
     -------
     DataFrame
-        The same rows, with the standard columns first.
+        `L1` and `L2` are the lengths at release and recapture. `T1` and `T2` are the times in
+        decimal years, with `date1` and `date2` if dates were given. If only the time at liberty is
+        known, it is `dT`, in years. The other columns of `data` are kept.
 
     Examples
     --------
     >>> import nlsgrowth as ng
     >>> raw = ng.datasets.load("haddon_tags")
-    >>> ng.tag_table(raw, "length", increment="increment", liberty="days", unit="days").head(2)
-         L1    L2        dT
-    0  21.0  36.1  0.465435
-    1  27.0  33.4  0.465435
+    >>> tags = ng.tag_table(raw, "length", increment="increment", liberty="days", unit="days")
+    >>> tags.head(2).round(2)
+         L1    L2    dT
+    0  21.0  36.1  0.47
+    1  27.0  33.4  0.47
     """
     frame = as_frame(data)
     given = {"l1": l1, "l2": l2, "increment": increment, "t1": t1, "t2": t2, "liberty": liberty}
@@ -180,29 +185,31 @@ def require_calendar(tags: pd.DataFrame, who: str) -> None:
 
 
 def release_error(tags: Table, days: float = 10) -> "pd.Series[float]":
-    """Estimate the error in the length at release, from fish that were soon recaptured.
+    """Estimate the error in measuring fish at release, from those that were soon recaptured.
 
-    Those fish have hardly grown, so their increments are nearly all error (Hampton 1991).
+    Such fish have hardly grown, so any change in their length is put down to that error
+    (Hampton 1991). At least 3 are needed.
 
     Parameters
     ----------
-    tags : DataFrame or mapping
-        Tag returns, such as `tag_table` gives.
+    tags : DataFrame
+        The tag returns, with a row for each fish. If its columns do not have the usual names, pass
+        it through `tag_table` first.
     days : float
-        Use the fish that were free for no more than this many days.
+        The longest time at liberty that counts as soon.
 
     Returns
     -------
     Series
-        The `mean` and `variance` of their increments, and their number `n`. The variance is what
-        `hampton` takes as `var_release`.
+        The `mean` and `variance` of those fish's changes in length, and their number `n`. The
+        variance is what `hampton` takes as `var_release`.
 
     Examples
     --------
     >>> import nlsgrowth as ng
-    >>> tags = {"L1": [50, 60, 70, 55], "L2": [51, 59, 73, 75], "dT": [0.01, 0.02, 0.01, 1]}
+    >>> tags = {"L1": [60, 72, 65, 80], "L2": [61, 70, 66, 95], "days": [2, 5, 9, 400]}
     >>> ng.tagging.release_error(tags).to_dict()
-    {'mean': 1.0, 'variance': 4.0, 'n': 3.0}
+    {'mean': 0.0, 'variance': 3.0, 'n': 3.0}
     """
     table = as_tags(tags)
     increments = (table["L2"] - table["L1"])[table["dT"] * DAYS <= days + 0.1].dropna()
