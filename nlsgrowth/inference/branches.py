@@ -124,11 +124,15 @@ class Branch:
 
 
 class _LimitSearch:
-    """`inside` holds the points found so far whose τ is below the cutoff, in order."""
+    """`inside` holds the points found so far whose τ is below the cutoff, in order.
+
+    Given the branch's `first` point, the search follows a second valley, and keeps to it.
+    """
 
     def __init__(
         self, branch: Branch, cutoff: float, inside: list[Point], first: Point | None = None
     ) -> None:
+        self._in_own_valley = first is not None
         self._branch, self._cutoff, self._inside = branch, cutoff, inside
         self._where, self._first, self._steps = (
             branch.where,
@@ -271,7 +275,8 @@ class _LimitSearch:
         behind = self._inside[-2] if len(self._inside) > 1 else None
         fit = self._branch.visit(position, self._inside[-1], trend or behind)
         # A parameter that has run far away cannot come back by itself.
-        return fit._replace(checked=self._inside[-1].magnitude > self._first.magnitude + 20)
+        astray = self._inside[-1].magnitude > self._first.magnitude + 20
+        return fit._replace(checked=astray and not self._in_own_valley)
 
     def _is_a_size(self, point: Point) -> bool:
         """Whether the parameter is so far from 0 that it is best stepped on a log scale."""

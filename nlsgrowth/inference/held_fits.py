@@ -272,9 +272,9 @@ class Profiler:
         if not chosen.size:
             return starts
         bases = [theta, fresh[-1]] if len(free) > 1 else [theta]
-        lines = np.vstack([valleys.scans(base, chosen, usual, scales) for base in bases])
-        points, values = self._matched(lines.reshape(-1, len(theta)), held, like)
-        dips = valleys.dips(points.reshape(lines.shape), values.reshape(len(lines), -1))
+        grids = np.vstack([valleys.scans(base, chosen, usual, scales) for base in bases])
+        points, values = self._matched(grids.reshape(-1, len(theta)), held, like)
+        dips = valleys.dips(points.reshape(grids.shape), values.reshape(len(grids), -1))
         return np.vstack([starts, dips])
 
     def _best(self, fit: HeldFit, like: Floats) -> tuple[Floats, bool]:

@@ -61,7 +61,7 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
     for j in meaningless:
         remarks.append(f"{estimate.names[j]} is not identified, so no limits are claimed")
     if remarks:
-        warn(f"At the {100 * level:.6g}% level, {listing(remarks)}.")
+        warn(f"At the {100 * level:.6g}% level, {listing(remarks, most=24)}.")
     return interval_table(limits[list(chosen)], names, level)
 
 

@@ -1,5 +1,6 @@
 """The weights of new observations, which set the width of a prediction interval."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -34,6 +35,9 @@ def new_weights(
         )
         weights = np.ones(len(index))
     else:
+        offers = newdata.values() if isinstance(newdata, Mapping) else [pd.Series()]
+        if isinstance(given, pd.Series) and not any(isinstance(x, pd.Series) for x in offers):
+            given = given.to_numpy()  # plain arrays have no labels to match
         weights = per_row("weights", 1.0 if given is None else given, index)
     if (weights < 0).any():
         raise DataError("weights must not be negative.")

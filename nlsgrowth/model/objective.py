@@ -144,7 +144,7 @@ class WrittenObjective:
     expressions: Mapping[str, str | Node] = {}
     #: The parameters that it adds to the formula's.
     own: tuple[str, ...] = ()
-    #: Whether the scatter grows with the mean, is normal on the log scale, or has long tails.
+    #: Whether the SD grows with the mean, is normal on the log scale, or has long tails.
     relative = logarithmic = resistant = False
     #: Named parts of the three expressions below.
     steps: Mapping[str, str] = {}

@@ -1,6 +1,6 @@
-"""Large symmetric matrices that are small blocks, one for each group, and a few shared lines.
+"""Large symmetric matrices that are small blocks, one for each group, and a few shared columns.
 
-Each block is decomposed by itself, and then what is left of the shared lines, their Schur
+Each block is decomposed by itself, and then what is left of the shared columns, their Schur
 complement. That costs about as much as reading the matrix once.
 """
 
@@ -13,7 +13,7 @@ from scipy.sparse import csgraph
 
 from nlsgrowth.arrays import Floats, Ints
 
-_LINES, _WORK = 48, 2e7  # the size, and the batch times its cube, below which LAPACK is as quick
+_SIZE, _WORK = 48, 2e7  # the size, and the batch times its cube, below which LAPACK is as quick
 _TINY = 1e-15
 
 
@@ -33,7 +33,7 @@ class Arrow:
     def of(cls, matrix: Floats, least: float | None = None) -> "Arrow | None":
         """Return None if the matrices have no such form, or are too small to gain by it."""
         n, p, _ = matrix.shape
-        if p < _LINES or n * p**3 < _WORK or not np.isfinite(matrix.sum()):
+        if p < _SIZE or n * p**3 < _WORK or not np.isfinite(matrix.sum()):
             return None
         form = _form(np.packbits((matrix != 0).any(axis=0)).tobytes(), p)
         return None if form is None else cls(matrix, *form, least)
@@ -136,7 +136,7 @@ def _times(matrix: Floats, vector: Floats) -> Floats:
 
 @lru_cache(16)
 def _form(pattern: bytes, p: int) -> tuple[Ints, Ints] | None:
-    """Return the blocks' members and the shared lines, given where the matrix is not zero."""
+    """Return the blocks' members and the shared columns, given where the matrix is not zero."""
     linked = np.unpackbits(np.frombuffer(pattern, np.uint8), count=p * p).reshape(p, p)
     degree = linked.sum(axis=1)
     busy = degree > 2 * np.median(degree) + 4

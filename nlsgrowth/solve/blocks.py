@@ -14,7 +14,7 @@ _KNOWN: "WeakKeyDictionary[Differentiable, Blocks]" = WeakKeyDictionary()
 class Differentiable(Protocol):
     """A vector function of a batch of parameter vectors.
 
-    `jacobian` has a line for each parameter, unless `columns` say what its fewer lines stand for.
+    The Jacobian has a column for each parameter, unless `columns` say what fewer stand for.
     """
 
     @property
@@ -49,14 +49,14 @@ def blocks_of(function: Differentiable) -> "Blocks | None":
 
 
 class Blocks:
-    """`columns[i, row]` is the parameter that line i's entry belongs to in that row, or -1."""
+    """`columns[i, row]` is the parameter that column i's entry belongs to in that row, or -1."""
 
     def __init__(self, columns: Ints, n_parameters: int) -> None:
         self.columns, self.n_parameters = columns, n_parameters
         pattern = np.zeros(columns.shape[1], dtype=np.intp)
-        for line in columns:
+        for column in columns:
             _, first, pattern = np.unique(
-                pattern * (n_parameters + 1) + line + 1, return_index=True, return_inverse=True
+                pattern * (n_parameters + 1) + column + 1, return_index=True, return_inverse=True
             )
         own = columns[:, first]
         pairs = np.where((own[:, None] < 0) | (own < 0), -1, own[:, None] * n_parameters + own)
@@ -64,11 +64,11 @@ class Blocks:
         self._vector, self._matrix = _adder(own, n_parameters), _adder(pairs, n_parameters**2)
 
     def vector(self, entries: Floats) -> Floats:
-        """Sum (batch, lines, rows) into (batch, parameters)."""
+        """Sum (batch, columns, rows) into (batch, parameters)."""
         return np.asarray(self._pooled(entries) @ self._vector)
 
     def matrix(self, entries: Floats) -> Floats:
-        """Sum (batch, lines, lines, rows) into (batch, parameters, parameters)."""
+        """Sum (batch, columns, columns, rows) into (batch, parameters, parameters)."""
         p = self.n_parameters
         return np.ascontiguousarray(self._pooled(entries) @ self._matrix).reshape(-1, p, p)
 

@@ -99,7 +99,7 @@ class RowLikelihood(_Likelihood):
         self, theta: Floats, ahead: Floats, scores: Floats, gradient: Floats
     ) -> Floats:
         """Return how the gradient changes as each parameter, or each bundle, moves `ahead`."""
-        blocks, positions, lines = blocks_of(self.density), np.arange(theta.shape[1]), []
+        blocks, positions, columns = blocks_of(self.density), np.arange(theta.shape[1]), []
         if blocks is None and theta.size * self.width < _AT_ONCE:
             n, p = theta.shape
             moved = np.where(np.eye(p, dtype=bool), ahead[:, None], theta[:, None]).reshape(-1, p)
@@ -108,13 +108,13 @@ class RowLikelihood(_Likelihood):
         if blocks is None:
             for j in positions:
                 change = self.gradient(np.where(positions == j, ahead, theta)) - gradient
-                lines.append(change / (ahead - theta)[:, j, None])
-            return np.stack(lines, axis=1)
-        for columns in blocks.columns:
-            moved = np.where(np.isin(positions, columns), ahead, theta)
+                columns.append(change / (ahead - theta)[:, j, None])
+            return np.stack(columns, axis=1)
+        for bundle in blocks.columns:
+            moved = np.where(np.isin(positions, bundle), ahead, theta)
             change = scores - self.density.compressed_jacobian(moved, y=self.y)[1]
-            lines.append(self._counted(change) / (ahead - theta)[:, None, columns])
-        return blocks.matrix(np.stack(lines, axis=1))
+            columns.append(self._counted(change) / (ahead - theta)[:, None, bundle])
+        return blocks.matrix(np.stack(columns, axis=1))
 
     def _total(self, scores: Floats) -> Floats:
         blocks = blocks_of(self.density)

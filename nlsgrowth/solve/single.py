@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -36,7 +37,6 @@ class Optimum:
     stationary: bool  # no small change of the parameters lowers the value
     iterations: int
     method: str
-    lmfit: lmfit.minimizer.MinimizerResult
     spike: tuple[int, ...] = ()  # the parameters in which it is a false peak of a likelihood
 
     @property
@@ -96,29 +96,21 @@ class _Runner:
         control, squares = self._control, isinstance(self._objective, SumOfSquares)
         calls = _Callbacks(self._objective, self._bounds, start, control)
         if self._objective.blocked:  # lmfit's solvers would make the whole Jacobian
-            result = self._lmfit(calls.value, start, None)
+            pass
         elif not squares:
             calls.limit = min(calls.limit, 30)  # Newton's steps finish far sooner than BFGS does
-            exact: dict[str, Any] = (
-                {"jac": calls.gradient} if isinstance(self._objective, RowLikelihood) else {}
-            )
-            result = self._lmfit(calls.value, start, "bfgs", max_nfev=50 * len(start), **exact)
+            exact = {"jac": calls.gradient} if isinstance(self._objective, RowLikelihood) else {}
+            self._lmfit(calls.value, start, "bfgs", self._bounds, max_nfev=50 * len(start), **exact)
         elif self._bounds.touched(start).any():
             # leastsq hides bounds in a transform that is flat on them, and would never leave.
-            result = self._lmfit(
-                calls.residuals, start, "least_squares", jac=calls.jacobian, x_scale="jac"
-            )
+            self._lmfit(calls.residuals, start, "least_squares", jac=calls.jacobian, x_scale="jac")
         else:
-            result = self._lmfit(calls.residuals, start, "leastsq", Dfun=calls.jacobian)
-        calls.watch = None  # lmfit's result keeps the callbacks, and must pickle
+            self._lmfit(calls.residuals, start, "leastsq", Dfun=calls.jacobian)
         newton = "Newton's method" if self._objective.blocked else "BFGS and Newton's method"
         method = "Levenberg-Marquardt" if squares else newton
         unjudged = ConvergenceStatus(np.inf, Inverse.unknown(len(start)), ())
-        return self.polish(
-            Optimum(
-                calls.best, calls.lowest, unjudged, False, max(calls.iterations, 0), method, result
-            )
-        )
+        steps = max(calls.iterations, 0)
+        return self.polish(Optimum(calls.best, calls.lowest, unjudged, False, steps, method))
 
     def polish(self, point: Optimum, damping: float = 0.0) -> Optimum:
         control = self._control
@@ -169,10 +161,10 @@ class _Runner:
         self,
         function: Callable[[lmfit.Parameters], Any],
         start: Floats,
-        method: str | None,
+        method: str,
         bounds: Bounds | None = None,
         **options: Any,
-    ) -> lmfit.minimizer.MinimizerResult:
+    ) -> None:
         parameters = []
         for name, value, lower, upper in zip(
             self._names, start, *(bounds or self._bounds), strict=True
@@ -181,17 +173,12 @@ class _Runner:
                 lower, upper = -math.inf, math.inf  # lmfit refuses these; the callbacks still clip
             parameters.append(lmfit.Parameter(name, float(value), min=lower, max=upper))
         minimizer = lmfit.Minimizer(function, parameters, nan_policy="propagate", calc_covar=False)
-        if method is None:
-            return minimizer.prepare_fit()
         if method == "least_squares":  # the one method that cannot take a plain list
             minimizer.params = lmfit.Parameters()
             minimizer.params.add_many(*parameters)
         # lmfit and SciPy warn of their own error bars and line searches, neither of which we use.
-        with libraries_muted:
-            try:
-                return minimizer.minimize(method=method, **options)
-            except np.linalg.LinAlgError:
-                return minimizer.result
+        with libraries_muted, suppress(np.linalg.LinAlgError):
+            minimizer.minimize(method=method, **options)
 
 
 class _Callbacks:
@@ -242,7 +229,7 @@ class _Callbacks:
         return float(value)
 
     def _tame(self, jacobian: Floats) -> Floats:
-        """Zero slopes make every solver stop, which is how the limit on iterations is kept."""
+        """A zero Jacobian makes every solver stop, which is how the limit on iterations is kept."""
         usable = self.iterations < self.limit and abs(jacobian.sum()) < _HUGE
         return jacobian if usable else np.zeros(jacobian.shape)
 

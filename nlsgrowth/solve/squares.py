@@ -31,7 +31,7 @@ def rows_of(batch: Floats, rows: Ints | Bools | slice) -> Floats:
 
 
 def columns_of(jacobian: Floats, chosen: list[int]) -> Floats:
-    """Return some parameters' slopes, which for one parameter needs no copy."""
+    """Return some columns of a Jacobian, which for one parameter needs no copy."""
     return jacobian[:, chosen[0], None] if len(chosen) == 1 else jacobian[:, chosen]
 
 
@@ -196,9 +196,9 @@ class SumOfSquares(ObjectiveFunction):
             return status_from(local, theta, bounds, _RANK_NUMERICAL**2 * p)
         scale = np.sqrt(np.diagonal(local.hessian[0]))
         scale = np.where(scale > 1e-150, scale, np.inf)
-        stacked = np.vstack([jacobian[0] / scale[:, None], residuals]).T
+        augmented = np.vstack([jacobian[0] / scale[:, None], residuals]).T
         triangle = np.zeros((p + 1, p + 1))
-        triangle[: len(stacked)] = np.linalg.qr(stacked, mode="r")
+        triangle[: len(augmented)] = np.linalg.qr(augmented, mode="r")
         rank = _RANK_EXACT if self.mean.exact else _RANK_NUMERICAL
         _, singular, basis = np.linalg.svd(triangle[:p, :p])
         inverse = Inverse.of(basis, singular**2, scale, singular < rank)

@@ -35,21 +35,21 @@ def mirrored(theta: Floats, chosen: Ints, usual: Floats, scales: Floats) -> Floa
 
 
 def scans(theta: Floats, chosen: Ints, usual: Floats, scales: Floats) -> Floats:
-    """Return a line of points for each chosen parameter, through all its sizes and both signs."""
-    lines = np.tile(theta, (len(chosen), 2 * len(_FACTORS) + len(_SHIFTS), 1))
-    for line, j in zip(lines, chosen, strict=True):
+    """Return a grid of points for each chosen parameter, through all its sizes and both signs."""
+    grids = np.tile(theta, (len(chosen), 2 * len(_FACTORS) + len(_SHIFTS), 1))
+    for grid, j in zip(grids, chosen, strict=True):
         sizes = _FACTORS * max(abs(usual[j]), scales[j] / 10)
-        line[:, j] = np.sort(np.concatenate([-sizes, sizes, usual[j] + _SHIFTS * scales[j]]))
-    return lines
+        grid[:, j] = np.sort(np.concatenate([-sizes, sizes, usual[j] + _SHIFTS * scales[j]]))
+    return grids
 
 
-def dips(lines: Floats, values: Floats) -> Floats:
-    """Return the lowest few points of each line that are below their neighbours."""
+def dips(grids: Floats, values: Floats) -> Floats:
+    """Return the lowest few points of each grid that are below their neighbours."""
     values = np.where(np.isfinite(values), values, np.inf)
     fenced = np.pad(values, ((0, 0), (1, 1)), constant_values=np.inf)
     slack = 1e-9 * np.abs(np.nan_to_num(values, posinf=0.0))  # a level stretch is one dip
     values = np.where(
         (values < fenced[:, :-2] - slack) & (values <= fenced[:, 2:] + slack), values, np.inf
     )
-    rows, lowest = np.arange(len(lines))[:, None], np.argsort(values, axis=1)[:, :_DIPS]
-    return np.asarray(lines[rows, lowest][np.isfinite(values[rows, lowest])])
+    rows, lowest = np.arange(len(grids))[:, None], np.argsort(values, axis=1)[:, :_DIPS]
+    return np.asarray(grids[rows, lowest][np.isfinite(values[rows, lowest])])
