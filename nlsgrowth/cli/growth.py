@@ -113,13 +113,10 @@ def _ranked(job: Job, formula: str, options: dict[str, Any], boot: int) -> Outco
         whole["fits"][ranked.table.index[0]] = outcome.json()  # with its bootstrap
         return whole
 
-    return replace(
-        outcome,
-        result=ranked,
-        text=lambda: Report(ranked.summary(), outcome.text()),
-        json=as_json,
-        table=ranked.table.reset_index,
-    )
+    def text() -> str:
+        return Report(ranked.summary(), outcome.text())
+
+    return replace(outcome, result=ranked, text=text, json=as_json, table=ranked.table.reset_index)
 
 
 def compared(
@@ -135,11 +132,8 @@ def compared(
     shuffled = {}
     if test:
         python.append(f"print({call('result.randomize', n, seed=job.seed, width=width)})")
-        shuffled["randomization"] = {
-            "n": len(test.null),
-            "exact": test.exact,
-            "pvalue": test.pvalue,
-        }
+        found = {"n": len(test.null), "exact": test.exact, "pvalue": test.pvalue}
+        shuffled = {"randomization": found}
     python.append('fit = result.fits["separate"]')
 
     def r() -> list[str]:

@@ -99,7 +99,7 @@ class Job:
         return quote_name(chosen[size]), quote_name(chosen["age"])
 
     def deliver(self, outcome: Outcome) -> None:
-        options, result = self.options, outcome.result
+        options, level, result = self.options, self.options.level, outcome.result
         for note in result.notes:
             if note.code == "rows_dropped":
                 warn(note.message)
@@ -109,19 +109,14 @@ class Job:
             shown = outcome.text()
         contents = {}
         if options.plot:
-            bands = {} if isinstance(result, Ranking) else {"level": options.level}
+            bands = {} if isinstance(result, Ranking) else {"level": level}
             contents[options.plot] = image(result.plot(**bands), options.plot.suffix[1:].lower())
         if options.csv:
             contents[options.csv] = outputs.csv_bytes(outcome.table())
         if options.report:
             include = outcome.include()  # first, so that its warnings are in the provenance
-            result.report(
-                options.report.absolute(),
-                level=options.level,
-                seed=self.seed,
-                include=include,
-                provenance=self._provenance(outcome),
-            )
+            path, provenance = options.report.absolute(), self._provenance(outcome)
+            result.report(path, level=level, seed=self.seed, include=include, provenance=provenance)
             tell(f"Wrote {options.report}")
         for path, content in contents.items():
             write_whole(path, content)

@@ -27,9 +27,7 @@ def tags(
     t2: str | None = option("COLUMN", "The date of recapture."),
     liberty: str | None = option("COLUMN", "The time at liberty, in place of dates."),
     unit: str | None = option("NAME", "Of that time: days, weeks, months or years."),
-    dayfirst: bool | None = flag(
-        "--dayfirst/--monthfirst", "How to read 03/04/2008.", default=None
-    ),
+    dayfirst: bool | None = flag("--dayfirst/--monthfirst", "How to read 03/04/2008.", None),
     variability: str | None = option("NAME", "constant, linear, capped, saturating or power."),
     curve: str | None = option("NAME", "fabens: vonb, gompertz, wang or inverse_logistic."),
     alpha: float | None = option("LENGTH", "grotag: the smaller reference length."),
@@ -79,6 +77,5 @@ def tags(
     if method != "monthly":
         return outcomes.of_fit(job, result, python, boot)
     python.append("print(fit)")
-    return Outcome(
-        result, python, lambda: result.tidy().iloc[:, :3], result.summary, result.to_dict
-    )
+    table = result.tidy().iloc[:, :3]
+    return Outcome(result, python, lambda: table, result.summary, result.to_dict)

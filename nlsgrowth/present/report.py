@@ -21,10 +21,10 @@ class Table:
     @classmethod
     def of(cls, frame: pd.DataFrame, digits: int = 7) -> "Table":
         """Format each column of `frame` to `digits` significant digits."""
-        columns = [
-            (str(name), format_numbers(x, digits) if x.dtype.kind == "f" else list(map(str, x)))
-            for name, x in frame.items()
-        ]
+        columns = []
+        for name, x in frame.items():
+            cells = format_numbers(x, digits) if x.dtype.kind == "f" else list(map(str, x))
+            columns.append((str(name), cells))
         return cls([str(label) for label in frame.index], columns)
 
     def text(self) -> str:
@@ -38,10 +38,8 @@ class Table:
 
     def html(self) -> str:
         head = _row("", (heading for heading, _ in self.columns), "th")
-        body = "\n".join(
-            _row(label, (cells[i] for _, cells in self.columns), "td")
-            for i, label in enumerate(self.labels)
-        )
+        rows = ([cells[i] for _, cells in self.columns] for i in range(len(self.labels)))
+        body = "\n".join(_row(x, cells, "td") for x, cells in zip(self.labels, rows, strict=True))
         return f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
 
 
@@ -69,11 +67,8 @@ class Report(str):
         return str(self)
 
     def _repr_html_(self) -> str:
-        parts = [
-            block.html() if isinstance(block, Table) else f"<p>{html.escape(block)}</p>"
-            for block in self.blocks
-            if block not in ("", "---")
-        ]
+        shown = [block for block in self.blocks if block not in ("", "---")]
+        parts = [x.html() if isinstance(x, Table) else f"<p>{html.escape(x)}</p>" for x in shown]
         return '<div class="nlsgrowth">\n' + "\n".join(parts) + "\n</div>"
 
 

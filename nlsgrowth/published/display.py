@@ -40,32 +40,27 @@ def as_text(checked: list[Checked]) -> str:
 
 
 def as_dict(checked: list[Checked]) -> dict[str, Any]:
-    sources = {
-        one.source.name: {
-            "title": one.source.title,
-            "counts": _every_verdict(one.counts),
-            "errata": one.errata,
-            "out_of_reach": one.out_of_reach,
-        }
-        for one in checked
-    }
-    rows = [
-        {
-            "source": one.source.name,
-            "place": finding.row.place,
-            "quantity": finding.row.quantity,
-            "printed": finding.row.printed,
-            "right": finding.row.right or None,
-            "ours": strict(finding.ours),
-            "tolerance": strict(finding.tolerance),
-            "verdict": finding.verdict.value,
-            "note": finding.note.text if finding.note else None,
-        }
-        for one in checked
-        for finding in one.findings
-    ]
+    sources, rows = {}, []
+    for one in checked:
+        source = {"title": one.source.title, "counts": _every_verdict(one.counts)}
+        sources[one.source.name] = source | {"errata": one.errata, "out_of_reach": one.out_of_reach}
+        rows += [_as_row(one.source.name, finding) for finding in one.findings]
     counts = _every_verdict(totals(checked))
     return {"format": 1, "counts": counts, "sources": sources, "rows": rows}
+
+
+def _as_row(source: str, finding: Finding) -> dict[str, Any]:
+    return {
+        "source": source,
+        "place": finding.row.place,
+        "quantity": finding.row.quantity,
+        "printed": finding.row.printed,
+        "right": finding.row.right or None,
+        "ours": strict(finding.ours),
+        "tolerance": strict(finding.tolerance),
+        "verdict": finding.verdict.value,
+        "note": finding.note.text if finding.note else None,
+    }
 
 
 def _block(heading: str, findings: list[Finding], numbers: dict[Footnote, int]) -> Iterator[str]:
@@ -134,11 +129,9 @@ def _counts(checked: list[Checked]) -> list[str]:
     rows = {one.source.label: one.counts for one in checked} | {"All": total}
     columns = [(f" {v}", [str(counts[v]) for counts in rows.values()]) for v in Agreement]
     failed, skipped = total[Agreement.MISMATCH], total[Agreement.NOT_RUN]
-    closing = (
-        f"{'FAILED' if failed else 'Passed'}: {count(total.total() - skipped, 'value')} checked,"
-        f" {failed:,} mismatched, {skipped:,} not run."
-    )
-    return [Table(list(rows), columns).text(), "", closing]
+    checked_values = count(total.total() - skipped, "value")
+    tally = f"{checked_values} checked, {failed:,} mismatched, {skipped:,} not run."
+    return [Table(list(rows), columns).text(), "", f"{'FAILED' if failed else 'Passed'}: {tally}"]
 
 
 def _every_verdict(counts: Counter[Agreement]) -> dict[str, int]:

@@ -111,11 +111,9 @@ def kimura(hake: pd.DataFrame) -> Values:
 def common_ages(hake: pd.DataFrame) -> Values:
     result = ng.compare("length ~ age", hake, by="sex", hypotheses=["Linf"], common_ages=True)
     tests, shuffled = result.table.to_dict("index"), result.randomize(_SHUFFLES, "pairs", seed=SEED)
-    values: Values = {
-        f"{column}: {label}": tests[hypothesis][name]
-        for column, hypothesis in {"coincident": "coincident", "equal Linf": "Linf"}.items()
-        for label, name in _TEST.items()
-    }
+    values: Values = {}
+    for column, hypothesis in {"coincident": "coincident", "equal Linf": "Linf"}.items():
+        values |= {f"{column}: {label}": tests[hypothesis][name] for label, name in _TEST.items()}
     counts = {"shuffles in 1,000 that exceed it": shuffled.count}
     for low, count in enumerate(np.histogram(shuffled.null, range(6))[0]):
         counts[f"shuffles in 1,000 from {low} to {low + 1}"] = count

@@ -70,10 +70,8 @@ def normality(estimates: pd.DataFrame) -> Values:
 
 
 def _populations(estimates: pd.DataFrame) -> dict[int, Population]:
-    return {
-        row["model"]: Population(**{field.name: row[field.name] for field in fields(Population)})
-        for row in estimates.to_dict("records")
-    }
+    names, rows = [field.name for field in fields(Population)], estimates.to_dict("records")
+    return {row["model"]: Population(**{name: row[name] for name in names}) for row in rows}
 
 
 def _from_rounded(

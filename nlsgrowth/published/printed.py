@@ -47,11 +47,8 @@ def read_printed(source: str) -> list[Printed]:
 
 
 def read_notes(source: str) -> dict[str, Footnote]:
-    return {
-        record["name"]: Footnote(Kind(record["kind"]), record["text"])
-        for record in _records("notes")
-        if record["source"] == source
-    }
+    own = [record for record in _records("notes") if record["source"] == source]
+    return {record["name"]: Footnote(Kind(record["kind"]), record["text"]) for record in own}
 
 
 def last_place(number: str) -> int:

@@ -28,10 +28,8 @@ def exact_lengths(returns: pd.DataFrame) -> Values:
 
 def printed_lengths(returns: pd.DataFrame) -> Values:
     result = ng.monthly_k(ng.tag_table(returns, "length1", "length2"))
-    return {
-        "Linf from the printed lengths": result.Linf,
-        "annual K from the printed lengths": result.k_annual,
-    }
+    suffix = "from the printed lengths"
+    return {f"Linf {suffix}": result.Linf, f"annual K {suffix}": result.k_annual}
 
 
 def part_months(returns: pd.DataFrame) -> Values:

@@ -1,7 +1,7 @@
 """R's fitting functions."""
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, cast
 
 from numpy.typing import ArrayLike
 
@@ -302,8 +302,7 @@ def update(object: F, formula: str | None = None, **changes: Any) -> F:
         changes["formula"] = f"{left} ~ {right}"
     if "env" in changes:
         changes["env"] = {**(call["env"] or {}), **(changes["env"] or {})}
-    refit: F = function(**call | changes)
-    return refit
+    return cast(F, function(**call | changes))
 
 
 def our_control(control: Settings) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -390,9 +390,8 @@ def _criterion(
 
 
 def _fit(object: Any) -> Fit:
-    estimate_of(object)
-    fit: Fit = object
-    return fit
+    estimate_of(object)  # refuses anything but a fit
+    return cast(Fit, object)
 
 
 def _model(object: Any) -> Model:

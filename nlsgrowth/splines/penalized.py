@@ -36,6 +36,8 @@ class Penalized:
         self.logged, self.lower = np.zeros(p), np.full(p, -np.inf)
         self.penalties = np.zeros((len(pieces), p, p))
         self._centre = float(w @ y / w.sum())
+        #: What to add to the first coefficient, which is fitted to a centred response.
+        self.offset = 0.0 if log else self._centre
         self.total = float(w @ (y - self._centre) ** 2 + within)
         self._size = max(self.total, 1e-24 * float(w @ y**2)) or 1e-60
         self._rounding = 1e-17 * self._size + 1e-28 * float(w @ y**2)
@@ -57,11 +59,6 @@ class Penalized:
             both = np.linalg.qr(both, mode="r")
         self._x, self._y, self._within = np.ascontiguousarray(both[:, :-1]), both[:, -1], within
         self._gram = self._x.T @ self._x
-
-    @property
-    def offset(self) -> float:
-        """What to add to the first coefficient, which is fitted to a centred response."""
-        return 0.0 if self.log else self._centre
 
     def penalty(self, sp: Floats) -> Floats:
         """Beyond these limits a smoothing parameter changes nothing but the rounding."""

@@ -69,8 +69,8 @@ class Smooth(FittedModel):
         sp: Floats,
         notes: list[Note],
     ) -> None:
-        self._notes = notes
-        self._formula, self._data, self._layout, self._log = formula, data, layout, problem.log
+        self._formula, self._data, self._layout, self._notes = formula, data, layout, notes
+        self._log = problem.log
         state, penalty, labels = found.state, problem.penalty(sp), [p.label for p in layout.pieces]
         self._influence, self._total = problem.influence(state, penalty), problem.total
         self.sp = float(sp[0]) if len(sp) == 1 else pd.Series(sp, index=labels, copy=True)
@@ -398,7 +398,8 @@ class Smooth(FittedModel):
         return SHAPES[self._layout.pieces[0].term.shape].description
 
     def _groups(self) -> list[str]:
-        return list(frame_of(self._data, variables(*self._layout.terms.factors())).columns)
+        factors = [one.tree for one in self._layout.terms.variables if one.levels is not None]
+        return list(frame_of(self._data, variables(*factors)).columns)
 
     def _page(self, options: ReportOptions) -> Page:
         return page(self, self._formula, self._data, self._groups(), options)

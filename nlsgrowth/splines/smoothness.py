@@ -95,9 +95,9 @@ class Chooser:
             if there is None:
                 break
             moved, change, here = there.rho - here.rho, there.gradient - here.gradient, there
-            if (curvature := moved @ change) > 0:
-                turn = np.eye(m) - np.outer(moved, change) / curvature
-                inverse = turn @ inverse @ turn.T + np.outer(moved, moved) / curvature
+            if (secant := moved @ change) > 0:
+                turn = np.eye(m) - np.outer(moved, change) / secant
+                inverse = turn @ inverse @ turn.T + np.outer(moved, moved) / secant
         return here
 
     def _along(self, here: Trial, step: Floats) -> Trial | None:

@@ -110,9 +110,6 @@ class Terms:
         levels = [smooth.by for smooth in smooths if smooth.by is not None]
         return cls(variables, list(dict.fromkeys([*linear, *levels])), list(dict.fromkeys(smooths)))
 
-    def factors(self) -> list[Node]:
-        return [variable.tree for variable in self.variables if variable.levels is not None]
-
     def values(self, scope: Scope) -> list[Floats]:
         return [variable.values(scope) for variable in self.variables]
 

@@ -99,10 +99,9 @@ def _durations(values: Floats, seconds: float) -> Any:
 
 def _clock_times(parts: dict[str, RObject], n: int) -> Any:
     """Return a POSIXlt as its own clocks read. Its parts may be short, or overflow, as in R."""
-    year, month, day, hour, minute, second = (
-        np.resize(_floats(parts[name].vector()), n)
-        for name in ("year", "mon", "mday", "hour", "min", "sec")
-    )
+    names = ("year", "mon", "mday", "hour", "min", "sec")
+    clock = (np.resize(_floats(parts[name].vector()), n) for name in names)
+    year, month, day, hour, minute, second = clock
     months = np.datetime64("1900-01") + (12 * year + month).astype("timedelta64[M]")
     return months + _durations((((day - 1) * 24 + hour) * 60 + minute) * 60 + second, 1)
 

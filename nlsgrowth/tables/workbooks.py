@@ -66,10 +66,8 @@ def read_xlsx(raw: bytes, sheet: str | int | None) -> tuple[list[Row], str]:
             f"Cell {formula[1].decode()} has a formula whose value was never computed. Open the"
             " workbook in a spreadsheet and save it again."
         )
-    merged = [
-        (openpyxl.utils.column_index_from_string(column.decode()) - 1, int(top), int(bottom))
-        for column, top, bottom in _MERGED.findall(xml)
-    ]
+    number = openpyxl.utils.column_index_from_string
+    merged = [(number(x.decode()) - 1, int(top), int(end)) for x, top, end in _MERGED.findall(xml)]
     return _filled_down(rows, merged), name
 
 

@@ -132,10 +132,8 @@ def _notes(solution: Solution, longest: float, method: str) -> list[Note]:
         )
         notes.append(Note("not_identified", message))
     if not 0 < linf < 0.99 * _FAR * longest or solution.theta[1:].sum() <= 0:
-        message = (
-            "Growth does not slow with length in these data, so they set no upper limit on Linf."
-        )
-        notes.append(Note("no_asymptote", message))
+        cause = "Growth does not slow with length in these data"
+        notes.append(Note("no_asymptote", f"{cause}, so they set no upper limit on Linf."))
     elif is_extrapolated("Linf", np.array(linf), np.array(longest)):
         notes.append(Note("extrapolated_asymptote", far_beyond("Linf", linf, longest)))
     elif method == "regression" and linf < 1.001 * longest:

@@ -150,10 +150,8 @@ def as_tags(tags: Table) -> pd.DataFrame:
     # A fish can grow from a length of 0, which is how an aged one joins the tags.
     first, second = (frame[name].to_numpy(float, na_value=np.nan) for name in ("L1", "L2"))
     if (impossible := (first < 0) | (second <= 0)).any():
-        warn(
-            f"A length is 0 or less in {count(int(impossible.sum()), 'row')}:"
-            f" {_rows(frame).describe(impossible)}. If that stands for missing, make it so."
-        )
+        rows = f"{count(int(impossible.sum()), 'row')}: {_rows(frame).describe(impossible)}"
+        warn(f"A length is 0 or less in {rows}. If that stands for missing, make it so.")
     return frame
 
 
