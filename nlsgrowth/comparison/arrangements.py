@@ -18,15 +18,13 @@ class Arrangements:
 
     def __init__(self, classes: Ints, kind: Ints, content: Ints) -> None:
         self._kind, order = kind, np.argsort(classes, kind="stable")
-        self._classes = [
-            rows
-            for rows in np.split(order, np.flatnonzero(np.diff(classes[order])) + 1)
-            if len(rows) > 1 and np.ptp(kind[rows]) and np.ptp(content[rows])
-        ]
+        split = np.split(order, np.flatnonzero(np.diff(classes[order])) + 1)
+        several = [rows for rows in split if len(rows) > 1]
+        self._classes = [rows for rows in several if np.ptp(kind[rows]) and np.ptp(content[rows])]
         by_size: dict[int, list[Ints]] = {}
         for members in self._classes:
             by_size.setdefault(len(members), []).append(members)
-        self._stacks = [np.array(alike) for alike in by_size.values()]
+        self._batches = [np.array(alike) for alike in by_size.values()]
 
     def count(self, most: int) -> int | None:
         """Return how many arrangements there are, or None if more than `most`."""
@@ -43,10 +41,10 @@ class Arrangements:
     def every(self) -> Callable[[range], Ints]:
         """Return a function from the numbers of some arrangements to those arrangements."""
         places = [m[np.argsort(self._kind[m], kind="stable")] for m in self._classes]
-        sizes = (np.unique(self._kind[m], return_counts=True)[1].tolist() for m in places)
-        options = [
-            np.array(list(_splits(m.tolist(), n))) for m, n in zip(places, sizes, strict=True)
-        ]
+        options = []
+        for members in places:
+            sizes = np.unique(self._kind[members], return_counts=True)[1].tolist()
+            options.append(np.array(list(_splits(members.tolist(), sizes))))
 
         def listed(block: range) -> Ints:
             result, numbers = self._unmoved(len(block)), np.array(block)
@@ -60,7 +58,7 @@ class Arrangements:
     def random(self, rng: np.random.Generator) -> Callable[[range], Ints]:
         def drawn(block: range) -> Ints:
             result = self._unmoved(len(block))
-            for batch in self._stacks:
+            for batch in self._batches:
                 result[:, batch] = rng.permuted(np.tile(batch, (len(block), 1, 1)), axis=2)
             return result
 

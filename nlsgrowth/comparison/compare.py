@@ -17,9 +17,7 @@ from nlsgrowth.model.columns import Table
 from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start
-from nlsgrowth.model.spec import (
-    Errors,
-)
+from nlsgrowth.model.spec import Errors
 
 _SAME_AGES = 0.9  # of the whole range of ages, that every group must cover
 
@@ -116,10 +114,11 @@ def compare(
         )
         warn(remarks[-1])
     known = {note.code for note in announced(fits["separate"]).notes}
-    others = {
-        name: [n.code for n in fit.notes if n.code not in known] for name, fit in fits.items()
-    }
-    if noted := [f"{name} ({', '.join(codes)})" for name, codes in others.items() if codes]:
+    noted = []
+    for name, fit in fits.items():
+        if codes := [note.code for note in fit.notes if note.code not in known]:
+            noted.append(f"{name} ({', '.join(codes)})")
+    if noted:
         remarks.append(f"The fits of some hypotheses have notes: {listing(noted)}.")
         warn(remarks[-1])
     return Comparison(study, fits, remarks)
@@ -150,10 +149,8 @@ def _over_ages(sample: GrowthSample, common: bool) -> tuple[GrowthSample, list[s
         raise DataError(
             f"The groups have no range of ages in common with fish of each in it: {covered}."
         )
-    kept = replace(
-        data.take(np.flatnonzero(inside)), missing=data.missing, n_dropped=data.n_dropped
-    )
+    kept = data.take(np.flatnonzero(inside))
+    kept = replace(kept, missing=data.missing, n_dropped=data.n_dropped)
     left_out = count(int((~inside).sum()), "row")
-    return replace(sample, data=kept), [
-        f"Compared on ages {first:g} to {last:g}, leaving out {left_out}."
-    ]
+    remark = f"Compared on ages {first:g} to {last:g}, leaving out {left_out}."
+    return replace(sample, data=kept), [remark]

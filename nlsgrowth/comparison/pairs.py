@@ -29,10 +29,8 @@ def pairwise(
 
     check_choice("test", test, ("chisq", "F"))
     groups, data, problem = study.groups, study.sample.data, separate.rows("pairwise")
-    pairs, group = (
-        np.array(list(combinations(range(len(groups.levels)), 2))),
-        groups.codes[data.used],
-    )
+    pairs = np.array(list(combinations(range(len(groups.levels)), 2)))
+    group = groups.codes[data.used]
     values = np.full((len(pairs), 2), np.nan)
     if shared == study.parameters and isinstance(problem, LeastSquares):
 
@@ -40,22 +38,15 @@ def pairwise(
             return np.asarray((group == pairs[rows][:, :, None]).any(axis=1), dtype=float)
 
         one = pooled.rows("pairwise")
-        refits = refit(
-            one,
-            pooled.starts,
-            Variants(lambda rows: one.resampled(counts=counts(rows))),
-            len(pairs),
-            values_only=True,
-        )
+        variants = Variants(lambda rows: one.resampled(counts=counts(rows)))
+        refits = refit(one, pooled.starts, variants, len(pairs), values_only=True)
         own = np.bincount(group, problem.weighted_residuals(separate.theta) ** 2)
-        values = np.column_stack(
-            [np.where(refits.converged, refits.value, np.nan), own[pairs].sum(axis=1)]
-        )
+        values[:, 0] = np.where(refits.converged, refits.value, np.nan)
+        values[:, 1] = own[pairs].sum(axis=1)
     rest = np.flatnonzero(np.isnan(values[:, 0]))
     calls = ((study, np.flatnonzero(np.isin(groups.codes, pairs[i])), shared) for i in rest)
-    values[rest] = np.reshape(
-        spread(_fit_pair, calls, len(rest), "Fitting pairs", n_jobs, "processes"), (-1, 2)
-    )
+    alone = spread(_fit_pair, calls, len(rest), "Fitting pairs", n_jobs, "processes")
+    values[rest] = np.reshape(alone, (-1, 2))
 
     nobs, df = np.bincount(group)[pairs].sum(axis=1).astype(float), np.full(len(pairs), len(shared))
     chisq = chi_square(problem, values[:, 0], values[:, 1], nobs)

@@ -146,11 +146,8 @@ def randomize(
     if hypothesis == "coincident" and not study.separate_variance:
         ways = Arrangements(classes, group, number_rows(problem.y, *row))
         alike = number_rows(classes, *row).max() == classes.max()
-        if (
-            alike
-            and isinstance(study.spec.distribution.errors, str)
-            and not isinstance(problem, LeastSquares)
-        ):
+        named = isinstance(study.spec.distribution.errors, str)
+        if alike and named and not isinstance(problem, LeastSquares):
             # Fish that differ only in size may as well swap sizes, which needs no more rows.
             statistics = _by_new_responses(strict, free, problem.y.take, n_jobs, swapped=True)
         else:
@@ -171,9 +168,8 @@ def randomize(
         raise DataError("There is nothing to shuffle: every arrangement gives the same data.")
     arrange, step = ways.every() if total else ways.random(rng), max(1, _HELD_AT_ONCE // len(group))
     blocks = [range(i, min(i + step, total or n)) for i in range(0, total or n, step)]
-    null = np.concatenate(
-        [statistics(arrange(block)) for block in tracked(blocks, len(blocks), "Shuffling")]
-    )
+    shuffles = map(arrange, tracked(blocks, len(blocks), "Shuffling"))
+    null = np.concatenate([statistics(moves) for moves in shuffles])
     observed = float(chi_square(problem, np.array(strict.value), np.array(free.value)))
     # The data as they stand, by the same route, settle what counts as a tie.
     tie = min(observed, statistics(np.arange(len(group))[None])[0]) if total else observed
@@ -227,14 +223,8 @@ def _by_new_responses(
         y = responses(moves)
 
         def values(problem: RowProblem, points: Floats) -> Floats:
-            return refit(
-                problem,
-                points,
-                Variants(lambda rows: problem.resampled(y[rows])),
-                len(y),
-                n_jobs,
-                values_only=True,
-            ).value
+            variants = Variants(lambda rows: problem.resampled(y[rows]))
+            return refit(problem, points, variants, len(y), n_jobs, values_only=True).value
 
         held = np.array(strict.value) if swapped else values(small, strict.starts)
         return chi_square(small, held, values(large, starts))
@@ -269,14 +259,8 @@ def _by_moving_fish(
             return np.asarray(inside.reshape(len(rows), -1), dtype=float)
 
         n = len(moves) * (n_groups if apart else 1)
-        refits = refit(
-            solved,
-            starts,
-            Variants(lambda rows: solved.resampled(counts=counts(rows))),
-            n,
-            n_jobs,
-            values_only=True,
-        )
+        variants = Variants(lambda rows: solved.resampled(counts=counts(rows)))
+        refits = refit(solved, starts, variants, n, n_jobs, values_only=True)
         values = refits.value.reshape(len(moves), -1).sum(axis=1)
         return chi_square(problem, np.array(pooled.value), values)
 

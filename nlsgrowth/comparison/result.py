@@ -15,7 +15,7 @@ from nlsgrowth.comparison.sections import comparison_section, with_comparison
 from nlsgrowth.errors import DataError, check_choice, count, listing
 from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.fitting.plotting import title
-from nlsgrowth.fitting.reports import FORMAT, tidy_table
+from nlsgrowth.fitting.reports import FORMAT, note_lines, tidy_table
 from nlsgrowth.fitting.result import ReportOptions, Result
 from nlsgrowth.growth.fit import GrowthFit, as_numbers
 from nlsgrowth.inference.random import Seed
@@ -65,11 +65,8 @@ class Comparison(Result):
             weights = problem.data.weights
             values = np.array([np.nansum(weights * fit.residuals() ** 2) for fit in fits.values()])
         columns = {"rss": values, "loglik": [fit.loglik for fit in fits.values()], "df": df}
-        columns |= {
-            "chisq": chisq,
-            "p": special.chdtrc(df, chisq),
-            "aic": [fit.aic for fit in fits.values()],
-        }
+        columns |= {"chisq": chisq, "p": special.chdtrc(df, chisq)}
+        columns["aic"] = [fit.aic for fit in fits.values()]
         self.table = pd.DataFrame(columns, index=pd.Index(list(fits), name="shared"))
         self._residual_df = problem.nobs - len(study.parameters) * len(study.groups.levels)
         f, self._f_pvalues = f_test(chisq, df, np.array(problem.nobs), np.array(self._residual_df))
@@ -110,14 +107,11 @@ class Comparison(Result):
         shown = Table.of(table.drop(columns=["p", "aic"]).round({"loglik": 2, "chisq": 3}), 5)
         tests = [("p", table["p"].to_numpy()), ("p (F)", self._f_pvalues)]
         columns = [*shown.columns, *((name, format_p_values(p)) for name, p in tests)]
-        columns = [
-            (name, ["" if i > 1 else cells[0], *cells[1:]])
-            for i, (name, cells) in enumerate(columns)
-        ]
+        for _, cells in columns[2:]:  # the separate curves are not tested against themselves
+            cells[0] = ""
         columns.append(("aic", [f"{aic:.2f}" for aic in table["aic"]]))
         f = self.arss.describe(f"F({table['df'].iloc[1]}, {self._residual_df})")
-        closing = [*self._remarks, *table.attrs.values()]
-        closing += [f"Note ({note.code}): {note.message}" for note in self.notes]
+        closing = [*self._remarks, *table.attrs.values(), *note_lines(self.notes)]
         return Report(
             paragraph(f"{self.fits['coincident'].formula}, by {groups.name}: {each}"),
             "",
@@ -236,10 +230,9 @@ class Comparison(Result):
         k[male] - k[female]            0.05  0.05 -0.06   0.17
         t0[male] - t0[female]          0.10  0.21 -0.36   0.59
         """
-        study, (shared, fit) = self._study, self._fit(hypothesis, but="coincident")
-        return differences.of_parameters(
-            study, fit, shared, differences.reference_level(study, reference), level, method
-        )
+        shared, fit = self._fit(hypothesis, but="coincident")
+        base = differences.reference_level(self._study, reference)
+        return differences.of_parameters(self._study, fit, shared, base, level, method)
 
     def curve_difference(
         self,
@@ -420,26 +413,18 @@ class Comparison(Result):
         'difference in length from sex female'
         """
         check_choice("kind", kind, ("curves", "difference"))
-        study, (shared, fit) = (
-            self._study,
-            self._fit(hypothesis, but="coincident" * (kind != "curves")),
-        )
+        study = self._study
+        shared, fit = self._fit(hypothesis, but="" if kind == "curves" else "coincident")
         name, frame = differences.age_column(study, fit)
         if kind == "curves":
             return self.fits[study.label(shared)].plot(name, level=level, ax=ax)
         ages = np.linspace(frame[name].min(), frame[name].max(), 200)
         table = self.curve_difference(ages, reference, level, hypothesis=hypothesis)
-        base, left = (
-            study.groups.levels[differences.reference_level(study, reference)],
-            study.spec.mean.formula.left,
-        )
+        base = study.groups.levels[differences.reference_level(study, reference)]
+        left = study.spec.mean.formula.left
         assert left is not None
-        return draw_differences(
-            table,
-            f"difference in {title(left)} from {study.groups.name} {base}",
-            study.groups.levels,
-            ax,
-        )
+        label = f"difference in {title(left)} from {study.groups.name} {base}"
+        return draw_differences(table, label, study.groups.levels, ax)
 
     def _page(self, options: ReportOptions) -> Page:
         return self.fits["separate"]._page(with_comparison(self, self._remarks, options))

@@ -30,10 +30,8 @@ def comparison_section(
     p, finding = comparison.glance()["p.value"].iloc[0], ""
     if np.isfinite(p):
         subject = "The groups" if p < 0.05 else "There is no clear sign that the groups"
-        finding = (
-            f"{subject} grow differently (F test of one curve against separate ones,"
-            f" {p_phrase(p)})."
-        )
+        test = f"F test of one curve against separate ones, {p_phrase(p)}"
+        finding = f"{subject} grow differently ({test})."
     section = attempted(HEADING, lambda: list(_tests(comparison, level, shuffles)))
     return section._replace(finding=finding, cautions=cautions)
 
@@ -59,11 +57,8 @@ def _tests(comparison: Result, level: float, shuffles: Randomization | None) -> 
             " Where a band leaves 0, they differ.",
         )
     if shuffles is not None:
-        tested = (
-            "one curve"
-            if shuffles.hypothesis == "coincident"
-            else f"a shared {shuffles.hypothesis}"
-        )
+        shared = shuffles.hypothesis
+        tested = "one curve" if shared == "coincident" else f"a shared {shared}"
         within = " within ages" if shuffles.scheme == "within_age" else ""
         yield f"Shuffling between the groups{within} gives p = {shuffles.pvalue:.2g} for {tested}."
         yield Picture.of(shuffles.plot(), "The statistic under shuffling, against χ².")

@@ -28,9 +28,8 @@ def true_ages(read: Floats, cv: float, frequencies: Floats) -> Floats:
     counts = np.bincount(np.searchsorted(middles, read), frequencies, len(readings))
     if whole:  # a reading cannot fall below the youngest, which takes all that would
         sd, lower = np.maximum(cv * grid, 1e-9), np.append(-np.inf, readings[1:] - 0.5)
-        kernel = special.ndtr((grid - lower[:, None]) / sd) - special.ndtr(
-            (grid - readings[:, None] - 0.5) / sd
-        )
+        above = special.ndtr((grid - readings[:, None] - 0.5) / sd)
+        kernel = special.ndtr((grid - lower[:, None]) / sd) - above
     else:
         sd = np.maximum(cv * grid, (grid[1] - grid[0]) / 2)
         kernel = np.exp(-(((readings[:, None] - grid) / sd) ** 2) / 2) / sd
@@ -41,10 +40,8 @@ def true_ages(read: Floats, cv: float, frequencies: Floats) -> Floats:
         shares = np.maximum(shares * ((seen / (shares @ kernel.T)) @ kernel), 1e-12)
     rules = np.array([_gauss_rule(grid, kernel * own) for own in shares])
     place = np.interp(read, readings, np.arange(len(readings)))
-    below, part = np.floor(place).astype(int), place % 1
-    return np.asarray(
-        rules[..., below] * (1 - part) + rules[..., np.ceil(place).astype(int)] * part
-    )
+    below, above, part = np.floor(place).astype(int), np.ceil(place).astype(int), place % 1
+    return np.asarray(rules[..., below] * (1 - part) + rules[..., above] * part)
 
 
 def _gauss_rule(grid: Floats, chances: Floats) -> Floats:

@@ -12,22 +12,15 @@ from nlsgrowth.errors import DataError, NlsgrowthError, count, quiet, warn
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.growth.batched import fit_batched
-from nlsgrowth.growth.fit import GrowthFit, fit_curve
-from nlsgrowth.growth.models import (
-    estimated,
-    growth_model,
-    with_curve,
-)
+from nlsgrowth.growth.fit import fit_curve
+from nlsgrowth.growth.models import estimated, growth_model, with_curve
 from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.groups import By, Groups, as_names
 from nlsgrowth.model.observations import PerRow, observe
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start
-from nlsgrowth.model.spec import (
-    Errors,
-    ModelSpec,
-)
+from nlsgrowth.model.spec import Errors, ModelSpec
 
 _STATISTICS = ("sigma", "deviance", "loglik", "aic")
 
@@ -121,14 +114,8 @@ def fit_each(
     results = pd.concat(parts).sort_index()
     free = estimated(whole)
     fitted = [n.removesuffix("_se") for n in results.columns if n.endswith("_se")] or free
-    columns = [
-        *fitted,
-        *(f"{name}_se" for name in fitted),
-        *_STATISTICS,
-        "converged",
-        "notes",
-        "reason",
-    ]
+    errors = [f"{name}_se" for name in fitted]
+    columns = [*fitted, *errors, *_STATISTICS, "converged", "notes", "reason"]
     results = results.reindex(columns=list(dict.fromkeys(columns)))
     table = _joined(table, results)
     _warn_of_trouble(results)
@@ -164,15 +151,10 @@ def _joined(labels: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
     return labels.join(more.rename(columns={name: f"{name}_fit" for name in labels.columns}))
 
 
-def fit_request(spec: ModelSpec, sample: GrowthSample, curve: str) -> GrowthFit:
-    """Fit one group by itself, as a worker is asked to."""
-    with quiet():
-        return fit_curve(growth_model(spec, sample, curve), sample)
-
-
 def _row_of(spec: ModelSpec, sample: GrowthSample, curve: str) -> dict[str, Any]:
     try:
-        fit = fit_request(spec, sample, curve)
+        with quiet():
+            fit = fit_curve(growth_model(spec, sample, curve), sample)
     except NlsgrowthError as error:
         return {"deviance": math.nan, "converged": False, "notes": "", "reason": str(error)}
     row = {str(n): x for n, x in [*fit.coef.items(), *fit.se.add_suffix("_se").items()]}
@@ -182,7 +164,8 @@ def _row_of(spec: ModelSpec, sample: GrowthSample, curve: str) -> dict[str, Any]
 
 def _warn_of_trouble(results: pd.DataFrame) -> None:
     failed, noted = (int((results[column] != "").sum()) for column in ("reason", "notes"))
-    parts = [f"{failed:,} could not be fitted (see 'reason')"] * bool(failed)
-    parts += [f"{noted:,} came with notes (see 'notes')"] * bool(noted)
+    parts = [f"{failed:,} could not be fitted (see 'reason')"] if failed else []
+    if noted:
+        parts.append(f"{noted:,} came with notes (see 'notes')")
     if parts:
         warn(f"Of {count(len(results), 'group')}, {' and '.join(parts)}.")

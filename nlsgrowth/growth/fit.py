@@ -26,9 +26,7 @@ from nlsgrowth.growth.corrections import (
     with_filter,
     with_survey,
 )
-from nlsgrowth.growth.models import (
-    growth_model,
-)
+from nlsgrowth.growth.models import growth_model
 from nlsgrowth.growth.quantities import Quantities
 from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.growth.sections import describe_curve
@@ -38,10 +36,7 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_start
-from nlsgrowth.model.spec import (
-    Errors,
-    ModelSpec,
-)
+from nlsgrowth.model.spec import Errors, ModelSpec
 from nlsgrowth.solve.single import Control
 
 
@@ -129,14 +124,11 @@ class GrowthFit(Fit):
         L3      56.9  0.6  55.7   58.1
         """
         quantities = self._quantities("convert")
-        given = {
-            n: as_numbers(n, x)[0] for n, x in as_start({} if fixed is None else fixed).items()
-        }
+        held = as_start({} if fixed is None else fixed)
+        given = {name: as_numbers(name, x)[0] for name, x in held.items()}
         program, names = quantities.converted(curve, given)
         levels = self._groups[1] if self._groups else [None]
-        labels = [
-            name if level is None else f"{name}[{level}]" for name in names for level in levels
-        ]
+        labels = [name if g is None else f"{name}[{g}]" for name in names for g in levels]
         table = self._table(program, pd.Index(labels), level, f"{curve} cannot express this curve")
         if (name := CURVES[curve].asymptote) and (infinite := ~(quantities.speeds() > 0)).any():
             warn(f"Growth has not slowed within these data, so they set no upper limit on {name}.")
@@ -172,9 +164,8 @@ class GrowthFit(Fit):
         """
         sizes = as_numbers("size", size)
         program = self._quantities("age_at").age_at(sizes)
-        return self._table(
-            program, self._index("size", sizes), level, "The curve never has that size"
-        )
+        index = self._index("size", sizes)
+        return self._table(program, index, level, "The curve never has that size")
 
     def growth_rate(self, age: ArrayLike, level: float = 0.95) -> pd.DataFrame:
         """Estimate how fast fish grow at an age: the slope of the curve there.
@@ -258,9 +249,8 @@ class GrowthFit(Fit):
     def _index(self, name: str, values: Floats) -> "pd.Index[Any]":
         if self._groups is None:
             return pd.Index(values, name=name)
-        return pd.MultiIndex.from_product(
-            [self._groups[1], list(values)], names=[self._groups[0], name]
-        )
+        by, levels = self._groups
+        return pd.MultiIndex.from_product([levels, list(values)], names=[by, name])
 
     def _table(
         self, program: Program, index: "pd.Index[Any]", level: float, why: str
@@ -414,6 +404,6 @@ def _preferred(estimate: Estimate, call: CurveCall) -> Floats:
     theta[call.positions[plain]] = wanted[plain]
     inside = (estimate.problem.parameters.bounds.clip(theta) == theta).all()
     changed = not np.allclose(wanted, values, rtol=1e-12)
-    return (
-        theta if changed and inside and np.allclose(call.values(theta), wanted) else estimate.theta
-    )
+    if changed and inside and np.allclose(call.values(theta), wanted):
+        return theta
+    return estimate.theta

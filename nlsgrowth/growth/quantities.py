@@ -50,20 +50,16 @@ class Quantities:
 
     def phi_prime(self) -> Program:
         curve = self._curve
+        has_both = {"Linf", "k"} <= curve.parameters.keys()
         if curve.family == BERTALANFFY:
-            names, text = (
-                Names(self._graph, curve, self._pilot_fit()),
-                "log10(speed) + 2*log10(limit)",
-            )
-        elif (
-            curve.family is None
-            and curve.kind != "biphasic"
-            and {"Linf", "k"} <= curve.parameters.keys()
-        ):
-            names, text = Names(self._graph, curve, self._terms), "log10(k) + 2*log10(Linf)"
+            known, text = self._pilot_fit(), "log10(speed) + 2*log10(limit)"
+        elif curve.family is None and curve.kind != "biphasic" and has_both:
+            known, text = self._terms, "log10(k) + 2*log10(Linf)"
         else:
             raise DataError(f"phi prime is for von Bertalanffy growth in length, not {curve.name}.")
-        return self._program(self._graph.spread(names.term(text), self._n))
+        return self._program(
+            self._graph.spread(Names(self._graph, curve, known).term(text), self._n)
+        )
 
     def growth_rate(self, ages: Floats) -> Program:
         return self._program(self._slope(self._groups(len(ages)), np.tile(ages, self._n)))
@@ -81,12 +77,10 @@ class Quantities:
     def _first_crossings(self, sizes: Floats) -> Floats:
         first, span = self._call.age.min(), np.ptp(self._call.age) or 1.0
         outward = np.geomspace(1e-3, 1e3, _GRID // 4)
-        grid = first + span * np.concatenate(
-            [-outward[::-1], np.linspace(0, 1, _GRID), 1 + outward]
-        )
-        curves = self._sizes(self._groups(len(grid)), np.tile(grid, self._n)).reshape(
-            self._n, 1, -1
-        )
+        steps = np.concatenate([-outward[::-1], np.linspace(0, 1, _GRID), 1 + outward])
+        grid = first + span * steps
+        curves = self._sizes(self._groups(len(grid)), np.tile(grid, self._n))
+        curves = curves.reshape(self._n, 1, -1)
         crossing = (curves[..., :-1] <= sizes[:, None]) & (curves[..., 1:] > sizes[:, None])
         # A crossing at or after the youngest age comes before any in the extrapolated past.
         order = np.r_[len(outward) - 1 : len(grid) - 1, len(outward) - 2 : -1 : -1]
@@ -123,9 +117,8 @@ class Quantities:
         graph, p = self._graph, len(self._theta)
         size = self._size(groups, graph.apply("+", graph.constant(ages), graph.parameter([p])))
         slope = differentiate(graph, size, [[p]])[0]
-        return graph.spread(
-            graph.substitute(slope, {graph.parameter([p]): graph.constant(0.0)}), len(ages)
-        )
+        unshifted = graph.substitute(slope, {graph.parameter([p]): graph.constant(0.0)})
+        return graph.spread(unshifted, len(ages))
 
     def _program(self, *terms: int) -> Program:
         return Program(self._graph, self._graph.concatenate(terms), len(self._theta))

@@ -116,10 +116,8 @@ class Ranking(Result):
         weights = self.table["weight"][lambda w: w > 1e-12]
         estimates = [estimate_of(self.fits[name]) for name in weights.index]
         model_frames = [estimate.rows("predict").mean.at(newdata) for estimate in estimates]
-        each = [
-            delta.standard_errors(e, model_frame.program)
-            for e, model_frame in zip(estimates, model_frames, strict=True)
-        ]
+        pairs = zip(estimates, model_frames, strict=True)
+        each = [delta.standard_errors(estimate, frame.program) for estimate, frame in pairs]
         means, errors = np.stack(each, axis=1)
         shown = [self.fits[name].predict(newdata, kind=kind) for name in weights.index]
         label = next((one.name for one in shown if one.name), None)
@@ -203,9 +201,8 @@ class Ranking(Result):
            best     AIC  weight
         0  vonb  104.93    0.99
         """
-        return self.best.glance().assign(
-            best=self.table.index[0], weight=self.table["weight"].iloc[0]
-        )
+        best, weight = self.table.index[0], self.table["weight"].iloc[0]
+        return self.best.glance().assign(best=best, weight=weight)
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as plain Python values, ready to save as JSON.
@@ -226,12 +223,8 @@ class Ranking(Result):
         ('vonb', ['vonb', 'gompertz'])
         """
         fits = {name: fit.to_dict() for name, fit in self.fits.items()}
-        return {
-            "format": FORMAT,
-            "best": self.best.curve,
-            "table": strict(self.table),
-            "fits": fits,
-        }
+        table = strict(self.table)
+        return {"format": FORMAT, "best": self.best.curve, "table": table, "fits": fits}
 
     def plot(self, n: int = 5, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the data with the best few curves.
@@ -258,9 +251,8 @@ class Ranking(Result):
         return plot_together(best, ax)
 
     def _page(self, options: ReportOptions) -> Page:
-        return self.best._page(
-            options.starting_with(ranking_section(self, self._criterion, main=True))
-        )
+        section = ranking_section(self, self._criterion, main=True)
+        return self.best._page(options.starting_with(section))
 
     def _section(self, level: float) -> Section:
         return ranking_section(self, self._criterion, main=False)
@@ -323,13 +315,9 @@ def rank_growth(
     ('vonb', [0.9998, 0.0002])
     """
     check_choice("criterion", criterion, CRITERIA)
-    names = (
-        distinct_curves()
-        if isinstance(curves, str) and curves == "all"
-        else as_names("curves", curves)
-        if curves is not None
-        else _USUAL
-    )
+    if isinstance(curves, str) and curves == "all":
+        curves = distinct_curves()
+    names = _USUAL if curves is None else as_names("curves", curves)
     models: Sequence[Errors] = errors if isinstance(errors, list | tuple) else [errors]  # type: ignore[list-item]
     if not names or not models:
         raise DataError("There is nothing to rank: give at least one curve and one error model.")

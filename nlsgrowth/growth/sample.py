@@ -135,22 +135,19 @@ def _start_to_hold(name: str, start: Mapping[str, Any]) -> Any:
 def own_parameters(formula: Formula, source: Source, named: Sequence[str]) -> tuple[str, ...]:
     """Return the parameters of a mean that is written out. It must have a column as well."""
     used = variables(formula.right)
-    own = [
-        name
-        for name, node in used.items()
-        if isinstance(node, nodes.Name)
-        and (name in named or not (name in source or name in CONSTANTS))
-    ]
+    own = []
+    for name, node in used.items():
+        known = name in source or name in CONSTANTS
+        if isinstance(node, nodes.Name) and (name in named or not known):
+            own.append(name)
     if len(used) > 1 and not set(own) <= set(named):
         unknown_names(formula.right, source, named)  # refuses a column's wrong case
     return tuple(own) if len(own) < len(used) else ()
 
 
 def _check_one_predictor(right: Node, source: Source) -> None:
-    if (
-        isinstance(right, nodes.Chain)
-        and sum(name in source.columns for name in variables(right)) > 1
-    ):
+    n_columns = sum(name in source.columns for name in variables(right))
+    if isinstance(right, nodes.Chain) and n_columns > 1:
         raise right.span.error(
             "The right side must be the age alone. Give groups as by=, or wrap arithmetic on"
             " several columns in I()."

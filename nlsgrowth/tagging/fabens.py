@@ -109,11 +109,8 @@ def fabens(
     start = as_start({} if start is None else start)
     mean, names = _read_curve(curve, Source(frame, env), [*start, *fixed])
     returns = Returns.read(frame, subset, env=env, mean=mean, parameters=names)
-    if (
-        curve == "wang"
-        and "b" not in fixed
-        and np.std(returns.liberty) < 0.02 * returns.liberty.mean()
-    ):
+    alike = np.std(returns.liberty) < 0.02 * returns.liberty.mean()
+    if curve == "wang" and "b" not in fixed and alike:
         warn("Wang's b cannot be told from k when the times at liberty are alike. It is held at 0.")
         fixed["b"] = 0.0
     instant = returns.liberty == 0
@@ -123,11 +120,9 @@ def fabens(
     sd = max(float(np.std(returns.data.y - expected)), returns.least_sd)
     typical = float(np.abs(expected).mean()) or 1.0
     # Where the SD follows the mean, a fish's expected growth cannot pass through 0 on the way.
-    curves = (
-        [{}, returns.levelling_off()]
-        if {"Linf", "k"} <= best.keys() and curve in CURVES and variability != "constant"
-        else [{}]
-    )
+    curves: list[dict[str, float]] = [{}]
+    if {"Linf", "k"} <= best.keys() and curve in CURVES and variability != "constant":
+        curves.append(returns.levelling_off())
     caps = [{}, *variability_variants(variability, expected, sd / typical)]
 
     def fit(with_s: bool, form: str = variability) -> tuple[Estimate, int]:

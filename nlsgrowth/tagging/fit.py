@@ -80,13 +80,10 @@ class TagFit(Fit):
         frame = predictors(self._estimate)
         if any(frame[name].dtype.kind not in "fiu" for name in frame.columns):
             raise DataError('kind="year" draws one curve, so it needs a fit without by.')
-        length, times = (
-            float(frame["L1"].median() if length is None else length),
-            np.linspace(0, 1, 105),
-        )
-        new = frame.iloc[np.zeros(len(times), dtype=int)].assign(
-            L1=length, T1=0.0, T2=times, dT=times, aged=0.0
-        )
+        length = float(frame["L1"].median() if length is None else length)
+        times = np.linspace(0, 1, 105)
+        new = frame.iloc[np.zeros(len(times), dtype=int)]
+        new = new.assign(L1=length, T1=0.0, T2=times, dT=times, aged=0.0)
         _, total, growth = self._spreads(new)
         return draw_year(times, length + np.array(self.predict(new)), total, growth, ax)
 

@@ -22,7 +22,7 @@ from nlsgrowth.model.notes import Note
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.model.spec import ModelSpec
 from nlsgrowth.solve.batch import Descent
-from nlsgrowth.tagging.models import Declared, increment_model
+from nlsgrowth.tagging.models import Declared, increment_model, unbounded
 from nlsgrowth.tagging.notes import judge_tags
 from nlsgrowth.tagging.objectives import (
     VARIABILITY,
@@ -40,9 +40,9 @@ _CAPS = (0.9, 1e-6)  # on p: the second, if no peak under the first has the curv
 
 
 def read_terms(terms: str | Sequence[str]) -> frozenset[str]:
-    names = (
-        re.split(r"[\s,+]+", terms.strip()) if isinstance(terms, str) else as_names("terms", terms)
-    )
+    if isinstance(terms, str):
+        terms = re.split(r"[\s,+]+", terms.strip())
+    names = as_names("terms", terms)
     for name in names:
         check_choice("A term", name, ("season", *TERMS, "g_alpha", "g_beta"))
     season = {"u", "w"} if {"season", "u", "w"} & set(names) else set()
@@ -73,16 +73,10 @@ class Francis:
         check_choice("variability", variability, VARIABILITY)
         low, high = np.quantile(returns.length, [0.1, 0.9])
         digits = int(1 - np.floor(np.log10(high - low))) if high > low else 3
-        alpha, beta = (
-            round(float(usual), digits) if x is None else x
-            for x, usual in ((alpha, low), (beta, high))
-        )
-        if not (
-            isinstance(alpha, Real)
-            and isinstance(beta, Real)
-            and np.isfinite([alpha, beta]).all()
-            and alpha != beta
-        ):
+        alpha = round(float(low), digits) if alpha is None else alpha
+        beta = round(float(high), digits) if beta is None else beta
+        finite = all(isinstance(x, Real) and np.isfinite(x) for x in (alpha, beta))
+        if not finite or alpha == beta:
             raise DataError(
                 f"alpha and beta must be two different lengths, not {alpha!r} and {beta!r}."
             )
@@ -92,12 +86,12 @@ class Francis:
         elif "t" in chosen:
             raise DataError('t needs a variability of "capped", "saturating" or "power".')
         # A term that is held at 0 is no term.
-        absent = {
-            n
-            for n in ("u", "v", "m", "p")
-            if np.ndim(fixed.get(n, 1)) == 0 and fixed.get(n, 1) == 0
-        }
+        zeros = {name for name, x in fixed.items() if np.ndim(x) == 0 and x == 0}
+        absent = zeros & {"u", "v", "m", "p"}
         return cls(returns, float(alpha), float(beta), chosen, variability, fixed).without(absent)
+
+    def adding(self, *terms: str) -> "Francis":
+        return replace(self, terms=self.terms.union(terms))
 
     def without(self, dropped: Collection[str]) -> "Francis":
         gone = {*dropped, *(["w"] if "u" in dropped else []), *(["t"] if "v" in dropped else [])}
@@ -130,9 +124,8 @@ class Francis:
         if "u" in self.terms:
             require_calendar(self.returns.frame, "A season")
         idle = (self.returns.liberty == 0) & ("s" not in self.terms)
-        returns = self.returns.without(
-            idle, "with no time at liberty and no s, they have no variance."
-        )
+        why = "with no time at liberty and no s, they have no variance."
+        returns = self.returns.without(idle, why)
         y, spiked = returns.data.y, False
         tied = np.unique(y.round(9), return_counts=True)[1].max() / len(y)
 
@@ -161,11 +154,10 @@ class Francis:
             f" ({self.returns.least_sd:.2g}). Its SEs and tests are rough."
         )
         capped = f"at its upper bound ({_CAPS[1]:g})"
-        routine = (
-            replace(note, message=note.message.replace(capped, "as good as 0"))
-            for note in routine_notes(estimate)
-        )
-        return replace(estimate, notes=(Note("degenerate", message), *routine))
+        notes = [Note("degenerate", message)]
+        for note in routine_notes(estimate):
+            notes.append(replace(note, message=note.message.replace(capped, "as good as 0")))
+        return replace(estimate, notes=tuple(notes))
 
     def _model(
         self, returns: Returns, cap: float, tied: float
@@ -173,41 +165,28 @@ class Francis:
         """Return the model with p at most `cap`, and other starts for it."""
         terms = self.terms
         curves = [returns.line(resistant) for resistant in (False, True)]
-        growth = [
-            {
-                name: (omega - k * x) * -np.expm1(-k) / k
-                for name, x in (("g_alpha", self.alpha), ("g_beta", self.beta))
-            }
-            for omega, k, _ in curves
-        ]
+        growth = [self._annual_growth(omega, k) for omega, k, _ in curves]
         expected, y, floor = curves[1][2], returns.data.y, returns.least_sd
         sd, typical = max(float(np.std(y - expected)), floor), float(np.abs(expected).mean()) or 1.0
-        share, anything = 0.65 if {"v", "s"} <= terms else 1.0, (-np.inf, np.inf)
-        declared: Declared = {name: (x, *anything) for name, x in growth[1].items()}
-        declared |= {"u": (0.5, *anything), "w": (0.125, *anything)}
-        declared |= variability_starts(self.variability, share * sd / typical, typical)
-        declared |= {
-            "s": (share * sd, floor, np.inf),
-            "m": (0.0, *anything),
-            "p": (min(0.03, cap / 2), 0.0, cap),
-        }
-        declared = {
-            name: entry for name, entry in declared.items() if name in terms or name not in TERMS
-        }
-        variants: list[dict[str, float]] = [
-            growth[0] | {"p": 0.002},
-            *variability_variants(self.variability, expected, share * sd / typical),
-        ]
+        share = 0.65 if {"v", "s"} <= terms else 1.0  # of the SD, for each source of it
+        cv = share * sd / typical
+        declared: Declared = {name: unbounded(x) for name, x in growth[1].items()}
+        declared |= {"u": unbounded(0.5), "w": unbounded(0.125)}
+        declared |= variability_starts(self.variability, cv, typical)
+        declared["s"] = (share * sd, floor, np.inf)
+        declared["m"] = unbounded(0.0)
+        declared["p"] = (min(0.03, cap / 2), 0.0, cap)
+        declared = {name: x for name, x in declared.items() if name in terms or name not in TERMS}
+        variants = [growth[0] | {"p": 0.002}, *variability_variants(self.variability, expected, cv)]
         if "p" in terms:
             variants.append({"s": 1.5 * float(np.median(np.abs(y - expected))) * share, "p": 0.15})
         if tied > _TIED:
             variants.append({"s": sd / 10, "v": 3 * declared.get("v", (0,))[0]})
-            variants.append(
-                {"g_alpha": floor / 10, "g_beta": floor / 20, "s": floor, "p": 1 - tied}
-            )
+            no_growth = {"g_alpha": floor / 10, "g_beta": floor / 20, "s": floor, "p": 1 - tied}
+            variants.append(no_growth)
         if "u" in terms:
             peak = self._peak(returns, expected)
-            declared["w"] = (peak, *anything)
+            declared["w"] = unbounded(peak)
             variants += [{"w": peak + 0.25}, {"w": peak + 0.5}, {"w": peak + 0.75}]
         own = {name: name for name in TERMS[2:] if name in terms}
         title, variance = "Francis's normal increments", "0"
@@ -218,29 +197,26 @@ class Francis:
         if "p" in terms:
             title += f", and outliers over a range of {np.ptp(self.ends):.4g}"
             objective = Mixture(title, variance, own, floor, self.ends)
-        declared |= {"alpha": (self.alpha, *anything), "beta": (self.beta, *anything)}
+        declared |= {"alpha": unbounded(self.alpha), "beta": unbounded(self.beta)}
         fixed = {"alpha": self.alpha, "beta": self.beta, **self.fixed}
         time = parse_expression("seasonal_time(T1, T2, u, w)" if "u" in terms else "dT")
         mean = fill("grotag(L1, time, g_alpha, g_beta, alpha, beta)", time=time)
         return increment_model(returns, mean, objective, declared, fixed, self.shared), variants
 
+    def _annual_growth(self, omega: float, k: float) -> dict[str, float]:
+        """Return g_alpha and g_beta for the curve dL/dt = ω - k·L."""
+        lengths = {"g_alpha": self.alpha, "g_beta": self.beta}
+        return {name: (omega - k * x) * -np.expm1(-k) / k for name, x in lengths.items()}
+
     @staticmethod
     def _peak(returns: Returns, expected: Floats) -> float:
         """Return the time of year of fastest growth, by regressing the residuals on a wave."""
         first, last = (2 * np.pi * returns.column(name) for name in ("T1", "T2"))
-        rate = (
-            expected
-            / np.maximum(returns.liberty, 1e-9)
-            / np.sqrt(np.abs(expected) + np.abs(expected).mean() + 1e-300)
-        )
-        waves = (
-            np.column_stack([np.sin(last) - np.sin(first), np.cos(first) - np.cos(last)])
-            * rate[:, None]
-        )
-        misses = (returns.data.y - expected) / np.sqrt(
-            np.abs(expected) + np.abs(expected).mean() + 1e-300
-        )
-        cosine, sine = np.linalg.lstsq(waves, misses, rcond=None)[0]
+        sd = np.sqrt(np.abs(expected) + np.abs(expected).mean() + 1e-300)
+        rate = expected / np.maximum(returns.liberty, 1e-9) / sd
+        waves = np.column_stack([np.sin(last) - np.sin(first), np.cos(first) - np.cos(last)])
+        residuals = (returns.data.y - expected) / sd
+        cosine, sine = np.linalg.lstsq(waves * rate[:, None], residuals, rcond=None)[0]
         return float(np.arctan2(sine, cosine) / (2 * np.pi) % 1)
 
 
@@ -256,11 +232,8 @@ def outlier_probability(problem: RowProblem, theta: Floats) -> Floats:
 def _carries_growth(problem: RowProblem, theta: Floats, tied: float) -> bool:
     """Whether most of the growth that was seen belongs to the curve, and not to outliers."""
     grown = problem.y.sum()
-    if (
-        tied > _TIED
-        and grown > 0.8 * np.abs(problem.y).sum()
-        and problem.mean.model_frame.mean(theta).sum() < grown / 2
-    ):
+    may_spike = tied > _TIED and grown > 0.8 * np.abs(problem.y).sum()
+    if may_spike and problem.mean.model_frame.mean(theta).sum() < grown / 2:
         return False
     sizes = np.minimum(np.abs(problem.y), np.quantile(np.abs(problem.y), 0.9))
     return bool(not outlier_probability(problem, theta) @ sizes > sizes.sum() / 2)
@@ -274,9 +247,7 @@ def upright(estimate: Estimate) -> Floats:
     values, u, w = parameters.full(estimate.theta), *(list(parameters.blocks[n]) for n in "uw")
     negative = values[u] < 0
     if parameters.free[u + w].all() and (len(u) == len(w) or negative.all()):
-        values[u], values[w] = (
-            np.abs(values[u]),
-            values[w] + 0.5 * (negative if len(u) == len(w) else 1),
-        )
+        values[u] = np.abs(values[u])
+        values[w] += 0.5 * (negative if len(u) == len(w) else 1)
     values[w] %= 1
     return values[parameters.free]

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -67,11 +68,9 @@ class GrotagFit(TagFit):
             for x in lengths.tolist()
         }
         table = self._by_group(texts, level)
-        return (
-            table
-            if len(table) > len(lengths)
-            else table.set_axis(pd.Index(list(dict.fromkeys(lengths)), name="length"))
-        )
+        if len(table) > len(lengths):  # a row for each group
+            return table
+        return table.set_axis(pd.Index(list(dict.fromkeys(lengths)), name="length"))
 
     def vonb(self, level: float = 0.95) -> pd.DataFrame:
         """Convert the two growth rates to the von Bertalanffy parameters Linf and k.
@@ -128,9 +127,8 @@ class GrotagFit(TagFit):
         [0.0, 0.0, 1.0, 0.0]
         """
         problem = self._estimate.rows("outlier_probability")
-        return pd.Series(
-            outlier_probability(problem, self._estimate.theta), index=problem.data.index
-        )
+        probability = outlier_probability(problem, self._estimate.theta)
+        return pd.Series(probability, index=problem.data.index)
 
     def simulation(
         self, n: int = 100, *, seed: Seed = None, n_jobs: int | None = None
@@ -166,10 +164,8 @@ class GrotagFit(TagFit):
         s              3.0   2.9  0.3
         """
         replicates = self.bootstrap(n, seed=seed, method="parametric", n_jobs=n_jobs).replicates
-        table = pd.DataFrame(
-            {"simulated": self.coef, "mean": replicates.mean(), "sd": replicates.std()}
-        )
-        return table.join(replicates.corr())
+        columns = {"simulated": self.coef, "mean": replicates.mean(), "sd": replicates.std()}
+        return pd.DataFrame(columns).join(replicates.corr())
 
     def grid_test(
         self,
@@ -213,35 +209,21 @@ class GrotagFit(TagFit):
         model, dropped = self._model, read_terms(terms)
         if not dropped or not dropped <= model.terms - {"p"}:
             raise DataError(f"Choose terms to test among {listing(sorted(model.terms - {'p'}))}.")
-        factors, estimates = (
-            np.array([0.5, 1, 2]),
-            self.coef[np.equal(self._estimate.problem.parameters.owners, "p")],
-        )
-        usual = max(
-            0.01,
-            float(estimates.mean()) if len(estimates) else float(np.mean(self.fixed.get("p", 0))),
-        )
+        factors = np.array([0.5, 1, 2])
+        estimates = self.coef[np.equal(self._estimate.problem.parameters.owners, "p")]
+        usual = max(0.01, float(np.mean(estimates if len(estimates) else self.fixed.get("p", 0))))
+        shares = np.minimum(usual * factors, 0.9) if p is None else as_numbers("p", p)
+        ranges = np.ptp(model.ends) * factors if outlier_range is None else outlier_range
         rows = []
-        for share in np.minimum(usual * factors, 0.9) if p is None else as_numbers("p", p):
-            for width in (
-                np.ptp(model.ends) * factors
-                if outlier_range is None
-                else as_numbers("outlier_range", outlier_range)
-            ):
-                full = replace(
-                    model,
-                    terms=model.terms | {"p"},
-                    fixed={**model.fixed, "p": share},
-                    outlier_range=float(width),
-                )
-                large, small = (one.solve() for one in (full, full.without(dropped)))
-                df, chisq = len(large.theta) - len(small.theta), max(0.0, small.value - large.value)
-                rows.append(
-                    (share, width, large.loglik, small.loglik, chisq, df, special.chdtrc(df, chisq))
-                )
-        return pd.DataFrame(
-            rows, columns=["p", "R", "loglik", "loglik_without", "chisq", "df", "pvalue"]
-        )
+        for share, width in product(shares, as_numbers("outlier_range", ranges)):
+            full = replace(model.adding("p"), fixed={**model.fixed, "p": share})
+            full = replace(full, outlier_range=float(width))
+            large, small = full.solve(), full.without(dropped).solve()
+            df, chisq = len(large.theta) - len(small.theta), max(0.0, small.value - large.value)
+            pvalue = special.chdtrc(df, chisq)
+            rows.append((share, width, large.loglik, small.loglik, chisq, df, pvalue))
+        columns = ["p", "R", "loglik", "loglik_without", "chisq", "df", "pvalue"]
+        return pd.DataFrame(rows, columns=columns)
 
     def _by_group(self, texts: Mapping[str, str], level: float) -> pd.DataFrame:
         table, groups = self.derive(texts, level), self._model.returns.groups
@@ -314,6 +296,5 @@ def grotag(
     """
     returns, fixed = Returns.read(tags, subset, by), as_start({} if fixed is None else fixed)
     model = Francis.read(returns, alpha, beta, terms, variability, fixed)
-    return announced(
-        GrotagFit(replace(model, shared=as_names("shared", shared), outlier_range=outlier_range))
-    )
+    model = replace(model, shared=as_names("shared", shared), outlier_range=outlier_range)
+    return announced(GrotagFit(model))

@@ -1,5 +1,6 @@
 """Hampton's (1991) seven models of growth that varies between fish."""
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -26,7 +27,7 @@ from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.solve.objective import ObjectiveFunction
 from nlsgrowth.tables.roles import find_column
 from nlsgrowth.tagging.fit import TagFit
-from nlsgrowth.tagging.models import Declared, fit_increments, increment_model
+from nlsgrowth.tagging.models import Declared, fit_increments, increment_model, unbounded
 from nlsgrowth.tagging.objectives import Increments
 from nlsgrowth.tagging.population import Population
 from nlsgrowth.tagging.returns import Returns
@@ -44,7 +45,6 @@ MODELS = {
 }
 SPREAD = MACROS["sainsbury_variance"]
 _LINF_ALONE = "var_Linf*expm1(-k*dT)^2 + var_release*exp(-2*k*dT)"
-_INFINITE = (-np.inf, np.inf)
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,16 +59,14 @@ class Hampton:
     def solve(self) -> tuple[Estimate, Returns]:
         """Return the fit, and the rows that it could use."""
         returns, variances = self.returns, MODELS[self.model]
-        aged = (
-            returns.column("aged") if "aged" in returns.data.scope.columns else 0 * returns.length
-        )
-        tagged = aged == 0
+        aged = np.zeros(len(returns.length))
+        if "aged" in returns.data.scope.columns:
+            aged = returns.column("aged")
         if "var_error" not in variances:
-            idle = tagged & (returns.liberty == 0)
-            returns = returns.without(
-                idle, f"model {self.model} gives no variance to a fish with no time at liberty."
-            )
-            aged, tagged = aged[~idle], tagged[~idle]
+            idle = (aged == 0) & (returns.liberty == 0)
+            why = f"model {self.model} gives no variance to a fish with no time at liberty."
+            returns, aged = returns.without(idle, why), aged[~idle]
+        tagged = aged == 0
         time = parse_expression("dT - aged*t0" if aged.any() else "dT")
         declared = self._starts(returns, tagged)
         own = {name: name if name in variances else "0" for name in MODELS[7]}
@@ -76,23 +74,19 @@ class Hampton:
             own["var_release"] = "var_release*(1 - aged)"
             if "var_error" in variances:
                 own["var_error"] = "ifelse(aged, var_age, var_error)" if tagged.any() else "var_age"
+        fixed = dict(self.fixed)
         if "var_release" in variances and tagged.any():
-            declared["var_release"] = (self.var_release, *_INFINITE)
+            declared["var_release"] = unbounded(self.var_release)
+            fixed["var_release"] = self.var_release
         else:
             own["var_release"] = "0"
         arguments: dict[str, str | Node] = {"L1": "L1", "dT": time, "Linf": "Linf", "k": "k", **own}
         mean, steps = "fabens(L1, time, Linf, k)", {"between": _LINF_ALONE}
         if "var_k" in variances:
-            mean, steps = (
-                "sainsbury(L1, time, Linf, k, var_k)",
-                {**SPREAD.steps, "between": SPREAD.body},
-            )
-        fixed = {
-            **self.fixed,
-            **({"var_release": self.var_release} if "var_release" in declared else {}),
-        }
+            mean = "sainsbury(L1, time, Linf, k, var_k)"
+            steps = {**SPREAD.steps, "between": SPREAD.body}
         names = [name for name in variances if name in declared and name not in fixed]
-        # Each variance in turn takes nearly all the scatter.
+        # Each variance in turn takes nearly all the variation.
         variants = [
             {n: declared[n][0] * (len(names) if n == most else 0.05) for n in names}
             for most in names
@@ -111,44 +105,32 @@ class Hampton:
         linf, k = self.fixed.get("Linf"), self.fixed.get("k")
         omega, rate, expected = returns.line()
         if not tagged.all() and tagged.any():
-            omega, rate, expected[tagged] = replace(
-                returns, data=returns.data.take(np.flatnonzero(tagged))
-            ).line()
+            tags_alone = replace(returns, data=returns.data.take(np.flatnonzero(tagged)))
+            omega, rate, expected[tagged] = tags_alone.line()
         k = rate if k is None else k
         if k <= 0 and ("var_k" in variances or not tagged.all()):  # neither can have k below 0
             omega, k = omega - k * returns.length.mean(), 0.02 / years.mean()
         linf = omega / k if linf is None else linf
-        declared: Declared = {"Linf": (linf, *_INFINITE), "k": (k, *_INFINITE)}
-        total = max(
-            float(np.mean((y - expected)[tagged if tagged.any() else ...] ** 2)),
-            returns.least_sd**2,
-        )
+        declared: Declared = {"Linf": unbounded(linf), "k": unbounded(k)}
+        residuals = (y - expected)[tagged] if tagged.any() else y - expected
+        total = max(float(np.mean(residuals**2)), returns.least_sd**2)
         grown, part = -np.expm1(-k * years), total / len(set(variances) - {"var_release"})
-        effects = {
-            "var_Linf": grown,
-            "var_k": (linf - returns.length) * years * (1 - grown),
-            "var_error": np.ones(1),
-        }
+        effects = {"var_Linf": grown, "var_k": (linf - returns.length) * years * (1 - grown)}
+        if tagged.any():
+            effects["var_error"] = np.ones(1)
         for name, effect in effects.items():
-            if name in variances and (name != "var_error" or tagged.any()):
-                alone = len(variances) == 1
+            if name in variances:
                 start = part / float(np.mean(effect**2))
-                declared[name] = (
-                    min(start, k**2) if name == "var_k" else start,
-                    1e-12 * start if alone else 0.0,
-                    np.inf,
-                )
+                lower = 1e-12 * start if len(variances) == 1 else 0.0
+                declared[name] = (min(start, k**2) if name == "var_k" else start, lower, np.inf)
         if not tagged.all():
             ages, lengths = years[~tagged], y[~tagged]
             t0 = float(np.median(ages + np.log1p(-np.minimum(lengths / linf, 0.99)) / k))
-            declared["t0"] = (min(t0, ages.min() - 0.01 * np.ptp(ages) - 1e-3), *_INFINITE)
+            declared["t0"] = unbounded(min(t0, ages.min() - 0.01 * np.ptp(ages) - 1e-3))
             if "var_error" in variances:
                 spread = np.mean((lengths + linf * np.expm1(-k * (ages - t0))) ** 2)
-                declared["var_age"] = (
-                    max(float(spread), returns.least_sd**2),
-                    returns.least_sd**2 * (self.model == 1),
-                    np.inf,
-                )
+                lower = returns.least_sd**2 if self.model == 1 else 0.0
+                declared["var_age"] = (max(float(spread), returns.least_sd**2), lower, np.inf)
         return declared
 
 
@@ -199,9 +181,7 @@ class HamptonFit(TagFit):
         -0.57
         """
         known = {str(name): x for name, x in self.coef.items()} | self.fixed
-        held: dict[str, float] = {
-            name: known[name] for name in ("Linf", "k", "var_Linf", "var_k") if name in known
-        }
+        held = {name: known[name] for name in ("Linf", "k", "var_Linf", "var_k") if name in known}
         returns = Returns.read(_aged_rows(ages), also=[name_node("aged")])
         return announced(HamptonFit(Hampton(returns, self._model.model, 0.0, held)))
 
@@ -284,25 +264,20 @@ class HamptonFit(TagFit):
         truth, returns = self.population, self._model.returns
         if truth.t0 is not None:
             raise DataError("The study simulates tag returns alone. Fit without ages first.")
-        y = truth.draw(
-            generator(seed), np.tile(returns.length, (n, 1)), returns.liberty, correlation
-        )
+        lengths = np.tile(returns.length, (n, 1))
+        y = truth.draw(generator(seed), lengths, returns.liberty, correlation)
         usual = [m for m in MODELS if truth.var_release or "var_release" not in MODELS[m]]
         tables = {}
         for model in usual if models is None else map(check_model, models):
             estimate = Hampton(returns, model, truth.var_release).solve()[0]
             problem = estimate.rows("study")
-            own = y[
-                :, np.isin(returns.data.scope.rows.positions, problem.data.scope.rows.positions)
-            ]
-            refits = refit_like(estimate, Variants(partial(_some_of, problem, own)), n, n_jobs)[0]
-            found = pd.DataFrame(
-                refits.theta[refits.converged], columns=list(problem.parameters.names)
-            )
+            kept = np.isin(returns.data.scope.rows.positions, problem.data.scope.rows.positions)
+            variants = Variants(partial(_some_of, problem, y[:, kept]))
+            refits = refit_like(estimate, variants, n, n_jobs)[0]
+            found = pd.DataFrame(refits.theta[refits.converged], columns=list(estimate.names))
             true = [getattr(truth, name) for name in found.columns]
-            tables[model] = pd.DataFrame(
-                {"true": true, "mean": found.mean(), "sd": found.std(), "n": len(found)}
-            )
+            columns = {"true": true, "mean": found.mean(), "sd": found.std(), "n": len(found)}
+            tables[model] = pd.DataFrame(columns)
         return pd.concat(tables, names=["model", "parameter"])
 
 
@@ -368,9 +343,8 @@ def hampton(
     returns = Returns.read(frame, subset)
     if ages is not None:
         returns = _with_ages(returns, ages)
-    return announced(
-        HamptonFit(Hampton(returns, model, variance, as_start({} if fixed is None else fixed)))
-    )
+    held = as_start({} if fixed is None else fixed)
+    return announced(HamptonFit(Hampton(returns, model, variance, held)))
 
 
 def check_model(model: object) -> int:
@@ -385,9 +359,9 @@ def read_release(tags: pd.DataFrame, given: float | str | None, model: int) -> f
             f'Model {model} needs var_release: a number, or "short" to estimate it from the fish'
             " that came back within 10 days."
         )
-    variance = (
-        release_error(tags)["variance"] if given == "short" else 0.0 if given is None else given
-    )
+    if given is None:
+        return 0.0
+    variance = release_error(tags)["variance"] if given == "short" else given
     if not (isinstance(variance, Real) and 0 <= float(variance) < np.inf):
         raise DataError(f'var_release must be a variance of 0 or more, or "short", not {given!r}.')
     return float(variance)
@@ -395,15 +369,11 @@ def read_release(tags: pd.DataFrame, given: float | str | None, model: int) -> f
 
 def _aged_rows(ages: Table) -> pd.DataFrame:
     frame = as_frame(ages)
-    age, length = (
-        find_column(role, map(str, frame.columns), f"a column named {role!r}")
-        for role in ("age", "length")
-    )
+    age = find_column("age", map(str, frame.columns), "a column named 'age'")
+    length = find_column("length", map(str, frame.columns), "a column named 'length'")
     if age is None or length is None:
-        raise DataError(
-            "ages needs the columns 'age' and 'length', but has"
-            f" {listing(map(repr, frame.columns))}."
-        )
+        columns = listing(map(repr, frame.columns))
+        raise DataError(f"ages needs the columns 'age' and 'length', but has {columns}.")
     rows = pd.DataFrame({"L1": 0.0, "L2": frame[length].array, "dT": frame[age].array, "aged": 1.0})
     return rows.set_axis([f"aged {label}" for label in frame.index])
 
@@ -412,11 +382,6 @@ def _with_ages(returns: Returns, ages: Table) -> Returns:
     data = returns.data
     tagged = returns.frame.iloc[data.scope.rows.positions][["L1", "L2", "dT"]].assign(aged=0.0)
     both = Returns.read(pd.concat([tagged, _aged_rows(ages)]), also=[name_node("aged")])
-    missing = {
-        n: data.missing.get(n, 0) + both.data.missing.get(n, 0)
-        for n in data.missing | both.data.missing
-    }
-    return replace(
-        both,
-        data=replace(both.data, missing=missing, n_dropped=data.n_dropped + both.data.n_dropped),
-    )
+    missing = dict(Counter(data.missing) + Counter(both.data.missing))
+    n_dropped = data.n_dropped + both.data.n_dropped
+    return replace(both, data=replace(both.data, missing=missing, n_dropped=n_dropped))

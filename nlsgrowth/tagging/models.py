@@ -25,6 +25,10 @@ from nlsgrowth.tagging.table import with_liberty
 Declared = dict[str, tuple[float, float, float]]
 
 
+def unbounded(start: float) -> tuple[float, float, float]:
+    return start, -np.inf, np.inf
+
+
 def increment_model(
     returns: Returns,
     mean: Node,
@@ -47,9 +51,8 @@ def increment_model(
         raise DataError("shared needs groups to share among. Give by as well.")
     domain = {name: entry[1:] for name, entry in declared.items() if name not in fixed}
     parameters = ParameterSpec(start, fixed=fixed, domain=domain)
-    spec = ModelSpec(
-        MeanSpec(Formula(INCREMENT, mean), _complete), parameters, Distribution(objective)
-    )
+    mean_spec = MeanSpec(Formula(INCREMENT, mean), _complete)
+    spec = ModelSpec(mean_spec, parameters, Distribution(objective))
     return spec.by_group(groups, start.keys() - {*shared, *fixed}) if groups else spec
 
 

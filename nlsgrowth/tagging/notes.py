@@ -35,9 +35,8 @@ class _Asymptote:
 
     def __call__(self, theta: Floats, converged: Bools) -> Bools:
         k, limit = self.values(theta)
-        infinite = lacks_asymptote(
-            k, limit, np.array(self.liberty), np.array(self.largest), converged
-        )
+        liberty, largest = np.array(self.liberty), np.array(self.largest)
+        infinite = lacks_asymptote(k, limit, liberty, largest, converged)
         return np.asarray(infinite[:, None] & (np.array(self.parameters.names) == "Linf"))
 
     def anchors(self, theta: Floats, j: int) -> Floats:
@@ -83,9 +82,8 @@ def judge_tags(
         notes = [Note("degenerate", message)]
     if "Linf" in estimate.names and _rates(problem.parameters.labels).any():
         largest = float((returns.length + returns.data.y).max())
-        asymptote = _Asymptote(
-            problem.parameters, largest, returns.length.mean(), returns.liberty.max()
-        )
+        length, liberty = returns.length.mean(), returns.liberty.max()
+        asymptote = _Asymptote(problem.parameters, largest, length, liberty)
         estimate = replace(estimate, asymptotes=asymptote)
         limit = estimate.theta[estimate.names.index("Linf")]
         if estimate.infinite().any():

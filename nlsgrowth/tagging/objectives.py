@@ -1,4 +1,4 @@
-"""How increments scatter about their expected value."""
+"""The distribution of increments about their expected value."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ from nlsgrowth.model.objective import WrittenObjective
 #: The variance of growth whose expected value is `mean`: Francis's (1988) eqs. 5 to 8, squared.
 VARIABILITY = {
     "linear": "(v*mean)^2",
-    # The lesser of the two, its corner rounded by under 0.02% so that a peak there has a slope.
+    # The lesser of the two, its corner rounded by under 0.02% so that a peak there has a gradient.
     "capped": "t^2*exp(.log_expit(2000*log((v*mean/t)^2 + 1e-300))/2000)",
     "saturating": "(t*expm1(-v*abs(mean)))^2",
     "power": "v^2*abs(mean)^(2*t)",
@@ -91,7 +91,4 @@ def variability_variants(form: str, expected: Floats, cv: float) -> list[dict[st
         return []
     sizes = np.quantile(np.abs(expected), [0.15, 0.35, 0.55, 0.75, 0.95])
     typical = float(np.abs(expected).mean())
-    return [
-        {"v": cv * max(1.0, typical / size), "t": cv * max(size, typical)}
-        for size in sizes[sizes > 0]
-    ]
+    return [{"v": cv * max(1.0, typical / x), "t": cv * max(x, typical)} for x in sizes[sizes > 0]]

@@ -90,11 +90,9 @@ class Returns:
         if not (n := int(rows.sum())):
             return self
         warn(f"{count(n, 'return')} left out: {why}")
-        data, missing = self.data, {**self.data.missing, "time at liberty": n}
-        kept = replace(
-            data.take(np.flatnonzero(~rows)), missing=missing, n_dropped=data.n_dropped + n
-        )
-        return replace(self, data=kept)
+        kept = self.data.take(np.flatnonzero(~rows))
+        missing, n_dropped = {**self.data.missing, "time at liberty": n}, self.data.n_dropped + n
+        return replace(self, data=replace(kept, missing=missing, n_dropped=n_dropped))
 
     def line(self, resistant: bool = False) -> tuple[float, float, Floats]:
         """Return ω, k and the increments of the curve dL/dt = ω - k·L that fits best.

@@ -155,15 +155,9 @@ class SeasonFit(TagFit):
         'k (per year)'
         """
         first, last = self._splines.ends or (0.0, 1.0)
-        table = self.rate(np.linspace(first, last, 300), level)
-        lower, upper = table.iloc[:, 2:].to_numpy().T
-        return draw_rate(
-            np.array(table.index),
-            np.array(table["estimate"]),
-            (lower, upper),
-            self._splines.ends is None,
-            ax,
-        )
+        times = np.linspace(first, last, 300)
+        rate, _, lower, upper = self.rate(times, level).to_numpy().T
+        return draw_rate(times, rate, (lower, upper), self._splines.ends is None, ax)
 
     def _combined(self, weights: Floats, times: Floats, level: float) -> pd.DataFrame:
         table = delta.linear_table(self._estimate, np.column_stack([0 * times, weights]), level)
@@ -207,24 +201,15 @@ def smooth_season(
     """
     returns = Returns.read(tags, subset)
     require_calendar(returns.frame, "A season")
-    ends = (
-        None if periodic else (float(returns.column("T1").min()), float(returns.column("T2").max()))
-    )
+    ends, usual = None, list(_SIZES)
+    if not periodic:
+        ends = float(returns.column("T1").min()), float(returns.column("T2").max())
+        usual = [min(100, 3 + int(np.ceil(n * np.ptp(ends)))) for n in (0.5, 1, 2, *_SIZES)]
     least = 3 if periodic else 4
     if k is not None and not (isinstance(k, int | np.integer) and least <= k <= 100):
         raise DataError(f"k must be a whole number from {least} to 100, not {k!r}.")
-    usual = (
-        _SIZES
-        if ends is None
-        else [min(100, 3 + int(np.ceil(n * np.ptp(ends)))) for n in (0.5, 1, 2, *_SIZES)]
-    )
-    sizes = (
-        [int(k)]
-        if k
-        else [n for n in dict.fromkeys(usual) if n == usual[0] or 3 * n < len(returns.length)]
-    )
-    fits = {
-        splines: fit_parts(returns, splines, 0.0) for splines in (_Splines(n, ends) for n in sizes)
-    }
+    sizes = [n for n in dict.fromkeys(usual) if n == usual[0] or 3 * n < len(returns.length)]
+    bases = [_Splines(int(n), ends) for n in ([k] if k else sizes)]
+    fits = {splines: fit_parts(returns, splines, 0.0) for splines in bases}
     best = min(fits, key=lambda one: (not fits[one].optimum.converged, Score.of(fits[one]).aicc))
     return announced(SeasonFit(fits[best], best))

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth.fitting.fit import announced
+from nlsgrowth.fitting.reports import note_lines
 from nlsgrowth.inference.criteria import BOUNDARY
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.estimate import tails
@@ -40,9 +41,8 @@ class Stepwise(Printable):
 
     def __init__(self, fits: list[GrotagFit], order: list[str], trials: pd.DataFrame) -> None:
         self.fits, self.order, self.trials = fits, order, trials
-        table = pd.DataFrame(
-            {i: {"loglik": fit.loglik, **fit.coef} for i, fit in enumerate(fits, 1)}
-        )
+        columns = {i: {"loglik": fit.loglik, **fit.coef} for i, fit in enumerate(fits, 1)}
+        table = pd.DataFrame(columns)
         rows = ["loglik", "g_alpha", "g_beta", *(n for n in TERMS if n != "t" or n in table.index)]
         self.table = table.reindex(rows).rename_axis(columns="model")
 
@@ -72,30 +72,19 @@ class Stepwise(Printable):
         * Held fixed. Added in turn: v.
         ...
         """
-        columns = [
-            (
-                f"model {i}",
-                [
-                    "0*" if np.isnan(x) else f"{x:.1f}" if n == "loglik" else f"{x:#.3g}"
-                    for n, x in column.items()
-                ],
-            )
-            for i, column in self.table.items()
-        ]
+        columns = []
+        for i, column in self.table.items():
+            loglik, *values = column
+            cells = ["0*" if np.isnan(x) else f"{x:#.3g}" for x in values]
+            columns.append((f"model {i}", [f"{loglik:.1f}", *cells]))
         fixed, left = self.best.fixed, self.trials[self.trials["step"] == len(self.fits)]
-        rest = ", ".join(
-            f"{term} ({gain:.2f})" for term, gain in zip(left["term"], left["gain"], strict=True)
-        )
+        closing = [f"* Held fixed. Added in turn: {', '.join(self.order) or 'nothing'}."]
+        if rest := ", ".join(f"{row.term} ({row.gain:.2f})" for row in left.itertuples()):
+            closing.append(f"Gains in log-likelihood that were not significant: {rest}.")
         return Report(
             f"Stepwise fit, with alpha = {fixed['alpha']:g} and beta = {fixed['beta']:g}",
             Table(list(self.table.index), columns),
-            paragraph(f"* Held fixed. Added in turn: {', '.join(self.order) or 'nothing'}."),
-            *(
-                [paragraph(f"Gains in log-likelihood that were not significant: {rest}.")]
-                if rest
-                else []
-            ),
-            *(paragraph(f"Note ({note.code}): {note.message}") for note in self.best.notes),
+            *map(paragraph, [*closing, *note_lines(self.best.notes)]),
         )
 
 
@@ -145,31 +134,25 @@ def stepwise(
     model = Francis.read(returns, alpha, beta, "s", "linear", {})
     fits, order, trials = [GrotagFit(model)], list[str](), []
     while True:
-        options = {
-            term: replace(model, terms=model.terms | {term})
-            for term in "vmp"
-            if term not in model.terms
-        }
+        options = {term: model.adding(term) for term in "vmp" if term not in model.terms}
         if "T1" in returns.frame and "u" not in model.terms:
-            options["season"] = replace(model, terms=model.terms | {"u", "w"})
-        for form in list(VARIABILITY)[1:] if "v" in model.terms and "t" not in model.terms else ():
-            options[form] = replace(model, terms=model.terms | {"t"}, variability=form)
+            options["season"] = model.adding("u", "w")
+        if "v" in model.terms and "t" not in model.terms:
+            for form in list(VARIABILITY)[1:]:
+                options[form] = replace(model.adding("t"), variability=form)
         tried, gains = {}, {}
         for term, option in options.items():
             if len(option.terms) + 2 < len(returns.length):
                 tried[term] = fit = GrotagFit(option)
-                df, gain = (
-                    len(fit.coef) - len(fits[-1].coef),
-                    max(0.0, fit.loglik - fits[-1].loglik),
-                )
+                df = len(fit.coef) - len(fits[-1].coef)
+                gain = max(0.0, fit.loglik - fits[-1].loglik)
                 trials.append((len(fits), term, df, gain, p := special.chdtrc(df, 2 * gain)))
                 if p < size and not any(note.code == "not_identified" for note in fit.notes):
                     gains[term] = gain
         if not gains:
             announced(fits[-1])
-            return Stepwise(
-                fits, order, pd.DataFrame(trials, columns=["step", "term", "df", "gain", "pvalue"])
-            )
+            columns = ["step", "term", "df", "gain", "pvalue"]
+            return Stepwise(fits, order, pd.DataFrame(trials, columns=columns))
         order.append(max(gains, key=gains.__getitem__))
         model, fits = options[order[-1]], [*fits, tried[order[-1]]]
 
@@ -191,34 +174,19 @@ class HamptonTable(Printable):
 
     def __init__(self, fits: Mapping[int, HamptonFit], remarks: Sequence[str]) -> None:
         self.fits, self._remarks = dict(fits), remarks
-        rows = {
-            m: {**fit.coef, **fit.fixed, "loglik": fit.loglik, "aic": fit.aic}
-            for m, fit in fits.items()
-        }
+        rows = {m: {**f.coef, **f.fixed, "loglik": f.loglik, "aic": f.aic} for m, f in fits.items()}
         table = pd.DataFrame.from_dict(rows, orient="index").rename_axis("model").sort_index()
-        table = table[
-            [name for name in ("Linf", "k", *MODELS[7], "loglik", "aic") if name in table]
-        ]
+        table = table.filter(["Linf", "k", *MODELS[7], "loglik", "aic"])
         self.table = table.assign(notes=[fits[m]._codes() for m in table.index])
         tests = []
         for small, large in combinations(sorted(fits, key=lambda m: len(MODELS[m])), 2):
             added = [name for name in MODELS[large] if name not in MODELS[small]]
             if set(MODELS[small]) < set(MODELS[large]) and "var_release" not in added:
                 chisq = max(0.0, 2 * (fits[large].loglik - fits[small].loglik))
-                tests.append(
-                    (
-                        small,
-                        large,
-                        ", ".join(added),
-                        len(added),
-                        chisq,
-                        special.chdtrc(len(added), chisq),
-                        True,
-                    )
-                )
-        self.tests = pd.DataFrame(
-            tests, columns=["model", "against", "adds", "df", "chisq", "p", "boundary"]
-        )
+                p = special.chdtrc(len(added), chisq)
+                tests.append((small, large, ", ".join(added), len(added), chisq, p, True))
+        columns = ["model", "against", "adds", "df", "chisq", "p", "boundary"]
+        self.tests = pd.DataFrame(tests, columns=columns)
 
     @property
     def best(self) -> HamptonFit:
@@ -240,29 +208,17 @@ class HamptonTable(Printable):
         >>> print(models.summary().splitlines()[-1])
         Models 4 and 7 are left out, since they need var_release.
         """
-        shown = self.table.drop(columns=[] if self.table["notes"].any() else ["notes"])
-        columns = [
-            (
-                str(name),
-                [
-                    x
-                    if isinstance(x, str)
-                    else ""
-                    if np.isnan(x)
-                    else f"{x:{'.2f' if name in ('loglik', 'aic') else '.4g'}}"
-                    for x in column
-                ],
-            )
-            for name, column in shown.items()
-        ]
+        columns = []
+        for name, column in self.table.drop(columns="notes").items():
+            style = ".2f" if name in ("loglik", "aic") else ".4g"
+            columns.append((str(name), ["" if np.isnan(x) else format(x, style) for x in column]))
+        if self.table["notes"].any():
+            columns.append(("notes", list(self.table["notes"])))
         tests = Table.of(self.tests[["adds", "df", "chisq"]].round(2))
-        labels = [
-            f"{a} against {b}"
-            for a, b in zip(self.tests["model"], self.tests["against"], strict=True)
-        ]
+        labels = [f"{test.model} against {test.against}" for test in self.tests.itertuples()]
         p = ("p", format_p_values(np.array(self.tests["p"], dtype=float)))
         return Report(
-            Table([f"model {m}" for m in shown.index], columns),
+            Table([f"model {m}" for m in self.table.index], columns),
             "",
             Table(labels, [*tests.columns, p]),
             *map(paragraph, [f"In each of these tests, a variance is {BOUNDARY}.", *self._remarks]),
@@ -303,10 +259,8 @@ def hampton_table(
     """
     returns, models, remarks = Returns.read(tags, subset), list(MODELS), []
     if var_release is None:
-        models, remarks = (
-            [1, 2, 3, 5, 6],
-            ["Models 4 and 7 are left out, since they need var_release."],
-        )
+        models = [1, 2, 3, 5, 6]
+        remarks.append("Models 4 and 7 are left out, since they need var_release.")
     if (returns.liberty == 0).any():
         models = [m for m in models if "var_error" in MODELS[m]]
         remarks.append(
