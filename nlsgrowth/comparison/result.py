@@ -107,11 +107,10 @@ class Comparison(Result):
         shown = Table.of(table.drop(columns=["p", "aic"]).round({"loglik": 2, "chisq": 3}), 5)
         tests = [("p", table["p"].to_numpy()), ("p (F)", self._f_pvalues)]
         columns = [*shown.columns, *((name, format_p_values(p)) for name, p in tests)]
-        for _, cells in columns[2:]:  # the separate curves are not tested against themselves
-            cells[0] = ""
+        # The separate curves are not tested against themselves.
+        columns[2:] = [(name, ["", *cells[1:]]) for name, cells in columns[2:]]
         columns.append(("aic", [f"{aic:.2f}" for aic in table["aic"]]))
         f = self.arss.describe(f"F({table['df'].iloc[1]}, {self._residual_df})")
-        closing = [*self._remarks, *table.attrs.values(), *note_lines(self.notes)]
         return Report(
             paragraph(f"{self.fits['coincident'].formula}, by {groups.name}: {each}"),
             "",
@@ -119,7 +118,8 @@ class Comparison(Result):
             Table(shown.labels, columns),
             "",
             f"Analysis of residual sums of squares: {f}",
-            *map(paragraph, closing),
+            *map(paragraph, [*self._remarks, *table.attrs.values()]),
+            *note_lines(self.notes),
         )
 
     def tidy(self) -> pd.DataFrame:

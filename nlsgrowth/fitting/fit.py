@@ -59,10 +59,9 @@ class Fit(FittedModel):
         formula: Formula | None = None,
     ) -> None:
         self._estimate, self._notes = estimate, estimate.notes if notes is None else tuple(notes)
-        problem = estimate.problem
-        self._formula = formula or (
-            problem.mean.formula if isinstance(problem, RowProblem) else None
-        )
+        if formula is None and isinstance(estimate.problem, RowProblem):
+            formula = estimate.problem.mean.formula
+        self._formula = formula
 
     @property
     def formula(self) -> str | None:
@@ -139,11 +138,6 @@ class Fit(FittedModel):
     def bic(self) -> float:
         """The Bayesian information criterion."""
         return self._score().bic
-
-    @property
-    def fitted(self) -> "pd.Series[float]":
-        """The model's value for each row that was kept, labelled as in the data."""
-        return self.predict()
 
     @property
     def converged(self) -> bool:

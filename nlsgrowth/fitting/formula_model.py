@@ -254,10 +254,8 @@ class Model(_Fitting):
                 return found
         if not free:
             return found
-        trial, inputs = (
-            params.copy(),
-            {n: _plain(x) if _is_numbers(x) else x for n, x in inputs.items()},
-        )
+        trial = params.copy()
+        inputs = {name: _plain(x) if _is_numbers(x) else x for name, x in inputs.items()}
 
         def mean(theta: Floats) -> Any:
             for name, value in zip(free, theta, strict=True):

@@ -114,18 +114,15 @@ def nls(
     >>> fit.coef.round(3).to_dict()
     {'Linf': 55.978, 'k': 0.386, 't0': 0.171}
     """
-    written, source, options = (
-        parse_formula(formula),
-        Source(data, env),
-        read_options(control, trace),
-    )
+    written, source = parse_formula(formula), Source(data, env)
+    settings, strict = read_options(control, trace)
     tree, linear = written, list[str]()
     if read_algorithm(algorithm) == "plinear":
         tree, linear = with_coefficients(written)
     spec = _specify(tree, source, start, lower, upper, fixed, linear)
     rows = observe(tree, source, spec.parameters.names, weights=weights, subset=subset)
-    family = Family(starts=partial(linear_start, coefficients=linear), strict=options.strict)
-    return announced(Fit(fit_model(spec, rows, family, options.control), formula=written))
+    family = Family(starts=partial(linear_start, coefficients=linear), strict=strict)
+    return announced(Fit(fit_model(spec, rows, family, settings), formula=written))
 
 
 def fit_likelihood(
@@ -204,14 +201,15 @@ def fit_likelihood(
     >>> fit.coef.round(2).to_dict()
     {'Linf': 100.39, 'k': 0.31, 'sd': 3.0}
     """
-    tree, source, options = parse_formula(formula), Source(data, env), read_options(control, trace)
+    tree, source = parse_formula(formula), Source(data, env)
+    settings, strict = read_options(control, trace)
     if isinstance(objective, str):
         check_choice("objective", objective, ERROR_MODELS)
     spec = _specify(tree, source, start, lower, upper, fixed)
     spec = replace(spec, distribution=Distribution(objective, by_likelihood=True))
     names, also = spec.parameters.names, spec.density_columns(source)
     rows = observe(tree, source, names, weights=weights, subset=subset, also=also)
-    return announced(Fit(fit_model(spec, rows, Family(strict=options.strict), options.control)))
+    return announced(Fit(fit_model(spec, rows, Family(strict=strict), settings)))
 
 
 def mle(
@@ -274,8 +272,8 @@ def mle(
     _check_signature(nll, parameters)
     listed = sum(len(parameters.blocks[name]) for name in start)
     problem = BareLikelihood(nll, parameters.constrained(lower, upper, fixed, listed=listed), nobs)
-    options = read_options(control, trace)
-    return announced(Fit(estimate(problem, Family(strict=options.strict), options.control)))
+    settings, strict = read_options(control, trace)
+    return announced(Fit(estimate(problem, Family(strict=strict), settings)))
 
 
 def _check_signature(nll: Callable[..., float], parameters: Parameters) -> None:

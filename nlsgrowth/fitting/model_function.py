@@ -17,6 +17,7 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.curves.catalogue import CURVES
 from nlsgrowth.errors import ConvergenceError, DataError, check_choice, listing
 from nlsgrowth.estimation.starts import find_starts
+from nlsgrowth.fitting.plotting import title
 from nlsgrowth.formula.binder import CONSTANTS, Binder, compile_expression
 from nlsgrowth.formula.deparse import deparse, quote_name
 from nlsgrowth.formula.factor import Factor
@@ -55,21 +56,15 @@ class ModelFunction:
         whole = parse(text)
         self.tree = tree = whole.right if isinstance(whole, Formula) else whole
         self._text, self._env = text, dict(env)
-        names = {
-            node.column if isinstance(node, Column) else name: node
-            for name, node in variables(tree).items()
-        }
+        names = {title(node): node for node in variables(tree).values()}
         self._indexed = [node for node in tree.walk() if isinstance(node, Index)]
         if independent is None:
             indexes = variables(*(node.index for node in self._indexed))
-            independent = [
-                name
-                for name, node in names.items()
-                if name not in env
-                and (
-                    name.lower() in _USUAL_VARIABLES or name in indexes or isinstance(node, Column)
-                )
-            ]
+            independent = []
+            for name, node in names.items():
+                usual = name.lower() in _USUAL_VARIABLES
+                if name not in env and (usual or name in indexes or isinstance(node, Column)):
+                    independent.append(name)
         if not independent or not set(independent) <= names.keys():
             raise tree.span.error(
                 f"Say which of {listing(names)} are variables, as in independent_vars=['age']."
@@ -86,11 +81,8 @@ class ModelFunction:
         self.variables = dict(zip(arguments, independent, strict=False))
         self.parameters = arguments[len(independent) :]
         self.is_curve = isinstance(tree, Call) and tree.function.name in CURVES.keys() - env.keys()
-        aliased = (
-            self.is_curve
-            and list(independent) == ["t"]
-            and not names.keys() & {"age", "x", "fitted"}
-        )
+        taken_aliases = names.keys() & {"age", "x", "fitted"}
+        aliased = self.is_curve and list(independent) == ["t"] and not taken_aliases
         self.aliases = ["age", "x"] if aliased else []
         self.__signature__ = _signature(arguments, [*self.aliases, "fitted"] if aliased else [])
 

@@ -1,7 +1,7 @@
 """R's `algorithm`, `control` and `trace` arguments."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
@@ -16,29 +16,22 @@ ALGORITHMS = ("default", "port", "plinear")
 _R_ONLY = ("minFactor", "printEval", "scaleOffset", "nDcentral")
 
 
-@dataclass(frozen=True)
-class Options:
-    control: Control
-    strict: bool
-
-
-def read_options(control: Mapping[str, Any] | None, trace: bool) -> Options:
+def read_options(control: Mapping[str, Any] | None, trace: bool) -> tuple[Control, bool]:
+    """Return the solver's settings, and whether a failure to converge is an error."""
     if not (control is None or isinstance(control, Mapping)):
         raise DataError("control must be a mapping, such as {'maxiter': 500}.")
     given = dict(control or {})
     for key in given:
         check_choice("A name in control", key, ("maxiter", "tol", "warnOnly", *_R_ONLY))
     settings = Control(watch=_print_step if trace else None)
-    maxiter, tol = (
-        given.get("maxiter", settings.max_iterations),
-        given.get("tol", settings.tolerance),
-    )
+    maxiter = given.get("maxiter", settings.max_iterations)
+    tol = given.get("tol", settings.tolerance)
     if not (isinstance(maxiter, Real) and float(maxiter) >= 0 and float(maxiter).is_integer()):
         raise DataError(f"maxiter must be a whole number of 0 or more, not {maxiter!r}.")
     if not (isinstance(tol, Real) and float(tol) > 0):
         raise DataError(f"tol must be a positive number, not {tol!r}.")
     settings = replace(settings, max_iterations=int(float(maxiter)), tolerance=float(tol))
-    return Options(settings, not given.get("warnOnly", False))
+    return settings, not given.get("warnOnly", False)
 
 
 def read_algorithm(algorithm: str) -> str:

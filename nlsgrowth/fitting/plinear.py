@@ -26,11 +26,10 @@ def with_coefficients(formula: Formula) -> tuple[Formula, list[str]]:
             f".lin.{label}" if label else f".lin{i if len(labels) > 1 else ''}"
             for i, label in enumerate(labels, start=1)
         ]
-    first, *rest = (
-        nodes.Chain(column.span, nodes.Name(column.span, name), (("*", column),))
-        for name, (_, column) in zip(names, columns, strict=True)
-    )
-    total = nodes.Chain(right.span, first, tuple(("+", term) for term in rest))
+    terms: list[Node] = []
+    for name, (_, column) in zip(names, columns, strict=True):
+        terms.append(nodes.Chain(column.span, nodes.Name(column.span, name), (("*", column),)))
+    total = nodes.Chain(right.span, terms[0], tuple(("+", term) for term in terms[1:]))
     return Formula(formula.left, total), names
 
 

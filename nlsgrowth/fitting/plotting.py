@@ -1,7 +1,7 @@
 """What to draw for a fit: which variable is x, and which variables make groups."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -49,9 +49,7 @@ def series_of(
     tails(level)
     frame = predictors(estimate)
     indexes = variables(*(n.index for n in formula.right.walk() if isinstance(n, Index)))
-    numeric = [
-        name for name in frame.columns if frame[name].dtype.kind in "fiu" and name not in indexes
-    ]
+    numeric = [n for n in frame.columns if frame[n].dtype.kind in "fiu" and n not in indexes]
     if x is not None:
         check_choice("x", x, numeric)
     elif numeric:
@@ -71,11 +69,9 @@ def series_of(
                 values = (frame[other].iloc[rows[0]] for other in others)
                 name = ", ".join(f"{v:.5g}" if isinstance(v, float) else label(v) for v in values)
                 curve = _curve(estimate, frame.iloc[rows], x, interval, level)
-                outer = (
-                    _curve(estimate, frame.iloc[rows], x, "prediction", level)[2]
-                    if interval == "both"
-                    else None
-                )
+                outer = None
+                if interval == "both":
+                    outer = _curve(estimate, frame.iloc[rows], x, "prediction", level)[2]
                 series.append(Series(name, across[rows], y[rows], *curve, outer=outer))
         except (DataError, FormulaError):  # the formula is tied to the rows of the fit
             series = []
@@ -103,12 +99,10 @@ def frame_of(data: Observations, wanted: Mapping[str, Name | Column]) -> pd.Data
     columns = dict[str, object]()
     for name, node in wanted.items():
         if name in data.scope.columns:
-            column = data.scope.columns[name][data.used]
-            columns[node.column if isinstance(node, Column) else name] = (
-                pd.Categorical.from_codes(column.codes, pd.Index(column.levels))
-                if isinstance(column, Factor)
-                else column
-            )
+            column: Any = data.scope.columns[name][data.used]
+            if isinstance(column, Factor):
+                column = pd.Categorical.from_codes(column.codes, pd.Index(column.levels))
+            columns[title(node)] = column
     return pd.DataFrame(columns, index=range(len(data.used)))
 
 
@@ -117,8 +111,7 @@ def _curve(
 ) -> tuple[Floats, Floats, tuple[Floats, Floats] | None]:
     grid = np.linspace(rows[x].min(), rows[x].max(), _GRID)
     new = rows.iloc[np.zeros(_GRID, dtype=int)].assign(**{x: grid})
-    table = band(
-        estimate, new, "prediction" if interval == "prediction" else "confidence", level, 1.0
-    )
+    kind = "prediction" if interval == "prediction" else "confidence"
+    table = band(estimate, new, kind, level, 1.0)
     limits = (table["lower"].to_numpy(), table["upper"].to_numpy()) if interval else None
     return grid, table["fit"].to_numpy(), limits

@@ -60,10 +60,8 @@ def summary(
     blocks += map(paragraph, remarks)
     outcome = "converged in" if optimum.stationary else "did not converge in"
     offset = f"relative offset {optimum.status.offset:.1g}"
-    blocks += [
-        "",
-        f"{optimum.method} {outcome} {count(optimum.iterations, 'iteration')} ({offset})",
-    ]
+    iterations = count(optimum.iterations, "iteration")
+    blocks += ["", f"{optimum.method} {outcome} {iterations} ({offset})"]
     if isinstance(problem, RowProblem) and (dropped := problem.data.n_dropped):
         blocks.append(f"  ({dropped} observation{'s' * (dropped > 1)} deleted due to missingness)")
     return Report(*blocks, *note_lines(notes), "")
@@ -74,7 +72,7 @@ def note_lines(notes: Iterable[Note]) -> list[str]:
 
 
 def describe_errors(estimate: Estimate) -> list[str]:
-    """Return a line on the scatter, unless it is the formula's own or the caller's."""
+    """Return a line on the error distribution, unless it is the formula's own or the caller's."""
     problem = estimate.problem
     if isinstance(problem, Likelihood) and isinstance(problem.error_model, Selected):
         return [f"Errors: {problem.error_model.title}. The curve is the whole population's."]

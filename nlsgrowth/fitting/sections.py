@@ -87,13 +87,9 @@ def data_section(
     grouped: Any = frame.groupby(list(by), observed=True) if by else [(("All",), frame)]
     parts = {", ".join(map(str, key)): part for key, part in grouped}
     cells = [("Rows", [f"{len(part):,}" for part in parts.values()])]
-    cells += [
-        (
-            str(name),
-            [f"{part[name].min():.5g} to {part[name].max():.5g}" for part in parts.values()],
-        )
-        for name in numeric[:5]
-    ]
+    for name in numeric[:5]:
+        ranges = [f"{part[name].min():.5g} to {part[name].max():.5g}" for part in parts.values()]
+        cells.append((str(name), ranges))
     return Section("The data", [*_rows_used(data, provenance), Table(list(parts), cells)])
 
 
@@ -117,14 +113,9 @@ def _resamples(result: object, estimate: Estimate) -> bool:
 
 def _grouping_columns(problem: RowProblem) -> list[str]:
     """Return the columns that choose among a parameter's elements, as `sex` in `Linf[sex]`."""
-    indexes = [
-        node.index
-        for tree in (problem.mean.formula.right, *problem.needs)
-        for node in tree.walk()
-        if isinstance(node, Index)
-        and isinstance(node.target, Name)
-        and node.target.name in problem.parameters.blocks
-    ]
+    trees, blocks = (problem.mean.formula.right, *problem.needs), problem.parameters.blocks
+    indexed = [node for tree in trees for node in tree.walk() if isinstance(node, Index)]
+    indexes = [x.index for x in indexed if isinstance(x.target, Name) and x.target.name in blocks]
     return list(frame_of(problem.data, variables(*indexes)).columns)
 
 
@@ -157,12 +148,8 @@ def _estimates(
 ) -> Section:
     """`boot` is a bootstrap of the fit, or the method for a new one."""
     parameters, level = estimate.problem.parameters, options.level
-    meaning = {
-        parameters.labels[i]: f": {meanings[name]}"
-        for name, positions in parameters.blocks.items()
-        if name in meanings
-        for i in positions
-    }
+    owners = {i: name for name, positions in parameters.blocks.items() for i in positions}
+    meaning = {parameters.labels[i]: f": {meanings[n]}" for i, n in owners.items() if n in meanings}
     limits, method = usual_limits(estimate, level)
     columns = [
         ("Estimate", list(map(number, estimate.theta))),
@@ -194,13 +181,11 @@ def _estimates(
 def _diagnostics(estimate: Estimate) -> list[Block]:
     checks = Diagnostics(estimate, "pearson")
     normal, runs = checks.shapiro.pvalue, checks.runs.pvalue
+    caption = "Residuals against the fitted values, against the one before, and against the normal."
     lines: list[Block] = [
         "If the model suits the data, the residuals form an even band with no trend, and follow the"
         " line in the last panel.",
-        Picture.of(
-            checks.plot(),
-            "Residuals against the fitted values, against the one before, and against the normal.",
-        ),
+        Picture.of(checks.plot(), caption),
     ]
     if np.isfinite(normal):
         lines.append(

@@ -13,21 +13,13 @@ from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.fit import Fit, announced
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.templates import fill
-from nlsgrowth.growth.models import (
-    check_ages,
-    estimated,
-    separate_parameters,
-    with_groups,
-)
+from nlsgrowth.growth.models import check_ages, estimated, separate_parameters, with_groups
 from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import Fixed
-from nlsgrowth.model.spec import (
-    Errors,
-    MeanSpec,
-)
+from nlsgrowth.model.spec import Errors, MeanSpec
 from nlsgrowth.present.coefficients import format_p_values, wald_test
 
 
@@ -68,12 +60,8 @@ class LengthWeightFit(Fit):
         if "b" not in self._estimate.problem.parameters.owners:
             return super()._remarks()
         table, letter = self.isometry(), "t" if np.isfinite(self._estimate.problem.df) else "z"
-        tests = zip(
-            table.index,
-            table["statistic"],
-            format_p_values(table["pvalue"].to_numpy()),
-            strict=True,
-        )
+        p_values = format_p_values(table["pvalue"].to_numpy())
+        tests = zip(table.index, table["statistic"], p_values, strict=True)
         lines = [f"Test of {name} = 3: {letter} = {t:.4g}, p-value {p}" for name, t, p in tests]
         return [*super()._remarks(), *lines]
 
@@ -138,11 +126,7 @@ def length_weight(
         )
     plain = isinstance(sample.right, nodes.Name | nodes.Column)
     power = fill("a*x^b" if plain else "a*(x)^b", x=sample.right)
-    fixed = {
-        name: x
-        for name, x in spec.parameters.fixed.items()
-        if x is not None or name not in ("a", "b")
-    }
+    fixed = {n: x for n, x in spec.parameters.fixed.items() if x is not None or n not in ("a", "b")}
     spec = replace(spec, mean=MeanSpec(nodes.Formula(spec.mean.formula.left, power)))
     spec = spec.with_parameters(start=_start(sample, fixed.get("b")), fixed=fixed)
     separate = separate_parameters(spec, sample, as_names("shared", shared))

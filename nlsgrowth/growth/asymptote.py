@@ -34,9 +34,8 @@ def judge_curve(
         running = call.parameters_of(infinite)
         flat = call.parameters_of(still) & ~call.parameters_of(~still)
     simple = call.curve.kind == "simple"
-    unidentified = (
-        np.zeros(p, dtype=bool) if optimum.converged and simple else _unidentified(estimate, call)
-    )
+    trusted = optimum.converged and simple
+    unidentified = np.zeros(p, dtype=bool) if trusted else _unidentified(estimate, call)
     # A note on the asymptote explains why the rest of a simple curve is unidentified.
     if (unexplained := unidentified & ~flat & ~(running & simple)).any():
         names = [estimate.names[j] for j in np.flatnonzero(unexplained)]
@@ -58,9 +57,8 @@ def _unidentified(estimate: Estimate, call: CurveCall) -> Bools:
     sizes, optimum = parameter_sizes(call, estimate.theta, np.ptp(call.age)), estimate.optimum
     in_curve = np.isin(np.arange(len(estimate.theta)), call.positions)
     on_bound = estimate.problem.parameters.bounds.touched(estimate.theta)
-    unidentified: Bools = (
-        in_curve & ~on_bound & ~(estimate.se <= (UNIDENTIFIED if optimum.converged else 3) * sizes)
-    )
+    precise = estimate.se <= (UNIDENTIFIED if optimum.converged else 3) * sizes
+    unidentified: Bools = in_curve & ~on_bound & ~precise
     unidentified[list(optimum.status.confounded)] = True
     return unidentified
 

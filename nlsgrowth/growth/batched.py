@@ -85,11 +85,9 @@ class _Model:
         return model if model._started or model._has_pilot_fit else None
 
     def fit(self, rows: Ints | slice, group: Ints) -> pd.DataFrame:
-        """Return the table of those groups whose fits are sound."""
-        data, (names, bounds) = (
-            self.mean.data,
-            (self.mean.parameters.names, self.mean.parameters.bounds),
-        )
+        """Return the table of those groups whose fits converged and need no closer look."""
+        data = self.mean.data
+        names, bounds = self.mean.parameters.names, self.mean.parameters.bounds
         y, weight = data.of_used(data.y)[rows], data.of_used(data.weights)[rows]
         keys, distinct, members = self._pools
         samples = Samples.pool(keys[rows], y, weight, group, logarithmic=self.logarithmic)
@@ -123,18 +121,13 @@ class _Model:
                 ends = program.values(found.theta, **inputs)[:, [0, -1]]
                 notes = _asymptote_notes(call, found.theta, span, largest)
                 good &= (ends[:, 1] > ends[:, 0]) & (exact | (notes != "no_asymptote"))
-        loglik = gaussian_loglik(found.value, nobs) + np.bincount(
-            group, np.log(weight) / 2 - (np.log(y) if self.logarithmic else 0)
-        )
-        table = pd.DataFrame(
-            np.hstack([found.theta, errors]), columns=[*names, *(f"{n}_se" for n in names)]
-        )
+        constants = np.log(weight) / 2 - (np.log(y) if self.logarithmic else 0)
+        loglik = gaussian_loglik(found.value, nobs) + np.bincount(group, constants)
+        labels = [*names, *(f"{name}_se" for name in names)]
+        table = pd.DataFrame(np.hstack([found.theta, errors]), columns=labels)
         table["sigma"] = table.get("sigma", np.sqrt(variance))  # a formula's own sigma wins
-        table = table.assign(
-            deviance=found.value, loglik=loglik, aic=2 * (p + 1 - loglik), converged=True,
-            notes=notes, reason="",
-        )  # fmt: skip
-        return table.iloc[np.flatnonzero(good)]
+        table = table.assign(deviance=found.value, loglik=loglik, aic=2 * (p + 1 - loglik))
+        return table.assign(converged=True, notes=notes, reason="").iloc[np.flatnonzero(good)]
 
     @cached_property
     def _written(self) -> WrittenCurve | None:
@@ -201,13 +194,10 @@ def _is_lowest(objective: SumOfSquares, found: Descent, bounds: Bounds) -> Bools
 def _is_as_reported(call: CurveCall, theta: Floats, errors: Floats, span: Floats) -> Bools:
     """Return which fits need neither rewriting nor a note on unidentified parameters."""
     curve, values = call.curve, call.batch_values(theta)
-    plain = np.asarray(
-        np.isclose(starting.preferred(curve, values), values, rtol=1e-12).all(axis=1)
-    )
-    if curve.kind == "simple":
-        return plain
-    sizes = parameter_sizes(call, theta, span[:, None])
-    return np.asarray(plain & (errors <= UNIDENTIFIED * sizes).all(axis=1))
+    plain = np.isclose(starting.preferred(curve, values), values, rtol=1e-12).all(axis=1)
+    if curve.kind != "simple":
+        plain &= (errors <= UNIDENTIFIED * parameter_sizes(call, theta, span[:, None])).all(axis=1)
+    return np.asarray(plain)
 
 
 def _written_notes(curve: WrittenCurve, theta: Floats, largest: Floats) -> np.ndarray:
@@ -232,7 +222,6 @@ def _codes(
 ) -> np.ndarray:
     notes, name = np.full(len(speed), "", dtype=object), "Winf" if curve.is_weight else None
     notes[is_extrapolated(name, limit, largest)] = "extrapolated_asymptote"
-    notes[lacks_asymptote(speed, limit, span, largest, np.ones(len(speed), dtype=bool))] = (
-        "no_asymptote"
-    )
+    converged = np.ones(len(speed), dtype=bool)
+    notes[lacks_asymptote(speed, limit, span, largest, converged)] = "no_asymptote"
     return notes

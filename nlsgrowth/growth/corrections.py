@@ -47,10 +47,8 @@ def with_filter(
         raise DataError(
             "selectivity must be a function of size, such as ng.simulate.logistic(30, 40)."
         )
-    least, most = (
-        for_each_row(tree or number(none), data.scope)
-        for tree, none in ((low, -np.inf), (high, np.inf))
-    )
+    least = for_each_row(low or number(-np.inf), data.scope)
+    most = for_each_row(high or number(np.inf), data.scope)
     if not (least < most).all():
         raise DataError("min_size must be below max_size.")
     if getattr(spec.objective, "logarithmic", False) and (least <= 0).all():
@@ -91,9 +89,8 @@ def with_survey(
         raise DataError(
             f"sampling_weights must be above 0, but are {data.scope.rows.describe(bad, weights)}."
         )
-    data = replace(
-        data, scope=replace(data.scope, columns={**data.scope.columns, _WEIGHT: weights})
-    )
+    scope = replace(data.scope, columns={**data.scope.columns, _WEIGHT: weights})
+    data = replace(data, scope=scope)
     design = Stratified(name_node(_WEIGHT))
     if ageing_cv and np.ptp(sample.age):
         name, *others = variables(sample.age_expression).keys() & data.scope.columns.keys()

@@ -114,8 +114,8 @@ def fit_each(
     results = pd.concat(parts).sort_index()
     free = estimated(whole)
     fitted = [n.removesuffix("_se") for n in results.columns if n.endswith("_se")] or free
-    errors = [f"{name}_se" for name in fitted]
-    columns = [*fitted, *errors, *_STATISTICS, "converged", "notes", "reason"]
+    ses = [f"{name}_se" for name in fitted]
+    columns = [*fitted, *ses, *_STATISTICS, "converged", "notes", "reason"]
     results = results.reindex(columns=list(dict.fromkeys(columns)))
     table = _joined(table, results)
     _warn_of_trouble(results)

@@ -29,9 +29,8 @@ def bind(spec: ModelSpec, data: Observations) -> RowProblem:
     survey = spec.dependence.bind(data)
     if spec.distribution.is_least_squares:
         logarithmic = ERROR_MODELS[spec.distribution.name].logarithmic
-        return LeastSquares(
-            bind_mean(spec, data), survey, logarithmic=logarithmic, spent=spec.parameters.spent
-        )
+        mean = bind_mean(spec, data)
+        return LeastSquares(mean, survey, logarithmic=logarithmic, spent=spec.parameters.spent)
     arguments = _density_arguments(spec, data.scope)
     mean = bind_mean(spec, data, further=variables(*arguments.values()))
     given = {name: spec.expanded(tree) for name, tree in arguments.items()}
@@ -68,10 +67,8 @@ def lay_out(spec: ModelSpec, scope: Scope) -> tuple[Parameters, int]:
         elif start is None and (size := _written_size(spec.mean.formula.right, name, scope)):
             starts[name] = [None] * size
     parameters = Parameters.from_start(with_fixed(starts, given.fixed, blocks), blocks)
-    none = -np.inf, np.inf
-    lower, upper = np.transpose(
-        [given.domain.get(x.parameter, none) for x in parameters.coefficients]
-    )
+    domains = [given.domain.get(x.parameter, (-np.inf, np.inf)) for x in parameters.coefficients]
+    lower, upper = np.transpose(domains)
     count = sum(len(parameters.blocks[name]) for name in listed)
     return replace(parameters, lower=lower, upper=upper), count
 

@@ -209,9 +209,8 @@ class Source:
         functions = [name for name, value in self._env.items() if callable(value)]
         needed = {name for tree in trees for name in used_by_row(tree, functions)}
         passed = {name for tree in trees for name in used_by_row(tree)} if trees else values.keys()
-        if not isinstance(self._data, pd.DataFrame) and (
-            self._n is None or n not in (None, self._n)
-        ):
+        unsettled = self._n is None or n not in (None, self._n)
+        if unsettled and not isinstance(self._data, pd.DataFrame):
             self._settle_rows(values, n, passed)
         index, matched = self.index, dict(values)
         for name, x in values.items():
@@ -231,10 +230,8 @@ class Source:
         rows = {name: x for name, x in values.items() if name in by_row}
         own = {name: x for name, x in rows.items() if name in self._data and _length(x) == n}
         # Plain arrays in the data do not take their labels from a Series in env.
-        labelled = (
-            x.index for x in (own or rows).values() if isinstance(x, pd.Series) and len(x) == n
-        )
-        self._n, self._labels = n, next(labelled, None)
+        series = [x for x in (own or rows).values() if isinstance(x, pd.Series) and len(x) == n]
+        self._n, self._labels = n, series[0].index if series else None
         _check_one_order(rows, self._labels)
 
     def _opaque(self, name: str) -> bool:

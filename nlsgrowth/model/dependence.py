@@ -59,7 +59,7 @@ class Survey:
         One part is that of the fish measured, and the other that of choosing which to age.
         """
         w, stratum, n = self._strata
-        means = np.array([np.bincount(stratum, line) for line in scores])[:, stratum] / n
+        means = np.array([np.bincount(stratum, row) for row in scores])[:, stratum] / n
         within = np.where(n > 1, (scores - means) * np.sqrt(n / np.maximum(n - 1, 1)), scores)
         both = np.hstack([scores * np.sqrt(w), within * np.sqrt(w * (w - 1))])
         return np.asarray(np.transpose(np.linalg.qr(both.T, mode="r")) / w.mean())
@@ -70,5 +70,5 @@ class Survey:
         measured = rng.gamma(w, 1 / w, (count, len(w)))
         variance = np.maximum(1 - 1 / w, 1e-12) * np.where(n > 1, (n + 1) / np.maximum(n - 1, 1), 1)
         aged = rng.gamma(1 / variance, variance, (count, len(w)))
-        means = np.array([np.bincount(stratum, line) for line in aged])[:, stratum] / n
+        means = np.array([np.bincount(stratum, row) for row in aged])[:, stratum] / n
         return np.asarray(self.frequencies * measured * aged / np.where(n > 1, means, 1))

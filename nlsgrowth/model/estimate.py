@@ -103,14 +103,12 @@ class Estimate:
         status, problem = self.optimum.status, self.rows("A survey")
         root, spread = status.inverse.root, self.survey.spread(problem.scores(self.theta))
         for rules in problem.data.possible.values():  # the chances were estimated too
-            means = np.vstack(
-                [problem.mean.averaged(i).values(self.theta[None]) for i in range(len(rules))]
-            )
-            moved = (
-                problem.y * (means[0] / means)
-                if problem.logarithmic
-                else problem.y + means[0] - means
-            )
+            curves = [problem.mean.averaged(i) for i in range(len(rules))]
+            means = np.vstack([curve.values(self.theta[None]) for curve in curves])
+            if problem.logarithmic:
+                moved = problem.y * (means[0] / means)
+            else:
+                moved = problem.y + means[0] - means
             objective = problem.resampled(moved, np.tile(self.survey.frequencies, (len(moved), 1)))
             with np.errstate(all="ignore"):
                 pulls = objective.quadratic_model(np.tile(self.theta, (len(moved), 1))).gradient[1:]
@@ -130,9 +128,8 @@ class Estimate:
     def infinite(self, theta: Floats | None = None, converged: Bools | None = None) -> Bools:
         """Return which parameters stand for infinity: in this estimate, or in a batch of others."""
         if theta is None or converged is None:
-            return np.asarray(
-                self.infinite(self.theta[None], np.array([self.optimum.converged]))[0]
-            )
+            converged = np.array([self.optimum.converged])
+            return np.asarray(self.infinite(self.theta[None], converged)[0])
         marks = self.asymptotes
         return np.zeros(theta.shape, dtype=bool) if marks is None else marks(theta, converged)
 
@@ -160,7 +157,7 @@ class Estimate:
         return self.problem
 
     def distribution(self, purpose: str) -> FittedDistribution:
-        """Return the scatter at the rows of positive weight."""
+        """Return the response's distribution at the rows of positive weight."""
         problem = self.rows(purpose)
         model_frame, data = problem.mean.model_frame, problem.data
         if problem.nobs < len(data.y) or data.possible:

@@ -51,20 +51,17 @@ class Likelihood(RowProblem):
         return objective
 
     def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> RowLikelihood:
-        return RowLikelihood(
-            self.density,
-            self.y[None] if y is None else y,
-            np.ones((1, self.nobs)) if counts is None else counts,
-            self.parameters.bounds,
-        )
+        y = self.y[None] if y is None else y
+        counts = np.ones((1, self.nobs)) if counts is None else counts
+        return RowLikelihood(self.density, y, counts, self.parameters.bounds)
 
     def distribution(
         self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats
     ) -> FittedDistribution:
         objective, mean = self.error_model, model_frame.mean(theta)
-        given = self.arguments(theta, model_frame) | (
-            {"weights": weights} if self._takes_weights else {}
-        )
+        given = self.arguments(theta, model_frame)
+        if self._takes_weights:
+            given["weights"] = weights
 
         def draw(rng: np.random.Generator, n: int) -> Floats:
             return np.asarray(objective.draw(rng, np.tile(mean, (n, 1)), **given), dtype=float)

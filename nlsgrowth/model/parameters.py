@@ -179,14 +179,11 @@ class Parameters:
         values = self.full(self.probe if theta is None else theta)
         places = np.where(self.free, np.cumsum(self.free) - 1, -1).tolist()
         singly = {name: range(i, i + 1) for i, name in enumerate(self.labels)} if elements else {}
-        return {
-            name: Slots(
-                tuple(places[at.start : at.stop]),
-                values[at.start : at.stop],
-                name not in self.vectors,
-            )
-            for name, at in {**singly, **self.blocks}.items()
-        }
+        slots = {}
+        for name, at in {**singly, **self.blocks}.items():
+            part = slice(at.start, at.stop)
+            slots[name] = Slots(tuple(places[part]), values[part], name not in self.vectors)
+        return slots
 
     def positions(self, chosen: str | int | Iterable[str | int] | None) -> list[int]:
         """Return where the named free parameters are in `theta`. Numbers count from 0."""

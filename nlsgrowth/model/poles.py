@@ -33,7 +33,7 @@ class Path:
     predictors: list[str]
     before: Ints
     after: Ints
-    share: Floats  # with a line for each pair of rows
+    share: Floats  # with a row for each pair of rows
 
     @classmethod
     def through(cls, mean: Mean) -> "Path":
@@ -42,12 +42,8 @@ class Path:
         names = [name for name in nodes.variables(mean.formula.right) if name in columns]
         labels = _labels(mean.formula.right)
         keys = {name: x.codes if isinstance(x, Factor) else x for name, x in columns.items()}
-        predictors = [
-            name
-            for name in names
-            if not (name in labels or isinstance(columns[name], Factor))
-            and len(np.unique(keys[name])) > 2
-        ]
+        numeric = [n for n in names if n not in labels and not isinstance(columns[n], Factor)]
+        predictors = [name for name in numeric if len(np.unique(keys[name])) > 2]
         others = [keys[name] for name in names if name not in predictors]
         group = number_rows(np.zeros(len(used)), *others)
         values = [keys[name] for name in predictors]
@@ -135,9 +131,7 @@ def _confirmed(path: Path, theta: Floats, zeros: Ints) -> Poles | None:
         steps = near.crossings(theta[None])[0, divisor, each].argmax(axis=1)
         near = near.closer(each, steps)
     real = np.flatnonzero(np.fmax.reduce(near.heights(theta), axis=1) > 100 * afar)
-    places = [
-        listing(f"{name} = {x[i, 0]:.4g}" for name, x in near.points.items()) for i in real.tolist()
-    ]
+    places = [listing(f"{name} = {x[i, 0]:.4g}" for name, x in near.points.items()) for i in real]
     harmless = np.setdiff1d(divisor, divisor[real])
     return Poles(path, list(dict.fromkeys(places)), harmless) if places else None
 

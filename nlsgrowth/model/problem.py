@@ -84,10 +84,8 @@ class RowProblem(Problem):
         self.nobs = len(self.y)
         p = len(self.parameters.names)
         if self.nobs <= p:
-            lost = {
-                "with missing values": self.data.n_dropped,
-                "of weight 0": len(self.data.y) - self.nobs,
-            }
+            zeros = len(self.data.y) - self.nobs
+            lost = {"with missing values": self.data.n_dropped, "of weight 0": zeros}
             besides = listing(f"{n:,} {why}" for why, n in lost.items() if n)
             raise DataError(
                 f"Too few rows: {count(p, 'parameter')} need at least {p + 1}, and the data have"
@@ -107,7 +105,7 @@ class RowProblem(Problem):
     def distribution(
         self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats
     ) -> FittedDistribution:
-        """Return the scatter at `model_frame` of a fit whose objective has `value` at `theta`."""
+        """Return the distribution at `model_frame`, where the objective has `value` at `theta`."""
 
     @abstractmethod
     def scores(self, theta: Floats) -> Floats:

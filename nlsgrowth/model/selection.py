@@ -42,9 +42,8 @@ class Filter:
             return np.ones(size.shape)
         function: Callable[[Floats], Floats] = self.selectivity.held
         try:
-            return (
-                np.broadcast_to(function(size.ravel()), size.size).reshape(size.shape).astype(float)
-            )
+            chances = np.broadcast_to(function(size.ravel()), size.size)
+            return chances.reshape(size.shape).astype(float)
         except (TypeError, ValueError) as error:
             raise DataError(
                 f"selectivity must turn an array of sizes into an array: {error}"
@@ -66,7 +65,8 @@ class Selected(WrittenObjective):
         steps = _ON_LOG_SCALE if base.logarithmic else _ON_OWN_SCALE
         absent = ({} if seen.low else {"a": "-Inf"}) | ({} if seen.high else {"b": "Inf"})
         self.steps = {**base.steps, **steps, **absent}
-        kinds = ["size limits"] * bool(limits) + ["selectivity"] * bool(seen.selectivity)
+        kinds = ["size limits"] if limits else []
+        kinds += ["selectivity"] if seen.selectivity else []
         self.title = f"{base.title}, allowing for {' and '.join(kinds)}"
 
     def parameters(self, y: Floats, mean: Floats) -> Declared:
@@ -84,17 +84,14 @@ class Selected(WrittenObjective):
         # The integral is costly, so it is done once for each distinct row.
         n, parts = graph[density].size, list(map(term, ("centre", "spread", "a", "b")))
         keys = [Program(graph, graph.spread(part, n), 0).row_keys() for part in parts]
-        pool = (
-            np.arange(n)
-            if None in keys
-            else number_rows(*(key for own in keys for key in own or ()))
-        )
+        pool = np.arange(n)
+        if None not in keys:
+            pool = number_rows(*(key for own in keys for key in own or ()))
         members = members_of(pool)
         parts = [part if graph[part].size == 1 else graph.take(part, members) for part in parts]
         caught = graph.combine("external_elementwise", tuple(parts), len(members), self._log_caught)
-        own = graph.apply(
-            ".ln", graph.combine("external_elementwise", (names["y"],), n, seen.chance)
-        )
+        chance = graph.combine("external_elementwise", (names["y"],), n, seen.chance)
+        own = graph.apply(".ln", chance)
         return graph.apply("-", graph.apply("+", density, own), graph.take(caught, pool))
 
     def residual(self, y: Floats, mean: Floats, **given: Floats) -> Floats:
@@ -123,10 +120,8 @@ class Selected(WrittenObjective):
         self, steps: Floats, centre: Floats, spread: Floats, a: Floats, b: Floats
     ) -> tuple[Floats, Floats, Floats]:
         """Return scores across the range that matters, the log-density there, and its width."""
-        first, last = (
-            np.maximum(a, np.minimum(b, 0) - _REACH),
-            np.minimum(b, np.maximum(a, 0) + _REACH),
-        )
+        first = np.maximum(a, np.minimum(b, 0) - _REACH)
+        last = np.minimum(b, np.maximum(a, 0) + _REACH)
         z = first[..., None] + (last - first)[..., None] * steps
         sizes = centre[..., None] + spread[..., None] * z
         chance = np.nan_to_num(self._seen.chance(np.exp(sizes) if self.logarithmic else sizes))
@@ -135,10 +130,8 @@ class Selected(WrittenObjective):
     def _table(self, mean: Floats, given: Mapping[str, Floats]) -> tuple[Ints, Floats, Floats]:
         """Return each row's place in a table of scores and the share of fish seen below each."""
         row_means = mean[0] if mean.ndim > 1 else mean
-        parts = [
-            self.macro(name).compute(y=0.0, mean=row_means, **given)
-            for name in ("centre", "spread", "a", "b")
-        ]
+        macros = map(self.macro, ("centre", "spread", "a", "b"))
+        parts = [macro.compute(y=0.0, mean=row_means, **given) for macro in macros]
         row = number_rows(*parts)
         with np.errstate(all="ignore"):
             z, logs, _ = self._integrand(_STEPS, *(part[members_of(row)] for part in parts))

@@ -121,9 +121,7 @@ class ModelSpec:
         given = self.objective.expressions if isinstance(self.objective, WrittenObjective) else {}
         filled = {name: given.get(name, name_node(name)) for name in arguments_of(self.objective)}
         filled.pop("weights", None)
-        return {
-            name: parse_expression(x) if isinstance(x, str) else x for name, x in filled.items()
-        }
+        return {n: parse_expression(x) if isinstance(x, str) else x for n, x in filled.items()}
 
     def density_columns(self, source: Source) -> list[Node]:
         """Return the columns that a caller's own `Objective` uses."""

@@ -181,7 +181,7 @@ class HamptonFit(TagFit):
         -0.57
         """
         known = {str(name): x for name, x in self.coef.items()} | self.fixed
-        held = {name: known[name] for name in ("Linf", "k", "var_Linf", "var_k") if name in known}
+        held = {name: x for name, x in known.items() if name in ("Linf", "k", "var_Linf", "var_k")}
         returns = Returns.read(_aged_rows(ages), also=[name_node("aged")])
         return announced(HamptonFit(Hampton(returns, self._model.model, 0.0, held)))
 

@@ -84,7 +84,8 @@ class Stepwise(Printable):
         return Report(
             f"Stepwise fit, with alpha = {fixed['alpha']:g} and beta = {fixed['beta']:g}",
             Table(list(self.table.index), columns),
-            *map(paragraph, [*closing, *note_lines(self.best.notes)]),
+            *map(paragraph, closing),
+            *note_lines(self.best.notes),
         )
 
 
