@@ -12,16 +12,12 @@ from nlsgrowth.formula.deparse import deparse, quote_name
 from nlsgrowth.formula.macros import formals, match_arguments
 from nlsgrowth.formula.nodes import Node, rewritten, variables
 from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.tables.reading import Origin
 
 _CAUTION = "# R reads this file less forgivingly: check the table, or save it again as plain CSV."
-_DENSITIES = {
-    "cv": "dnorm(y, mu, cv*mu/sqrt(w), log = TRUE)",
-    "power": "dnorm(y, mu, exp(log_sigma)*mu^power/sqrt(w), log = TRUE)",
-    "student": "dt((y - mu)*sqrt(w)/sigma, df, log = TRUE) - log(sigma/sqrt(w))",
-}
 
 
 class Plain(str):
@@ -141,16 +137,17 @@ def r_fit(
             options += ['algorithm = "port"', f"lower = {lower}", f"upper = {upper}"]
         fitted = ",\n  ".join([f"{name} <- nls({model}", f"data, start = {starts}", *options])
         return [*lines, f"{fitted})", *([f"summary({name})"] if name == "fit" else [])]
-    density = _DENSITIES.get(errors or "")
-    if not density or variables(parse_expression(density)).keys() & variables(formula.right):
+    errors_class = ERROR_MODELS.get(errors or "")
+    if not errors_class or variables(formula.right).keys() & set(errors_class.own):
         return []
     return [
         *lines,
         f"start <- {starts}",
         "nll <- function(p) with(c(relist(p, start), data), {",
-        f"  mu <- {right}",
-        f"  y <- {left}; w <- {weights or 1}",
-        f"  -sum(({density})[w > 0])",
+        f"  mean <- {right}",
+        f"  y <- {left}; weights <- {weights or 1}",
+        *(f"  {step} <- {text}" for step, text in errors_class.steps.items()),
+        f"  -sum(({errors_class.density})[weights > 0])",
         "})",
         f"{name} <- nlminb(unlist(start), nll)",
         f"{name}$par",

@@ -95,8 +95,8 @@ def _pilot_fits(pilot: Mean, objective: Objective) -> list[Floats]:
     if not pilot.parameters.names:
         return [pilot.parameters.start]
     written = objective if isinstance(objective, WrittenObjective) else None
-    if written and written.logarithmic:
-        require_positive(pilot, "Lognormal errors")
+    if written and written.positive:
+        require_positive(pilot, f"{written.title.split(',')[0].capitalize()} errors")
     relative = bool(written and written.relative and (pilot.data.of_used(pilot.data.y) > 0).all())
     call = CurveCall.of(pilot) if np.isnan(pilot.parameters.start).any() else None
     if call is not None:

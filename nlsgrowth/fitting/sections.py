@@ -190,7 +190,7 @@ def _diagnostics(estimate: Estimate) -> list[Block]:
     if np.isfinite(normal):
         lines.append(
             f"The Shapiro-Wilk test finds {'a' if normal < 0.05 else 'no clear'} departure from"
-            f" normal errors ({p_phrase(normal)})."
+            f" the error model ({p_phrase(normal)})."
         )
     if np.isfinite(runs):
         lines.append(

@@ -73,6 +73,8 @@ class Expander(Walker[int]):
         name, terms = node.function.name, [self.evaluate(x) for _, x in node.arguments]
         if name in PRIMITIVES:
             return self.graph.apply(name, *terms)
+        if name not in _OWN and name not in MACROS:
+            raise NotImplementedError(f"{name}() is in neither PRIMITIVES nor MACROS.")
         return (_OWN.get(name) or MACROS[name]).expand(self.graph, node, terms)
 
 

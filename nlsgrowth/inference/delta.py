@@ -108,8 +108,9 @@ def predict(
     problem, theta = estimate.rows("predict"), estimate.theta
     if kind is not None:
         check_choice("kind", kind, ("median", "mean"))
-    kind = (kind or "median") if problem.logarithmic else None
-    factor = mean_over_median(estimate, newdata, weights) if kind == "mean" else 1.0
+    curve_is = "median" if problem.logarithmic else "mean"
+    kind = (kind or curve_is) if problem.positive else None  # others are taken to be symmetric
+    factor = _over_curve(estimate, newdata, weights) if kind not in (None, curve_is) else 1.0
     if interval is None:
         model_frame = problem.mean.at(newdata)
         return pd.Series(model_frame.mean(theta) * factor, index=model_frame.index, name=kind)
@@ -120,20 +121,20 @@ def predict(
     return table
 
 
-def mean_over_median(estimate: Estimate, newdata: Table | None, given: PerRow) -> Floats:
-    """Return exp(σ²/2w) for a lognormal observation of weight w at each row."""
+def _over_curve(estimate: Estimate, newdata: Table | None, given: PerRow) -> Floats:
+    """Return the ratio of the median to the curve or, if that is a lognormal's, of the mean."""
     problem = estimate.rows("predict")
     model_frame = problem.mean.at(newdata, *problem.needs)
-    ones, weights = (
-        np.ones(len(model_frame.index)),
-        new_weights(problem.data, newdata, model_frame.index, given),
-    )
+    weights = new_weights(problem.data, newdata, model_frame.index, given)
     response = problem.distribution(
         estimate.theta, estimate.value, model_frame, np.where(weights > 0, weights, 1.0)
     ).response
     assert response is not None
     with np.errstate(all="ignore"):
-        return np.asarray(np.exp(np.log(response(ones) / response(0 * ones)) ** 2 / 2))
+        median = response(np.zeros(len(weights)))
+        if not problem.logarithmic:
+            return np.asarray(median / model_frame.mean(estimate.theta))
+        return np.asarray(np.exp(np.log(response(np.ones(len(weights))) / median) ** 2 / 2))
 
 
 def band(
@@ -145,22 +146,18 @@ def band(
     model_frame = problem.mean.at(newdata, *problem.needs)
     mean, errors = standard_errors(estimate, model_frame.program)
     with np.errstate(all="ignore"):
-        margins = (errors / mean if problem.logarithmic else errors) * quantile * _SIDES
+        margins = (errors / mean if problem.positive else errors) * quantile * _SIDES
         if interval == "prediction":
-            ends = _scatter_limits(
-                estimate,
-                model_frame,
-                new_weights(problem.data, newdata, model_frame.index, weights),
-                level,
-            )
-            ends = np.log(ends / mean) if problem.logarithmic else ends - mean
+            given = new_weights(problem.data, newdata, model_frame.index, weights)
+            ends = _known_limits(estimate, model_frame, given, level)
+            ends = np.log(ends / mean) if problem.positive else ends - mean
             middle = ends.mean(axis=0)
             margins = middle + np.hypot(margins, ends - middle) * _SIDES
-        lower, upper = mean * np.exp(margins) if problem.logarithmic else mean + margins
+        lower, upper = mean * np.exp(margins) if problem.positive else mean + margins
     return pd.DataFrame({"fit": mean, "lower": lower, "upper": upper}, index=model_frame.index)
 
 
-def _scatter_limits(
+def _known_limits(
     estimate: Estimate, model_frame: ModelFrame, weights: Floats, level: float
 ) -> Floats:
     """Return the limits of a new observation if the parameters were known."""

@@ -20,10 +20,14 @@ class ErrorModel(WrittenObjective):
 
     - `title`, which the summary prints, and `own`, the names of its parameters, the scale first;
     - `steps`, named parts of the other expressions. The defaults need one called `spread`;
-    - `density`, the log-density of `y`, if that is not normal with SD `spread`;
-    - `guess`, each own parameter's start and bounds;
-    - `residual` and `response`, which turn `y` into a standard normal score and back. Bands,
-      diagnostics, simulation and the bootstrap all rest on these. See `Student` for an example.
+    - `density`, the log-density of `y`, if that is not normal with SD `spread`. It may call the
+      functions in `formula/primitives.py` and `formula/macros.py`;
+    - `guess`, a method that returns (start, lower, upper) for each name in `own`;
+    - with a new density, the way from `y` to a standard normal score and back. Bands, diagnostics,
+      simulation and the bootstrap all rest on it. Write it as the expressions `to_residual` and
+      `to_response`, as `Lognormal` does, or as the methods `residual` and `response`, as `Student`
+      does. Their `given` holds `weights` and the own parameters;
+    - `relative`, `resistant` and `positive`, where true. `WrittenObjective` says what each does.
 
     A parameter whose name is `taken` by the curve is reported with "error_" before it.
     """
@@ -65,7 +69,7 @@ class Normal(ErrorModel):
 
 class Lognormal(ErrorModel):
     title = "lognormal"
-    relative = logarithmic = least_squares = True
+    relative = positive = logarithmic = least_squares = True
     steps = Normal.steps
     density = "dnorm(log(y), log(mean), spread, log = TRUE) - log(y)"
     to_residual = "log(y/mean)/spread"

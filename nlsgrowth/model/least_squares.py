@@ -31,7 +31,7 @@ class LeastSquares(RowProblem):
         often: bool = False,
     ) -> None:
         super().__init__(mean, survey)
-        self.logarithmic, self.spent = logarithmic, spent
+        self.logarithmic, self.positive, self.spent = logarithmic, logarithmic, spent
         self.program = mean.used
         if logarithmic:
             require_positive(mean, "Lognormal errors")

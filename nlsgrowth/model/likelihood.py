@@ -29,7 +29,8 @@ class Likelihood(RowProblem):
         super().__init__(mean, survey)
         self._portable = Portable(objective)
         self._given = given
-        self.logarithmic = isinstance(objective, WrittenObjective) and objective.logarithmic
+        if isinstance(objective, WrittenObjective):
+            self.logarithmic, self.positive = objective.logarithmic, objective.positive
         self._takes_weights = "weights" in arguments_of(objective)
         self.needs = tuple(given.values())
         if self.data.weighted and not self._takes_weights:

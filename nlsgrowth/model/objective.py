@@ -144,8 +144,14 @@ class WrittenObjective:
     expressions: Mapping[str, str | Node] = {}
     #: The parameters that it adds to the formula's.
     own: tuple[str, ...] = ()
-    #: Whether the SD grows with the mean, is normal on the log scale, or has long tails.
-    relative = logarithmic = resistant = False
+    #: Whether the SD grows with the mean. Starts are then sought on the log scale too.
+    relative = False
+    #: Whether the tails are long. Starts are then sought without the outliers too.
+    resistant = False
+    #: Whether `y` must be above 0. That is checked, and bands are made on the log scale.
+    positive = False
+    #: Whether log(y) is normal about the log of the curve, which is then the median.
+    logarithmic = False
     #: Named parts of the three expressions below.
     steps: Mapping[str, str] = {}
     density: str = "dnorm(y, mean, spread, log = TRUE)"

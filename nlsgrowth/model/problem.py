@@ -73,7 +73,7 @@ class RowProblem(Problem):
     #: Expressions that `distribution` evaluates, whose columns new data may need.
     needs: Sequence[Node] = ()
     #: True if bands are symmetric on the log scale.
-    logarithmic = False
+    logarithmic = positive = False  # as for a `WrittenObjective`
 
     def __init__(self, mean: Mean, survey: Survey | None) -> None:
         self.mean, self.survey = mean, survey

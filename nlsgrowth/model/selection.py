@@ -61,7 +61,8 @@ class Selected(WrittenObjective):
         limits = {name: tree for name, tree in (("low", seen.low), ("high", seen.high)) if tree}
         self.arguments, self.own = ", ".join([base.arguments, *limits]), base.own
         self.expressions = {**base.expressions, **limits}
-        self.relative, self.logarithmic = base.relative, base.logarithmic
+        self.relative, self.positive = base.relative, base.positive
+        self.logarithmic = base.logarithmic
         steps = _ON_LOG_SCALE if base.logarithmic else _ON_OWN_SCALE
         absent = ({} if seen.low else {"a": "-Inf"}) | ({} if seen.high else {"b": "Inf"})
         self.steps = {**base.steps, **steps, **absent}

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nlsgrowth.errors import DataError
+from nlsgrowth.errors import DataError, listing
 from nlsgrowth.formula.binder import CONSTANTS, unknown_name
 from nlsgrowth.formula.nodes import Formula, Name, Node, name_node, variables
 from nlsgrowth.formula.parser import parse_expression
@@ -111,8 +111,11 @@ class ModelSpec:
         if not isinstance(errors, ErrorModel):
             raise DataError("Size limits and selectivity need one of the named error models.")
         if not errors.normal:
-            name = self.distribution.name
-            raise DataError(f'Size limits and selectivity need errors other than "{name}".')
+            usable = [f'"{name}"' for name, model in ERROR_MODELS.items() if model().normal]
+            raise DataError(
+                f'Size limits and selectivity need errors other than "{self.distribution.name}".'
+                f" They work with {listing(usable)}."
+            )
         return Selected(errors, selection)
 
     @cached_property

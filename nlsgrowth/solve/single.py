@@ -95,9 +95,16 @@ class _Runner:
     def through_lmfit(self, start: Floats) -> Optimum:
         control, squares = self._control, isinstance(self._objective, SumOfSquares)
         calls = _Callbacks(self._objective, self._bounds, start, control)
-        if self._objective.blocked:  # lmfit's solvers would make the whole Jacobian
-            pass
-        elif not squares:
+        if not self._objective.blocked:  # or else lmfit's solvers would make the whole Jacobian
+            self._descend(calls, start)
+        newton = "Newton's method" if self._objective.blocked else "BFGS and Newton's method"
+        method = "Levenberg-Marquardt" if squares else newton
+        unjudged = ConvergenceStatus(np.inf, Inverse.unknown(len(start)), ())
+        steps = max(calls.iterations, 0)
+        return self.polish(Optimum(calls.best, calls.lowest, unjudged, False, steps, method))
+
+    def _descend(self, calls: "_Callbacks", start: Floats) -> None:
+        if not isinstance(self._objective, SumOfSquares):
             calls.limit = min(calls.limit, 30)  # Newton's steps finish far sooner than BFGS does
             exact = {"jac": calls.gradient} if isinstance(self._objective, RowLikelihood) else {}
             self._lmfit(calls.value, start, "bfgs", self._bounds, max_nfev=50 * len(start), **exact)
@@ -106,11 +113,6 @@ class _Runner:
             self._lmfit(calls.residuals, start, "least_squares", jac=calls.jacobian, x_scale="jac")
         else:
             self._lmfit(calls.residuals, start, "leastsq", Dfun=calls.jacobian)
-        newton = "Newton's method" if self._objective.blocked else "BFGS and Newton's method"
-        method = "Levenberg-Marquardt" if squares else newton
-        unjudged = ConvergenceStatus(np.inf, Inverse.unknown(len(start)), ())
-        steps = max(calls.iterations, 0)
-        return self.polish(Optimum(calls.best, calls.lowest, unjudged, False, steps, method))
 
     def polish(self, point: Optimum, damping: float = 0.0) -> Optimum:
         control = self._control
