@@ -13,7 +13,7 @@ from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.comparison.arrangements import Arrangements
 from nlsgrowth.comparison.hypotheses import Study, chi_square
 from nlsgrowth.errors import DataError, check_choice, warn
-from nlsgrowth.estimation.pilot import with_own_parameters
+from nlsgrowth.estimation.likelihood_starts import with_own_parameters
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.growth.models import growth_model

@@ -10,7 +10,7 @@ from nlsgrowth.errors import ConvergenceError, warn
 from nlsgrowth.estimation.descents import descend_from, optimize
 from nlsgrowth.estimation.diagnosis import routine_notes
 from nlsgrowth.estimation.growth_notes import judge_formula
-from nlsgrowth.estimation.pilot import likelihood_starts, with_own_parameters
+from nlsgrowth.estimation.likelihood_starts import likelihood_starts, with_own_parameters
 from nlsgrowth.estimation.variants import Acceptable, Variant, best_variant
 from nlsgrowth.model.binding import bind
 from nlsgrowth.model.estimate import Estimate

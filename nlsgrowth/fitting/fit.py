@@ -247,8 +247,7 @@ class Fit(FittedModel):
             "response" is the observed value less the fitted one. "pearson" divides that by the
             row's standard deviation, which for least squares is σ/√weight. "standardized" is
             centred on 0 as well and, for least squares, ignores the weights, as R's nlstools does.
-            Under lognormal errors the last two are on the log scale. Under Student's t they are
-            turned into normal scores.
+            Under errors that are not normal, such as Student's t, the last two are normal scores.
 
         Returns
         -------
@@ -315,8 +314,9 @@ class Fit(FittedModel):
             The weights of the new observations, for a prediction interval. If the fit's weights
             were given as text, and `newdata` has those columns, they are the default.
         kind : {"median", "mean"}, optional
-            This matters only under lognormal errors. The curve is then the median, which is the
-            default, and the mean is exp(σ²/2) times it. The Series' name, or the frame's
+            This matters only under skewed errors. Under lognormal ones the curve is the median,
+            which is the default, and the mean is exp(σ²/2) times it.
+            The Series' name, or the frame's
             ``attrs["kind"]``, says which was returned.
 
         Returns

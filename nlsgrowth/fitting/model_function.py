@@ -71,10 +71,10 @@ class ModelFunction:
             )
         taken = {*independent, *env, *CONSTANTS}
         self._sizes = {name: sizes.get(name) for name in names if name not in taken}
-        for node in self._indexed:
-            if isinstance(node.target, Name) and self._sizes.get(node.target.name, 1) is None:
-                name = node.target.name
-                raise node.span.error(f"Say how long {name} is, as in sizes={{{name!r}: 2}}.")
+        for indexed in self._indexed:
+            if isinstance(indexed.target, Name) and self._sizes.get(indexed.target.name, 1) is None:
+                name = indexed.target.name
+                raise indexed.span.error(f"Say how long {name} is, as in sizes={{{name!r}: 2}}.")
         elements = [e for name, n in self._sizes.items() for e in element_names(name, n or 1)]
         arguments = lmfit_names([*independent, *elements])
         #: lmfit's name for each variable, with the formula's.

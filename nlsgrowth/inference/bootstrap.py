@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth.arrays import Bools, Floats
-from nlsgrowth.errors import ConvergenceError, DataError, check_choice, warn
+from nlsgrowth.errors import ConvergenceError, DataError, check_choice, listing, warn
 from nlsgrowth.formula.program import Program
 from nlsgrowth.inference.delta import Expressions, derived_program, estimate_table
 from nlsgrowth.inference.intervals import interval_table
@@ -73,6 +73,7 @@ class Bootstrap(Printable):
         )
         self.n, self.failed = len(refits.converged), len(refits.converged) - len(kept)
         self.method = method
+        self._unvaried = ~estimate.rows("bootstrap").in_mean & (method == "wild")
         if self.failed:
             warn(self._failures())
 
@@ -80,7 +81,7 @@ class Bootstrap(Printable):
     def se(self) -> "pd.Series[float]":
         """The standard deviation of each parameter's replicates."""
         finite = ~self.replicates.eq(np.inf).any()
-        return self.replicates.replace(np.inf, 0.0).std().where(finite, np.inf)
+        return self.replicates.replace(np.inf, 0.0).std().where(finite, np.inf).mask(self._unvaried)
 
     def confint(
         self, level: float = 0.95, method: str = "percentile", *, parm: Chosen = None
@@ -128,8 +129,14 @@ class Bootstrap(Printable):
         )
         limits[unidentified & ~estimate.infinite()] = np.nan
         limits[estimate.infinite(), 1] = np.inf
-        table = interval_table(limits, estimate.names, level)
-        return table.iloc[estimate.problem.parameters.positions(parm)]
+        chosen = estimate.problem.parameters.positions(parm)
+        limits[self._unvaried] = np.nan
+        if names := [estimate.names[j] for j in chosen if self._unvaried[j]]:
+            warn(
+                "The wild bootstrap keeps the size of each residual, so it gives no limits for"
+                f" {listing(names)}. Use another method for that."
+            )
+        return interval_table(limits, estimate.names, level).iloc[chosen]
 
     def derive(
         self, expressions: Expressions, level: float = 0.95, method: str = "percentile"

@@ -212,7 +212,7 @@ class _LimitSearch:
         inner = self._inside[-1]
         if self._cutoff - inner.tau < 10 * _ROUGH:
             return (yield from self._check_root(inner))
-        check = yield self._visit(self._where(outer))._replace(checked=True)
+        check = yield self._visit(self._where(outer))._replace(checked=not self._in_own_valley)
         if check.tau < self._cutoff:
             self._inside.append(check)
             return None

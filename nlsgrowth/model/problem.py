@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, count, listing
-from nlsgrowth.formula.nodes import Node
+from nlsgrowth.formula.nodes import Node, variables
 from nlsgrowth.model.dependence import Survey
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.parameters import Parameters
@@ -72,8 +72,8 @@ class RowProblem(Problem):
     nobs: int
     #: Expressions that `distribution` evaluates, whose columns new data may need.
     needs: Sequence[Node] = ()
-    #: True if bands are symmetric on the log scale.
-    logarithmic = positive = False  # as for a `WrittenObjective`
+    #: These mean what they do for a `WrittenObjective`.
+    logarithmic = positive = False
 
     def __init__(self, mean: Mean, survey: Survey | None) -> None:
         self.mean, self.survey = mean, survey
@@ -96,6 +96,13 @@ class RowProblem(Problem):
     def objective(self) -> ObjectiveFunction:
         survey = self.survey
         return self.resampled(counts=None if survey is None else survey.frequencies[None])
+
+    @cached_property
+    def in_mean(self) -> Bools:
+        """Which free parameters the mean uses. The others belong to the distribution."""
+        used, blocks = variables(self.mean.formula.right), self.parameters.blocks
+        flags = np.concatenate([np.full(len(at), name in used) for name, at in blocks.items()])
+        return np.asarray(flags[self.parameters.free])
 
     @abstractmethod
     def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> ObjectiveFunction:

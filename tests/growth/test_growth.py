@@ -63,6 +63,22 @@ def test_every_tool_works_under_every_error_model(hake, errors):
     assert json.loads(json.dumps(fit.to_dict(), allow_nan=False))["errors"] == errors
 
 
+@pytest.mark.parametrize("errors", ERRORS)
+def test_pearson_residuals_are_the_normal_scores_of_the_fitted_distribution(hake, errors):
+    fit = ng.fit_growth("length ~ age", hake, errors=errors, weights="n")
+    own = fit.coef[3:] if len(fit.coef) > 3 else [fit.sigma]
+    scores = stats.norm.ppf(ERRORS[errors][0](fit.fitted, hake.n, *own).cdf(hake.length))
+    assert_allclose(fit.residuals("pearson"), scores, atol=1e-8)
+
+
+def test_the_wild_bootstrap_gives_no_limits_for_a_parameter_of_the_variance(hake):
+    boot = ng.fit_growth("length ~ age", hake, errors="cv").bootstrap(50, seed=1, method="wild")
+    with pytest.warns(ng.FitWarning, match="no limits for cv"):
+        limits = boot.confint()
+    assert limits.isna().all(axis=1).tolist() == [False, False, False, True]
+    assert np.isnan(boot.se["cv"])
+
+
 @pytest.mark.parametrize("row", [0, 5, 10])
 def test_student_errors_resist_a_misplaced_decimal_point(males, row):
     males.loc[row, "length"] *= 10
