@@ -10,8 +10,8 @@ from nlsgrowth.curves.catalogue import CALLABLE
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.deparse import deparse, quote_name
 from nlsgrowth.formula.macros import formals, match_arguments
-from nlsgrowth.formula.nodes import Node, rewritten, variables
-from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.formula.nodes import Node, variables
+from nlsgrowth.formula.templates import fill, mapped
 from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
@@ -79,32 +79,21 @@ def r_subset(subset: str | None, data: Sequence[str]) -> list[str]:
     return [*chosen, f"data <- data[complete.cases(data[{_vector(map(_text, data))}]), ]"]
 
 
-def _written_out(tree: Node) -> str:
-    """Return an expression's text with each catalogue curve as its formula, which R knows."""
-    source, pieces, done = tree.span.source, [], tree.span.start
-    for node in tree.walk():
-        if not isinstance(node, nodes.Call) or node.span.start < done:
-            continue
-        if node.function.name in CALLABLE and not node.function.name.startswith("SS"):
-            body = _curve_formula(node)
-            pieces += [source[done : node.span.start], body if node is tree else f"({body})"]
-            done = node.span.end
-    return "".join([*pieces, source[done : tree.span.end]]).replace(".data$", "data$")
-
-
-def _curve_formula(node: nodes.Call) -> str:
-    curve, parts = CALLABLE[node.function.name], {}
+def _written_out(node: Node) -> Node | None:
+    """Return a call of a catalogue curve as its formula, which R knows."""
+    if not isinstance(node, nodes.Call) or node.function.name.startswith("SS"):
+        return None
+    if (curve := CALLABLE.get(node.function.name)) is None:
+        return None
     matched = match_arguments(curve.signature, node, node.children)
-    for name, tree in (formals(curve.signature) | matched).items():
-        if tree is not None:
-            simple = not tree.children or isinstance(tree, nodes.Index)
-            parts[name] = _written_out(tree) if simple else f"({_written_out(tree)})"
+    arguments = formals(curve.signature) | matched
+    parts = {name: mapped(x, _written_out) for name, x in arguments.items() if x is not None}
     for step, text in curve.steps.items():
-        parts[step] = f"({rewritten(parse_expression(text), parts)})"
+        parts[step] = fill(text, **parts)
     expression = curve.expression
     if node.function.name == "polynomial":  # only the terms whose coefficients are given
         expression = " + ".join(expression.split(" + ")[: len(matched) - 1])
-    return rewritten(parse_expression(expression), parts)
+    return fill(expression, **parts)
 
 
 def r_fit(
@@ -119,7 +108,8 @@ def r_fit(
         if name == "fit" and hasattr(vector, "used_levels"):
             place, levels = f"data[[{_text(column)}]]", _vector(map(_text, vector.used_levels()))
             lines.append(f"{place} <- factor({place}, levels = {levels})")
-    right = _written_out(formula.right).replace("interaction(", "interaction(drop = TRUE, ")
+    right = deparse(mapped(formula.right, _written_out)).replace(".data$", "data$")
+    right = right.replace("interaction(", "interaction(drop = TRUE, ")
     values, start = parameters.full(estimate.theta), []
     for parameter, at in parameters.blocks.items():
         if parameters.free[list(at)].any():

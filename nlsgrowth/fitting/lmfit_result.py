@@ -171,6 +171,9 @@ class _Refits:
             # lmfit's long steps could hop a ridge at 0, as from a large Linf to a negative one.
             ridge = self._refit(1e-6 * centre).rise
         point = self._refit(values)
+        if len(values) == 1 and abs(values[0]) < 1e-6 * abs(centre[0]):
+            # lmfit's steps can land on 0, where a curve such as von Bertalanffy's has a gap.
+            point = min(point, self._refit(1e-6 * centre), key=lambda one: one.rise)
         rise = max(point.rise, ridge if math.isfinite(ridge) else 0.0, 0.0)
         if not estimate.optimum.converged or estimate.infinite().any():
             # lmfit gives up where a profile is flat, as it is for long about a runaway estimate.

@@ -1,11 +1,11 @@
 """Expressions built from other expressions, as trees and never as text."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.deparse import deparse
-from nlsgrowth.formula.nodes import Node, Span, name_node
+from nlsgrowth.formula.nodes import Column, Name, Node, Span, name_node
 from nlsgrowth.formula.parser import parse_expression
 
 
@@ -40,18 +40,25 @@ def fill(template: str, **parts: Node | float) -> Node:
 
 def substituted(tree: Node, replacements: Mapping[str, Node]) -> Node:
     """Return `tree` with other expressions in place of some of its variables."""
+    return mapped(
+        tree, lambda x: replacements.get(x.name) if isinstance(x, Name | Column) else None
+    )
+
+
+def mapped(tree: Node, replacement: Callable[[Node], Node | None]) -> Node:
+    """Return `tree` with another expression in place of each part that has a `replacement`."""
 
     def inner(node: Node) -> Node:
-        return substituted(node, replacements)
+        return mapped(node, replacement)
 
     def operand(node: Node) -> Node:
-        new = inner(node)
-        compound = isinstance(node, nodes.Name) and isinstance(new, nodes.Chain | nodes.Unary)
-        return nodes.Group(new.span, new) if compound else new
+        new, compound = inner(node), nodes.Chain | nodes.Unary
+        needs_parentheses = isinstance(new, compound) and not isinstance(node, compound)
+        return nodes.Group(new.span, new) if needs_parentheses else new
 
+    if (new := replacement(tree)) is not None:
+        return new
     match tree:
-        case nodes.Name() | nodes.Column():
-            return replacements.get(tree.name, tree)
         case nodes.Group():
             return replace(tree, inner=inner(tree.inner))
         case nodes.Unary():

@@ -54,6 +54,7 @@ def test_the_report_stands_alone_and_has_every_part(hake):
     "arguments",
     [
         ["--by", "sex", "--shared", "t0", "--weights", "n"],
+        ["--by", "sex", "--curve", "francis", "--errors", "cv"],
         ["--curve", "gompertz", "--errors", "lognormal", "--subset", "age > 1"],
         ["--formula", VONB, "--fixed", "t0=0", "--upper", "Linf=55"],
         ["--errors", "cv", "--fixed", "t0=0"],
