@@ -15,7 +15,7 @@ import sys
 from functools import cached_property
 
 from numpydoc.docscrape import NumpyDocString
-from public import classes, constructed, exported, members
+from public import classes, constructed, exported, is_ours, members
 
 
 def documented():
@@ -27,7 +27,9 @@ def documented():
             owner = next(base for base in cls.__mro__ if name in vars(base))
             if isinstance(member, classmethod | staticmethod):
                 member = member.__func__
-            if inspect.isfunction(member) or isinstance(member, property | cached_property):
+            # A function of lmfit's that a class only names again has lmfit's docstring.
+            ours = inspect.isfunction(member) and is_ours(member)
+            if ours or isinstance(member, property | cached_property):
                 found[f"{owner.__name__}.{name}"] = member
     return dict(sorted(found.items()))
 

@@ -1,8 +1,7 @@
 """Modal analysis of length frequencies (Haddon 2011, section 9.2.7)."""
 
-from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -24,12 +23,7 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.objective import WrittenObjective
 from nlsgrowth.model.observations import observe, per_row
-from nlsgrowth.model.spec import (
-    Distribution,
-    MeanSpec,
-    ModelSpec,
-    ParameterSpec,
-)
+from nlsgrowth.model.spec import Distribution, MeanSpec, ModelSpec, ParameterSpec
 from nlsgrowth.present.page import Code, Page, Picture, Section
 from nlsgrowth.present.report import Report, Table
 from nlsgrowth.present.sampling_figures import draw_modes, draw_progression
@@ -52,10 +46,8 @@ class _Counts(WrittenObjective):
 
     title, arguments = "counts in length classes", "strays"
     density = "y*log(mean + strays) - mean - strays - lgamma(y + 1)"
-    to_residual, to_response = (
-        "(y - mean)/sqrt(mean + strays)",
-        ".pmax(mean + y*sqrt(mean + strays), 0)",
-    )
+    to_residual = "(y - mean)/sqrt(mean + strays)"
+    to_response = ".pmax(mean + y*sqrt(mean + strays), 0)"
 
     def draw(self, rng: np.random.Generator, mean: Floats, **given: Floats) -> Floats:
         return rng.poisson(mean + given["strays"]).astype(float)
@@ -73,32 +65,61 @@ class ModalFit(Fit):
         notes = [note for note in estimate.notes if note.code != "at_bound"]  # a mode may be empty
         known = dict(zip(estimate.names, estimate.theta, strict=True))
         if "Linf" in known and is_extrapolated("Linf", known["Linf"], data.edges[-1]):
-            notes.append(
-                Note("extrapolated_asymptote", far_beyond("Linf", known["Linf"], data.edges[-1]))
-            )
+            message = far_beyond("Linf", known["Linf"], data.edges[-1])
+            notes.append(Note("extrapolated_asymptote", message))
         super().__init__(estimate, [*notes, *data.notes])
 
     def modes(self) -> pd.DataFrame:
-        """Return the `mean`, `sd`, number `n` and `share` of each cohort in each sample.
+        """Return the length and the abundance of each cohort in each sample.
 
         Cohorts are numbered from the youngest. One that is outside a sample's classes has no row.
+
+        Returns
+        -------
+        DataFrame
+            A row for each `cohort` and, if there are several samples, each `sample`. It has the
+            `mean` and `sd` of length, the number of fish `n`, and their `share` of the sample.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nlsgrowth as ng
+        >>> lengths = np.random.default_rng(0).normal([20, 35], 2, (500, 2)).ravel()
+        >>> fit = ng.modal_progression({"length": lengths}, cohorts=2)
+        >>> fit.modes()[["mean", "sd"]].round().reset_index()
+           cohort  mean   sd
+        0       1  20.0  2.0
+        1       2  35.0  2.0
         """
         scope, theta = self._estimate.rows("modes").mean.model_frame.scope, self._estimate.theta
         programs = [[compile_expression(tree, scope) for tree in mode] for mode in self._modes]
         values = np.array([[one.values(theta[None])[0] for one in mode] for mode in programs])
-        values = values[:, :, :: len(self._data.middles)]
-        index = pd.MultiIndex.from_product(
-            [self._data.labels, range(1, len(values) + 1)], names=["sample", "cohort"]
-        )
-        table = pd.DataFrame(
-            values.transpose(2, 0, 1).reshape(-1, 3), index=index, columns=["mean", "sd", "n"]
-        )
+        rows = values[:, :, :: len(self._data.middles)].transpose(2, 0, 1).reshape(-1, 3)
+        cohorts = range(1, len(self._modes) + 1)
+        index = pd.MultiIndex.from_product([self._data.labels, cohorts], names=["sample", "cohort"])
+        table = pd.DataFrame(rows, index=index, columns=["mean", "sd", "n"])
         table = table.assign(share=table["n"] / table["n"].groupby(level=0).transform("sum"))
         table = table[(table["n"] > 0) | table["mean"].between(*self._data.edges[[0, -1]])]
         return table if len(self._data.times) > 1 else table.droplevel(0)
 
     def summary(self) -> Report:
-        """Return the estimates as text. The cohorts' numbers in each sample are in `modes()`."""
+        """Return the estimates as text. The cohorts' numbers in each sample are in `modes()`.
+
+        Returns
+        -------
+        Report
+            A string with the estimates, their standard errors, the log-likelihood and any notes.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import nlsgrowth as ng
+        >>> lengths = np.random.default_rng(0).normal([20, 35], 2, (500, 2)).ravel()
+        >>> fit = ng.modal_progression({"length": lengths}, cohorts=2)
+        >>> print(fit.summary())  # doctest: +ELLIPSIS
+        Modal analysis of 1,000 fish, in classes of ...
+        Log-likelihood: ... with 6 parameters
+        """
         data, table = self._data, pd.DataFrame({"Estimate": self.coef, "Std. Error": self.se})
         dated = len(data.times) > 1
         shown = table[~table.index.str.match(r"n\d")] if dated else table
@@ -152,22 +173,17 @@ class ModalFit(Fit):
         """Profiles and a bootstrap of so many parameters would take minutes, so it has neither."""
         data, modes = self._data, self.modes()
         caption = f"The histograms, and the fitted counts with their {options.level:.0%} band."
-        sections = [
-            Section(
-                "The modes", [Table.of(modes.set_axis(list(map(_mode_label, modes.index))), 4)]
-            ),
-            Section("Estimates", [Code(self.summary(), "text")]),
+        labels = [
+            f"{key[0]}, cohort {key[1]}" if isinstance(key, tuple) else f"Cohort {key}"
+            for key in modes.index
         ]
+        table = Section("The modes", [Table.of(modes.set_axis(labels), 4)])
         return Page(
             f"Modes in {data.name}",
             f"Normal modes were fitted to the frequencies of {data.counts.sum():,.0f} fish.",
             [Picture.of(self.plot(level=options.level), caption)],
-            [*sections, *options.sections()],
+            [table, Section("Estimates", [Code(self.summary(), "text")]), *options.sections()],
         )
-
-
-def _mode_label(key: Any) -> str:
-    return f"{key[0]}, cohort {key[1]}" if isinstance(key, tuple) else f"Cohort {key}"
 
 
 def _classes(data: Frequencies, new: Data) -> pd.DataFrame:
@@ -183,9 +199,8 @@ def _classes(data: Frequencies, new: Data) -> pd.DataFrame:
         check_choice("sample", label, data.labels)
     middles = per_row(data.name, frame[data.name], frame.index)
     samples = pd.Index(data.labels).get_indexer(pd.Index(labels))
-    return _rows(data, middles - data.width / 2, middles + data.width / 2, samples).set_axis(
-        frame.index
-    )
+    rows = _rows(data, middles - data.width / 2, middles + data.width / 2, samples)
+    return rows.set_axis(frame.index)
 
 
 def _rows(data: Frequencies, lower: Floats, upper: Floats, samples: Ints) -> pd.DataFrame:
@@ -214,6 +229,8 @@ def modal_progression(
 
     Parameters
     ----------
+    data : DataFrame or mapping
+        A row for each fish or, with `count`, for each length class of each sample.
     length, date, count : str, optional
         Columns: each length, or class midpoint; its sample's date or decimal year; and how many
         fish the row stands for.
@@ -224,6 +241,13 @@ def modal_progression(
         Add `u` and `w`, the strength and the peak of a season, as in `grotag`.
     width : float, optional
         Of the length classes. By default there are up to about 70.
+    dayfirst : bool, optional
+        Whether 03/04/2008 is 3 April. It is needed only if no other date settles the matter.
+
+    Returns
+    -------
+    ModalFit
+        The fit. Its `modes` method gives each cohort's mean length, SD and number of fish.
 
     Examples
     --------
@@ -239,19 +263,17 @@ def modal_progression(
         raise DataError(f"cohorts must be a whole number from 1 to {_MOST}, not {cohorts!r}.")
     if seasonal and len(np.unique(np.round(table.times % 1, 2))) < 4:
         raise DataError("A season needs dated samples from at least four times of year.")
-    tried = {}
+    tried, bic = {}, {}
     for n in [int(cohorts)] if cohorts else range(1, _MOST + 1):
         start = starts.progression(table, n, seasonal) if dated else starts.one_sample(table, n)
         modes = _cohorts(table, n, seasonal) if dated else list(map(_free_mode, range(1, n + 1)))
         estimate = _solve(table, modes, start)
-        tried[n] = (
-            estimate.value + np.count_nonzero(estimate.theta) * np.log(table.counts.sum()),
-            modes,
-            estimate,
-        )
-        if n >= min(tried, key=lambda size: tried[size][0]) + 2 or 3 * (n + 1) >= table.counts.size:
+        tried[n] = modes, estimate
+        bic[n] = estimate.value + np.count_nonzero(estimate.theta) * np.log(table.counts.sum())
+        best = min(bic, key=bic.__getitem__)
+        if n >= best + 2 or 3 * (n + 1) >= table.counts.size:
             break
-    _, modes, estimate = min(tried.values(), key=lambda one: one[0])
+    modes, estimate = tried[best]
     return announced(ModalFit(estimate, table, modes))
 
 
@@ -277,14 +299,10 @@ def _solve(data: Frequencies, modes: list[Mode], start: starts.Start) -> Estimat
     rows = _rows(data, lower_edges, upper_edges, np.arange(samples).repeat(classes))
     rows["count"] = data.counts.ravel()
     share = "n*(pnorm(upper, mean, sd) - pnorm(lower, mean, sd))"
-    formula = Formula(
-        name_node("count"), total([fill(share, mean=m, sd=s, n=n) for m, s, n in modes])
-    )
-    numbers: Mapping[str, Any] = (
-        {"n": start.abundance[0]}
-        if samples == 1
-        else {f"n{i}_": x for i, x in enumerate(start.abundance.T, 1)}
-    )
+    expected = total([fill(share, mean=m, sd=s, n=n) for m, s, n in modes])
+    formula = Formula(name_node("count"), expected)
+    by_cohort = {f"n{i}_": x for i, x in enumerate(start.abundance.T, 1)}
+    numbers = {"n": start.abundance[0]} if samples == 1 else by_cohort
     values = {**start.values, **{name: np.nan_to_num(x) + 1e-3 for name, x in numbers.items()}}
     lower = {name: 0.0 if name in numbers else data.width / 4 for name in values if name[0] in "ns"}
     upper = {name: np.where(np.isnan(x), 0.0, np.inf) for name, x in numbers.items()}
@@ -292,6 +310,5 @@ def _solve(data: Frequencies, modes: list[Mode], start: starts.Start) -> Estimat
     mean = MeanSpec(formula, partial(_classes, data))
     spec = ModelSpec(mean, ParameterSpec(values, lower, upper), Distribution(_Counts()))
     observed = observe(formula, Source(rows, None), values, also=[name_node("strays")])
-    return fit_model(
-        spec, observed, Family(search=False, preferred=upright, judge=judge_convergence)
-    )
+    family = Family(search=False, preferred=upright, judge=judge_convergence)
+    return fit_model(spec, observed, family)

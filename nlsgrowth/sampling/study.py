@@ -160,9 +160,8 @@ def study(
     check_choice("method", method, ("wald", "profile", "exact"))
     tails(level)
     if not (callable(design) and isinstance(estimators, Mapping) and estimators and truth):
-        raise DataError(
-            "A study needs a design function, estimators by name, and true values by name."
-        )
+        needed = "a design function, estimators by name, and true values by name"
+        raise DataError(f"A study needs {needed}.")
     seeds = list(enumerate(stream(seed, "study").integers(2**63, size=n).tolist()))
     settings = design, estimators, list(truth), level, method
     calls = [(*settings, seeds[i : i + _BATCH]) for i in range(0, n, _BATCH)]

@@ -2,10 +2,6 @@
 
 import pytest
 from docstrings import faults, lacking
-from references import ROOT
-
-# Names whose docstrings have yet to be written. No name may be added to it.
-UNDOCUMENTED = ROOT / "tests" / "undocumented.txt"
 
 COMPLETE = """Return multiples of a number.
 
@@ -30,8 +26,7 @@ Examples
 
 
 def test_every_public_docstring_is_complete():
-    excused = UNDOCUMENTED.read_text("utf-8").split() if UNDOCUMENTED.exists() else []
-    lines = [line for name, line in lacking().items() if name not in excused]
+    lines = list(lacking().values())
     assert not lines, "\n".join(lines)
 
 
