@@ -73,11 +73,8 @@ def _keep_the_heap() -> None:
 def block_size(objective: ObjectiveFunction) -> int:
     """Return how many of an objective's problems to solve together."""
     _keep_the_heap()
-    return max(
-        1,
-        _BLOCK // objective.width,
-        min(_MOST, 16 * _BLOCK // objective.width) * objective.piecewise,
-    )
+    size = max(1, _BLOCK // objective.width)
+    return max(size, min(_MOST, 16 * _BLOCK // objective.width)) if objective.piecewise else size
 
 
 def descend(
@@ -142,9 +139,8 @@ class _Batch:
         self._stiffest = np.zeros_like(theta)
         self._last_offset = np.full(n, np.inf)  # finite once steps are lost in rounding
         value, gradient, hessian = (np.array(part) for part in self._local[:3])
-        self._result = Descent(
-            theta.copy("K"), value, gradient, hessian, np.full(n, np.inf), np.zeros(n, np.intp)
-        )
+        offset, iterations = np.full(n, np.inf), np.zeros(n, np.intp)
+        self._result = Descent(theta.copy("K"), value, gradient, hessian, offset, iterations)
 
     def run(
         self, goal: float, max_iterations: int, watch: Callable[[float, Floats], None] | None

@@ -55,9 +55,8 @@ class Blocks:
         self.columns, self.n_parameters = columns, n_parameters
         pattern = np.zeros(columns.shape[1], dtype=np.intp)
         for column in columns:
-            _, first, pattern = np.unique(
-                pattern * (n_parameters + 1) + column + 1, return_index=True, return_inverse=True
-            )
+            keys = pattern * (n_parameters + 1) + column + 1
+            _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
         own = columns[:, first]
         pairs = np.where((own[:, None] < 0) | (own < 0), -1, own[:, None] * n_parameters + own)
         self._by_pattern = _adder(pattern, len(first))

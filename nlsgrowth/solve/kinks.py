@@ -38,9 +38,8 @@ class _Face(NamedTuple):
         return _Face(value, self.gradient + change, self.hessian, self.away - step)
 
     def updated(self, where: Bools, other: "_Face") -> "_Face":
-        return _Face(
-            *(np.where(where, new.T, old.T).T for old, new in zip(self, other, strict=True))
-        )
+        parts = zip(self, other, strict=True)
+        return _Face(*(np.where(where, new.T, old.T).T for old, new in parts))
 
     def take(self, rows: Ints) -> "_Face":
         return _Face(*(part[rows] for part in self))
@@ -57,17 +56,14 @@ def along_kinks(
 
     The gradient of one that it solves is the blend of the two faces' gradients that vanishes.
     """
-    if objective.smooth:
-        return found
     stalled = np.flatnonzero(np.isfinite(found.offset) & (found.offset > TOLERANCE))
-    if not stalled.size:
+    if objective.smooth or not stalled.size:
         return found
     held = np.zeros(found.theta.shape, dtype=bool) if held is None else held
     result = found.take(np.arange(len(held)))
     with np.errstate(all="ignore"):
-        rows, theta, gradient = _follow(
-            objective.take(stalled), found.take(stalled), bounds, held[stalled]
-        )
+        rest = objective.take(stalled)
+        rows, theta, gradient = _follow(rest, found.take(stalled), bounds, held[stalled])
         if (rows := stalled[rows]).size:
             local = objective.take(rows).quadratic_model(theta)
             zeros, steps = np.zeros(len(rows)), found.iterations[rows]
@@ -82,10 +78,8 @@ def _follow(
 ) -> tuple[Ints, Floats, Floats]:
     """Return the rows that reached a minimum, with their points and blended gradients."""
     theta, rows = stalled.theta, np.arange(len(stalled.theta))
-    unit, held = (
-        objective.quadratic_model(theta).unit,
-        kept | bounds.blocks(theta, -stalled.gradient),
-    )
+    unit = objective.quadratic_model(theta).unit
+    held = kept | bounds.blocks(theta, -stalled.gradient)
     one = _Face(stalled.value, stalled.gradient, stalled.hessian, np.zeros_like(theta))
     # The descent stalled because even a short step downhill crosses the kink.
     two = _Face.seen(objective, theta, -1e-3 * _newton(one.hessian, held, one.gradient), bounds)

@@ -1,6 +1,5 @@
 """Negative log-likelihoods as objectives: a sum over rows with known scores, or any function."""
 
-from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Self
@@ -9,33 +8,16 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
-from nlsgrowth.solve.objective import (
-    EPSILON,
-    Bounds,
-    ConvergenceStatus,
-    ObjectiveFunction,
-    QuadraticModel,
-    status_from,
-)
+from nlsgrowth.solve.linear import EPSILON
+from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.squares import rows_of
 
 _AT_ONCE = 2**18  # numbers, up to which all the steps for a Hessian are taken together
 _RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
 
 
-class _Likelihood(ObjectiveFunction):
-    indefinite = True
-
-    @abstractmethod
-    def precise(self, theta: Floats) -> QuadraticModel:
-        """Return `quadratic_model`, at a cost that is only worth paying once."""
-
-    def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
-        return status_from(self.precise(theta[None]), theta, bounds, _RANK)
-
-
 @dataclass(frozen=True, eq=False)
-class RowLikelihood(_Likelihood):
+class RowLikelihood(ObjectiveFunction):
     """-2 Σ `counts`·log density(`y`). Each array has one row, or one per data set."""
 
     density: Differentiable
@@ -74,8 +56,9 @@ class RowLikelihood(_Likelihood):
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         return self._local(theta, () if self.outer_product and not self.blocked else (1,))
 
-    def precise(self, theta: Floats) -> QuadraticModel:
-        return self._local(theta, (1, -1))
+    def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
+        # Differences on both sides are more precise, at a cost that is only worth paying once.
+        return self._local(theta[None], (1, -1)).status(theta, bounds, _RANK)
 
     def _local(self, theta: Floats, sides: tuple[int, ...]) -> QuadraticModel:
         """The Hessian is the difference of exact gradients, a small part of an SE apart."""
@@ -133,12 +116,13 @@ class RowLikelihood(_Likelihood):
 
 
 @dataclass(frozen=True, eq=False)
-class NumericalLikelihood(_Likelihood):
+class NumericalLikelihood(ObjectiveFunction):
     """Twice a `function` of one parameter vector, differentiated numerically."""
 
     function: Callable[[Floats], float]
     bounds: Bounds
     smooth = False
+    indefinite = True
 
     @property
     def width(self) -> int:
@@ -150,12 +134,11 @@ class NumericalLikelihood(_Likelihood):
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         value, gradient, hessian = map(np.array, zip(*map(self._differences, theta), strict=True))
         # With this unit, the usual tolerance asks for a thousandth of a standard error.
-        return QuadraticModel(
-            2 * value, gradient, hessian, np.full(len(theta), 1e4), np.zeros(len(theta))
-        )
+        unit = np.full(len(theta), 1e4)
+        return QuadraticModel(2 * value, gradient, hessian, unit, np.zeros(len(theta)))
 
-    def precise(self, theta: Floats) -> QuadraticModel:
-        return self.quadratic_model(theta)
+    def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
+        return self.quadratic_model(theta[None]).status(theta, bounds, _RANK)
 
     def _differences(self, theta: Floats) -> tuple[float, Floats, Floats]:
         """Return the function with its gradient and Hessian, never stepping outside the bounds."""

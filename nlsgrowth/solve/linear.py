@@ -7,6 +7,7 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, order_for
 from nlsgrowth.solve.arrow import Arrow, composed
 
+EPSILON = float(np.finfo(float).eps)
 _RIDGE = 1e-15  # keeps a singular system solvable
 _LEAST = 1e-9  # the smallest eigenvalue that `made_positive` leaves
 _SINGULAR = 1e-13  # the smallest eigenvalue of a scaled Hessian that is not rounding

@@ -6,9 +6,8 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, taken
-from nlsgrowth.solve.linear import diagonalized
+from nlsgrowth.solve.linear import EPSILON, diagonalized
 
-EPSILON = float(np.finfo(float).eps)
 _PART = 1e-3  # of a unit vector: less than this is rounding
 
 
@@ -52,6 +51,22 @@ class QuadraticModel(NamedTuple):
         """Return the change in value that is too small to believe."""
         rounding = 8 * EPSILON * np.abs(self.value)
         return np.asarray(2 * np.sqrt(self.floor * self.unit) + self.floor + rounding)
+
+    def status(self, theta: Floats, bounds: Bounds, rank: float) -> "ConvergenceStatus":
+        """Judge one point by its Hessian, whose scaled eigenvalues below `rank` count as zero."""
+        p = len(theta)
+        if not self.finite()[0]:
+            return ConvergenceStatus(np.inf, Inverse.unknown(p), ())
+        gradient, hessian = self.gradient[0], self.hessian[0]
+        free = ~bounds.blocks(theta, -gradient)
+        inverse, decrement = _invert(hessian, gradient, free, rank)
+        confounded = np.flatnonzero(inverse.unidentified() & free)
+        if not free.all() and not confounded.size:
+            # On a bound the whole Hessian need not be positive. If it is, use it, as R would.
+            whole = _invert(hessian, gradient, np.ones(p, dtype=bool), rank)[0]
+            inverse = inverse if len(whole.flat) else whole
+        offset = float(np.sqrt(max(decrement - self.floor[0], 0.0) / self.unit[0]))
+        return ConvergenceStatus(offset, inverse, tuple(map(int, confounded)))
 
 
 class Inverse(NamedTuple):
@@ -148,25 +163,6 @@ class ObjectiveFunction(ABC):
     def rescaled(self, theta: Floats, bounds: Bounds, held: Bools) -> Floats:
         """Return `theta` with the parameters that can be solved for directly at their best."""
         return theta
-
-
-def status_from(
-    local: QuadraticModel, theta: Floats, bounds: Bounds, rank: float
-) -> ConvergenceStatus:
-    """Judge a point by its Hessian, whose scaled eigenvalues below `rank` count as zero."""
-    p = len(theta)
-    if not local.finite()[0]:
-        return ConvergenceStatus(np.inf, Inverse.unknown(p), ())
-    gradient, hessian = local.gradient[0], local.hessian[0]
-    free = ~bounds.blocks(theta, -gradient)
-    inverse, decrement = _invert(hessian, gradient, free, rank)
-    confounded = np.flatnonzero(inverse.unidentified() & free)
-    if not free.all() and not confounded.size:
-        # On a bound the whole Hessian need not be positive. If it is, use it, as R would.
-        whole = _invert(hessian, gradient, np.ones(p, dtype=bool), rank)[0]
-        inverse = inverse if len(whole.flat) else whole
-    offset = float(np.sqrt(max(decrement - local.floor[0], 0.0) / local.unit[0]))
-    return ConvergenceStatus(offset, inverse, tuple(map(int, confounded)))
 
 
 def _invert(hessian: Floats, gradient: Floats, free: Bools, rank: float) -> tuple[Inverse, float]:

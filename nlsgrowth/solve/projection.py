@@ -39,9 +39,8 @@ class Projected(ObjectiveFunction):
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         theta = self.complete(theta)
         residuals, jacobian = self.squares.linearize(theta)
-        columns = (
-            columns_of(jacobian, self.linear) * ~self.bounds.touched(theta)[:, self.linear, None]
-        )
+        inside = ~self.bounds.touched(theta)[:, self.linear, None]
+        columns = columns_of(jacobian, self.linear) * inside
         jacobian = jacobian - np.einsum("bij,bin->bjn", regress(columns, jacobian), columns)
         jacobian[:, self.linear] = 0
         return self.squares.gauss_newton(theta, residuals, jacobian)
@@ -68,13 +67,11 @@ def descend_twice(
         rest = objective.take(rows)
         theta = np.where(np.isfinite(found.value[rows, None]), found.theta[rows], start[rows])
         if isinstance(rest, SumOfSquares) and 0 < len(rest.mean.linear) < start.shape[1]:
-            ahead = Projected(rest, rest.mean.linear, bounds).descend(
-                theta, bounds, goal=goal, max_iterations=60
-            )
+            projected = Projected(rest, rest.mean.linear, bounds)
+            ahead = projected.descend(theta, bounds, goal=goal, max_iterations=60)
             theta = np.where((ahead.value <= found.value[rows])[:, None], ahead.theta, theta)
-        again = along_kinks(
-            rest, descend(rest, theta, bounds, goal=goal, max_iterations=180), bounds
-        )
+        again = descend(rest, theta, bounds, goal=goal, max_iterations=180)
+        again = along_kinks(rest, again, bounds)
         converged[rows], again.theta = again.finished(bounds)
         found.put(rows, again)
     return found, converged

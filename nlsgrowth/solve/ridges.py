@@ -141,12 +141,9 @@ class RidgeSolver:
         if self.mean is None or not linear.any():
             return self.bounds.clip(trials)
         n, count, p = trials.shape
-        targets = np.tile(self.mean.predicted(theta, steps), (1, len(paths), 1)).reshape(
-            n * count, -1
-        )
-        matched = self.mean.matched(
-            self.bounds.clip(trials.reshape(-1, p)), linear.repeat(count, axis=0), targets
-        )
+        targets = np.tile(self.mean.predicted(theta, steps), (1, len(paths), 1))
+        points, linear = self.bounds.clip(trials.reshape(-1, p)), linear.repeat(count, axis=0)
+        matched = self.mean.matched(points, linear, targets.reshape(n * count, -1))
         return self.bounds.clip(matched).reshape(trials.shape)
 
 
@@ -155,10 +152,8 @@ def _paths(here: Floats, steps: Floats, width: Floats, linear: Bools) -> list[Fl
     straight = here + steps
     # This multiplies a parameter that is many widths from 0, and adds to one that is near.
     growth = np.clip(steps / np.hypot(here, width), -_LONGEST, _LONGEST)
-    paths = [
-        straight,
-        np.where(steps == 0, here, width * np.sinh(np.arcsinh(here / width) + growth)),
-    ]
+    multiplied = width * np.sinh(np.arcsinh(here / width) + growth)
+    paths = [straight, np.where(steps == 0, here, multiplied)]
     # These step in the reciprocal of one parameter, which can take it through infinity.
     shares = np.nan_to_num(steps / here) * ~linear
     for j in np.argsort(-np.abs(shares), axis=2).transpose(2, 0, 1)[:2]:

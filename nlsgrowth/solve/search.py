@@ -50,17 +50,14 @@ def search(
             best, seeds = values.min(initial=np.inf), ()
             if len(starts):
                 ends, heights = _descend(objective, starts, bounds, effort.iterations)
-                found, values = _distinct(
-                    np.vstack([found, ends]), np.append(values, heights), wanted
-                )
+                found, values = np.vstack([found, ends]), np.append(values, heights)
+                found, values = _distinct(found, values, wanted)
             idle = 0 if len(values) and not values[0] >= best - 1e-4 * abs(values[0]) else idle + 1
             if idle >= effort.patience:
                 break
         if len(found):  # the leaders get the time to finish
-            ends, heights = _descend(objective, found[:4], bounds, 5 * effort.iterations)
-            found, values = _distinct(
-                np.vstack([ends, found[4:]]), np.append(heights, values[4:]), wanted
-            )
+            found[:4], values[:4] = _descend(objective, found[:4], bounds, 5 * effort.iterations)
+            found, values = _distinct(found, values, wanted)
     return found
 
 
@@ -79,9 +76,8 @@ def _proposals(rng: np.random.Generator, draw: Draw, found: Floats, n: int) -> F
 def _promising(objective: ObjectiveFunction, points: Floats, n: int) -> Floats:
     """Return the winners of `n` heats, which are more varied than the `n` lowest would be."""
     size = max(1, 2**17 // objective.width)
-    values = np.concatenate(
-        [objective.value(points[i : i + size]) for i in range(0, len(points), size)]
-    )
+    blocks = (points[i : i + size] for i in range(0, len(points), size))
+    values = np.concatenate([objective.value(block) for block in blocks])
     defined = np.flatnonzero(np.isfinite(values))
     # Copies that differ only in linear parameters have their parent's value.
     _, first, repeats = np.unique(values[defined], return_index=True, return_counts=True)
@@ -93,11 +89,9 @@ def _promising(objective: ObjectiveFunction, points: Floats, n: int) -> Floats:
 def _descend(
     objective: ObjectiveFunction, starts: Floats, bounds: Bounds, iterations: int
 ) -> tuple[Floats, Floats]:
-    solver = (
-        objective.descend
-        if isinstance(objective, Projected | Fenced)
-        else partial(descend, objective)
-    )
+    solver = partial(descend, objective)
+    if isinstance(objective, Projected | Fenced):
+        solver = partial(objective.descend)
     found = solver(starts, bounds, goal=1e-6, max_iterations=iterations, damping=1e-3)
     return found.theta, found.value
 

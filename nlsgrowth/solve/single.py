@@ -56,13 +56,9 @@ def minimize(
         runner = _Runner(objective, bounds, names, control)
         best = runner.through_lmfit(start)
         if not best.converged:
-            best = _better(best, runner.polish(replace(best, theta=start, iterations=0), 1e-2))
-        if (
-            not (best.stationary or objective.smooth or objective.blocked)
-            and best.iterations < control.max_iterations
-        ):
-            best = runner.into_kink(best)
-    return best
+            again = runner.polish(replace(best, theta=start, iterations=0), 1e-2)
+            best = again if again.converged or again.value < best.value else best
+        return runner.into_kink(best)
 
 
 def retry(objective: ObjectiveFunction, start: Floats, bounds: Bounds) -> Optimum:
@@ -70,90 +66,80 @@ def retry(objective: ObjectiveFunction, start: Floats, bounds: Bounds) -> Optimu
     names = [f"p{position}" for position in range(len(start))]
     with np.errstate(all="ignore"):
         runner = _Runner(objective, bounds, names, Control(max_iterations=100))
-        best = runner.through_lmfit(start)
-        stuck = (
-            not (best.stationary or objective.smooth or objective.blocked) and best.iterations < 100
-        )
-        return runner.into_kink(best) if stuck else best
+        return runner.into_kink(runner.through_lmfit(start))
 
 
-def _better(first: Optimum, second: Optimum) -> Optimum:
-    return second if second.converged or second.value < first.value else first
-
-
+@dataclass(frozen=True, eq=False)
 class _Runner:
-    def __init__(
-        self, objective: ObjectiveFunction, bounds: Bounds, names: Sequence[str], control: Control
-    ) -> None:
-        self._objective, self._bounds, self._names, self._control = (
-            objective,
-            bounds,
-            names,
-            control,
-        )
+    objective: ObjectiveFunction
+    bounds: Bounds
+    names: Sequence[str]
+    control: Control
 
     def through_lmfit(self, start: Floats) -> Optimum:
-        control, squares = self._control, isinstance(self._objective, SumOfSquares)
-        calls = _Callbacks(self._objective, self._bounds, start, control)
-        if not self._objective.blocked:  # or else lmfit's solvers would make the whole Jacobian
+        control, squares = self.control, isinstance(self.objective, SumOfSquares)
+        calls = _Callbacks(self.objective, self.bounds, start, control)
+        if not self.objective.blocked:  # or else lmfit's solvers would make the whole Jacobian
             self._descend(calls, start)
-        newton = "Newton's method" if self._objective.blocked else "BFGS and Newton's method"
+        newton = "Newton's method" if self.objective.blocked else "BFGS and Newton's method"
         method = "Levenberg-Marquardt" if squares else newton
         unjudged = ConvergenceStatus(np.inf, Inverse.unknown(len(start)), ())
         steps = max(calls.iterations, 0)
         return self.polish(Optimum(calls.best, calls.lowest, unjudged, False, steps, method))
 
     def _descend(self, calls: "_Callbacks", start: Floats) -> None:
-        if not isinstance(self._objective, SumOfSquares):
+        bounds = self.bounds
+        if not isinstance(self.objective, SumOfSquares):
             calls.limit = min(calls.limit, 30)  # Newton's steps finish far sooner than BFGS does
-            exact = {"jac": calls.gradient} if isinstance(self._objective, RowLikelihood) else {}
-            self._lmfit(calls.value, start, "bfgs", self._bounds, max_nfev=50 * len(start), **exact)
-        elif self._bounds.touched(start).any():
+            exact = {"jac": calls.gradient} if isinstance(self.objective, RowLikelihood) else {}
+            self._lmfit(calls.value, start, "bfgs", bounds, max_nfev=50 * len(start), **exact)
+        elif bounds.touched(start).any():
             # leastsq hides bounds in a transform that is flat on them, and would never leave.
-            self._lmfit(calls.residuals, start, "least_squares", jac=calls.jacobian, x_scale="jac")
+            options = {"jac": calls.jacobian, "x_scale": "jac"}
+            self._lmfit(calls.residuals, start, "least_squares", bounds, **options)
         else:
-            self._lmfit(calls.residuals, start, "leastsq", Dfun=calls.jacobian)
+            self._lmfit(calls.residuals, start, "leastsq", bounds, Dfun=calls.jacobian)
 
     def polish(self, point: Optimum, damping: float = 0.0) -> Optimum:
-        control = self._control
+        control = self.control
         found = descend(
-            self._objective,
+            self.objective,
             point.theta[None],
-            self._bounds,
+            self.bounds,
             goal=min(_GOAL, control.tolerance),
             max_iterations=max(0, control.max_iterations - point.iterations),
             damping=damping,
             watch=control.watch,
         )
-        status = self._objective.status(found.theta[0], self._bounds)
-        return replace(
-            point,
-            theta=found.theta[0],
-            value=float(np.nan_to_num(found.value[0], nan=np.inf, posinf=np.inf)),
-            status=status,
-            stationary=status.offset <= control.tolerance,
-            iterations=point.iterations + int(found.iterations[0]),
-        )
+        status = self.objective.status(found.theta[0], self.bounds)
+        value = float(np.nan_to_num(found.value[0], nan=np.inf, posinf=np.inf))
+        stationary = status.offset <= control.tolerance
+        steps = point.iterations + int(found.iterations[0])
+        return Optimum(found.theta[0], value, status, stationary, steps, point.method, point.spike)
 
     def into_kink(self, point: Optimum) -> Optimum:
         """Finish without derivatives. A minimum on a kink is one that a fresh simplex keeps."""
+        if point.stationary or self.objective.smooth or self.objective.blocked:
+            return point
+        if point.iterations >= self.control.max_iterations:
+            return point
         for _ in range(5):
             if not np.isfinite(point.status.offset) or point.status.confounded:
                 break
             before, point = point, self._simplex(point)
-            unit = self._objective.quadratic_model(point.theta[None]).unit[0]
+            unit = self.objective.quadratic_model(point.theta[None]).unit[0]
             if point.stationary or before.value - point.value <= TOLERANCE**2 * unit:
                 return replace(point, stationary=True, method=f"{point.method}, then Nelder-Mead,")
         return point
 
     def _simplex(self, point: Optimum) -> Optimum:
         # Work along the principal axes, in which a narrow valley is round.
-        local, p = self._objective.quadratic_model(point.theta[None]), len(point.theta)
+        local, p = self.objective.quadratic_model(point.theta[None]), len(point.theta)
         scale = np.sqrt(np.maximum(np.abs(np.diagonal(local.hessian[0])), 1e-300))
         spectrum, basis = np.linalg.eigh(local.hessian[0] / np.outer(scale, scale))
-        unit = local.unit[0] if isinstance(self._objective, SumOfSquares) else 100.0
+        unit = local.unit[0] if isinstance(self.objective, SumOfSquares) else 100.0
         axes = basis * np.sqrt(unit / np.maximum(np.abs(spectrum), 1e-12)) / scale[:, None]
-        calls = _Callbacks(self._objective, self._bounds, point.theta, Control(), axes=axes)
+        calls = _Callbacks(self.objective, self.bounds, point.theta, Control(), axes=axes)
         options = {"initial_simplex": np.eye(p + 1, p, -1) / 100, "xatol": 1e-8, "fatol": np.inf}
         free = Bounds(np.full(p, -np.inf), np.full(p, np.inf))
         self._lmfit(calls.value, np.zeros(p), "nelder", free, options=options | {"adaptive": p > 2})
@@ -164,13 +150,11 @@ class _Runner:
         function: Callable[[lmfit.Parameters], Any],
         start: Floats,
         method: str,
-        bounds: Bounds | None = None,
+        bounds: Bounds,
         **options: Any,
     ) -> None:
         parameters = []
-        for name, value, lower, upper in zip(
-            self._names, start, *(bounds or self._bounds), strict=True
-        ):
+        for name, value, lower, upper in zip(self.names, start, *bounds, strict=True):
             if math.isclose(lower, upper, rel_tol=1e-12, abs_tol=1e-12):
                 lower, upper = -math.inf, math.inf  # lmfit refuses these; the callbacks still clip
             parameters.append(lmfit.Parameter(name, float(value), min=lower, max=upper))
@@ -183,48 +167,47 @@ class _Runner:
             minimizer.minimize(method=method, **options)
 
 
+@dataclass(eq=False)
 class _Callbacks:
     """The objective as lmfit wants it. Keeps the best point, which lmfit's last need not be."""
 
-    def __init__(
-        self,
-        objective: Any,
-        bounds: Bounds,
-        start: Floats,
-        control: Control,
-        axes: Floats | None = None,
-    ) -> None:
-        self._objective, self._bounds, self._start, self._axes = objective, bounds, start, axes
-        self.watch, self.limit = control.watch, control.max_iterations
-        self.best, self.lowest, self.iterations = start, math.inf, -1
+    objective: Any
+    bounds: Bounds
+    start: Floats
+    control: Control
+    axes: Floats | None = None
+
+    def __post_init__(self) -> None:
+        self.watch, self.limit = self.control.watch, self.control.max_iterations
+        self.best, self.lowest, self.iterations = self.start, math.inf, -1
 
     def value(self, parameters: lmfit.Parameters) -> float:
         theta = self._theta(parameters)
-        return self._note(theta[0], self._objective.value(theta)[0])
+        return self._note(theta[0], self.objective.value(theta)[0])
 
     def gradient(self, parameters: lmfit.Parameters) -> Floats:
-        return 2 * self._tame(self._objective.gradient(self._theta(parameters))[0])
+        return 2 * self._tame(self.objective.gradient(self._theta(parameters))[0])
 
     def residuals(self, parameters: lmfit.Parameters) -> Floats:
         theta = self._theta(parameters)
-        residuals = self._objective.residuals(theta)[0]
-        if self._note(theta[0], residuals @ residuals + self._objective.within[0]) == _HUGE:
+        residuals = self.objective.residuals(theta)[0]
+        if self._note(theta[0], residuals @ residuals + self.objective.within[0]) == _HUGE:
             residuals = np.full(len(residuals), _HUGE)
         return self._padded(residuals)
 
     def jacobian(self, parameters: lmfit.Parameters) -> Floats:
-        return self._padded(self._tame(self._objective.linearize(self._theta(parameters))[1][0].T))
+        return self._padded(self._tame(self.objective.linearize(self._theta(parameters))[1][0].T))
 
     def _theta(self, parameters: lmfit.Parameters) -> Floats:
         theta = np.array([parameter.value for parameter in parameters.values()])
-        if self._axes is not None:
-            theta = self._start + self._axes @ theta
-        return self._bounds.clip(theta)[None]
+        if self.axes is not None:
+            theta = self.start + self.axes @ theta
+        return self.bounds.clip(theta)[None]
 
     def _note(self, theta: Floats, value: float) -> float:
         if not abs(value) < _HUGE:
             return _HUGE
-        if value < self.lowest and (self.iterations < self.limit or self._axes is not None):
+        if value < self.lowest and (self.iterations < self.limit or self.axes is not None):
             self.best, self.lowest, self.iterations = theta, value, self.iterations + 1
             if self.watch:
                 self.watch(value, theta)
@@ -237,5 +220,5 @@ class _Callbacks:
 
     def _padded(self, x: Floats) -> Floats:
         """MINPACK needs as many residuals as parameters, however few distinct rows there are."""
-        short = len(self._start) - len(x)
+        short = len(self.start) - len(x)
         return np.concatenate([x, np.zeros((short, *x.shape[1:]))]) if short > 0 else x

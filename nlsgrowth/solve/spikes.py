@@ -60,10 +60,8 @@ def _aside(
     usual = np.where(start == 0, 1.0, abs(start))
     moves = np.diag(share * np.where(abs(theta) > 1e-10 * usual, abs(theta), usual))
     points = np.vstack([theta + moves, theta - moves])
-    values, inside = (
-        objective.value(bounds.clip(points)),
-        (bounds.clip(points) == points).all(axis=1),
-    )
+    values = objective.value(bounds.clip(points))
+    inside = (bounds.clip(points) == points).all(axis=1)
     values = np.where(inside & ~np.isnan(values), values, np.inf)
     return np.asarray(values.reshape(2, -1).min(axis=0))
 

@@ -9,14 +9,13 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
+from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.objective import (
-    EPSILON,
     Bounds,
     ConvergenceStatus,
     Inverse,
     ObjectiveFunction,
     QuadraticModel,
-    status_from,
 )
 
 _CACHED = 2**17  # numbers computed at a time, so that they stay in the cache
@@ -76,9 +75,7 @@ class SumOfSquares(ObjectiveFunction):
     piecewise = True
 
     @classmethod
-    def of(
-        cls, mean: Differentiable, y: Floats, root_weights: Floats, within: Floats
-    ) -> "SumOfSquares":
+    def of(cls, mean: Differentiable, y: Floats, root_weights: Floats, within: Floats) -> Self:
         """Return the objective, with its batches laid out for speed."""
         y, root_weights = (np.asarray(x, order=order_for(*x.shape)) for x in (y, root_weights))
         return cls(mean, y, root_weights, within)
@@ -152,9 +149,8 @@ class SumOfSquares(ObjectiveFunction):
         if len(weights) == 1:
             hessian[:] = _crossed((jacobian * weights)[None])
         else:
-            hessian[:] = (weights**2 @ (jacobian[:, None] * jacobian).reshape(p * p, -1).T).reshape(
-                n, p, p
-            )
+            products = (jacobian[:, None] * jacobian).reshape(p * p, -1)
+            hessian[:] = (weights**2 @ products.T).reshape(n, p, p)
         return self._model(theta, value, gradient, hessian)
 
     def gauss_newton(self, theta: Floats, residuals: Floats, jacobian: Floats) -> QuadraticModel:
@@ -190,10 +186,8 @@ class SumOfSquares(ObjectiveFunction):
         # The Jacobian's own decomposition keeps the digits that its cross-product loses.
         residuals, jacobian = self.linearize(theta[None])
         local, p = self.gauss_newton(theta[None], residuals, jacobian), len(theta)
-        if not local.finite()[0]:
-            return ConvergenceStatus(np.inf, Inverse.unknown(p), ())
-        if self.blocked:
-            return status_from(local, theta, bounds, _RANK_NUMERICAL**2 * p)
+        if self.blocked or not local.finite()[0]:
+            return local.status(theta, bounds, _RANK_NUMERICAL**2 * p)
         scale = np.sqrt(np.diagonal(local.hessian[0]))
         scale = np.where(scale > 1e-150, scale, np.inf)
         augmented = np.vstack([jacobian[0] / scale[:, None], residuals]).T
@@ -206,9 +200,8 @@ class SumOfSquares(ObjectiveFunction):
         explained = free @ np.linalg.lstsq(free, triangle[:, p], rcond=rank)[0]
         excess = explained @ explained - local.floor[0]
         offset = float(np.sqrt(excess / local.value[0])) if excess > 0 else 0.0
-        return ConvergenceStatus(
-            offset, inverse, tuple(map(int, np.flatnonzero(inverse.unidentified())))
-        )
+        confounded = np.flatnonzero(inverse.unidentified())
+        return ConvergenceStatus(offset, inverse, tuple(map(int, confounded)))
 
     @cached_property
     def _size(self) -> Floats:

@@ -48,8 +48,7 @@ def dips(grids: Floats, values: Floats) -> Floats:
     values = np.where(np.isfinite(values), values, np.inf)
     fenced = np.pad(values, ((0, 0), (1, 1)), constant_values=np.inf)
     slack = 1e-9 * np.abs(np.nan_to_num(values, posinf=0.0))  # a level stretch is one dip
-    values = np.where(
-        (values < fenced[:, :-2] - slack) & (values <= fenced[:, 2:] + slack), values, np.inf
-    )
+    is_dip = (values < fenced[:, :-2] - slack) & (values <= fenced[:, 2:] + slack)
+    values = np.where(is_dip, values, np.inf)
     rows, lowest = np.arange(len(grids))[:, None], np.argsort(values, axis=1)[:, :_DIPS]
     return np.asarray(grids[rows, lowest][np.isfinite(values[rows, lowest])])
