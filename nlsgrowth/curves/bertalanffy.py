@@ -1,72 +1,56 @@
 """Von Bertalanffy's curve in its many forms, and two close relatives."""
 
-from nlsgrowth.curves.curve import (
-    L0,
-    L1,
-    L2,
-    LINF,
-    T0,
-    T1,
-    T2,
-    Curve,
-    Family,
-    K,
-    Parameter,
-    rise,
-    size_at,
-)
-from nlsgrowth.curves.sigmoid import RICHARDS
+from functools import partial
 
-BERTALANFFY = Family("von Bertalanffy", 1)
+from nlsgrowth.curves.common import L0, L1, L2, LINF, T0, T1, T2, K
+from nlsgrowth.curves.curve import Curve, Parameter, rise, size_at
+
+BERTALANFFY = "von Bertalanffy"
+_bertalanffy = partial(Curve, family=BERTALANFFY)
 
 _OMEGA = Parameter("Linf*k, the growth rate at size 0", "limit*speed")
 _FRANCIS_K = "(-2*log((L3 - L2)/(L2 - L1))/(t2 - t1))"
 
 CURVES = (
-    Curve(
+    _bertalanffy(
         name="vonb",
         expression="Linf*(1 - exp(-k*(t - t0)))",
         computed="-Linf*expm1(-k*(t - t0))",
         parameters={"Linf": LINF, "k": K, "t0": T0},
         reference="von Bertalanffy (1938)",
-        family=BERTALANFFY,
     ),
-    Curve(
+    _bertalanffy(
         name="vonb_l0",
         expression="Linf - (Linf - L0)*exp(-k*t)",
         computed="L0*exp(-k*t) - Linf*expm1(-k*t)",
         parameters={"Linf": LINF, "L0": L0, "k": K},
         reference="von Bertalanffy (1938)",
-        family=BERTALANFFY,
     ),
-    Curve(
+    _bertalanffy(
         name="shelton_mangel",
         expression="L0*exp(-k*t) + q/k*(1 - exp(-k*t))",
         computed="L0*exp(-k*t) + q*.rise(t, k)",
         parameters={"L0": L0, "q": _OMEGA, "k": K},
         reference="Shelton and Mangel (2012)",
-        family=BERTALANFFY,
         asymptote=None,
     ),
-    Curve(
+    _bertalanffy(
         name="gallucci_quinn",
         expression="omega/k*(1 - exp(-k*(t - t0)))",
         computed="omega*.rise(t - t0, k)",
         parameters={"omega": _OMEGA, "k": K, "t0": T0},
         reference="Gallucci and Quinn (1979)",
-        family=BERTALANFFY,
         asymptote=None,
     ),
-    Curve(
+    _bertalanffy(
         name="mooij",
         expression="Linf - (Linf - L0)*exp(-omega*t/Linf)",
         computed="L0*exp(-omega*t/Linf) - Linf*expm1(-omega*t/Linf)",
         parameters={"Linf": LINF, "L0": L0, "omega": _OMEGA},
         reference="Mooij and others (1999)",
-        family=BERTALANFFY,
         speed="omega/Linf",
     ),
-    Curve(
+    _bertalanffy(
         name="weisberg",
         expression="Linf*(1 - exp(-log(2)*(t - t0)/(t50 - t0)))",
         computed="-Linf*expm1(-log(2)*(t - t0)/(t50 - t0))",
@@ -76,10 +60,9 @@ CURVES = (
             "t0": T0,
         },
         reference="Weisberg and others (2010)",
-        family=BERTALANFFY,
         speed="log(2)/(t50 - t0)",
     ),
-    Curve(
+    _bertalanffy(
         name="ogle",
         expression="Lr + (Linf - Lr)*(1 - exp(-k*(t - tr)))",
         computed="Lr*exp(-k*(t - tr)) - Linf*expm1(-k*(t - tr))",
@@ -96,18 +79,16 @@ CURVES = (
         },
         alternatives={"tr": "Lr"},
         reference="Ogle and Isermann (2017)",
-        family=BERTALANFFY,
     ),
-    Curve(
+    _bertalanffy(
         name="vonb_schnute",
         expression="L1 + (L2 - L1)*(1 - exp(-k*(t - t1)))/(1 - exp(-k*(t2 - t1)))",
         computed=f"L1 + (L2 - L1)*{rise('t', 't1', 't2', 'k')}",
         parameters={"L1": L1, "L2": L2, "k": K, "t1": T1, "t2": T2},
         reference="Schnute (1981)",
-        family=BERTALANFFY,
         asymptote=None,
     ),
-    Curve(
+    _bertalanffy(
         name="francis",
         expression="L1 + (L3 - L1)*(1 - r^(2*(t - t1)/(t2 - t1)))/(1 - r^2)",
         steps={"r": "(L3 - L2)/(L2 - L1)"},
@@ -120,7 +101,6 @@ CURVES = (
             "t2": T2,
         },
         reference="Francis (1988b)",
-        family=BERTALANFFY,
         speed=_FRANCIS_K,
         asymptote=None,
         needs_asymptote=False,
@@ -135,7 +115,7 @@ CURVES = (
             "b": Parameter("power of length (given; 3 by default)", "1/power", default="3"),
         },
         reference="Haddon (2011), eq. 9.3",
-        family=RICHARDS,
+        family="Richards",
         power="1/b",
         asymptote="Winf",
     ),

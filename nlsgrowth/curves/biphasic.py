@@ -1,6 +1,9 @@
 """Von Bertalanffy growth that changes, as it may at maturity."""
 
-from nlsgrowth.curves.curve import LINF, T0, Curve, K, Parameter
+from functools import partial
+
+from nlsgrowth.curves.common import LINF, T0, K
+from nlsgrowth.curves.curve import Curve, Parameter
 
 _SORIANO = {
     "Linf": LINF,
@@ -13,22 +16,13 @@ _SORIANO = {
 _CHANGE = "first + u*span"
 _SHARPNESS = "10^(0.3 + 1.5*u)/span"
 
+_biphasic = partial(Curve, kind="biphasic")
+_soriano = partial(_biphasic, parameters=_SORIANO, reference="Soriano and others (1992)")
+
 CURVES = (
-    Curve(
-        name="soriano_linf",
-        expression="Linf*(1 - h/((t - th)^2 + 1))*(1 - exp(-k*(t - t0)))",
-        parameters=_SORIANO,
-        reference="Soriano and others (1992)",
-        kind="biphasic",
-    ),
-    Curve(
-        name="soriano_k",
-        expression="Linf*(1 - exp(-k*(1 - h/((t - th)^2 + 1))*(t - t0)))",
-        parameters=_SORIANO,
-        reference="Soriano and others (1992)",
-        kind="biphasic",
-    ),
-    Curve(
+    _soriano("soriano_linf", "Linf*(1 - h/((t - th)^2 + 1))*(1 - exp(-k*(t - t0)))"),
+    _soriano("soriano_k", "Linf*(1 - exp(-k*(1 - h/((t - th)^2 + 1))*(t - t0)))"),
+    _biphasic(
         name="porch",
         expression="Linf*(1 - exp(k2/decay*(exp(-decay*t) - exp(-decay*t0)) - k1*(t - t0)))",
         computed="-Linf*expm1(-k2*exp(-decay*t0)*.rise(t - t0, decay) - k1*(t - t0))",
@@ -40,10 +34,9 @@ CURVES = (
             "decay": Parameter("rate at which the excess fades", "10^(1.5*u)/last"),
         },
         reference="Porch and others (2002)",
-        kind="biphasic",
         speed="ifelse(decay > 0, k1, k2)",
     ),
-    Curve(
+    _biphasic(
         name="ohnishi",
         expression=(
             "Linf*(1 - exp(-k*((1 - v)*(t - t0) - v/rate*"
@@ -67,10 +60,9 @@ CURVES = (
             "rate": "abs(rate)",
         },
         reference="Ohnishi and others (2012)",
-        kind="biphasic",
         speed="ifelse(rate > 0, k*(1 - v), k)",
     ),
-    Curve(
+    _biphasic(
         name="laslett",
         expression=(
             "Linf*(1 - exp(-k2*(t - t0))*"
@@ -94,10 +86,9 @@ CURVES = (
             "beta": "abs(beta)",
         },
         reference="Laslett and others (2002)",
-        kind="biphasic",
         speed="ifelse(beta > 0, k2, k1)",
     ),
-    Curve(
+    _biphasic(
         name="minte_vera",
         expression=(
             "(Linf1 + (Linf2 - Linf1)/(1 + exp(-log(19)*(t - t50)/(t95 - t50))))*"
@@ -120,7 +111,6 @@ CURVES = (
             "t95": "t50 + abs(t95 - t50)",
         },
         reference="Minte-Vera and others (2016)",
-        kind="biphasic",
         asymptote="Linf2",
     ),
 )

@@ -10,18 +10,11 @@ from nlsgrowth.curves import bertalanffy, biphasic, increments, seasonal, self_s
 from nlsgrowth.curves.curve import Curve
 from nlsgrowth.errors import DataError, check_choice
 
-CURVES = {
-    curve.name: curve
-    for module in (bertalanffy, sigmoid, seasonal, biphasic)
-    for curve in module.CURVES
-}
+_MODULES = bertalanffy, sigmoid, seasonal, biphasic
+CURVES = {curve.name: curve for module in _MODULES for curve in module.CURVES}
 
 #: What a formula can call.
-CALLABLE = {
-    **CURVES,
-    "polynomial": sigmoid.ANY_POLYNOMIAL,
-    **{model.name: model for model in self_starting.MODELS},
-}
+CALLABLE = CURVES | {one.name: one for one in (sigmoid.ANY_POLYNOMIAL, *self_starting.MODELS)}
 MACROS = {name: curve.macro for name, curve in CALLABLE.items()} | increments.MACROS
 
 
@@ -47,10 +40,8 @@ def choose(name: str, fixed: Mapping[str, Any]) -> tuple[Curve, dict[str, Any]]:
 
 def settable(name: str) -> list[str]:
     """Return the names that `fixed` may hold for a curve."""
-    return [
-        *CALLABLE[name].parameters,
-        *{"polynomial": ["degree"], "francis": ["t3"]}.get(name, []),
-    ]
+    others = {"polynomial": ["degree"], "francis": ["t3"]}.get(name, [])
+    return [*CALLABLE[name].parameters, *others]
 
 
 def distinct_curves(names: Iterable[str] = CURVES) -> tuple[str, ...]:
@@ -92,7 +83,7 @@ def table() -> pd.DataFrame:
             "parameters": ", ".join(p for p in curve.parameters if p not in given),
             "given": ", ".join(given),
             "call": f"{name}({curve.signature})",
-            "family": curve.family.name if curve.family else "",
+            "family": curve.family or "",
             "reference": curve.reference,
             "meanings": "; ".join(f"{n}: {p.meaning}" for n, p in curve.parameters.items()),
         }

@@ -7,16 +7,9 @@ a `pilot fit`: a rough Schnute curve through the data.
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Literal
 
 from nlsgrowth.formula.macros import Macro
-
-
-class Family(NamedTuple):
-    """Curves that are one curve written in several ways: Schnute's, with a given or free power."""
-
-    name: str
-    power: float | None
 
 
 @dataclass(frozen=True)
@@ -48,7 +41,8 @@ class Curve:
     steps: Mapping[str, str] = field(default_factory=dict)
     #: An equal expression to compute with, where `expression` has a 0/0 or loses digits.
     computed: str | None = None
-    family: Family | None = None
+    #: Names curves that are one curve written in several ways: Schnute's, at a given or free power.
+    family: str | None = None
     #: In terms of the parameters: how fast the gap to the asymptote closes in old age, and the
     #: power of the size for which that rate is constant.
     speed: str = "k"
@@ -100,14 +94,3 @@ def size_at(age: str) -> str:
     linear = f"young + (old - young)*{rise(age, 'first', 'last', 'speed')}"
     general = schnute(age, "first", "last", "young", "old", "speed", "power")
     return f"ifelse(power == 1, {linear}, {general})"
-
-
-# The parameters that many curves have.
-LINF = Parameter("asymptotic size", "limit")
-K = Parameter("growth coefficient", "speed")
-T0 = Parameter("age at size 0", "origin", is_age=True)
-L0 = Parameter("size at age 0", size_at("0"))
-T1 = Parameter("first reference age (given; the youngest by default)", "first", default="first")
-T2 = Parameter("last reference age (given; the oldest by default)", "last", default="last")
-L1 = Parameter("size at age t1", size_at("t1"))
-L2 = Parameter("size at age t2", size_at("t2"))

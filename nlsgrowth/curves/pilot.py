@@ -38,6 +38,8 @@ _SHARE = rise("x", "0", "1", "rate")
 _STRAIGHT = f"a + (b - a)*{_SHARE}"
 _LOG_POWER = f"a + .log_root({_SHARE}*.rise(b - a, -power), power)"  # a and b are log sizes
 
+Fresh = Mapping[str, Callable[[], Floats]]
+
 
 class PilotFit(NamedTuple):
     """The curve has size `young` at age `first` and `old` at `last`; one entry for each sample."""
@@ -57,18 +59,12 @@ class Names(dict[str, int]):
     """
 
     def __init__(
-        self,
-        graph: Graph,
-        curve: Curve,
-        known: Mapping[str, int],
-        fresh: Mapping[str, Callable[[], Floats]] | None = None,
+        self, graph: Graph, curve: Curve, known: Mapping[str, int], fresh: Fresh | None = None
     ) -> None:
         super().__init__(known)
         self._graph, self._fresh = graph, fresh or {}
-        self._texts = DERIVED | {name: p.start for name, p in curve.parameters.items()}
-        self._texts |= {
-            n: text for n, text in curve.given(known).items() if n in curve.alternatives
-        }
+        given = {n: text for n, text in curve.given(known).items() if n in curve.alternatives}
+        self._texts = DERIVED | {name: p.start for name, p in curve.parameters.items()} | given
 
     def __missing__(self, name: str) -> int:
         if name in self._fresh:
@@ -110,9 +106,9 @@ def pilot_fits(samples: Samples, power: float | None) -> tuple[PilotFit, Floats]
 def _program(size: int, power: float | None, logarithmic: bool) -> Program:
     graph = Graph()
     names = {name: graph.parameter([i]) for i, name in enumerate(["a", "b", "rate", "power"])}
-    names |= {"x": graph.input("x", size)} | (
-        {} if power is None else {"power": graph.constant(power)}
-    )
+    names["x"] = graph.input("x", size)
+    if power is not None:
+        names["power"] = graph.constant(power)
     if power == 1:
         text = f"log({_STRAIGHT})" if logarithmic else _STRAIGHT
     else:

@@ -64,9 +64,8 @@ class Samples:
         else:
             centres = np.zeros(shape)
             centres[owner, place] = ages
-        return cls(
-            centres[padded], np.exp(means) if logarithmic else means, weights, within, logarithmic
-        )
+        sizes = np.exp(means) if logarithmic else means
+        return cls(centres[padded], sizes, weights, within, logarithmic)
 
     def __len__(self) -> int:
         return len(self.age)

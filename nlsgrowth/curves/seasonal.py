@@ -1,14 +1,13 @@
 """Von Bertalanffy growth that speeds up and slows down through a cycle."""
 
-from nlsgrowth.curves.curve import LINF, T0, Curve, K, Parameter
+from nlsgrowth.curves.common import LINF, T0, K
+from nlsgrowth.curves.curve import Curve, Parameter
 
 _PERIOD = Parameter("length of the cycle (given; 1 by default)", "1", default="1")
 _PHASE = Parameter("age within the cycle at which growth is fastest", "u*period", is_age=True)
+_AMPLITUDE = Parameter("amplitude of the cycle", "u*speed*period/(2*pi)")
 _T0 = Parameter("age at size 0, cycles aside", "origin", is_age=True)
-
-
-def _amplitude(period: str) -> Parameter:
-    return Parameter("amplitude of the cycle", f"u*speed*{period}/(2*pi)")
+_TREND = {"Linf": LINF, "k": K, "t0": _T0}
 
 
 def _wave(age: str, phase: str, period: str = "period") -> str:
@@ -18,24 +17,15 @@ def _wave(age: str, phase: str, period: str = "period") -> str:
 def _upright(amplitude: str, phase: str, period: str = "period") -> dict[str, str]:
     """Return the same wave with an amplitude of 0 or more, and its phase within one period."""
     flipped = f"({amplitude}*{period} < 0)"
-    return {
-        amplitude: f"abs({amplitude})",
-        phase: f"({phase} + {flipped}*{period}/2) %% abs({period})",
-    }
+    shifted = f"({phase} + {flipped}*{period}/2) %% abs({period})"
+    return {amplitude: f"abs({amplitude})", phase: shifted}
 
 
 CURVES = (
     Curve(
         name="pitcher_macdonald",
         expression=f"Linf*(1 - exp(-(C*{_wave('t', 's')} + k*(t - t0))))",
-        parameters={
-            "Linf": LINF,
-            "k": K,
-            "t0": _T0,
-            "C": _amplitude("period"),
-            "s": _PHASE,
-            "period": _PERIOD,
-        },
+        parameters={**_TREND, "C": _AMPLITUDE, "s": _PHASE, "period": _PERIOD},
         preferred=_upright("C", "s"),
         reference="Pitcher and MacDonald (1973)",
         kind="seasonal",
@@ -46,10 +36,8 @@ CURVES = (
             f"Linf*(1 - exp(-(C1*{_wave('t', 's1')} + C2*{_wave('t', 's2', 'P')} + k*(t - t0))))"
         ),
         parameters={
-            "Linf": LINF,
-            "k": K,
-            "t0": _T0,
-            "C1": _amplitude("period"),
+            **_TREND,
+            "C1": _AMPLITUDE,
             "s1": _PHASE,
             "C2": Parameter("amplitude of the second cycle", "0.5*u*speed*P/(2*pi)"),
             "s2": Parameter("phase of the second cycle", "u*P", is_age=True),

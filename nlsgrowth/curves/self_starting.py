@@ -10,13 +10,7 @@ _PLACE = "first + (1.4*u - 0.2)*span"
 _WIDTH = "span*10^(1.5*u - 1.7)"
 
 
-def _model(
-    name: str,
-    arguments: str,
-    expression: str,
-    starts: Mapping[str, str],
-    preferred: Mapping[str, str] | None = None,
-) -> Curve:
+def _model(name: str, expression: str, starts: Mapping[str, str], **preferred: str) -> Curve:
     return Curve(
         name=name,
         expression=expression,
@@ -24,9 +18,9 @@ def _model(
         reference="Pinheiro and Bates (2000)",
         asymptote=None,
         needs_asymptote=False,
-        preferred=preferred or {},
-        variable="input" if "input" in arguments else "x",
-        arguments=arguments,
+        preferred=preferred,
+        variable="input" if "input" in expression else "x",
+        arguments="Dose, input, lKe, lKa, lCl" if name == "SSfol" else None,
     )
 
 
@@ -37,32 +31,23 @@ def _swapped(test: str, *pairs: tuple[str, str]) -> dict[str, str]:
 MODELS = (
     _model(
         "SSasymp",
-        "input, Asym, R0, lrc",
         "Asym + (R0 - Asym)*exp(-exp(lrc)*input)",
         {"Asym": _LINEAR, "R0": _LINEAR, "lrc": _LOG_RATE},
     ),
     _model(
         "SSasympOff",
-        "input, Asym, lrc, c0",
         "Asym*(1 - exp(-exp(lrc)*(input - c0)))",
         {"Asym": _LINEAR, "lrc": _LOG_RATE, "c0": "origin"},
     ),
-    _model(
-        "SSasympOrig",
-        "input, Asym, lrc",
-        "Asym*(1 - exp(-exp(lrc)*input))",
-        {"Asym": _LINEAR, "lrc": _LOG_RATE},
-    ),
+    _model("SSasympOrig", "Asym*(1 - exp(-exp(lrc)*input))", {"Asym": _LINEAR, "lrc": _LOG_RATE}),
     _model(
         "SSbiexp",
-        "input, A1, lrc1, A2, lrc2",
         "A1*exp(-exp(lrc1)*input) + A2*exp(-exp(lrc2)*input)",
         {"A1": _LINEAR, "lrc1": f"{_LOG_RATE} + 2*u", "A2": _LINEAR, "lrc2": f"{_LOG_RATE} - 3*u"},
-        _swapped("lrc1 < lrc2", ("A1", "A2"), ("lrc1", "lrc2")),
+        **_swapped("lrc1 < lrc2", ("A1", "A2"), ("lrc1", "lrc2")),
     ),
     _model(
         "SSfol",
-        "Dose, input, lKe, lKa, lCl",
         "Dose*exp(lKe + lKa - lCl)*(exp(-exp(lKe)*input) - exp(-exp(lKa)*input))"
         "/(exp(lKa) - exp(lKe))",
         {
@@ -71,18 +56,17 @@ MODELS = (
             "lKa": "lKe + 0.1 + 4*u",
             "lCl": "log(abs(Dose)/largest) + lKe - u",
         },
-        _swapped("lKa < lKe", ("lKa", "lKe")),
+        **_swapped("lKa < lKe", ("lKa", "lKe")),
     ),
     _model(
         "SSfpl",
-        "input, A, B, xmid, scal",
         "A + (B - A)*plogis((input - xmid)/scal)",
         {"A": _LINEAR, "B": _LINEAR, "xmid": _PLACE, "scal": _WIDTH},
-        {**_swapped("scal < 0", ("A", "B")), "scal": "abs(scal)"},
+        **_swapped("scal < 0", ("A", "B")),
+        scal="abs(scal)",
     ),
     _model(
         "SSgompertz",
-        "x, Asym, b2, b3",
         "Asym*exp(-b2*b3^x)",
         {
             "Asym": _LINEAR,
@@ -92,19 +76,12 @@ MODELS = (
     ),
     _model(
         "SSlogis",
-        "input, Asym, xmid, scal",
         "Asym*plogis((input - xmid)/scal)",
         {"Asym": _LINEAR, "xmid": _PLACE, "scal": f"sign(z)*{_WIDTH}"},
     ),
-    _model(
-        "SSmicmen",
-        "input, Vm, K",
-        "Vm*input/(K + input)",
-        {"Vm": _LINEAR, "K": "last*10^(4*u - 3)"},
-    ),
+    _model("SSmicmen", "Vm*input/(K + input)", {"Vm": _LINEAR, "K": "last*10^(4*u - 3)"}),
     _model(
         "SSweibull",
-        "x, Asym, Drop, lrc, pwr",
         "Asym - Drop*exp(-exp(lrc)*x^pwr)",
         {
             "Asym": _LINEAR,

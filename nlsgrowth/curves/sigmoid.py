@@ -1,13 +1,13 @@
 """Curves that can have an inflection, and the polynomial."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
-from nlsgrowth.curves.curve import L0, L1, L2, LINF, T1, T2, Curve, Family, K, Parameter, schnute
+from nlsgrowth.curves.common import L0, L1, L2, LINF, T1, T2, K
+from nlsgrowth.curves.curve import Curve, Parameter, schnute
 
-GOMPERTZ = Family("Gompertz", 0)
-LOGISTIC = Family("logistic", -1)
-RICHARDS = Family("Richards", None)
+_gompertz = partial(Curve, family="Gompertz", power="0", reference="Gompertz (1825)")
+_logistic = partial(Curve, family="logistic", power="-1", reference="Haddon (2011), eq. 9.13")
 
 HIGHEST_DEGREE = 9
 
@@ -34,15 +34,12 @@ ANY_POLYNOMIAL = replace(
 )
 
 CURVES = (
-    Curve(
+    _gompertz(
         name="gompertz",
         expression="Linf*exp(-exp(-k*(t - ti)))",
         parameters={"Linf": LINF, "k": K, "ti": _TI},
-        reference="Gompertz (1825)",
-        family=GOMPERTZ,
-        power="0",
     ),
-    Curve(
+    _gompertz(
         name="gompertz_rho",
         expression="Linf*exp(rho*exp(-k*t))",
         parameters={
@@ -50,11 +47,8 @@ CURVES = (
             "rho": Parameter("log of the size at age 0 over Linf", "-gap*exp(speed*first)"),
             "k": K,
         },
-        reference="Gompertz (1825)",
-        family=GOMPERTZ,
-        power="0",
     ),
-    Curve(
+    _gompertz(
         name="gompertz_l0",
         expression="L0*exp(a*(1 - exp(-k*t)))",
         parameters={
@@ -62,27 +56,18 @@ CURVES = (
             "a": Parameter("log of the asymptotic size over L0", "gap*exp(speed*first)"),
             "k": K,
         },
-        reference="Gompertz (1825)",
-        family=GOMPERTZ,
-        power="0",
         asymptote=None,
     ),
-    Curve(
+    _logistic(
         name="logistic",
         expression="Linf/(1 + exp(-k*(t - ti)))",
         computed="Linf*.expit(k*(t - ti))",
         parameters={"Linf": LINF, "k": K, "ti": _TI},
-        reference="Haddon (2011), eq. 9.13",
-        family=LOGISTIC,
-        power="-1",
     ),
-    Curve(
+    _logistic(
         name="logistic_l0",
         expression="L0*Linf/(L0 + (Linf - L0)*exp(-k*t))",
         parameters={"Linf": LINF, "L0": L0, "k": K},
-        reference="Haddon (2011), eq. 9.13",
-        family=LOGISTIC,
-        power="-1",
     ),
     Curve(
         name="richards",
@@ -95,7 +80,7 @@ CURVES = (
             "b": Parameter("shape: -1 is von Bertalanffy, 0 Gompertz, 1 logistic", "-power"),
         },
         reference="Richards (1959)",
-        family=RICHARDS,
+        family="Richards",
         power="-b",
     ),
     Curve(
@@ -111,7 +96,7 @@ CURVES = (
             "t2": T2,
         },
         reference="Schnute (1981)",
-        family=RICHARDS,
+        family="Richards",
         speed="a",
         power="b",
         asymptote=None,

@@ -1,14 +1,15 @@
 """A curve's parameters from the data alone: converted from a pilot fit, or searched for."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.curves.curve import Curve, size_at
-from nlsgrowth.curves.pilot import Names, PilotFit, pilot_fits
+from nlsgrowth.curves.pilot import Fresh, Names, PilotFit, pilot_fits
 from nlsgrowth.curves.samples import Samples
 from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.nodes import variables
@@ -31,14 +32,11 @@ def find(curve: Curve, samples: Samples, bounds: Bounds) -> list[Floats]:
     """
     with np.errstate(all="ignore"):
         exact, solved = convert_best(curve, samples, bounds)
-        return [
-            exact[i : i + 1]
-            if solved[i]
-            else _Search(curve, samples.one(i), Bounds(bounds.lower[i], bounds.upper[i])).run(
-                exact[i]
-            )
-            for i in range(len(samples))
-        ]
+        found = list(exact[:, None])
+        for i in np.flatnonzero(~solved).tolist():
+            own = Bounds(bounds.lower[i], bounds.upper[i])
+            found[i] = _Search(curve, samples.one(i), own).run(exact[i])
+    return found
 
 
 def convert_best(curve: Curve, samples: Samples, bounds: Bounds) -> tuple[Floats, Bools]:
@@ -52,9 +50,8 @@ def convert_best(curve: Curve, samples: Samples, bounds: Bounds) -> tuple[Floats
     mean = curve.macro.compute(**{curve.variable: samples.age}, **columns)
     misfit = (np.log(mean) if samples.logarithmic else mean) - samples.y
     rounding = 1e-18 * (samples.weight * samples.y**2).sum(axis=1)
-    same = (samples.weight * misfit**2).sum(axis=1) + samples.within <= lowest * (
-        1 + 1e-7
-    ) + rounding
+    value = (samples.weight * misfit**2).sum(axis=1) + samples.within
+    same = value <= lowest * (1 + 1e-7) + rounding
     return theta, same & (bounds.clip(theta) == theta).all(axis=1) & np.isfinite(theta).all(axis=1)
 
 
@@ -62,7 +59,7 @@ def evaluate(
     curve: Curve,
     known: Mapping[str, Floats],
     texts: Mapping[str, str] | None = None,
-    fresh: Mapping[str, Callable[[], Floats]] | None = None,
+    fresh: Fresh | None = None,
 ) -> Floats:
     """Return a column for each of `texts`: by default the parameters, their starts if not known."""
     graph = Graph()
@@ -135,24 +132,18 @@ class _Search:
             found = objective.solved(bounds.clip(np.zeros((1, len(linear)))), linear, bounds)
         else:
             pilot_fit = pilot_fits(self.sample, _power(curve, held))[0]
-            if (
-                curve.asymptote and pilot_fit.speed[0] > 0
-            ):  # a freak with Linf < 0 may fit noise better
+            # A freak with Linf < 0 may fit noise better.
+            if curve.asymptote and pilot_fit.speed[0] > 0:
                 positive = np.array([name == curve.asymptote for name in curve.parameters])[free]
-                bounds = Bounds(
-                    np.where(positive, bounds.clip(np.zeros(len(positive))), bounds.lower),
-                    bounds.upper,
-                )
+                lower = np.where(positive, bounds.clip(np.zeros(len(positive))), bounds.lower)
+                bounds = Bounds(lower, bounds.upper)
             hard = max(1, int(free.sum()) - 2)
-            found = search(
-                Projected(objective, linear, bounds) if linear else objective,
-                lambda rng, n: self._draw(pilot_fit, held, rng, n)[:, free],
-                bounds,
-                Effort(
-                    150 * hard, 12 * hard, rounds=2 * hard, patience=1 + hard // 3, iterations=25
-                ),
-                [bounds.clip(hint[free])] if np.isfinite(hint).all() else [],
-            )[:_KEPT]
+            effort = Effort(150 * hard, 12 * hard, 2 * hard, patience=1 + hard // 3, iterations=25)
+            searched = Projected(objective, linear, bounds) if linear else objective
+            draw = partial(self._draw, pilot_fit, held)
+            seeds = [bounds.clip(hint[free])] if np.isfinite(hint).all() else []
+            found = search(searched, lambda rng, n: draw(rng, n)[:, free], bounds, effort, seeds)
+            found = found[:_KEPT]
         theta = np.tile(self.bounds.lower, (len(found), 1))
         theta[:, free] = found
         tidy = preferred(curve, theta)
@@ -176,10 +167,9 @@ class _Search:
         nearby = pilot_fit.speed * np.exp(rng.normal(0, blur))
         # Many forms cannot shrink, so some pilot fits grow whatever the data do.
         young = np.where(rng.random(n) < 0.8, pilot_fit.young, pilot_fit.old * rng.random(n))
-        varied = pilot_fit._replace(
-            young=young * np.exp(rng.normal(0, blur / 8)),
-            speed=np.where(rng.random(n) < 0.6, nearby, anywhere),
-        )
+        young *= np.exp(rng.normal(0, blur / 8))
+        speed = np.where(rng.random(n) < 0.6, nearby, anywhere)
+        varied = pilot_fit._replace(young=young, speed=speed)
         if _power(self.curve, held) is None:
             powers = pilot_fit.power + rng.normal(0, 0.2, n), rng.uniform(-2, 2, n)
             varied = varied._replace(power=np.where(rng.random(n) < 0.5, *powers))
@@ -187,7 +177,7 @@ class _Search:
         drawn = evaluate(self.curve, {**pilot_fit._asdict(), "at": ages}, {"size": size_at("at")})
         interest = np.nan_to_num((drawn[:, 0] / largest - sizes / largest) ** 2, posinf=0.0)
         interest += interest.mean() + 1e-300
-        fresh: dict[str, Callable[[], Floats]] = {
+        fresh: Fresh = {
             "u": lambda: rng.random(n),
             "z": lambda: rng.standard_normal(n),
             "age": lambda: rng.choice(ages, n, p=interest / interest.sum()),
