@@ -65,20 +65,18 @@ def check(source: Source, tables: Tables) -> Checked:
 def recompute(source: Source, tables: Tables) -> dict[str, Values | DataFile | NlsgrowthError]:
     """Return each example's values, or else the file that it lacks or the error that stopped it."""
     results: dict[str, Values | DataFile | NlsgrowthError] = {}
-    for example, data in source.examples.items():
-        if isinstance(data, DataFile) and data not in tables:
-            results[example.__name__] = data
-            continue
-        try:
-            # The sources' own analyses draw advice, as when p ends at 0. Only numbers count here.
-            with quiet():
-                if isinstance(data, DataFile):
-                    values = example(tables[data])
-                else:
-                    values = example(ng.datasets.load(data)) if data else example()
-            results[example.__name__] = values
-        except NlsgrowthError as error:
-            results[example.__name__] = error
+    for data, examples in source.examples.items():
+        for example in examples:
+            name = example.__name__
+            try:
+                # The sources' own analyses draw advice, as when p ends at 0. Only numbers count.
+                with quiet():
+                    if isinstance(data, DataFile):
+                        results[name] = example(tables[data]) if data in tables else data
+                    else:
+                        results[name] = example(ng.datasets.load(data)) if data else example()
+            except NlsgrowthError as error:
+                results[name] = error
     return results
 
 

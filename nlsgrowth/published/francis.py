@@ -97,12 +97,5 @@ SOURCE = Source(
     "francis",
     "Francis",
     "Francis (1988): growth and its variability from tagging data",
-    {
-        paua: None,
-        critical_gains: None,
-        sample: BONITO,
-        five_models: BONITO,
-        best_model: BONITO,
-        simulation: BONITO,
-    },
+    {None: [paua, critical_gains], BONITO: [sample, five_models, best_model, simulation]},
 )

@@ -143,13 +143,10 @@ SOURCE = Source(
     "Haddon",
     "Haddon (2011), chapter 9: growth of individuals",
     {
-        worksheet: "hake_weight",
-        weight_at_age: "hake_weight",
-        seasons: "minnow",
-        fabens: "haddon_tags",
-        separate_sexes: "hake",
-        kimura: "hake",
-        common_ages: "hake",
-        chi_square: None,
+        "hake_weight": [worksheet, weight_at_age],
+        "minnow": [seasons],
+        "haddon_tags": [fabens],
+        "hake": [separate_sexes, kimura, common_ages],
+        None: [chi_square],
     },
 )

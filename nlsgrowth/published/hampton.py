@@ -110,11 +110,8 @@ SOURCE = Source(
     "Hampton",
     "Hampton (1991): southern bluefin tuna, with individual variation",
     {
-        length_at_age: "hampton_estimates",
-        largest_fish: "hampton_estimates",
-        model_choice: "hampton_estimates",
-        outlier_cutoff: None,
-        normality: "hampton_estimates",
+        "hampton_estimates": [length_at_age, largest_fish, model_choice, normality],
+        None: [outlier_cutoff],
     },
     _tables_2_and_3,
 )

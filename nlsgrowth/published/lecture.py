@@ -136,14 +136,13 @@ SOURCE = Source(
     "Lecture",
     "Cadigan, lecture 6: growth of individual fish",
     {
-        hake_vonb: "hake",
-        hake_bootstrap: "hake",
-        hake_bootstrap_t: "hake",
-        hake_shelton_mangel: "hake",
-        plaice_weighted: PLAICE,
-        plaice_likelihood: PLAICE,
-        plaice_unweighted: PLAICE,
-        plaice_lognormal: PLAICE,
-        plaice_gompertz: PLAICE,
+        "hake": [hake_vonb, hake_bootstrap, hake_bootstrap_t, hake_shelton_mangel],
+        PLAICE: [
+            plaice_weighted,
+            plaice_likelihood,
+            plaice_unweighted,
+            plaice_lognormal,
+            plaice_gompertz,
+        ],
     },
 )

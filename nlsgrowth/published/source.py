@@ -1,6 +1,6 @@
 """What a source's module declares: its examples, and the data that each needs."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -55,8 +55,8 @@ class Source:
     Attributes
     ----------
     examples : mapping
-        Each function, with the bundled data set or the file that it takes, if any. A printed row
-        names its function, and its quantity is a key of what that returns.
+        The functions that take each bundled data set or file, or None for those that take no data.
+        A printed row names its function, and its quantity is a key of what that returns.
     tabulated : function
         Returns the printed values that are bundled data sets already.
     """
@@ -64,7 +64,7 @@ class Source:
     name: str
     label: str
     title: str
-    examples: Mapping[Callable[..., Values], str | DataFile | None]
+    examples: Mapping[str | DataFile | None, Sequence[Callable[..., Values]]]
     tabulated: Callable[[], Iterable[Printed]] = tuple
 
     def printed(self) -> list[Printed]:

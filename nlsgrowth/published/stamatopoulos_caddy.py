@@ -60,6 +60,6 @@ SOURCE = Source(
     "stamatopoulos_caddy",
     "Stamatopoulos and Caddy",
     "Stamatopoulos and Caddy (2010): seasonal growth by multiple regression",
-    dict.fromkeys((exact_lengths, printed_lengths, part_months), "monthly_tags"),
+    {"monthly_tags": [exact_lengths, printed_lengths, part_months]},
     _table_1,
 )

@@ -103,8 +103,9 @@ def test_altered_plaice_are_a_mismatch(tmp_path, monkeypatch):
 @pytest.mark.parametrize("source", SOURCES.values(), ids=SOURCES)
 def test_every_printed_row_has_a_computation_and_the_reverse(source, with_files):
     rows, examples = source.printed(), source.examples
-    assert {row.example for row in rows} == {example.__name__ for example in examples}
-    part = {f: data for f, data in examples.items() if isinstance(data, DataFile) == with_files}
+    named = {example.__name__ for own in examples.values() for example in own}
+    assert {row.example for row in rows} == named
+    part = {data: own for data, own in examples.items() if isinstance(data, DataFile) == with_files}
     tables = checking.read_files(public_folder()) if with_files and part else {}
     for name, values in checking.recompute(replace(source, examples=part), tables).items():
         assert set(values) == {row.quantity for row in rows if row.example == name}
