@@ -79,8 +79,6 @@ def add_rivals(
 def _check_alike(name: str, theirs: Formula, ours: Formula) -> None:
     """Refuse a fit of no response, or of another function of the same columns."""
     own, other = (deparse(one.left) if one.left else "no response" for one in (ours, theirs))
-    same_columns = (
-        theirs.left is None or variables(theirs.left).keys() == variables(ours.left).keys()
-    )
-    if own != other and same_columns:
+    comparable = theirs.left is None or variables(theirs.left).keys() == variables(ours.left).keys()
+    if own != other and comparable:
         raise DataError(f"{name} is a fit of {other}, and the smooth is of {own}.")

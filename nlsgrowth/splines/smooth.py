@@ -31,7 +31,7 @@ from nlsgrowth.splines.basis import SHAPES
 from nlsgrowth.splines.figure import Curve, add_rivals, draw
 from nlsgrowth.splines.penalized import Penalized
 from nlsgrowth.splines.smoothness import Trial
-from nlsgrowth.splines.summary import page, smooth_terms, summary
+from nlsgrowth.splines.summary import page, summary, wald_test
 from nlsgrowth.splines.terms import Layout
 
 if TYPE_CHECKING:
@@ -323,8 +323,13 @@ class Smooth(FittedModel):
         """
         if parametric:
             return reports.wald_table(self.coef, self.se, self.df_residual)
-        parts = self._influence, self._coefficients, self._covariance, self._information
-        return smooth_terms(self._layout.pieces, *parts, self.df_residual)
+        pieces, tests = self._layout.pieces, []
+        for at in (piece.columns for piece in pieces):
+            matrices = self._covariance[at, at], self._information[at, at]
+            tests.append(wald_test(self._influence[at].sum(), self._coefficients[at], *matrices))
+        table = pd.DataFrame(tests, [one.label for one in pieces], ["edf", "ref.df", "statistic"])
+        p = special.fdtrc(table["ref.df"], self.df_residual, table["statistic"])
+        return reports.tidy_table(table.assign(p=p))
 
     def glance(self) -> pd.DataFrame:
         left = self.deviance / self._total if self._total > 0 else np.nan

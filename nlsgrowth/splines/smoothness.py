@@ -37,9 +37,7 @@ class Chooser:
         problem = self._problem
         penalty = problem.penalty(np.full(len(problem.pieces), _FIRST))
         pilot = problem.minimize(self._starts[0], penalty)[0]
-        ratios = [
-            norm(pilot.hessian[at, at]) / norm(basis.penalty) for *_, basis, at in problem.pieces
-        ]
+        ratios = [norm(pilot.hessian[at, at]) / norm(b.penalty) for *_, b, at in problem.pieces]
         rho = np.clip(np.log(np.maximum(ratios, 1e-300)) / 2, *self._range)
         first = self._trial(rho, [pilot.theta])
         while np.isinf(first.gcv) and (first.rho < self._range[1]).any():  # too wiggly to score

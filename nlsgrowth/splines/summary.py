@@ -1,14 +1,13 @@
 """A smooth as text in the layout of scam's summary, and as an HTML report."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.fitting.reports import note_lines, tidy_table
+from nlsgrowth.fitting.reports import note_lines
 from nlsgrowth.fitting.result import FittedModel, ReportOptions
 from nlsgrowth.fitting.sections import curve_picture, data_section, heading
 from nlsgrowth.formula.deparse import deparse
@@ -18,7 +17,6 @@ from nlsgrowth.model.observations import Observations
 from nlsgrowth.present.coefficients import coefficient_table, format_p_values, starred
 from nlsgrowth.present.page import Code, Page, Picture, Section
 from nlsgrowth.present.report import Report
-from nlsgrowth.splines.terms import Piece
 
 
 def summary(smooth: FittedModel, formula: str, link: str, tests: pd.DataFrame) -> Report:
@@ -63,24 +61,7 @@ def page(
     )
 
 
-def smooth_terms(
-    pieces: Sequence[Piece],
-    edf: Floats,
-    coefficients: Floats,
-    covariance: Floats,
-    information: Floats,
-    df: float,
-) -> pd.DataFrame:
-    """Return broom's row for each smooth term, from arrays for all the model's coefficients."""
-    tests = [
-        _wald_test(edf[at].sum(), coefficients[at], covariance[at, at], information[at, at])
-        for at in (piece.columns for piece in pieces)
-    ]
-    table = pd.DataFrame(tests, [piece.label for piece in pieces], ["edf", "ref.df", "statistic"])
-    return tidy_table(table.assign(p=special.fdtrc(table["ref.df"], df, table["statistic"])))
-
-
-def _wald_test(
+def wald_test(
     edf: float, coefficients: Floats, covariance: Floats, information: Floats
 ) -> tuple[float, float, float]:
     """Return a smooth term's edf, and the rank and F of a Wald test of its fitted values."""

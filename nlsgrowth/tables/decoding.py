@@ -48,9 +48,8 @@ def _guess(raw: bytes, position: int) -> str:
 
     # A few accents among ASCII are too little to tell code pages by, and are mostly Western.
     matches = charset_normalizer.from_bytes(raw)
-    western = not _UNLIKE_ACCENTS.search(raw) or any(
-        "cp1252" in match.could_be_from_charset for match in matches
-    )
+    possible = {name for match in matches for name in match.could_be_from_charset}
+    western = not _UNLIKE_ACCENTS.search(raw) or "cp1252" in possible
     best = matches.best()
     encoding = "cp1252" if western or best is None else best.encoding
     text = raw.decode(encoding, errors="replace")

@@ -15,6 +15,7 @@ from nlsgrowth.tables.dates import R_UNITS
 from nlsgrowth.tables.decoding import decode
 from nlsgrowth.tables.delimited import split
 from nlsgrowth.tables.layout import find_table
+from nlsgrowth.tables.workbooks import Sheet
 
 File = str | os.PathLike[str] | IO[Any]
 
@@ -92,7 +93,7 @@ def read_table(
 
 def read_with_origin(
     path: File,
-    sheet: str | int | None,
+    sheet: Sheet,
     encoding: str | None,
     decimal: str | None,
     missing: Collection[float | str] | float | str,
@@ -102,18 +103,15 @@ def read_with_origin(
     raw = limits.unpacked(_bytes(path))
     kind = next((kind for signature, kind in _KINDS.items() if raw.startswith(signature)), "text")
     if sheet is not None and kind in ("text", "parquet"):
-        raise DataError(
-            f"sheet is {sheet!r}, but the file is not a workbook and has only one table."
-        )
+        cause = "the file is not a workbook and has only one table"
+        raise DataError(f"sheet is {sheet!r}, but {cause}.")
     try:
         frame, origin = _parse(raw, kind, sheet, encoding, decimal, list(map(str, codes)))
     except (NlsgrowthError, Warning):
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
-        cause = f"{type(error).__name__}: {error}"
-        raise DataError(
-            f"The file looks like {kind}, but is damaged or cut short ({cause})."
-        ) from error
+        cause = f"damaged or cut short ({type(error).__name__}: {error})"
+        raise DataError(f"The file looks like {kind}, but is {cause}.") from error
     if not len(frame):
         raise DataError("The file has a header but no rows.")
     frame = suspects.with_missing(frame, codes) if codes else frame
@@ -141,12 +139,7 @@ def _bytes(path: File) -> bytes:
 
 
 def _parse(
-    raw: bytes,
-    kind: str,
-    sheet: str | int | None,
-    encoding: str | None,
-    decimal: str | None,
-    missing: list[str],
+    raw: bytes, kind: str, sheet: Sheet, encoding: str | None, decimal: str | None, codes: list[str]
 ) -> tuple[pd.DataFrame, Origin]:
     if kind == "parquet":
         return stored.read_parquet(raw), Origin(kind)
@@ -164,7 +157,7 @@ def _parse(
         rows, part = (workbooks.read_xlsx if kind == "xlsx" else workbooks.read_xls)(raw, sheet)
         separator = ","
     grid = find_table(rows)
-    frame, mark = typed_frame(grid.columns, grid.lines, separator, decimal, missing)
+    frame, mark = typed_frame(grid.columns, grid.lines, separator, decimal, codes)
     plain = kind != "text" or (raw.isascii() and b"\0" not in raw)
     tidy = plain and rows[-len(grid.lines) - 1][0] == grid.header_line
     spellings = sorted({x for cells in grid.columns.values() for x in MISSING.intersection(cells)})

@@ -13,14 +13,13 @@ from nlsgrowth.tables.delimited import Row
 from nlsgrowth.tables.limits import check_cells, check_size
 
 T = TypeVar("T")
+Sheet = str | int | None  # by name or by position
 
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 _MERGED = re.compile(rb'<mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 
 
-def choose(
-    named: Mapping[str, T], wanted: str | int | None, noun: str, usable: Callable[[T], bool]
-) -> str:
+def choose(named: Mapping[str, T], wanted: Sheet, noun: str, usable: Callable[[T], bool]) -> str:
     """Return the name of the sheet or object that is wanted, or of the only `usable` one."""
     if wanted is None:
         found = [name for name, item in named.items() if usable(item)]
@@ -38,16 +37,15 @@ def choose(
     return str(wanted)
 
 
-def read_xlsx(raw: bytes, sheet: str | int | None) -> tuple[list[Row], str]:
+def read_xlsx(raw: bytes, sheet: Sheet) -> tuple[list[Row], str]:
     """Return the rows that are not empty, and the sheet's name."""
     import openpyxl
 
     archive = zipfile.ZipFile(io.BytesIO(raw))
     check_size(sum(member.file_size for member in archive.infolist()), "The workbook expands to")
     if "xl/workbook.xml" not in archive.namelist():
-        raise DataError(
-            "The file is a zip archive, but not an .xlsx workbook. Save the table as .xlsx or CSV."
-        )
+        remedy = "Save the table as .xlsx or CSV."
+        raise DataError(f"The file is a zip archive, but not an .xlsx workbook. {remedy}")
 
     def usable(page: Any) -> bool:
         cells = (x for row in page.values for x in row)
@@ -71,7 +69,7 @@ def read_xlsx(raw: bytes, sheet: str | int | None) -> tuple[list[Row], str]:
     return _filled_down(rows, merged), name
 
 
-def read_xls(raw: bytes, sheet: str | int | None) -> tuple[list[Row], str]:
+def read_xls(raw: bytes, sheet: Sheet) -> tuple[list[Row], str]:
     import xlrd
 
     if "EncryptedPackage".encode("utf-16-le") in raw:

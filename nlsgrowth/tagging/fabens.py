@@ -133,9 +133,8 @@ def fabens(
         if with_s or not own:
             own["s"] = sd / (2 if own else 1), returns.least_sd, np.inf
         if clash := own.keys() & set(names):
-            raise DataError(
-                f"The variability has a parameter {min(clash)!r}. Rename the formula's."
-            )
+            name = min(clash)
+            raise DataError(f"The variability has a parameter {name!r}. Rename the formula's.")
         growth, arguments = VARIABILITY.get(form, "0"), {name: name for name in own}
         objective = Increments(title, growth, arguments, returns.least_sd)
         declared = {name: (best[name], -np.inf, np.inf) for name in names} | own
@@ -147,10 +146,9 @@ def fabens(
 
     with_s = bool(instant.any()) if measurement_error is None else measurement_error
     estimate, n_pinned = fit(with_s)
-    if measurement_error is not None or with_s or variability == "constant":
-        return announced(TagFit(estimate))
+    may_add_s = measurement_error is None and not with_s and variability != "constant"
     # The linear form decides for the forms that contain it, so that they can be compared.
-    if n_pinned or (variability != "linear" and fit(False, "linear")[1]):
+    if may_add_s and (n_pinned or (variability != "linear" and fit(False, "linear")[1])):
         estimate, n_pinned = fit(True)
         return announced(TagFit(estimate, [*([] if n_pinned else [_SPIKE]), *estimate.notes]))
     return announced(TagFit(estimate))

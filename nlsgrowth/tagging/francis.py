@@ -106,16 +106,15 @@ class Francis:
         )
 
     @cached_property
-    def ends(self) -> tuple[float, float]:
+    def ends(self) -> Floats:
         """The least and the greatest increment that an outlier can have."""
         y, given = self.returns.data.y, self.outlier_range
         ends = np.array([y.min(), y.max()] if given is None else given, dtype=float).ravel()
         ends = (y.min() + y.max() + ends * [-1, 1]) / 2 if ends.size == 1 else ends
         if ends.size != 2 or not 0 < ends[1] - ends[0] < np.inf:
-            raise DataError(
-                "Outliers need a range above 0: give outlier_range as R, or as (low, high)."
-            )
-        return float(ends[0]), float(ends[1])
+            remedy = "give outlier_range as R, or as (low, high)"
+            raise DataError(f"Outliers need a range above 0: {remedy}.")
+        return ends
 
     def solve(self) -> Estimate:
         """Return the best fit in which the curve carries the growth, with its notes."""

@@ -59,9 +59,8 @@ class Hampton:
     def solve(self) -> tuple[Estimate, Returns]:
         """Return the fit, and the rows that it could use."""
         returns, variances = self.returns, MODELS[self.model]
-        aged = np.zeros(len(returns.length))
-        if "aged" in returns.data.scope.columns:
-            aged = returns.column("aged")
+        has_ages = "aged" in returns.data.scope.columns
+        aged = returns.column("aged") if has_ages else np.zeros(len(returns.length))
         if "var_error" not in variances:
             idle = (aged == 0) & (returns.liberty == 0)
             why = f"model {self.model} gives no variance to a fish with no time at liberty."

@@ -57,9 +57,8 @@ def monthly_k(tags: Table, method: str = "regression", *, subset: PerRow = None)
     require_calendar(returns.frame, "monthly_k")
     rows = returns.frame.iloc[returns.data.scope.rows.positions]
     if (n := len(rows)) < 14:
-        raise DataError(
-            f"Too few rows: Linf and twelve K's need at least 14, and the data have {n}."
-        )
+        needed = "Linf and twelve K's need at least 14"
+        raise DataError(f"Too few rows: {needed}, and the data have {n}.")
     first, last = returns.length, returns.length + returns.data.y
     longest, fit = max(first.max(), last.max()), None
     with np.errstate(all="ignore"):

@@ -213,9 +213,7 @@ class MonthlyK(FittedModel):
         with np.errstate(all="ignore"):
             into = np.clip(12 * (target - self._total(edge)) / self._rates[month], 0, 1)
         born = np.where(possible, np.minimum(edge + np.nan_to_num(into), first), np.nan)
-        months = (
-            pd.array(np.where(possible, month + 1, np.nan), dtype="Int64") if lost else month + 1
-        )
+        months = pd.array(np.where(possible, month + 1, np.nan), "Int64") if lost else month + 1
         columns = {"age1": (first - born) / 12, "age2": (last - born) / 12, "start_month": months}
         return pd.DataFrame(columns, index=self._tags.index)
 

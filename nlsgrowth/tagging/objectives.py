@@ -55,14 +55,9 @@ class Mixture(Increments):
     density = "log((1 - p)*exp(normal) + p/width)"
 
     def __init__(
-        self,
-        title: str,
-        growth: str,
-        arguments: Mapping[str, str],
-        least_sd: float,
-        ends: tuple[float, float],
+        self, title: str, growth: str, arguments: Mapping[str, str], least_sd: float, ends: Floats
     ) -> None:
-        self.low, self.width = ends[0], ends[1] - ends[0]
+        self.low, self.width = float(ends[0]), float(ends[1] - ends[0])
         super().__init__(title, growth, {**arguments, "width": number(self.width)}, least_sd)
 
     def draw(self, rng: np.random.Generator, mean: Floats, **given: Floats) -> Floats:

@@ -116,9 +116,8 @@ class Population:
         [2.0, 4.6]
         """
         if self.t0 is None:
-            raise DataError(
-                "Tags alone cannot give t0. Pass ages to hampton, or use t0_from(ages)."
-            )
+            remedy = "Pass ages to hampton, or use t0_from(ages)."
+            raise DataError(f"Tags alone cannot give t0. {remedy}")
         ages = as_numbers("age", age)
         mean, variance = self._moments(0 * ages, ages - self.t0, 0.0)
         index = pd.Index(ages, name="age")
@@ -230,9 +229,8 @@ class Population:
             raise DataError("The test needs increments that vary, and at least 2 classes.")
         draws = self.draw(generator(seed), np.tile(first, (n, 1)), years, 0.0)
         places = stats.norm.cdf(draws, table["mean"], np.sqrt(table["variance"]))
-        statistic, p = stats.chisquare(
-            [np.histogram(x, classes, (0, 1))[0] for x in places.T], axis=1
-        )
+        counts = [np.histogram(x, classes, (0, 1))[0] for x in places.T]
+        statistic, p = stats.chisquare(counts, axis=1)
         return table[["L1", "dT"]].assign(statistic=statistic, df=classes - 1, pvalue=p)
 
     def draw(

@@ -26,7 +26,6 @@ _RATES = np.concatenate([-np.geomspace(1.5, 0.01, 8), np.geomspace(0.004, 12, 32
 @dataclass(frozen=True, eq=False)
 class Returns:
     frame: pd.DataFrame
-    source: Source
     data: Observations
     by: tuple[Node, ...]
 
@@ -45,12 +44,12 @@ class Returns:
         frame = as_tags(tags)
         source = Source(frame, env)
         columns = group_columns(by, source, _PARAMETERS)
-        wanted = [*columns, *also]
-        wanted += [name_node(name) for name in ("T1", "T2") if name in frame]
-        wanted, rows = [name_node("dT"), *wanted], Formula(INCREMENT, mean or name_node("dT"))
+        times = [name_node(name) for name in ("T1", "T2") if name in frame]
+        wanted = [name_node("dT"), *columns, *also, *times]
+        rows = Formula(INCREMENT, mean or name_node("dT"))
         data = observe(rows, source, parameters, subset=subset, also=wanted)
         warn_of_near_labels(columns, data)
-        returns = cls(frame, source, data, columns)
+        returns = cls(frame, data, columns)
         if not (returns.liberty > 0).any():
             raise DataError("No fish was at liberty for any time, so there is no growth to fit.")
         return returns

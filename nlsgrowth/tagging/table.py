@@ -160,10 +160,8 @@ def with_liberty(data: Table) -> pd.DataFrame:
     frame = as_frame(data)
     if "dT" in frame and dates.holds_durations(frame["dT"]):
         frame = frame.assign(dT=_years(frame, "dT", 1))
-    ends = {"T1": "date1", "T2": "date2"}
-    given = {
-        t: frame.get(t, None if "dT" in frame else frame.get(date)) for t, date in ends.items()
-    }
+    fallback = {} if "dT" in frame else {"T1": frame.get("date1"), "T2": frame.get("date2")}
+    given = {name: frame.get(name, fallback.get(name)) for name in ("T1", "T2")}
     if dated := {name: x for name, x in given.items() if x is not None and dates.holds_dates(x)}:
         years = map(dates.decimal_years, dates.read_dates(dated, None))
         frame = frame.assign(**dict(zip(dated, years, strict=True)))
