@@ -97,8 +97,7 @@ def _edges(lengths: Floats, width: float | None, *, counted: bool) -> Floats:
             f"width must give between 6 and {_MOST_CLASSES:,} classes, and {width!r} does not."
         )
     if step and abs(width / step - round(width / step)) > 1e-4 and width < 10 * step:
-        raise DataError(
-            f"width must be a multiple of {step:g}, the step in which lengths were recorded."
-        )
+        reason = "the step in which lengths were recorded"
+        raise DataError(f"width must be a multiple of {step:g}, {reason}.")
     first = distinct[0] - (step or width) / 2
     return np.asarray(first + width * np.arange(np.floor((distinct[-1] - first) / width) + 2))

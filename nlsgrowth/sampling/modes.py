@@ -35,7 +35,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST = 12  # cohorts
-
+_FREE_MODE = "mean[i]", "sd[i]", "n[i]"
 
 #: The expressions for a mode's mean, SD and number of fish.
 Mode = tuple[Node, ...]
@@ -266,7 +266,8 @@ def modal_progression(
     tried, bic = {}, {}
     for n in [int(cohorts)] if cohorts else range(1, _MOST + 1):
         start = starts.progression(table, n, seasonal) if dated else starts.one_sample(table, n)
-        modes = _cohorts(table, n, seasonal) if dated else list(map(_free_mode, range(1, n + 1)))
+        free = (tuple(fill(part, i=i) for part in _FREE_MODE) for i in range(1, n + 1))
+        modes = _cohorts(table, n, seasonal) if dated else list(free)
         estimate = _solve(table, modes, start)
         tried[n] = modes, estimate
         bic[n] = estimate.value + np.count_nonzero(estimate.theta) * np.log(table.counts.sum())
@@ -275,10 +276,6 @@ def modal_progression(
             break
     modes, estimate = tried[best]
     return announced(ModalFit(estimate, table, modes))
-
-
-def _free_mode(i: int) -> Mode:
-    return tuple(fill(part, i=i) for part in ("mean[i]", "sd[i]", "n[i]"))
 
 
 def _cohorts(data: Frequencies, n: int, seasonal: bool) -> list[Mode]:

@@ -73,14 +73,11 @@ def _header_position(rows: list[Row]) -> int:
     usual = Counter(map(_filled, top)).most_common(1)[0][0]
     full = [i for i, cells in enumerate(top) if _filled(cells) >= max(min(usual, 2), usual - 1)]
     words = [i for i in full if not any(map(looks_numeric, top[i])) and not is_comment(top[i])]
-    if not words or any(i < words[0] and _mostly_numbers(top[i]) for i in full):
+    mostly_numbers = (i for i in full if 2 * sum(map(looks_numeric, top[i])) > _filled(top[i]))
+    if not words or any(i < words[0] for i in mostly_numbers):
         return full[0]
     first_numbers = next((i for i in full if i > words[0] and i not in words), len(top))
     return max((i for i in words if i < first_numbers), key=lambda i: _filled(top[i]))
-
-
-def _mostly_numbers(cells: Sequence[str]) -> bool:
-    return 2 * sum(map(looks_numeric, cells)) > _filled(cells)
 
 
 def _squared(body: list[Row], width: int) -> list[list[str]]:

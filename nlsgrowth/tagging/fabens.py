@@ -116,7 +116,9 @@ def fabens(
     instant = returns.liberty == 0
     if measurement_error is False and variability != "constant":
         returns = returns.without(instant, "with no time at liberty, they have no variance.")
-    best, expected = _least_squares(returns, curve, mean, names, start, fixed)
+    of_curve = {name: value for name, value in fixed.items() if name in names}
+    given = ParameterSpec({name: start.get(name) for name in names}, fixed=of_curve)
+    best, expected = _least_squares(returns, curve, mean, given)
     sd = max(float(np.std(returns.data.y - expected)), returns.least_sd)
     typical = float(np.abs(expected).mean()) or 1.0
     # Where the SD follows the mean, a fish's expected growth cannot pass through 0 on the way.
@@ -168,30 +170,23 @@ def _read_curve(curve: str, source: Source, named: list[str]) -> tuple[Node, tup
 
 
 def _least_squares(
-    returns: Returns,
-    curve: str,
-    mean: Node,
-    names: tuple[str, ...],
-    start: Mapping[str, Any],
-    fixed: Mapping[str, Any],
+    returns: Returns, curve: str, mean: Node, given: ParameterSpec
 ) -> tuple[dict[str, float], Floats]:
     """Return the curve's parameters by least squares, and its increments."""
     omega, k, expected = returns.line()
     length = returns.length
-    if curve == "vonb" and not fixed.keys() & set(names):
+    if curve == "vonb" and not given.fixed:
         return {"Linf": omega / k, "k": k}, expected
     top = max(omega / k if k > 0 else 0.0, length.max())
     guess = {"Linf": top, "k": abs(k), "b": 0.0, "a": abs(omega - k * length.min())}
     guess |= {"L50": float(np.median(length)), "L95": top + 1e-3 * abs(top)}
-    held = {name: value for name, value in fixed.items() if name in names}
-    given = ParameterSpec({name: start.get(name) for name in names}, fixed=held)
     spec = ModelSpec(MeanSpec(Formula(INCREMENT, mean)), given)
     bound = bind_mean(spec, returns.data, some_free=False)
     parameters, theta = bound.parameters, bound.parameters.start
     if parameters.names:
         near = None
         if curve in CURVES:
-            guessed = spec.with_parameters(start={name: guess[name] for name in names})
+            guessed = spec.with_parameters(start={name: guess[name] for name in given.start})
             near = fit_model(guessed, returns.data, Family(search=False, judge=judge_convergence))
         if near is None or not near.optimum.stationary:
             with quiet():  # a start that fails here may still suit the likelihood
