@@ -14,9 +14,9 @@ from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.indexing import recode
 from nlsgrowth.formula.macros import match_arguments
-from nlsgrowth.formula.nodes import Call, Node, rewritten
-from nlsgrowth.formula.parser import parse_expression
+from nlsgrowth.formula.nodes import Call, Node
 from nlsgrowth.formula.scope import Scope, Slots
+from nlsgrowth.formula.templates import fill, substituted
 from nlsgrowth.model.observations import for_each_row
 from nlsgrowth.splines.basis import SHAPES, Basis
 
@@ -41,11 +41,11 @@ class Variable(NamedTuple):
         """Return the derivative by one of the columns, in each row."""
         if self.levels is not None:
             return np.zeros(len(scope.rows))
-        written = {name: node.span.text for name, node in nodes.variables(self.tree).items()}
-        text = rewritten(self.tree, {column: f"({written.get(column)} + .shift)"})
+        moved = {name: fill("x + .shift", x=x) for name, x in nodes.variables(self.tree).items()}
+        shifted = substituted(self.tree, {column: moved[column]} if column in moved else {})
         parameters = {".shift": Slots((0,), np.zeros(1), True)}
         scope = replace(scope, parameters=parameters, home=scope.home or scope)
-        program = compile_expression(parse_expression(text), scope)
+        program = compile_expression(shifted, scope)
         return np.asarray(program.jacobian(np.zeros((1, 1)))[1][0, 0])
 
     def values(self, scope: Scope) -> Floats:
