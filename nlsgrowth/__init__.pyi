@@ -7,6 +7,7 @@ from .fitting.fit import Fit
 from .fitting.formula_model import Model
 from .fitting.functions import fit_likelihood, mle, nls
 from .growth.allometry import length_weight
+from .growth.back_calculation import back_calculate
 from .growth.each import fit_each
 from .growth.fit import GrowthFit, fit_growth
 from .growth.ranking import Ranking, rank_growth
@@ -48,6 +49,7 @@ __all__ = [
     "TagFit",
     "aictab",
     "anova",
+    "back_calculate",
     "compare",
     "curves",
     "datasets",
