@@ -72,7 +72,7 @@ def diagnose(estimate: Estimate, control: Control) -> list[Note]:
 
 
 def routine_notes(estimate: Estimate) -> list[Note]:
-    """Return the notes on bounds, on poles and on dropped rows."""
+    """Return the notes on bounds, poles, clusters and dropped rows."""
     problem, notes = estimate.problem, []
     bounds = problem.parameters.bounds
     touched = [
@@ -92,4 +92,5 @@ def routine_notes(estimate: Estimate) -> list[Note]:
             " parameters so that no denominator can be 0, or choose another model."
         )
         notes.append(Note("pole", message))
+    notes += problem.clusters.notes() if problem.clusters else []
     return [*notes, *problem.data.notes()]

@@ -12,7 +12,7 @@ from nlsgrowth.estimation.curve_call import CurveCall
 from nlsgrowth.estimation.descents import optimize
 from nlsgrowth.estimation.starts import best_first
 from nlsgrowth.estimation.variants import Variant, variant_starts
-from nlsgrowth.formula.nodes import Formula, variables
+from nlsgrowth.formula.nodes import variables
 from nlsgrowth.model.binding import lay_out
 from nlsgrowth.model.error_models import ErrorModel
 from nlsgrowth.model.least_squares import LeastSquares, require_positive
@@ -84,10 +84,10 @@ def _pilot(spec: ModelSpec, data: Observations) -> Mean:
     bounded = parameters.constrained(
         own_part(given.lower), own_part(given.upper), given.fixed, listed=listed, some_free=False
     )
-    left, right = spec.mean.formula.left, spec.mean.formula.right
-    in_mean = [one.parameter in variables(right) for one in bounded.coefficients]
+    used = variables(spec.mean.formula.right)
+    in_mean = [one.parameter in used for one in bounded.coefficients]
     bounded = replace(bounded, free=bounded.free & in_mean)
-    return Mean(Formula(left, spec.expanded(right)), data, bounded)
+    return spec.mean_at(data, bounded)
 
 
 def _pilot_fits(pilot: Mean, objective: Objective) -> list[Floats]:
@@ -98,7 +98,11 @@ def _pilot_fits(pilot: Mean, objective: Objective) -> list[Floats]:
     if written and written.positive:
         require_positive(pilot, f"{written.title.split(',')[0].capitalize()} errors")
     relative = bool(written and written.relative and (pilot.data.of_used(pilot.data.y) > 0).all())
-    call = CurveCall.of(pilot) if np.isnan(pilot.parameters.start).any() else None
+    call = (
+        CurveCall.of(pilot)
+        if np.isnan(pilot.parameters.start).any() and not pilot.written
+        else None
+    )
     if call is not None:
         found = call.starts(logarithmic=relative) + (call.starts() if relative else [])
         if written and written.resistant:

@@ -8,6 +8,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.estimation.curve_call import CurveCall
+from nlsgrowth.estimation.pooled_start import pooled_starts
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.program import Program
@@ -23,6 +24,7 @@ from nlsgrowth.solve.search import Effort, search
 from nlsgrowth.solve.squares import SumOfSquares
 
 _POLISHED = 3  # how many of the search's best points are worth a full fit
+_MOST_CURVES = 30  # values of the covariates, up to which each gets a start of its own
 _ROWS = 400  # enough to find the right valley
 
 
@@ -67,16 +69,20 @@ def without_poles(problem: Problem, theta: Floats) -> Floats | None:
     best: Floats = found.theta[converged[np.argmin(found.value[converged])]]
     # A pole that serves an outlier or two leaves the typical row no better fitted.
     misses = np.median(abs(problem.y - problem.mean.used.values(np.array([theta, best]))), axis=1)
-    distribution = np.median(abs(problem.y - np.median(problem.y)))
-    return None if 4 * misses[0] < min(misses[1], distribution) else best
+    spread = np.median(abs(problem.y - np.median(problem.y)))
+    return None if 4 * misses[0] < min(misses[1], spread) else best
 
 
 def _own_starts(problem: Problem, seeds: Sequence[Floats]) -> Floats:
     """A catalogue curve knows its own starts, and a likelihood has been given them as seeds."""
     own: Sequence[Floats] = ()
-    if isinstance(problem, RowProblem) and (call := CurveCall.of(problem.mean)) is not None:
-        squares = isinstance(problem.objective, SumOfSquares)
-        own = call.starts(logarithmic=problem.logarithmic) if squares else seeds
+    squares = isinstance(problem.objective, SumOfSquares)
+    if isinstance(problem, RowProblem):
+        if problem.mean.written and squares:
+            own = pooled_starts(problem, find_starts)
+        call = CurveCall.of(problem.mean)
+        if call is not None and not (own and len(call.members) > _MOST_CURVES):
+            own = [*own, *call.starts(logarithmic=problem.logarithmic)] if squares else seeds
     return best_first(problem, np.reshape(own, (-1, len(problem.parameters.names))))[:1]
 
 

@@ -60,7 +60,7 @@ class Fit(FittedModel):
     ) -> None:
         self._estimate, self._notes = estimate, estimate.notes if notes is None else tuple(notes)
         if formula is None and isinstance(estimate.problem, RowProblem):
-            formula = estimate.problem.mean.formula
+            formula = estimate.problem.mean.written or estimate.problem.mean.formula
         self._formula = formula
 
     @property
@@ -352,7 +352,8 @@ class Fit(FittedModel):
         method : {"profile", "exact", "wald"}
             "exact" solves for the profile's limits. "profile" interpolates them as R does, but
             gives the exact limit wherever R's is over 0.02 standard errors off. "wald" is the
-            estimate ± t·SE. A fit with `sampling_weights` or `ageing_cv` always gets Wald limits.
+            estimate ± t·SE. A fit with `cluster`, `sampling_weights` or `ageing_cv` always gets
+            Wald limits.
 
         Returns
         -------
@@ -479,6 +480,7 @@ class Fit(FittedModel):
             the curve. "wild" flips the sign of each row's residual at random. "case" resamples
             whole rows. "parametric" draws from the fitted distribution. A fit with
             `sampling_weights` or `ageing_cv` ignores this, and reweights its rows at random.
+            One with `cluster` resamples whole clusters or, under "wild", flips their signs.
         n_jobs : int, optional
             The number of parallel workers, or -1 for one on each core. The result is the same.
 
@@ -574,7 +576,7 @@ class Fit(FittedModel):
         """
         check_count("n", n)
         data = self._estimate.rows("simulate").data
-        draws: Floats = self._estimate.distribution("simulate").draw(generator(seed), n)
+        draws: Floats = self._estimate.joint_distribution("simulate").draw(generator(seed), n)
         names = [f"sim_{i}" for i in np.arange(1, n + 1)]
         return pd.DataFrame(draws.T, index=data.index[data.used], columns=names)
 

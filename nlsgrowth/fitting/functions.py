@@ -15,7 +15,9 @@ from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.inference.refits import check_count
 from nlsgrowth.model.columns import Source, Table
+from nlsgrowth.model.dependence import read_cluster
 from nlsgrowth.model.error_models import ERROR_MODELS
+from nlsgrowth.model.groups import By
 from nlsgrowth.model.likelihood import BareLikelihood
 from nlsgrowth.model.observations import PerRow, observe
 from nlsgrowth.model.parameters import (
@@ -51,6 +53,7 @@ def nls(
     control: Mapping[str, Any] | None = None,
     env: Mapping[str, Any] | None = None,
     trace: bool = False,
+    cluster: By = None,
 ) -> Fit:
     """Fit a nonlinear model by weighted least squares, as R's `nls` does.
 
@@ -88,6 +91,10 @@ def nls(
         Further values and Python functions that the formula may name.
     trace : bool
         Print the residual sum of squares and the parameters at each step.
+    cluster : str or list of str, optional
+        The columns that mark rows which may not be independent, such as those of one fish or one
+        haul. The estimates stay the same. Their standard errors become the sandwich estimator's,
+        and a bootstrap moves whole clusters.
 
     Returns
     -------
@@ -120,7 +127,9 @@ def nls(
     if read_algorithm(algorithm) == "plinear":
         tree, linear = with_coefficients(written)
     spec = _specify(tree, source, start, lower, upper, fixed, linear)
-    rows = observe(tree, source, spec.parameters.names, weights=weights, subset=subset)
+    names, dependence = spec.parameters.names, read_cluster(cluster, source, spec.parameters.names)
+    spec = replace(spec, dependence=dependence)
+    rows = observe(tree, source, names, weights=weights, subset=subset, also=dependence.columns)
     family = Family(starts=partial(linear_start, coefficients=linear), strict=strict)
     return announced(Fit(fit_model(spec, rows, family, settings), formula=written))
 

@@ -159,7 +159,7 @@ class _Refits:
     def best(self, held: Bools, values: Floats) -> tuple[Floats, float]:
         """Return the best parameters with those in `held` at `values`, and the objective there."""
         estimate, centre = self._estimate, self._estimate.theta[held]
-        if estimate.survey:
+        if estimate.has_sandwich:
             return self._wald(held, values)
         if estimate.is_exact or (estimate.infinite()[held] & (centre < 0)).any():
             # There is no profile, or its limits lie beyond infinity. A flat one claims none.
@@ -171,7 +171,7 @@ class _Refits:
             # lmfit's long steps could hop a ridge at 0, as from a large Linf to a negative one.
             ridge = self._refit(1e-6 * centre).rise
         point = self._refit(values)
-        if len(values) == 1 and abs(values[0]) < 1e-6 * abs(centre[0]):
+        if estimate.optimum.converged and (np.abs(values) < 1e-12 * np.abs(centre)).all():
             # lmfit's steps can land on 0, where a curve such as von Bertalanffy's has a gap.
             point = min(point, self._refit(1e-6 * centre), key=lambda one: one.rise)
         rise = max(point.rise, ridge if math.isfinite(ridge) else 0.0, 0.0)
@@ -205,7 +205,7 @@ class _Refits:
         return point
 
     def _wald(self, held: Bools, values: Floats) -> tuple[Floats, float]:
-        """A survey has no likelihood to profile, so follow its covariance, as `confint` does."""
+        """There is no likelihood to profile, so follow the sandwich, as `confint` does."""
         estimate, shift = self._estimate, values - self._estimate.theta[held]
         pull = np.linalg.solve(estimate.covariance[np.ix_(held, held)], shift)
         theta = estimate.theta + estimate.covariance[:, held] @ pull

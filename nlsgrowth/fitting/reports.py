@@ -48,7 +48,7 @@ def summary(
     problem, optimum = estimate.problem, estimate.optimum
     heading = f"Formula: {deparse(formula, _R_LINE_WIDTH)}" if formula else "Maximum likelihood fit"
     blocks: list[str | Table] = ["", heading, "", "Parameters:"]
-    blocks += coefficient_table(estimate.names, estimate.theta, estimate.se, problem.df)
+    blocks += coefficient_table(estimate.names, estimate.theta, estimate.se, estimate.df)
     if fixed := problem.parameters.fixed:
         blocks.append(paragraph("Fixed: " + ", ".join(f"{n} = {x:g}" for n, x in fixed.items())))
     if isinstance(problem, LeastSquares):
@@ -57,7 +57,7 @@ def summary(
         rows = f" and {count(problem.nobs, 'observation')}" if problem.nobs else ""
         size = f"{count(problem.n_estimated, 'parameter')}{rows}"
         blocks += ["", f"Log-likelihood: {format_number(estimate.loglik)} with {size}"]
-    blocks += map(paragraph, remarks)
+    blocks += map(paragraph, [*remarks, *describe_clusters(estimate)])
     outcome = "converged in" if optimum.stationary else "did not converge in"
     offset = f"relative offset {optimum.status.offset:.1g}"
     iterations = count(optimum.iterations, "iteration")
@@ -86,9 +86,18 @@ def describe_errors(estimate: Estimate) -> list[str]:
     return []
 
 
+def describe_clusters(estimate: Estimate) -> list[str]:
+    if not (clusters := estimate.problem.clusters):
+        return []
+    return [
+        f"Standard errors allow for {len(clusters):,} clusters of {clusters.name}, and tests have"
+        f" {len(clusters) - 1:,} degrees of freedom."
+    ]
+
+
 def tidy(estimate: Estimate) -> pd.DataFrame:
     coef, se = (pd.Series(x, index=estimate.names) for x in (estimate.theta, estimate.se))
-    return wald_table(coef, se, estimate.problem.df)
+    return wald_table(coef, se, estimate.df).iloc[: estimate.problem.n_coefficients]
 
 
 def wald_table(coef: "pd.Series[float]", se: "pd.Series[float]", df: float) -> pd.DataFrame:

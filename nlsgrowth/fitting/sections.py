@@ -50,7 +50,7 @@ def fit_page(
         description = f"The likelihood was maximised. {gives}"
         return Page("A maximum likelihood fit", description, [], [estimates, *others])
     formula, by = problem.mean.formula, _grouping_columns(problem)
-    groups = f", separately for each {listing(by)}" if by else ""
+    groups = f", separately for each {listing(by)}" if by and not problem.mean.written else ""
     return Page(
         heading(formula),
         f"{model} was fitted to {problem.nobs:,} rows{groups}. {gives}",
@@ -96,7 +96,7 @@ def data_section(
 def usual_limits(estimate: Estimate, level: float) -> tuple[pd.DataFrame, str]:
     """Return profile limits or, with too many parameters or no true likelihood, Wald's."""
     n = len(estimate.theta)
-    method = "wald" if n > _MOST_PROFILED or estimate.survey else "profile"
+    method = "wald" if n > _MOST_PROFILED or estimate.has_sandwich else "profile"
     return confint(estimate, range(n), level, method), method.capitalize()
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, FormulaError, count, suggestion
 from nlsgrowth.formula import nodes
+from nlsgrowth.formula.arguments import match_arguments
 from nlsgrowth.formula.external import Argument, FormulaFunction, Portable
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.graph import Graph
@@ -132,6 +133,10 @@ class Binder(Walker[Value]):
             return self._call_python(function, node)
         if self._fitted and name in SUMMARIES:
             return self._fitted.bind(node)
+        if self._fitted and name == "relevel" and node.arguments:  # new rows may lack that level
+            levels = values.text(self._fitted.bind(node), node).levels
+            given = match_arguments("x, ref", node, node.children)["x"]
+            return recode(values.text(*self.operand(given)), levels, given)
         if name in FUNCTIONS:
             result = FUNCTIONS[name](values, node, [self.operand(x) for x in node.children])
             if self._fitted and name in FACTOR_MAKERS:

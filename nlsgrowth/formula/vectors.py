@@ -1,10 +1,12 @@
 """R's functions of whole vectors: `c`, `rep`, `seq`, summaries and conversions."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
+from nlsgrowth.errors import listing
 from nlsgrowth.formula.arguments import match_arguments, match_with_dots
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import Call
@@ -144,6 +146,24 @@ def _factor(values: Values, call: Call, operands: Operands) -> Value:
     return factor.with_levels(dict.fromkeys(level for level in levels if level is not None))
 
 
+def _ordered(values: Values, call: Call, operands: Operands) -> Value:
+    return replace(values.text(_factor(values, call, operands), call), ordered=True)
+
+
+def _relevel(values: Values, call: Call, operands: Operands) -> Value:
+    named = match_arguments("x, ref", call, operands)
+    factor, (chosen, node) = values.text(*named["x"]), named["ref"]
+    if isinstance(chosen, Factor):
+        first = chosen.labels()[0]
+    else:
+        first = dict(enumerate(factor.levels, start=1)).get(int(values.single(chosen, node)))
+    if first not in factor.levels:
+        raise node.span.error(
+            f"This is not one of the levels, {listing(map(repr, factor.levels))}."
+        )
+    return factor.with_levels(dict.fromkeys([first, *factor.levels]))
+
+
 def _interaction(values: Values, call: Call, operands: Operands) -> Value:
     if not operands or any(name for name, _ in call.arguments):
         raise call.span.error("interaction() takes the columns to cross, without names.")
@@ -169,6 +189,8 @@ SUMMARIES: dict[str, Function] = dict.fromkeys(
 FACTOR_MAKERS: dict[str, Function] = {
     "factor": _factor,
     "as.factor": _factor,
+    "ordered": _ordered,
+    "relevel": _relevel,
     "interaction": _interaction,
 }
 #: Functions whose value at a row depends on that row alone.

@@ -52,14 +52,14 @@ class LengthWeightFit(Fit):
         b     2.547  0.257     -1.767   0.105
         """
         chosen, estimate = self._positions("b"), self._estimate
-        t, p = wald_test(estimate.theta - b, estimate.se, estimate.problem.df)
+        t, p = wald_test(estimate.theta - b, estimate.se, estimate.df)
         columns = {"estimate": self.coef, "se": self.se, "statistic": t, "pvalue": p}
         return pd.DataFrame(columns).iloc[chosen]
 
     def _remarks(self) -> list[str]:
         if "b" not in self._estimate.problem.parameters.owners:
             return super()._remarks()
-        table, letter = self.isometry(), "t" if np.isfinite(self._estimate.problem.df) else "z"
+        table, letter = self.isometry(), "t" if np.isfinite(self._estimate.df) else "z"
         p_values = format_p_values(table["pvalue"].to_numpy())
         tests = zip(table.index, table["statistic"], p_values, strict=True)
         lines = [f"Test of {name} = 3: {letter} = {t:.4g}, p-value {p}" for name, t, p in tests]

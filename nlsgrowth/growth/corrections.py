@@ -14,7 +14,7 @@ from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.templates import number
 from nlsgrowth.growth.ageing import true_ages
 from nlsgrowth.growth.sample import GrowthSample
-from nlsgrowth.model.dependence import Stratified
+from nlsgrowth.model.dependence import Clustered, Stratified
 from nlsgrowth.model.observations import Observations, PerRow, for_each_row, per_row
 from nlsgrowth.model.selection import Filter
 from nlsgrowth.model.spec import ModelSpec
@@ -79,6 +79,8 @@ def with_survey(
         raise DataError(f"ageing_cv must be from 0 to below 1, such as 0.1, not {ageing_cv!r}.")
     if given is None and not ageing_cv:
         return spec, sample
+    if isinstance(spec.dependence, Clustered):
+        raise DataError("cluster cannot be combined with sampling_weights or ageing_cv.")
     data = sample.data
     weights = np.ones(len(data.y))
     if isinstance(given, str):

@@ -34,6 +34,7 @@ from nlsgrowth.inference import delta
 from nlsgrowth.model.columns import Table, to_vector
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.groups import By, as_names
+from nlsgrowth.model.linear_formulas import Params, read_params
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_start
 from nlsgrowth.model.spec import Errors, ModelSpec
@@ -242,6 +243,8 @@ class GrowthFit(Fit):
         return [*written, *super()._remarks(), *corrections]
 
     def _quantities(self, purpose: str) -> Quantities:
+        if self._estimate.rows(purpose).mean.written:
+            raise DataError(f"{purpose} cannot allow for params. Use derive, or fit with by.")
         if self._call is None or (len(self._call.members) > 1 and self._groups is None):
             raise DataError(f"{purpose} needs a curve from the catalogue, with any groups in by.")
         return Quantities(self._call, self._estimate.theta)
@@ -289,6 +292,8 @@ def fit_growth(
     selectivity: Selectivity = None,
     sampling_weights: PerRow = None,
     ageing_cv: float | None = None,
+    params: Params = None,
+    cluster: By = None,
 ) -> GrowthFit:
     """Fit a growth curve to the sizes and ages of fish. No starting values are needed.
 
@@ -347,6 +352,14 @@ def fit_growth(
         for. ``ng.sampling_weights`` computes them.
     ageing_cv : float, optional
         The error in reading ages: the SD of a reading divided by the true age.
+    params : str or list of str, optional
+        Linear formulas for parameters that change with covariates, such as ``"Linf ~ sex + temp"``
+        or ``"Linf + k ~ lake"``. The coefficients have R's names, as in `gnls`. With `by`, the
+        groups get their own values of the other parameters.
+    cluster : str or list of str, optional
+        The columns that mark rows which may not be independent, such as those of one fish or one
+        haul. The estimates stay the same. Their standard errors become the sandwich estimator's,
+        and a bootstrap moves whole clusters.
 
     Returns
     -------
@@ -362,13 +375,17 @@ def fit_growth(
     """
     low, high = limit_expression("min_size", min_size), limit_expression("max_size", max_size)
     stands_for = parse_expression(sampling_weights) if isinstance(sampling_weights, str) else None
+    formulas = read_params(params)
     spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
-        subset=subset, lower=lower, upper=upper, env=env, also=(low, high, stands_for),
+        subset=subset, lower=lower, upper=upper, env=env, cluster=cluster, params=formulas,
+        also=(low, high, stands_for),
     )  # fmt: skip
     spec = with_filter(spec, sample.data, low, high, selectivity)
     spec, sample = with_survey(spec, sample, sampling_weights, ageing_cv)
-    spec = growth_model(spec, sample, curve, as_names("shared", shared), separate_variance)
+    spec = growth_model(
+        spec, sample, curve, as_names("shared", shared), separate_variance, formulas
+    )
     return announced(fit_curve(spec, sample))
 
 

@@ -14,7 +14,9 @@ from nlsgrowth.errors import DataError, count, listing, suggestion
 from nlsgrowth.formula.nodes import Formula, name_node, variables
 from nlsgrowth.formula.templates import call
 from nlsgrowth.growth.sample import GrowthSample
+from nlsgrowth.model.covariates import with_covariates
 from nlsgrowth.model.error_models import ErrorModel
+from nlsgrowth.model.linear_formulas import LinearFormula
 from nlsgrowth.model.spec import MeanSpec, ModelSpec
 
 
@@ -24,11 +26,18 @@ def growth_model(
     curve: str,
     shared: Collection[str] = (),
     separate_variance: bool = False,
+    params: Mapping[str, LinearFormula] | None = None,
 ) -> ModelSpec:
-    """Return the model with its curve. Each group has its own value of what is not `shared`."""
-    spec = with_curve(spec, sample, curve)
+    """Return the model with its curve.
+
+    Each group has its own value of a parameter, unless that is `shared` or has a formula.
+    """
+    spec, params = with_curve(spec, sample, curve), params or {}
+    if both := [name for name in shared if name in params]:
+        raise DataError(f"{listing(both)} cannot be in both shared and params.")
     free = estimated(spec)
-    separate = separate_parameters(spec, sample, shared)
+    separate = [name for name in separate_parameters(spec, sample, shared) if name not in params]
+    spec = with_covariates(spec, params, sample.data, sample.taken)
     check_ages(sample, None if sample.own else CURVES[curve], len(free), len(separate))
     return with_groups(spec, sample, separate, separate_variance)
 

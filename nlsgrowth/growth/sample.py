@@ -1,6 +1,6 @@
 """The fish of a growth fit, read once and then fitted with any curve or grouping."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -18,8 +18,11 @@ from nlsgrowth.formula.nodes import Formula, Node, variables
 from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.formula.templates import substituted
 from nlsgrowth.model.columns import Source, Table
+from nlsgrowth.model.covariates import covariates_of
+from nlsgrowth.model.dependence import read_cluster
 from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.groups import By, Groups, column_node, group_columns, warn_of_near_labels
+from nlsgrowth.model.linear_formulas import LinearFormula
 from nlsgrowth.model.observations import Observations, PerRow, for_each_row, observe
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_fixed, as_start
 from nlsgrowth.model.spec import (
@@ -82,6 +85,11 @@ class GrowthSample:
             raise DataError(f"The age is NaN or infinite in {data.scope.rows.describe(bad)}.")
         return data.of_used(age)
 
+    @property
+    def taken(self) -> Collection[str]:
+        """The names under which a formula cannot find a column, as parameters may have them."""
+        return self.own or _RESERVED
+
     def take(self, rows: Ints) -> "GrowthSample":
         """Return some of the rows, as one sample."""
         return replace(self, data=self.data.take(rows), by=())
@@ -100,6 +108,8 @@ def read_growth(
     lower: BoundsLike = None,
     upper: BoundsLike = None,
     env: Mapping[str, Any] | None = None,
+    cluster: By = None,
+    params: Mapping[str, LinearFormula] | None = None,
     also: Iterable[Node | None] = (),
 ) -> tuple[ModelSpec, GrowthSample]:
     """Return the model, as yet with no curve or groups, and the fish with the columns in `also`."""
@@ -112,15 +122,17 @@ def read_growth(
     starts, held = as_start({} if start is None else start), as_fixed(fixed)
     if not isinstance(fixed, Mapping | pd.Series):
         held = {name: _start_to_hold(name, starts) for name in held}
-    own = own_parameters(tree, source, [*starts, *held])
+    own = own_parameters(tree, source, [*starts, *held, *(params or {})])
     if not own:
         _check_one_predictor(right, source)
         clashes = {name: column_node(name, _RESERVED) for name in _RESERVED & set(source.columns)}
         tree = Formula(substituted(left, clashes), substituted(right, clashes))
     parameters = ParameterSpec(dict.fromkeys(own) | starts, lower, upper, held)
-    spec = ModelSpec(MeanSpec(tree), parameters, Distribution(errors))
+    dependence = read_cluster(cluster, source, own or _RESERVED)
+    spec = ModelSpec(MeanSpec(tree), parameters, Distribution(errors), dependence)
     columns = group_columns(by, source, own or _RESERVED)
     wanted = [*columns, *filter(None, also), *spec.density_columns(source)]
+    wanted += [*dependence.columns, *covariates_of(params or {}, own or _RESERVED)]
     rows = observe(tree, source, own, weights=weights, subset=subset, also=wanted)
     warn_of_near_labels(columns, rows)
     return spec, GrowthSample(source, rows, columns, tree.right, own)

@@ -16,7 +16,7 @@ from nlsgrowth.inference.intervals import interval_table
 from nlsgrowth.inference.jackknife import influence
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import Refits, check_count, refit_like
-from nlsgrowth.inference.resampling import METHODS, variants
+from nlsgrowth.inference.resampling import METHODS, method_name, variants
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.estimate import Estimate, tails
 from nlsgrowth.present.inference_figures import draw_histograms, draw_pairs
@@ -38,7 +38,7 @@ def bootstrap(
     refits, infinite = refit_like(
         estimate, variants(estimate, method, generator(seed), n), n, n_jobs
     )
-    return Bootstrap(estimate, refits, infinite, "stratified" if estimate.survey else method)
+    return Bootstrap(estimate, refits, infinite, method_name(estimate, method))
 
 
 class Bootstrap(Printable):
@@ -73,7 +73,7 @@ class Bootstrap(Printable):
         )
         self.n, self.failed = len(refits.converged), len(refits.converged) - len(kept)
         self.method = method
-        self._unvaried = ~estimate.rows("bootstrap").in_mean & (method == "wild")
+        self._unvaried = ~estimate.rows("bootstrap").in_mean & method.startswith("wild")
         if self.failed:
             warn(self._failures())
 
@@ -115,8 +115,11 @@ class Bootstrap(Printable):
         """
         check_choice("method", method, ("percentile", "t", "basic", "bca"))
         estimate = self._estimate
-        if method == "t" and estimate.survey:
-            raise DataError("The bootstrap-t needs each refit's SE, which a stratified one lacks.")
+        if method == "t" and estimate.has_sandwich:
+            raise DataError(
+                f"The bootstrap-t needs each refit's SE, which a {self.method} one lacks."
+                ' Use method="bca".'
+            )
         if method == "t" and not estimate.is_exact:
             with np.errstate(all="ignore"):
                 t = (self._theta - estimate.theta) / self._errors

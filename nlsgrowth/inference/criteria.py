@@ -13,7 +13,7 @@ from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import Node, variables
-from nlsgrowth.model.estimate import NO_LIKELIHOOD, Estimate
+from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.observations import Observations
@@ -28,13 +28,16 @@ class Score(NamedTuple):
     nobs: int | None
     response: Node | None = None
     data: Observations | None = None
-    design_based: bool = False
+    why_no_likelihood: str | None = None
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Score":
         problem = estimate.problem
         score = cls(
-            estimate.loglik, problem.n_estimated, problem.nobs, design_based=bool(problem.survey)
+            estimate.loglik,
+            problem.n_estimated,
+            problem.nobs,
+            why_no_likelihood=estimate.why_no_likelihood,
         )
         if isinstance(problem, RowProblem):
             return score._replace(response=problem.mean.formula.left, data=problem.data)
@@ -154,8 +157,9 @@ def _check_nested(function: str, estimates: Sequence[Estimate]) -> None:
 
 def _check_same_data(function: str, scores: Mapping[str, Score]) -> None:
     """Refuse fits to different rows or responses. The order of the rows does not matter."""
-    if any(score.design_based for score in scores.values()):
-        raise DataError(NO_LIKELIHOOD)
+    for score in scores.values():
+        if score.why_no_likelihood:
+            raise DataError(score.why_no_likelihood)
     counted = [(name, score) for name, score in scores.items() if score.nobs is not None]
     for (first, one), (second, two) in pairwise(counted):
         if one.nobs != two.nobs:

@@ -15,7 +15,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, warn
-from nlsgrowth.model.estimate import NO_LIKELIHOOD, Estimate
+from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.poles import find_poles
 from nlsgrowth.model.pools import Pools
 from nlsgrowth.model.problem import RowProblem
@@ -86,8 +86,8 @@ class Profiler:
     def __init__(
         self, estimate: Estimate, cutoff: float, barred: Callable[[Floats], Bools] | None = None
     ) -> None:
-        if estimate.survey:
-            raise DataError(NO_LIKELIHOOD)
+        if reason := estimate.why_no_likelihood:
+            raise DataError(reason)
         self.estimate, self._cutoff, self._barred = estimate, cutoff, barred
         self._objective, self._bounds = (
             estimate.problem.objective,

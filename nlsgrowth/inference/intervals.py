@@ -40,7 +40,7 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
     """Return the limits of the `chosen` parameters, warning of any that is not a root."""
     check_choice("method", method, ("profile", "exact", "wald"))
     target, names = estimate.quantile(level), [estimate.names[j] for j in chosen]
-    if method == "wald" or estimate.is_exact or estimate.survey:
+    if method == "wald" or estimate.is_exact or estimate.has_sandwich:
         limits = wald_limits(estimate.theta, estimate.se, target)
         limits[estimate.infinite()] = np.nan, np.inf
         return interval_table(limits[list(chosen)], names, level)

@@ -3,12 +3,13 @@
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import ConvergenceError, warn
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.errors import ConvergenceError, DataError, listing, warn
 from nlsgrowth.inference.intervals import interval_table, wald_limits
 from nlsgrowth.inference.refits import Refits, Variants, refit_like
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.present.report import Printable, Report, Table
+from nlsgrowth.solve.objective import ObjectiveFunction
 
 _MANY_ROWS = 1000  # beyond this, one Newton step is as good as a refit for BCa's acceleration
 _LISTED = 20
@@ -16,29 +17,44 @@ _LISTED = 20
 
 def _leave_one_out(estimate: Estimate, n_jobs: int | None = None) -> Refits:
     problem = estimate.rows("jackknife")
-    refits = refit_like(estimate, Variants(problem.without, np.array), problem.nobs, n_jobs)[0]
+    variants, n = Variants(problem.without, np.array), problem.nobs
+    if units := problem.units:
+        if (n := len(units)) < 3:
+            raise DataError(
+                "The jackknife and BCa limits leave out whole groups of dependent rows, so they"
+                f" need at least 3 groups, and these data have {n}."
+            )
+
+        def without(left_out: Ints) -> ObjectiveFunction:
+            return problem.resampled(counts=1.0 * (units.codes != left_out[:, None]))
+
+        variants = Variants(without, np.array)
+    refits = refit_like(estimate, variants, n, n_jobs)[0]
     if refits.converged.sum() < 2:
         raise ConvergenceError("The model cannot be fitted once a row is left out.")
     return refits
 
 
 def influence(estimate: Estimate) -> Floats:
-    """Return the parameters without each row in turn, or for many rows a close approximation."""
+    """Return the parameters without each row or cluster, or for many a close approximation."""
     problem = estimate.rows("jackknife")
-    if problem.nobs <= _MANY_ROWS:
+    if (len(problem.units) if problem.units else problem.nobs) <= _MANY_ROWS:
         refits = _leave_one_out(estimate)
         return refits.theta[refits.converged]
-    inverse = np.nan_to_num(estimate.optimum.status.inverse.matrix())
-    return problem.parameters.bounds.clip(
-        estimate.theta - (inverse @ problem.scores(estimate.theta)).T
-    )
+    status, scores = estimate.optimum.status, problem.scores(estimate.theta)
+    if problem.units:  # the estimate's own inverse may be a sandwich
+        status = problem.objective.status(estimate.theta, problem.parameters.bounds)
+        scores = problem.units.totals(scores)
+    steps = np.nan_to_num(status.inverse.matrix()) @ scores
+    return problem.parameters.bounds.clip(estimate.theta - steps.T)
 
 
 class Jackknife(Printable):
     """The estimates from refitting a model without each row, as `Fit.jackknife` returns them.
 
     They show which rows sway the fit, and how biased its estimates may be. The statistics are those
-    of `nlsJack` in R's nlstools.
+    of `nlsJack` in R's nlstools. If the rows are in clusters or in correlated groups, a whole one
+    is left out each time, and takes the place of a row below.
 
     Attributes
     ----------
@@ -59,7 +75,12 @@ class Jackknife(Printable):
     def __init__(self, estimate: Estimate, n_jobs: int | None) -> None:
         problem, refits = estimate.rows("jackknife"), _leave_one_out(estimate, n_jobs)
         theta = np.where(refits.converged[:, None], refits.theta, np.nan)
-        index, n = problem.data.index[problem.data.used], problem.nobs
+        units, n = problem.units, len(theta)
+        index = (
+            pd.Index(units.levels, name=units.name)
+            if units
+            else problem.data.index[problem.data.used]
+        )
         self._estimate = estimate
         self.replicates = pd.DataFrame(theta, index=index, columns=estimate.names)
         self.failed = int((~refits.converged).sum())
@@ -68,7 +89,9 @@ class Jackknife(Printable):
         self.bias = estimate.theta - self.coef
         self.influence = self.replicates.sub(estimate.theta).abs().div(estimate.se)
         if self.failed:
-            rows = problem.data.scope.rows[problem.data.used].describe(~refits.converged)
+            rows = listing(f"{index.name} {level!r}" for level in index[~refits.converged])
+            if not units:
+                rows = problem.data.scope.rows[problem.data.used].describe(~refits.converged)
             warn(f"The fit finds no optimum without {rows}. The jackknife leaves those refits out.")
 
     def confint(self, level: float = 0.95) -> pd.DataFrame:
@@ -131,7 +154,11 @@ class Jackknife(Printable):
         largest = self.influence.max(axis=1).fillna(0).to_numpy()
         if flagged := int((largest > 2 / np.sqrt(n)).sum()):
             rows = np.argsort(-largest)[: min(flagged, _LISTED)]
+            rows_are = "Groups" if self._estimate.rows("jackknife").units else "Rows"
             cut = f"; the first {_LISTED} of {flagged:,}" if flagged > _LISTED else ""
-            blocks += ["", f"Rows that move an estimate by over 2/sqrt(n) SEs (by index{cut}):"]
+            blocks += [
+                "",
+                f"{rows_are} that move an estimate by over 2/sqrt(n) SEs (by index{cut}):",
+            ]
             blocks.append(Table.of(self.influence.iloc[rows].round(2)))
         return Report(*blocks)

@@ -12,10 +12,26 @@ from nlsgrowth.solve.objective import ObjectiveFunction
 METHODS = ("residual", "wild", "case", "parametric")
 
 
+def method_name(estimate: Estimate, method: str) -> str:
+    """Return what a bootstrap is called. The sampling design may overrule the method asked for."""
+    if estimate.problem.clusters:
+        return "wild cluster" if method == "wild" else "cluster"
+    return "stratified" if estimate.survey else method
+
+
 def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: int) -> Variants:
     """Return how to draw the data sets of `total` replicates."""
-    problem, distribution = estimate.rows("bootstrap"), estimate.distribution("bootstrap")
-    n = problem.nobs
+    problem, distribution = estimate.rows("bootstrap"), estimate.joint_distribution("bootstrap")
+    if problem.clusters and method == "parametric":
+        raise DataError(
+            "The parametric bootstrap draws independent rows, so it cannot allow for cluster."
+            ' Use method="case" or method="wild", which move whole clusters.'
+        )
+    by_cases = method == "case" or bool(problem.clusters and method == "residual")
+    units = problem.units if by_cases else problem.clusters
+    if units and len(units) < 2:
+        raise DataError('The rows are one series, which method="case" would break up. Use another.')
+    n, unit_of = (len(units), units.codes) if units else (problem.nobs, slice(None))
     positions = resampler(rng, n, total)
 
     def rows(block: range) -> Ints:
@@ -27,11 +43,11 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
     def by_case(drawn: Ints) -> ObjectiveFunction:
         cells = drawn + n * np.arange(len(drawn))[:, None]
         counts = np.bincount(cells.ravel(), minlength=cells.size).reshape(cells.shape)
-        return counted(counts.astype(float))
+        return counted(counts[:, unit_of].astype(float))
 
     if (survey := estimate.survey) is not None:
         return Variants(counted, lambda block: survey.replicates(rng, len(block)))
-    if method == "case":
+    if by_cases:
         return Variants(by_case, rows)
     if method == "parametric":
         return Variants(problem.resampled, lambda block: distribution.draw(rng, len(block)))
@@ -43,7 +59,9 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
     residuals, response = distribution.residual(problem.y), distribution.response
 
     def wild(uniforms: Floats) -> ObjectiveFunction:
-        return problem.resampled(response(np.where(uniforms < 0.5, -residuals, residuals)))
+        return problem.resampled(
+            response(np.where(uniforms[:, unit_of] < 0.5, -residuals, residuals))
+        )
 
     if method == "wild":
         return Variants(wild, lambda block: rng.random((len(block), n)))

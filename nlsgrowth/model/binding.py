@@ -1,7 +1,8 @@
 """A `ModelSpec` and its rows, joined into a `Problem`. The fast paths are chosen from here."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from nlsgrowth.errors import DataError, FormulaError, listing, suggestion
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.nodes import Formula, Node, name_node, variables
+from nlsgrowth.formula.nodes import Node, name_node, variables
 from nlsgrowth.formula.scope import Scope
 from nlsgrowth.model.design import Coefficient
 from nlsgrowth.model.error_models import ERROR_MODELS
@@ -26,59 +27,75 @@ from nlsgrowth.model.spec import ModelSpec
 
 def bind(spec: ModelSpec, data: Observations) -> RowProblem:
     """Return the problem of fitting a model, all of whose parameters are named, to some rows."""
-    survey = spec.dependence.bind(data)
+    sampling = spec.dependence.bind(data)
     if spec.distribution.is_least_squares:
         logarithmic = ERROR_MODELS[spec.distribution.name].logarithmic
         mean = bind_mean(spec, data)
-        return LeastSquares(mean, survey, logarithmic=logarithmic, spent=spec.parameters.spent)
+        return LeastSquares(mean, sampling, logarithmic=logarithmic, spent=spec.parameters.spent)
     arguments = _density_arguments(spec, data.scope)
     mean = bind_mean(spec, data, further=variables(*arguments.values()))
     given = {name: spec.expanded(tree) for name, tree in arguments.items()}
-    return Likelihood(mean, spec.objective, given, survey)
+    return Likelihood(mean, spec.objective, given, sampling)
 
 
 def bind_mean(
     spec: ModelSpec, data: Observations, further: Iterable[str] = (), *, some_free: bool = True
 ) -> Mean:
     """Return the mean at the rows. Only the `further` parameters need not be part of it."""
-    given, (left, right) = spec.parameters, (spec.mean.formula.left, spec.mean.formula.right)
+    given = spec.parameters
     parameters, listed = lay_out(spec, data.scope)
     _check_all_used(spec, {one.parameter for one in parameters.coefficients}, further, data.scope)
     parameters = parameters.constrained(
         given.lower, given.upper, given.fixed, listed=listed, some_free=some_free
     )
-    return Mean(Formula(left, spec.expanded(right)), data, parameters, spec.mean.prepare)
+    return spec.mean_at(data, parameters)
 
 
 def lay_out(spec: ModelSpec, scope: Scope) -> tuple[Parameters, int]:
     """Return the coefficients within the model's own bounds, and how many the start lists."""
     given = spec.parameters
-    blocks = {
-        term.block(name): term.coefficients(name)
-        for name, design in given.designs.items()
-        for term in design.terms
-    }
+    designed = {name: design.blocks(name) for name, design in given.designs.items()}
+    blocks = {block: own for each in designed.values() for block, own in each.items()}
+    linear = [name for name, design in given.designs.items() if design.constant]
     labels = {one.label for block in blocks.values() for one in block} - blocks.keys()
+    labels |= {block for name in linear for block in designed[name]}
     listed = [name for name in given.start if name not in labels]
-    starts = {name: given.start.get(name) for name in [*listed, *given.implied]}
-    for name, start in starts.items():
-        if len(blocks.get(name, ())) > 1 or (name in blocks and blocks[name][0].level):
+    starts: dict[str, Any] = {}
+    for name in [*listed, *given.implied]:
+        starts[name] = start = given.start.get(name)
+        if name in linear:
+            starts |= _for_each_term(name, starts.pop(name), designed[name], spec)
+        elif len(blocks.get(name, ())) > 1 or (name in blocks and blocks[name][0].level):
             starts[name] = _for_each_level(name, start, blocks[name], spec)
         elif start is None and (size := _written_size(spec.mean.formula.right, name, scope)):
             starts[name] = [None] * size
     parameters = Parameters.from_start(with_fixed(starts, given.fixed, blocks), blocks)
     domains = [given.domain.get(x.parameter, (-np.inf, np.inf)) for x in parameters.coefficients]
     lower, upper = np.transpose(domains)
-    count = sum(len(parameters.blocks[name]) for name in listed)
+    own = [block for name in listed for block in (designed[name] if name in linear else [name])]
+    count = sum(len(parameters.blocks[block]) for block in own)
     return replace(parameters, lower=lower, upper=upper), count
 
 
 def _for_each_level(name: str, start: Any, block: list[Coefficient], spec: ModelSpec) -> list[Any]:
+    """Return a start for each coefficient. One number is the parameter's value in every row."""
     labels = [one.label for one in block]
     if np.size(start) not in (1, len(block)):
         raise DataError(f"{name} needs one start, or one for each of {listing(labels)}.")
     starts = np.resize(np.array(start, dtype=object), len(block)).tolist()
+    if np.size(start) == 1 < len(block) and isinstance(starts[0], Real):
+        starts = [starts[0] * one.share for one in block]
     return [spec.parameters.start.get(x, usual) for x, usual in zip(labels, starts, strict=True)]
+
+
+def _for_each_term(
+    name: str, start: Any, blocks: Mapping[str, list[Coefficient]], spec: ModelSpec
+) -> dict[str, Any]:
+    starts = iter(_for_each_level(name, start, [x for own in blocks.values() for x in own], spec))
+    return {
+        block: [next(starts) for _ in own] if own[0].level else next(starts)
+        for block, own in blocks.items()
+    }
 
 
 def _written_size(right: Node, name: str, scope: Scope) -> int:

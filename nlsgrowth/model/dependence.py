@@ -1,12 +1,17 @@
 """How the rows of a sample go together, and standard errors that allow for it."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.errors import DataError
 from nlsgrowth.formula.nodes import Node
+from nlsgrowth.model.clusters import Clusters
+from nlsgrowth.model.columns import Source
+from nlsgrowth.model.groups import By, Groups, group_columns
 from nlsgrowth.model.observations import Observations, for_each_row
 from nlsgrowth.model.pools import number_rows
 
@@ -14,6 +19,8 @@ from nlsgrowth.model.pools import number_rows
 @dataclass(frozen=True)
 class Independent:
     """Rows drawn at random, whose likelihood is the product of their densities."""
+
+    columns: tuple[Node, ...] = ()
 
     def bind(self, data: Observations) -> None:
         return None
@@ -29,7 +36,28 @@ class Stratified:
         return Survey(data.of_used(for_each_row(self.weights, data.scope)))
 
 
-Dependence = Independent | Stratified
+@dataclass(frozen=True)
+class Clustered:
+    """Rows that may depend on each other in any way, if they agree in some `columns`."""
+
+    columns: tuple[Node, ...]
+
+    def bind(self, data: Observations) -> Clusters:
+        clusters = Clusters.of(Groups.of(self.columns, data), data.used)
+        if len(clusters) < 2:
+            raise DataError(
+                f"All the rows are in a single cluster, {clusters.name} {clusters.levels[0]!r}."
+                " Standard errors come from the variation between clusters, so they need several."
+            )
+        return clusters
+
+
+Dependence = Independent | Stratified | Clustered
+
+
+def read_cluster(cluster: By, source: Source, taken: Collection[str]) -> Independent | Clustered:
+    columns = group_columns(cluster, source, taken, "cluster")
+    return Clustered(columns) if columns else Independent()
 
 
 @dataclass(frozen=True, eq=False)

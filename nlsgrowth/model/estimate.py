@@ -14,9 +14,13 @@ from nlsgrowth.model.notes import Note
 from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem
 from nlsgrowth.solve.single import Optimum
 
-NO_LIKELIHOOD = (
+_SURVEYED = (
     "A fit with sampling_weights or ageing_cv has no true likelihood to profile, test or rank."
     " Use its standard errors, derive or bootstrap."
+)
+_CLUSTERED = (
+    "The likelihood of a fit with cluster takes its rows as independent, so it cannot be profiled,"
+    " tested or ranked. Use its standard errors, derive, bootstrap, or compare with cluster."
 )
 
 
@@ -85,6 +89,20 @@ class Estimate:
     def survey(self) -> Survey | None:
         return self.problem.survey
 
+    @property
+    def has_sandwich(self) -> bool:
+        """Whether the covariance is a sandwich, which the objective itself does not bear out."""
+        return self.why_no_likelihood is not None
+
+    @property
+    def why_no_likelihood(self) -> str | None:
+        return _SURVEYED if self.survey else _CLUSTERED if self.problem.clusters else None
+
+    @property
+    def df(self) -> float:
+        """The degrees of freedom of t tests and Wald intervals."""
+        return len(self.problem.clusters) - 1 if self.problem.clusters else self.problem.df
+
     @cached_property
     def is_exact(self) -> bool:
         """Whether the residuals are nothing but rounding."""
@@ -97,11 +115,16 @@ class Estimate:
         return bool(self.value <= min(1e4 * floor, 1e-12 * size or np.inf))
 
     def design_based(self) -> "Estimate":
-        """Return the estimate with the sandwich covariance of its survey, if it has one."""
-        if self.survey is None or not self.dispersion > 0:
+        """Return the estimate with the sandwich covariance of its survey or clusters, if any."""
+        if not (self.has_sandwich and self.dispersion > 0):
             return self
-        status, problem = self.optimum.status, self.rows("A survey")
-        root, spread = status.inverse.root, self.survey.spread(problem.scores(self.theta))
+        problem = self.rows("A sandwich")
+        scores = problem.scores(self.theta)
+        if problem.clusters:
+            problem.clusters.check_replicated(scores, self.names)
+            return self._with_sandwich(problem.clusters.spread(scores))
+        assert self.survey is not None
+        spread = self.survey.spread(scores)
         for rules in problem.data.possible.values():  # the chances were estimated too
             curves = [problem.mean.averaged(i) for i in range(len(rules))]
             means = np.vstack([curve.values(self.theta[None]) for curve in curves])
@@ -113,8 +136,15 @@ class Estimate:
             with np.errstate(all="ignore"):
                 pulls = objective.quadratic_model(np.tile(self.theta, (len(moved), 1))).gradient[1:]
             spread = np.hstack([spread, (pulls - pulls.mean(axis=0)).T / np.sqrt(len(pulls) - 1)])
-        inflation = problem.nobs / (problem.nobs - len(self.theta)) / self.dispersion
-        inverse = status.inverse._replace(root=(root @ spread).T @ root * np.sqrt(inflation))
+        return self._with_sandwich(
+            spread * np.sqrt(problem.nobs / (problem.nobs - len(self.theta)))
+        )
+
+    def _with_sandwich(self, spread: Floats) -> "Estimate":
+        """`spread` times its transpose is the variance of the sum of the scores."""
+        status = self.optimum.status
+        root = (status.inverse.root @ spread).T @ status.inverse.root / np.sqrt(self.dispersion)
+        inverse = status.inverse._replace(root=root)
         return replace(self, optimum=replace(self.optimum, status=status._replace(inverse=inverse)))
 
     def moved(self, theta: Floats) -> "Estimate":
@@ -144,7 +174,7 @@ class Estimate:
     def quantile(self, level: float) -> float:
         """Return the t or normal quantile for a two-sided interval."""
         upper = tails(level)[1]
-        df = self.problem.df
+        df = self.df
         return float(special.stdtrit(df, upper) if np.isfinite(df) else special.ndtri(upper))
 
     def rows(self, purpose: str) -> RowProblem:
@@ -163,6 +193,10 @@ class Estimate:
         if problem.nobs < len(data.y) or data.possible:
             model_frame = problem.mean.used_model_frame()
         return problem.distribution(self.theta, self.value, model_frame, problem.weights)
+
+    def joint_distribution(self, purpose: str) -> FittedDistribution:
+        """Return that distribution with any correlation. Its residuals are independent."""
+        return self.rows(purpose).joint(self.theta, self.distribution(purpose))
 
 
 def tails(level: float) -> tuple[float, float]:

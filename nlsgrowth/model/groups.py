@@ -33,13 +33,14 @@ def column_node(name: str, taken: Collection[str]) -> Name | Column:
     return Column(node.span, ".data", name) if name in taken else node
 
 
-def group_columns(by: By, source: Source, taken: Collection[str]) -> tuple[Node, ...]:
-    names = as_names("by", by)
+def group_columns(
+    by: By, source: Source, taken: Collection[str], argument: str = "by"
+) -> tuple[Node, ...]:
+    names = as_names(argument, by)
     for name in names:
         if name not in source:
-            raise DataError(
-                f"by names {name!r}, which is not a column.{suggestion(name, source.columns)}"
-            )
+            hint = suggestion(name, source.columns)
+            raise DataError(f"{argument} names {name!r}, which is not a column.{hint}")
     return tuple(column_node(name, taken) for name in names)
 
 

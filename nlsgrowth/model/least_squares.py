@@ -6,10 +6,9 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, count
-from nlsgrowth.model.dependence import Survey
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.pools import Pools
-from nlsgrowth.model.problem import FittedDistribution, RowProblem
+from nlsgrowth.model.problem import FittedDistribution, RowProblem, Sampling
 from nlsgrowth.solve.objective import ObjectiveFunction
 from nlsgrowth.solve.squares import SumOfSquares
 
@@ -24,13 +23,13 @@ class LeastSquares(RowProblem):
     def __init__(
         self,
         mean: Mean,
-        survey: Survey | None = None,
+        sampling: Sampling = None,
         *,
         logarithmic: bool = False,
         spent: int = 0,
         often: bool = False,
     ) -> None:
-        super().__init__(mean, survey)
+        super().__init__(mean, sampling)
         self.logarithmic, self.positive, self.spent = logarithmic, logarithmic, spent
         self.program = mean.used
         if logarithmic:
@@ -79,7 +78,7 @@ class LeastSquares(RowProblem):
         """Return the problem made ready for a great many refits."""
         if self._pools_of_rows is not None:
             return self
-        return LeastSquares(self.mean, self.survey, logarithmic=self.logarithmic, often=True)
+        return LeastSquares(self.mean, self.sampling, logarithmic=self.logarithmic, often=True)
 
     def without(self, rows: Ints) -> ObjectiveFunction:
         if self._pools_of_rows is None or self.survey:

@@ -12,11 +12,10 @@ from nlsgrowth.formula.binder import Binder, compile_expression
 from nlsgrowth.formula.external import DOMAIN_ERRORS, Portable
 from nlsgrowth.formula.nodes import Node
 from nlsgrowth.formula.program import Program
-from nlsgrowth.model.dependence import Survey
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of, log_density
 from nlsgrowth.model.parameters import Parameters
-from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem
+from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem, Sampling
 from nlsgrowth.solve.likelihoods import NumericalLikelihood, RowLikelihood
 
 
@@ -24,9 +23,9 @@ class Likelihood(RowProblem):
     """`given` has an expression for each argument of the objective, `weights` aside."""
 
     def __init__(
-        self, mean: Mean, objective: Objective, given: Mapping[str, Node], survey: Survey | None
+        self, mean: Mean, objective: Objective, given: Mapping[str, Node], sampling: Sampling
     ) -> None:
-        super().__init__(mean, survey)
+        super().__init__(mean, sampling)
         self._portable = Portable(objective)
         self._given = given
         if isinstance(objective, WrittenObjective):
@@ -76,7 +75,7 @@ class Likelihood(RowProblem):
     def arguments(
         self, theta: Floats, model_frame: ModelFrame, names: Sequence[str] = ()
     ) -> dict[str, Floats]:
-        """Return the objective's arguments, `weights` aside, for each row of a site."""
+        """Return the objective's arguments, `weights` aside, for each row of a model frame."""
         programs = (
             (name, compile_expression(self._given[name], model_frame.scope))
             for name in names or self._given

@@ -34,7 +34,8 @@ class ModelFrame:
 class Mean:
     """A formula's right side as a function of the free parameters.
 
-    `prepare` adds to new data the columns that follow from the others.
+    `prepare` adds to new data the columns that follow from the others. If parameters have
+    covariates, `written` is the formula before their linear predictors were put in.
     """
 
     def __init__(
@@ -43,9 +44,10 @@ class Mean:
         data: Observations,
         parameters: Parameters,
         prepare: Callable[[Table], Table] | None = None,
+        written: Formula | None = None,
     ) -> None:
         self._prepare = prepare
-        self.formula = formula
+        self.formula, self.written = formula, written
         self.data = data
         self.parameters = parameters
         scope = replace(data.scope, parameters=parameters.slots())
@@ -75,14 +77,14 @@ class Mean:
         return Program(graph, reduce(partial(graph.apply, "+"), terms), len(self.parameters.names))
 
     def used_model_frame(self) -> ModelFrame:
-        """Return the site of the rows of positive weight."""
+        """Return the model frame of the rows of positive weight."""
         return ModelFrame(self._used_scope(), self.data.index[self.data.used], self.used)
 
     def _used_scope(self) -> Scope:
         return replace(self.model_frame.scope.take(self.data.used), home=self.model_frame.scope)
 
     def at(self, newdata: Table | None, *also: Node | None) -> ModelFrame:
-        """Return the site of `newdata`, with the columns for the expressions in `also` too."""
+        """Return the model frame of `newdata`, with the columns that `also` needs too."""
         if newdata is None:
             return self.model_frame
         newdata = self._prepare(newdata) if self._prepare else newdata

@@ -14,6 +14,7 @@ Code = Literal[
     "not_converged",
     "degenerate",
     "pole",
+    "few_clusters",
     "rows_dropped",
 ]
 

@@ -196,7 +196,10 @@ class Parameters:
                     raise DataError(f"There is no parameter {item}; they count from 0.")
                 found.append(int(item))
                 continue
-            free = [self.labels[i] for i in self._locate("The call", item) if self.free[i]]
+            owned = [i for i, one in enumerate(self.coefficients) if one.parameter == item]
+            whole = item in self.blocks or not owned
+            where = self._locate("The call", item) if whole else owned
+            free = [self.labels[i] for i in where if self.free[i]]
             if not free:
                 raise DataError(f"{item} was fixed, not estimated.")
             found.extend(map(self.names.index, free))
@@ -217,6 +220,11 @@ class Parameters:
             return list(self.blocks[name])
         if name in self.labels:
             return [self.labels.index(name)]
+        if owned := [one.label for one in self.coefficients if one.parameter == name]:
+            raise DataError(
+                f"{argument} names {name}, which has a formula in params. Name its coefficients"
+                f" instead: {listing(owned)}."
+            )
         raise DataError(
             f"{argument} names {name!r}, but the parameters are {listing(self.labels)}."
             + suggestion(str(name), [*self.blocks, *self.labels])

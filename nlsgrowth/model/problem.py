@@ -11,10 +11,13 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, count, listing
 from nlsgrowth.formula.nodes import Node, variables
+from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.model.dependence import Survey
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.parameters import Parameters
 from nlsgrowth.solve.objective import ObjectiveFunction
+
+Sampling = Survey | Clusters | None
 
 
 class Problem(ABC):
@@ -24,6 +27,8 @@ class Problem(ABC):
     nobs: int | None
     #: The sampling design, if the objective is no true likelihood and SEs rest on that.
     survey: Survey | None = None
+    #: The clusters, if SEs come from the variation between them.
+    clusters: Clusters | None = None
 
     @property
     @abstractmethod
@@ -34,6 +39,11 @@ class Problem(ABC):
     def df(self) -> float:
         """Degrees of freedom for t and F quantiles. Infinite ones give the normal and χ²."""
         return math.inf
+
+    @property
+    def n_coefficients(self) -> int:
+        """How many of the parameters `coef` holds. Any others are of variances and correlations."""
+        return len(self.parameters.names)
 
     @property
     def n_estimated(self) -> int:
@@ -75,8 +85,10 @@ class RowProblem(Problem):
     #: These mean what they do for a `WrittenObjective`.
     logarithmic = positive = False
 
-    def __init__(self, mean: Mean, survey: Survey | None) -> None:
-        self.mean, self.survey = mean, survey
+    def __init__(self, mean: Mean, sampling: Sampling) -> None:
+        self.mean, self.sampling = mean, sampling
+        self.survey = sampling if isinstance(sampling, Survey) else None
+        self.clusters = sampling if isinstance(sampling, Clusters) else None
         self.data = mean.data
         self.parameters = mean.parameters
         self.y = mean.data.of_used(mean.data.y)
@@ -97,6 +109,11 @@ class RowProblem(Problem):
         survey = self.survey
         return self.resampled(counts=None if survey is None else survey.frequencies[None])
 
+    @property
+    def units(self) -> Clusters | None:
+        """The sets of rows that resampling must move whole."""
+        return self.clusters
+
     @cached_property
     def in_mean(self) -> Bools:
         """Which free parameters the mean uses. The others belong to the distribution."""
@@ -113,6 +130,10 @@ class RowProblem(Problem):
         self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats
     ) -> FittedDistribution:
         """Return the distribution at `model_frame`, where the objective has `value` at `theta`."""
+
+    def joint(self, theta: Floats, rows: FittedDistribution) -> FittedDistribution:
+        """Return the distribution of all the responses together, given that of each by itself."""
+        return rows
 
     @abstractmethod
     def scores(self, theta: Floats) -> Floats:

@@ -17,8 +17,10 @@ from nlsgrowth.model.dependence import Dependence, Independent
 from nlsgrowth.model.design import DesignMatrix
 from nlsgrowth.model.error_models import ERROR_MODELS, ErrorModel
 from nlsgrowth.model.groups import Groups
+from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of, check_objective
-from nlsgrowth.model.parameters import BoundsLike
+from nlsgrowth.model.observations import Observations
+from nlsgrowth.model.parameters import BoundsLike, Parameters
 from nlsgrowth.model.selection import Filter, Selected
 
 Errors = str | Objective
@@ -98,6 +100,14 @@ class ModelSpec:
         """Return an expression with Xβ in place of each parameter that has a design matrix."""
         products = {name: design.product(name) for name, design in self.parameters.designs.items()}
         return substituted(tree, products) if products else tree
+
+    def mean_at(self, data: Observations, parameters: Parameters) -> Mean:
+        written = self.mean.formula
+        has_covariates = any(design.constant for design in self.parameters.designs.values())
+        formula = Formula(written.left, self.expanded(written.right))
+        return Mean(
+            formula, data, parameters, self.mean.prepare, written if has_covariates else None
+        )
 
     @cached_property
     def objective(self) -> Objective:

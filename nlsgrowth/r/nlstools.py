@@ -117,7 +117,7 @@ def nlsBoot(nls: Fit, niter: float = 999) -> Boot:
     check_count("niter", n)
     estimate = estimate_of(nls)
     problem = estimate.problem
-    if not isinstance(problem, LeastSquares) or problem.logarithmic or estimate.survey:
+    if not isinstance(problem, LeastSquares) or problem.logarithmic or estimate.has_sandwich:
         raise DataError("nlsBoot needs a plain least-squares fit. Use fit.bootstrap().")
     errors, used = residuals(estimate, "response"), problem.data.used
     mean, centred = (problem.data.y - errors)[used], errors - errors.mean()

@@ -1,0 +1,262 @@
+"""A linear formula and the rows of a fit, made into a design matrix with R's columns and names.
+
+Every column is an expression of the data. So levels, centres and orthogonal polynomials are those
+of the fit when the model is applied to new rows.
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import NamedTuple
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import DataError, listing, suggestion
+from nlsgrowth.formula.arguments import match_arguments
+from nlsgrowth.formula.binder import Binder, evaluate
+from nlsgrowth.formula.deparse import deparse
+from nlsgrowth.formula.factor import Factor
+from nlsgrowth.formula.nodes import Call, Node, variables
+from nlsgrowth.formula.templates import call, fill, number, substituted
+from nlsgrowth.model.design import DesignMatrix, Term
+from nlsgrowth.model.groups import column_node
+from nlsgrowth.model.linear_formulas import LinearFormula
+from nlsgrowth.model.observations import Observations, for_each_row
+from nlsgrowth.model.pools import members_of, number_rows
+from nlsgrowth.model.spec import ModelSpec
+
+_CONTRASTS = ("treatment", "sum", "helmert", "poly", "SAS")
+_DEPENDENT = 1e-9  # of a column's length: with less left over, the others account for it
+
+
+class _Column(NamedTuple):
+    label: str
+    tree: Node
+
+
+@dataclass(frozen=True)
+class _Variable:
+    """Numbers, which have their `columns`, or a `factor`, which has `levels`."""
+
+    label: str
+    columns: Sequence[_Column] = ()
+    factor: Node | None = None
+    levels: tuple[str, ...] = ()
+    contrasts: str = "treatment"
+
+    def coded(self, reduced: bool) -> Sequence[_Column]:
+        if self.factor is None:
+            return self.columns
+        names, matrix = _coding(self.levels, self.contrasts) if reduced else (self.levels, None)
+        columns = []
+        for name, values in zip(
+            names, np.eye(len(names)) if matrix is None else matrix, strict=True
+        ):
+            tree = fill("x[level]", x=call("c", *map(number, values)), level=self.factor)
+            columns.append(_Column(self.label + name, tree))
+        return columns
+
+
+def covariates_of(formulas: Mapping[str, LinearFormula], taken: Collection[str]) -> list[Node]:
+    """Return the expressions whose columns the formulas need."""
+    trees = [_without_contrasts(x)[0] for formula in formulas.values() for x in formula.variables]
+    return [_apart(tree, taken) for tree in trees]
+
+
+def with_covariates(
+    spec: ModelSpec,
+    formulas: Mapping[str, LinearFormula],
+    data: Observations,
+    taken: Collection[str],
+) -> ModelSpec:
+    """Give each parameter that has a formula its design matrix."""
+    given, designs = spec.parameters, {}
+    known = [name for name in variables(spec.mean.formula.right) if name in given.names]
+    for name, formula in formulas.items():
+        if name not in known:
+            raise DataError(
+                f"params names {name!r}, but the parameters are {listing(known)}."
+                + suggestion(name, known)
+            )
+        if formula.pattern == "1":
+            continue
+        if name in given.fixed:
+            raise DataError(f"{name} has a formula in params, so it cannot be fixed as a whole.")
+        designs[name] = design_matrix(name, formula, data, taken)
+    domain = {name: sides for name, sides in given.domain.items() if name not in designs}
+    return spec.with_parameters(designs={**given.designs, **designs}, domain=domain)
+
+
+def design_matrix(
+    parameter: str, formula: LinearFormula, data: Observations, taken: Collection[str]
+) -> DesignMatrix:
+    found = [_variable(tree, data, taken) for tree in formula.variables]
+    terms: list[Term] = []
+    for chosen in formula.products(tuple(one.factor is not None for one in found)):
+        terms += _terms([(found[i], reduced) for i, reduced in chosen])
+    labels = [one.label for term in terms for one in term.coefficients(parameter)]
+    matrix = _distinct_rows(terms, data)
+    _check_rank(matrix, labels)
+    constant = np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0].round(12)
+    if terms[0].name == "(Intercept)":
+        constant = np.eye(len(labels))[0]
+    return DesignMatrix(tuple(terms), tuple(constant.tolist()))
+
+
+def _terms(chosen: list[tuple[_Variable, bool]]) -> list[Term]:
+    """Return the columns of a product of variables. As in R, the first one's change fastest."""
+    if not chosen:
+        return [Term("(Intercept)", source="(Intercept)")]
+    (first, reduced), source = chosen[0], ":".join(variable.label for variable, _ in chosen)
+    looked_up = first.factor is not None and (first.contrasts == "treatment" or not reduced)
+    rest = [variable.coded(reduced) for variable, reduced in chosen[looked_up:]]
+    terms = []
+    for columns in product(*reversed(rest)):
+        labels, covariate = [column.label for column in reversed(columns)], None
+        for column in columns:
+            covariate = fill("a*b", a=column.tree, b=covariate) if covariate else column.tree
+        if not looked_up:
+            terms.append(Term(":".join(labels), covariate=covariate, source=source))
+            continue
+        names = tuple(":".join([first.label + x, *labels]) for x in first.levels[reduced:])
+        block = ":".join([first.label, *labels])
+        terms.append(Term(block, first.factor, first.levels, covariate, names, source))
+    return terms
+
+
+def _variable(written: Node, data: Observations, taken: Collection[str]) -> _Variable:
+    label, (tree, contrasts) = deparse(written), _without_contrasts(written)
+    tree = _apart(tree, taken)
+    if isinstance(tree, Call) and tree.function.name == "poly":
+        return _Variable(label, _polynomials(tree, label, data))
+    if isinstance(tree, Call) and tree.function.name == "scale":
+        return _Variable(label, [_Column(label, _scaled(tree, data))])
+    value = Binder(data.scope).bind(tree)
+    if not isinstance(value, Factor):
+        if not (value.logical or contrasts):
+            _numbers(tree, label, data)
+            return _Variable(label, [_Column(label, tree)])
+        tree = call("factor", tree)
+        value = Binder(data.scope).bind(tree)
+        assert isinstance(value, Factor)
+    if value.missing.any():
+        raise DataError(f"{label} has no level in {data.scope.rows.describe(value.missing)}.")
+    if len(levels := value.used_levels()) < 2:
+        raise DataError(
+            f"{label} has only the level {levels[0]!r}, so its effect cannot be estimated."
+        )
+    usual = "poly" if value.ordered else "treatment"
+    return _Variable(label, factor=tree, levels=levels, contrasts=contrasts or usual)
+
+
+def _apart(tree: Node, taken: Collection[str]) -> Node:
+    """Keep a column that has a parameter's name apart from that parameter."""
+    return substituted(tree, {n: column_node(n, taken) for n in variables(tree) if n in taken})
+
+
+def _without_contrasts(tree: Node) -> tuple[Node, str | None]:
+    """Return the factor in R's `C(sex, contr.sum)`, and the name of its contrasts."""
+    if not (isinstance(tree, Call) and tree.function.name == "C"):
+        return tree, None
+    given = match_arguments("object, contr", tree, tree.children)
+    name = given["contr"].span.text.strip("\"'").removeprefix("contr.")
+    if name not in _CONTRASTS:
+        known = listing(f"contr.{one}" for one in _CONTRASTS)
+        raise given["contr"].span.error(f"The contrasts that can be named are {known}.")
+    return given["object"], name
+
+
+def _coding(levels: tuple[str, ...], name: str) -> tuple[Sequence[str], Floats]:
+    """Return R's names for a factor's contrasts, and each one's value at each level."""
+    from formulaic.transforms.contrasts import ContrastsRegistry
+
+    matrix = getattr(ContrastsRegistry, name)().get_coding_matrix(list(levels))
+    numbers = [str(i) for i in range(1, len(levels))]
+    names = list(matrix.columns) if name in ("treatment", "poly") else numbers
+    return names, np.array(matrix, dtype=float).T
+
+
+def _numbers(tree: Node, label: str, data: Observations) -> Floats:
+    values = for_each_row(tree, data.scope)
+    if (bad := ~np.isfinite(values)).any():
+        raise DataError(f"{label} is NaN or infinite in {data.scope.rows.describe(bad)}.")
+    return values
+
+
+def _scaled(tree: Call, data: Observations) -> Node:
+    given = match_arguments("x, center = TRUE, scale = TRUE", tree, tree.children)
+    x = _numbers(given["x"], deparse(given["x"]), data)
+
+    def setting(name: str, usual: float, none: float) -> float:
+        [value], logical = evaluate(given[name], data.scope) if name in given else ([1.0], True)
+        return (usual if value else none) if logical else float(value)
+
+    centre = setting("center", x.mean(), 0.0)
+    spread = setting("scale", np.sqrt(np.sum((x - centre) ** 2) / max(len(x) - 1, 1)), 1.0)
+    return fill("(x - centre)/spread", x=given["x"], centre=centre, spread=spread or 1.0)
+
+
+def _polynomials(tree: Call, label: str, data: Observations) -> list[_Column]:
+    from formulaic.transforms import poly
+
+    given = match_arguments("x, degree = 1, raw = FALSE", tree, tree.children)
+    binder, x = Binder(data.scope), given.pop("x")
+    settings = {name: binder.values.single(*binder.operand(node)) for name, node in given.items()}
+    degree, values = settings.get("degree", 1), _numbers(x, deparse(x), data)
+    if degree not in range(1, min(len(np.unique(values)), 11)):
+        raise tree.span.error(
+            f"The degree must be a whole number from 1 to 10, and below the number of distinct"
+            f" values of {deparse(x)} ({len(np.unique(values))})."
+        )
+    orders = range(1, int(degree) + 1)
+    trees = [fill("x^n", x=x, n=n) for n in orders]
+    if not settings.get("raw"):
+        # Each orthogonal polynomial is written in powers of the standardized variable.
+        z = fill("(x - centre)/spread", x=x, centre=values.mean(), spread=values.std())
+        powers = np.vander(
+            (values - values.mean()) / values.std(), len(orders) + 1, increasing=True
+        )
+        columns = np.array(poly(values, degree=int(degree)))
+        weights = np.linalg.lstsq(powers, columns, rcond=None)[0]
+        for n in orders:
+            trees[n - 1] = number(weights[n, n - 1])
+            for weight in weights[n - 1 :: -1, n - 1]:
+                trees[n - 1] = fill("a + z*b", a=weight, z=z, b=trees[n - 1])
+    return [_Column(label + str(n) * (degree > 1), trees[n - 1]) for n in orders]
+
+
+def _distinct_rows(terms: Sequence[Term], data: Observations) -> Floats:
+    """Return the design matrix itself, with each of its rows of positive weight once."""
+    binder, keys = Binder(data.scope), []
+    for term in terms:
+        value = binder.bind(term.factor) if term.factor else None
+        codes = value.with_levels(term.levels).codes if isinstance(value, Factor) else 0
+        x = for_each_row(term.covariate, data.scope) if term.covariate else 1.0
+        keys.append([np.broadcast_to(key, len(data.y))[data.used] for key in (codes, x)])
+    varying = [key for pair in keys for key in pair if key.min() < key.max()]
+    rows = members_of(number_rows(*varying)) if varying else np.arange(1)
+    blocks = []
+    for term, (codes, x) in zip(terms, keys, strict=True):
+        levels = np.arange(term.has_baseline, max(len(term.levels), 1))
+        blocks.append((codes[rows, None] == levels) * x[rows, None])
+    return np.hstack(blocks)
+
+
+def _check_rank(matrix: Floats, labels: list[str]) -> None:
+    """Refuse the first column that those before it account for."""
+    lengths = np.linalg.norm(matrix, axis=0)
+    triangle = np.zeros((len(labels), len(labels)))
+    triangle[: len(matrix)] = np.linalg.qr(matrix / np.where(lengths > 0, lengths, 1), mode="r")
+    for j in np.flatnonzero(np.abs(np.diagonal(triangle)) < _DEPENDENT):
+        if not lengths[j]:
+            raise DataError(
+                f"{labels[j]} cannot be estimated: its column is 0 in every row, as when no fish"
+                " has that combination of levels. Leave the term out, or merge levels."
+            )
+        shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
+        others = listing(labels[i] for i in np.flatnonzero(np.abs(shares) > 1e-6))
+        raise DataError(
+            f"{labels[j]} cannot be told from {others}: in these data the covariates are collinear."
+            " Leave one of them out."
+        )
