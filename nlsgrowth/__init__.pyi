@@ -6,6 +6,7 @@ from .fitting.comparing import aictab, anova, lrtest
 from .fitting.fit import Fit
 from .fitting.formula_model import Model
 from .fitting.functions import fit_likelihood, mle, nls
+from .fitting.gnls import gnls
 from .growth.allometry import length_weight
 from .growth.back_calculation import back_calculate
 from .growth.each import fit_each
@@ -57,6 +58,7 @@ __all__ = [
     "fit_each",
     "fit_growth",
     "fit_likelihood",
+    "gnls",
     "grotag",
     "hampton",
     "length_weight",

@@ -5,6 +5,7 @@ The functions and methods that return them are the only way to make one. The mai
 """
 
 from nlsgrowth.comparison.randomization import Randomization
+from nlsgrowth.fitting.generalized_fit import GeneralizedFit
 from nlsgrowth.fitting.result import FittedModel, Result
 from nlsgrowth.growth.allometry import LengthWeightFit
 from nlsgrowth.inference.jackknife import Jackknife
@@ -14,9 +15,9 @@ from nlsgrowth.inference.residuals import Diagnostics
 from nlsgrowth.present.report import Report
 from nlsgrowth.r.fits import Family
 from nlsgrowth.r.generics import LogLik, Summary
-from nlsgrowth.r.intervals import Profiles
 from nlsgrowth.r.minimum import Minimum
 from nlsgrowth.r.nlstools import Boot, Jack, Residuals
+from nlsgrowth.r.profiles import Profiles
 from nlsgrowth.sampling.modes import ModalFit
 from nlsgrowth.sampling.study import Study
 from nlsgrowth.tagging.grotag import GrotagFit
@@ -25,7 +26,8 @@ from nlsgrowth.tagging.season import SeasonFit
 from nlsgrowth.tagging.selection import HamptonTable, Stepwise
 
 __all__ = [
-    "Boot", "Diagnostics", "Family", "FittedModel", "GrotagFit", "HamptonFit", "HamptonTable",
+    "Boot", "Diagnostics", "Family", "FittedModel", "GeneralizedFit", "GrotagFit", "HamptonFit",
+    "HamptonTable",
     "Jack", "Jackknife", "LengthWeightFit", "LogLik", "Minimum", "ModalFit", "Profile", "Profiles",
     "Randomization", "Region", "Report", "Residuals", "Result", "SeasonFit", "Stepwise", "Study",
     "Summary",

@@ -6,16 +6,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import ConvergenceError, warn
+from nlsgrowth.errors import ConvergenceError, DataError, warn
 from nlsgrowth.estimation.descents import descend_from, optimize
 from nlsgrowth.estimation.diagnosis import routine_notes
+from nlsgrowth.estimation.error_parameters import with_error_parameters, without_error_parameters
 from nlsgrowth.estimation.growth_notes import judge_formula
 from nlsgrowth.estimation.likelihood_starts import likelihood_starts, with_own_parameters
-from nlsgrowth.estimation.variants import Acceptable, Variant, best_variant
+from nlsgrowth.estimation.variants import Acceptable, Variant, best_variant, variant_starts
 from nlsgrowth.model.binding import bind
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.observations import Observations
-from nlsgrowth.model.problem import Problem
+from nlsgrowth.model.problem import Problem, RowProblem
 from nlsgrowth.model.spec import ModelSpec
 from nlsgrowth.solve.single import Control
 
@@ -48,8 +49,37 @@ def fit_model(
     spec: ModelSpec, data: Observations, family: Family, control: Control = SELF_STARTED
 ) -> Estimate:
     """Fit a model to some rows."""
+    if spec.error_parameters:
+        problem, starts = generalized_problem(spec, data, control)
+        return estimate(problem, replace(family, starts=lambda _: starts, search=False), control)
     spec, guesses = with_own_parameters(spec, data)
     return estimate(bind(spec, data), family, control, guesses)
+
+
+def generalized_problem(
+    spec: ModelSpec, data: Observations, control: Control
+) -> tuple[RowProblem, list[Floats]]:
+    """Return a problem with variance functions or a correlation, and its starts.
+
+    They come from least squares, which is consistent whatever the variances and correlations are.
+    """
+    plain = Family(judge=lambda found, _: found)
+    pilot = fit_model(without_error_parameters(spec), data, plain, control)
+    if pilot.is_exact:
+        raise DataError(
+            "The curve fits exactly, so there are no variances or correlations to model."
+        )
+    mean = pilot.rows("A pilot fit").mean
+    spec, guesses = with_error_parameters(spec, data, mean.model_frame.mean(pilot.theta))
+    problem, p = bind(spec, data), len(pilot.theta)
+    given = problem.parameters.start
+    own = np.where(np.isnan(given), variant_starts(problem.parameters, guesses), given)
+    starts = []
+    for coefficients in [pilot.theta, *(() if np.isnan(given[:p]).any() else [given[:p]])]:
+        own[:, :p] = coefficients
+        values = np.nan_to_num(problem.objective.value(own), nan=np.inf) if len(own) > 1 else [0]
+        starts += list(own[np.argsort(values)[:2]])
+    return problem, starts
 
 
 def estimate(
@@ -62,7 +92,11 @@ def estimate(
         found = found.moved(family.preferred(found))
     found = family.judge(replace(found.design_based(), false_peak=false_peak), control)
     for note in found.notes:
-        if family.strict and note.code in ("not_identified", "not_converged"):
+        # The curve still stands if only a variance's parameters cannot be told apart.
+        lost = min(found.optimum.status.confounded, default=0) < problem.n_coefficients
+        if family.strict and (
+            note.code == "not_converged" or (note.code == "not_identified" and lost)
+        ):
             raise ConvergenceError(note.message)
     if failure and found.optimum.converged:
         warn(f"{failure} This fit comes from a search for other starts.")
@@ -89,7 +123,13 @@ def _optimize(
 ) -> tuple[Estimate, str | None]:
     """Return the best point found and, if the caller's own start failed, how it did."""
     if not family.search:
-        return Estimate(problem, descend_from(problem, starts[0], control)), None
+        tried = []
+        for start in starts if problem.objective.method else starts[:1]:
+            tried.append(descend_from(problem, start, control))
+            if tried[-1].converged:
+                break
+        best = tried[-1] if tried[-1].converged else min(tried, key=lambda one: one.value)
+        return Estimate(problem.settled(best.theta), best), None
     optimum, failure = optimize(problem, control, starts)
     smaller = min(family.nested, key=lambda one: one.value, default=None)
     if smaller is not None and smaller.value < optimum.value - 1e-9 * abs(optimum.value):

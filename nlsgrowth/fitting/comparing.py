@@ -6,10 +6,12 @@ import pandas as pd
 
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting.fit import Fit, estimate_of
+from nlsgrowth.fitting.generalized_fit import GeneralizedFit
 from nlsgrowth.inference.criteria import CRITERIA, Scored, f_tests, ranking, ratio_tests
+from nlsgrowth.inference.term_tests import likelihood_tests, term_tests
 
 
-def anova(*fits: Fit) -> pd.DataFrame:
+def anova(*fits: Fit, type: str = "sequential") -> pd.DataFrame:
     """Compare nested least-squares fits by F tests, as R's `anova` does.
 
     Two models are nested if one is a special case of the other. A small p-value says that the
@@ -19,7 +21,9 @@ def anova(*fits: Fit) -> pd.DataFrame:
     ----------
     *fits : Fit
         Two or more fits. Each is tested against the one before it. They must have the same rows,
-        response and weights.
+        response and weights. Or one fit that has `params`, whose terms are then tested.
+    type : {"sequential", "marginal"}
+        For one fit: whether each term is tested after those before it, or after all the others.
 
     Returns
     -------
@@ -27,6 +31,9 @@ def anova(*fits: Fit) -> pd.DataFrame:
         A row for each fit, numbered from 1. `Res.Df` and `Res.Sum Sq` are its residual degrees of
         freedom and sum of squares. `Df` and `Sum Sq` are how far those fell from the fit before.
         `F value` and `Pr(>F)` are the test.
+
+        Fits by `gnls` or `nlme` are compared by their likelihoods, as in R. `L.Ratio` and `p-value`
+        are then the test. For one fit there is a row for each term, with its Wald `F-value`.
 
     Examples
     --------
@@ -41,7 +48,11 @@ def anova(*fits: Fit) -> pd.DataFrame:
     1      21      79.765  NaN     NaN      NaN     NaN
     2      18      48.224  3.0  31.541    3.924   0.026
     """
-    return f_tests([estimate_of(fit) for fit in fits])
+    estimates = [estimate_of(fit) for fit in fits]
+    generalized = any(isinstance(fit, GeneralizedFit) for fit in fits)
+    if len(fits) == 1 and (generalized or estimates[0].has_covariates):
+        return term_tests(estimates[0], type)
+    return likelihood_tests(estimates) if generalized else f_tests(estimates)
 
 
 def lrtest(*fits: Fit) -> pd.DataFrame:

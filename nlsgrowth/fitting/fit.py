@@ -11,7 +11,7 @@ from lmfit.minimizer import MinimizerResult
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError
-from nlsgrowth.fitting import reports
+from nlsgrowth.fitting import effects, reports
 from nlsgrowth.fitting.lmfit_result import LmfitResult
 from nlsgrowth.fitting.plotting import plot_fit
 from nlsgrowth.fitting.result import FittedModel, ReportOptions
@@ -37,6 +37,7 @@ from nlsgrowth.present.report import Report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
 F = TypeVar("F", bound="Fit")
 
@@ -61,7 +62,7 @@ class Fit(FittedModel):
         self._estimate, self._notes = estimate, estimate.notes if notes is None else tuple(notes)
         if formula is None and isinstance(estimate.problem, RowProblem):
             formula = estimate.problem.mean.written or estimate.problem.mean.formula
-        self._formula = formula
+        self._formula, self._p = formula, estimate.problem.n_coefficients
 
     @property
     def formula(self) -> str | None:
@@ -71,12 +72,14 @@ class Fit(FittedModel):
     @property
     def coef(self) -> "pd.Series[float]":
         """The estimates."""
-        return pd.Series(self._estimate.theta, index=self._estimate.names, copy=True)
+        return pd.Series(self._estimate.theta, index=self._estimate.names, copy=True).iloc[
+            : self._p
+        ]
 
     @property
     def se(self) -> "pd.Series[float]":
         """The standard errors."""
-        return pd.Series(self._estimate.se, index=self._estimate.names, copy=True)
+        return pd.Series(self._estimate.se, index=self._estimate.names, copy=True).iloc[: self._p]
 
     @property
     def vcov(self) -> pd.DataFrame:
@@ -86,7 +89,9 @@ class Fit(FittedModel):
         likelihood it is the inverse of the observed information.
         """
         names = self._estimate.names
-        return pd.DataFrame(self._estimate.covariance, index=names, columns=names, copy=True)
+        return pd.DataFrame(self._estimate.covariance, index=names, columns=names, copy=True).iloc[
+            : self._p, : self._p
+        ]
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -117,7 +122,7 @@ class Fit(FittedModel):
     @property
     def df_residual(self) -> int | None:
         """The residual degrees of freedom: `nobs` less the number of estimates."""
-        return None if self.nobs is None else self.nobs - len(self._estimate.theta)
+        return None if self.nobs is None else self.nobs - self._p
 
     @property
     def loglik(self) -> float:
@@ -243,11 +248,12 @@ class Fit(FittedModel):
 
         Parameters
         ----------
-        kind : {"response", "pearson", "standardized"}
+        kind : {"response", "pearson", "standardized", "normalized"}
             "response" is the observed value less the fitted one. "pearson" divides that by the
             row's standard deviation, which for least squares is σ/√weight. "standardized" is
             centred on 0 as well and, for least squares, ignores the weights, as R's nlstools does.
-            Under errors that are not normal, such as Student's t, the last two are normal scores.
+            "normalized" also takes out any correlation that `gnls` or `nlme` estimated. Under
+            errors that are not normal, such as Student's t, the last three are normal scores.
 
         Returns
         -------
@@ -529,7 +535,7 @@ class Fit(FittedModel):
 
         Parameters
         ----------
-        kind : {"standardized", "pearson"}
+        kind : {"standardized", "pearson", "normalized"}
             The residuals to check, as in `residuals`. Use "pearson" to allow for the weights.
 
         Returns
@@ -619,6 +625,58 @@ class Fit(FittedModel):
         ('age', 'length')
         """
         return plot_fit(self._estimate, x, interval, level, ax)
+
+    def parameters_at(self, newdata: Table | None = None, level: float = 0.95) -> pd.DataFrame:
+        """Estimate the curve's parameters at given values of their covariates.
+
+        Parameters
+        ----------
+        newdata : DataFrame or mapping, optional
+            The values of the covariates. By default the rows of the fit.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            For each parameter that has covariates or groups, a row for each row of `newdata`. It
+            has the `estimate`, its standard error `se`, and the two confidence limits.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"), params="Linf ~ sex")
+        >>> fit.parameters_at({"sex": ["female", "male"]}).loc["Linf", "estimate"].round(1).tolist()
+        [60.0, 57.7]
+        """
+        return effects.parameters_at(self._estimate, newdata, level)
+
+    def plot_effects(self, level: float = 0.95, fig: "Figure | None" = None) -> "Figure":
+        """Draw each parameter against each of its covariates, with confidence limits.
+
+        Another factor of that parameter gets a colour for each level. Any further covariates are
+        held at their means or their commonest levels, which the panel's title gives.
+
+        Parameters
+        ----------
+        level : float
+            The confidence level.
+        fig : Figure, optional
+            The matplotlib figure to draw on. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"), params="Linf + k ~ sex")
+        >>> [ax.get_ylabel() for ax in fit.plot_effects().axes]
+        ['Linf', 'k']
+        """
+        return effects.plot_effects(self._estimate, level, fig)
 
     def _page(self, options: ReportOptions) -> Page:
         return fit_page(self, self._estimate, options, self._resampling, *self._describe())

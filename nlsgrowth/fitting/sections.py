@@ -7,9 +7,11 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.errors import NlsgrowthError, count, listing
+from nlsgrowth.fitting.effects import plot_effects
 from nlsgrowth.fitting.plotting import frame_of, title
 from nlsgrowth.fitting.result import FittedModel, Provenance, ReportOptions
 from nlsgrowth.formula.nodes import Formula, Index, Name, name_node, variables
+from nlsgrowth.inference.autocorrelation import autocorrelation
 from nlsgrowth.inference.bootstrap import Bootstrap, bootstrap
 from nlsgrowth.inference.intervals import confint
 from nlsgrowth.inference.residuals import Diagnostics
@@ -58,6 +60,7 @@ def fit_page(
         [
             data_section(problem.data, formula, by, options.provenance),
             estimates,
+            *([_effects(estimate, level)] if estimate.has_covariates else []),
             *others,
             attempted("Does the model suit the data?", lambda: _diagnostics(estimate)),
         ],
@@ -178,8 +181,16 @@ def _estimates(
     return Section("Estimates", [Table(labels, columns), *remarks])
 
 
+def _effects(estimate: Estimate, level: float) -> Section:
+    caption = f"Each parameter against each of its covariates, with {level:.0%} limits."
+    return attempted(
+        "The covariates' effects",
+        lambda: [Picture.of(plot_effects(estimate, level, None), caption)],
+    )
+
+
 def _diagnostics(estimate: Estimate) -> list[Block]:
-    checks = Diagnostics(estimate, "pearson")
+    checks = Diagnostics(estimate, "normalized" if estimate.rows("A report").units else "pearson")
     normal, runs = checks.shapiro.pvalue, checks.runs.pvalue
     caption = "Residuals against the fitted values, against the one before, and against the normal."
     lines: list[Block] = [
@@ -197,6 +208,23 @@ def _diagnostics(estimate: Estimate) -> list[Block]:
             f"The runs test finds {'a' if runs < 0.05 else 'no clear'} pattern in the residuals'"
             f" signs, in the order of the rows ({p_phrase(runs)})."
         )
+    if estimate.rows("A report").units and not estimate.has_sandwich:
+        lines += _autocorrelation(estimate)
     if (estimate.problem.nobs or 0) > 1000:
         lines.append("In so large a sample, these tests notice departures too small to matter.")
     return lines
+
+
+def _autocorrelation(estimate: Estimate) -> list[Block]:
+    before, after = (
+        autocorrelation(estimate, 5, kind, None)[1:] for kind in ("pearson", "normalized")
+    )
+    columns = [
+        ("Before the model's correlation", [f"{x:.2f}" for x in before["ACF"]]),
+        ("Left after it", [f"{x:.2f}" for x in after["ACF"]]),
+        ("By chance, up to", [f"±{x:.2f}" for x in after["limit"]]),
+    ]
+    return [
+        "This is the correlation between residuals of one group. Little should be left.",
+        Table([count(lag, "row") + " apart" for lag in after["lag"]], columns),
+    ]

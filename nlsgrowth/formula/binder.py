@@ -83,6 +83,10 @@ class Binder(Walker[Value]):
         """Return the value of `node`, which may be numbers or text."""
         return self.evaluate(node)
 
+    def define(self, name: str, term: int) -> None:
+        """Let a name stand for a term that is already in the graph."""
+        self._names[name] = Numbers(term)
+
     def numbers(self, node: Node) -> int:
         """Return the term for `node`, which must be numbers."""
         return self.values.numbers(*self.operand(node))

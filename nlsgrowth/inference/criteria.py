@@ -128,7 +128,7 @@ def ranking(fits: Mapping[str, object], criterion: str) -> pd.DataFrame:
         if not isinstance(fit, Scored):
             raise DataError(f"A Fit is needed here, not {type(fit).__name__}.")
         each[name] = fit._score()
-    _check_same_data("aictab", each)
+    check_same_data("aictab", each)
     rows = [{n: getattr(score, n) for n in ("k", "loglik", *CRITERIA)} for score in each.values()]
     table = pd.DataFrame(rows, index=list(each)).sort_values(criterion, kind="stable")
     scores = table[criterion].to_numpy()
@@ -144,7 +144,7 @@ def ranking(fits: Mapping[str, object], criterion: str) -> pd.DataFrame:
 def _check_nested(function: str, estimates: Sequence[Estimate]) -> None:
     if len(estimates) < 2:
         raise DataError(f"{function} needs at least two fits.")
-    _check_same_data(function, {f"fit {i}": Score.of(e) for i, e in enumerate(estimates, 1)})
+    check_same_data(function, {f"fit {i}": Score.of(e) for i, e in enumerate(estimates, 1)})
     weights = [np.sort(e.problem.weights) for e in estimates if isinstance(e.problem, RowProblem)]
     if not all(np.allclose(a, b, rtol=1e-12, atol=0) for a, b in pairwise(weights)):
         raise DataError(f"{function} needs fits with the same weights. aictab can compare these.")
@@ -155,7 +155,7 @@ def _check_nested(function: str, estimates: Sequence[Estimate]) -> None:
             warn(f"Fits {i} and {i + 1} are not nested, or one is at a local optimum: {why}.")
 
 
-def _check_same_data(function: str, scores: Mapping[str, Score]) -> None:
+def check_same_data(function: str, scores: Mapping[str, Score]) -> None:
     """Refuse fits to different rows or responses. The order of the rows does not matter."""
     for score in scores.values():
         if score.why_no_likelihood:

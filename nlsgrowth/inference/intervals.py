@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import interpolate
+from scipy import interpolate, special
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import check_choice, listing, warn
@@ -42,6 +42,8 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
     target, names = estimate.quantile(level), [estimate.names[j] for j in chosen]
     if method == "wald" or estimate.is_exact or estimate.has_sandwich:
         limits = wald_limits(estimate.theta, estimate.se, target)
+        for j in range(estimate.problem.n_coefficients, len(limits)):
+            limits[j] = _within_bounds(estimate, j, level)
         limits[estimate.infinite()] = np.nan, np.inf
         return interval_table(limits[list(chosen)], names, level)
     infinite, limits = estimate.infinite(), np.column_stack(estimate.problem.parameters.bounds)
@@ -63,6 +65,21 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
     if remarks:
         warn(f"At the {100 * level:.6g}% level, {listing(remarks, most=24)}.")
     return interval_table(limits[list(chosen)], names, level)
+
+
+def _within_bounds(estimate: Estimate, j: int, level: float) -> Floats:
+    """Return Wald limits for a parameter of the errors, made on R's log or logit scale."""
+    x, (lower, upper) = estimate.theta[j], (side[j] for side in estimate.problem.parameters.bounds)
+    quantile = estimate.quantile(level) if estimate.has_sandwich else special.ndtri(tails(level)[1])
+    margins = np.array([-quantile, quantile]) * estimate.se[j]
+    if lower == -np.inf or not lower < x < upper:
+        return np.asarray(np.clip(x + margins, lower, upper))
+    with np.errstate(over="ignore"):
+        if upper == np.inf:
+            return np.asarray(lower + (x - lower) * np.exp(margins / (x - lower)))
+        share, span = (x - lower) / (upper - lower), upper - lower
+        logits = special.logit(share) + margins / (span * share * (1 - share))
+        return np.asarray(lower + span * special.expit(logits))
 
 
 def _profile_limits(

@@ -34,7 +34,7 @@ class Test(NamedTuple):
 
 def residuals(estimate: Estimate, kind: str) -> Floats:
     """Return a residual for every row, those of weight 0 too."""
-    check_choice("kind", kind, ("response", "pearson", "standardized"))
+    check_choice("kind", kind, ("response", "pearson", "standardized", "normalized"))
     problem = estimate.rows("residuals")
     data = problem.data
     if kind == "response":
@@ -45,7 +45,8 @@ def residuals(estimate: Estimate, kind: str) -> Floats:
         assert distribution.residual is not None
         scaled = distribution.residual(data.y)
     else:
-        distribution, scaled = estimate.distribution("residuals"), np.zeros(len(data.y))
+        of_rows = estimate.joint_distribution if kind == "normalized" else estimate.distribution
+        distribution, scaled = of_rows("residuals"), np.zeros(len(data.y))
         if distribution.residual is not None:
             scaled[data.used] = distribution.residual(problem.y)
         else:
@@ -70,7 +71,7 @@ class Diagnostics(Printable):
     """
 
     def __init__(self, estimate: Estimate, kind: str) -> None:
-        check_choice("kind", kind, ("standardized", "pearson"))
+        check_choice("kind", kind, ("standardized", "pearson", "normalized"))
         problem = estimate.rows("diagnostics")
         of_used = problem.data.of_used
         self._fitted = of_used(problem.mean.model_frame.mean(estimate.theta))

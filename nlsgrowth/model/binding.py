@@ -13,21 +13,27 @@ from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import Node, name_node, variables
 from nlsgrowth.formula.scope import Scope
+from nlsgrowth.model.correlations import Correlation
 from nlsgrowth.model.design import Coefficient
 from nlsgrowth.model.error_models import ERROR_MODELS
+from nlsgrowth.model.generalized import GeneralizedLeastSquares
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.objective import WrittenObjective, arguments_of
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.parameters import Parameters, with_fixed
-from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.model.problem import RowProblem, Sampling
 from nlsgrowth.model.spec import ModelSpec
 
 
 def bind(spec: ModelSpec, data: Observations) -> RowProblem:
     """Return the problem of fitting a model, all of whose parameters are named, to some rows."""
     sampling = spec.dependence.bind(data)
+    if isinstance(sampling, Correlation):
+        return _generalized(spec, data, None, sampling)
+    if spec.error_parameters:
+        return _generalized(spec, data, sampling, None)
     if spec.distribution.is_least_squares:
         logarithmic = ERROR_MODELS[spec.distribution.name].logarithmic
         mean = bind_mean(spec, data)
@@ -36,6 +42,16 @@ def bind(spec: ModelSpec, data: Observations) -> RowProblem:
     mean = bind_mean(spec, data, further=variables(*arguments.values()))
     given = {name: spec.expanded(tree) for name, tree in arguments.items()}
     return Likelihood(mean, spec.objective, given, sampling)
+
+
+def _generalized(
+    spec: ModelSpec, data: Observations, sampling: Sampling, correlation: Correlation | None
+) -> GeneralizedLeastSquares:
+    mean, iterated = (
+        bind_mean(spec, data, spec.error_parameters),
+        not spec.distribution.by_likelihood,
+    )
+    return GeneralizedLeastSquares(mean, spec.log_sd, sampling, correlation, iterated=iterated)
 
 
 def bind_mean(
@@ -59,7 +75,7 @@ def lay_out(spec: ModelSpec, scope: Scope) -> tuple[Parameters, int]:
     linear = [name for name, design in given.designs.items() if design.constant]
     labels = {one.label for block in blocks.values() for one in block} - blocks.keys()
     labels |= {block for name in linear for block in designed[name]}
-    listed = [name for name in given.start if name not in labels]
+    listed = [name for name in given.start if name not in labels and name not in given.implied]
     starts: dict[str, Any] = {}
     for name in [*listed, *given.implied]:
         starts[name] = start = given.start.get(name)

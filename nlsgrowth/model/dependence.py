@@ -11,6 +11,7 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.formula.nodes import Node
 from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.model.columns import Source
+from nlsgrowth.model.correlations import Correlated
 from nlsgrowth.model.groups import By, Groups, group_columns
 from nlsgrowth.model.observations import Observations, for_each_row
 from nlsgrowth.model.pools import number_rows
@@ -52,7 +53,7 @@ class Clustered:
         return clusters
 
 
-Dependence = Independent | Stratified | Clustered
+Dependence = Independent | Stratified | Clustered | Correlated
 
 
 def read_cluster(cluster: By, source: Source, taken: Collection[str]) -> Independent | Clustered:

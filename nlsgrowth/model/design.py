@@ -50,12 +50,12 @@ class Term:
         return f"{parameter}.{self.name}" if self.name else parameter
 
     def coefficients(self, parameter: str) -> list[Coefficient]:
-        block = self.block(parameter)
+        block, term = self.block(parameter), self.source or self.name
         if self.factor is None:
-            return [Coefficient(parameter, self.name, None, block, True)]
+            return [Coefficient(parameter, term, None, block, True)]
         labels = [f"{parameter}.{x}" for x in self.labels] or [f"{block}[{x}]" for x in self.levels]
         pairs = zip(self.levels[self.has_baseline :], labels, strict=True)
-        return [Coefficient(parameter, self.name, level, label, True) for level, label in pairs]
+        return [Coefficient(parameter, term, level, label, True) for level, label in pairs]
 
     def product(self, parameter: str) -> Node:
         """Return the expression for these columns times their coefficients."""

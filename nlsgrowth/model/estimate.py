@@ -90,6 +90,10 @@ class Estimate:
         return self.problem.survey
 
     @property
+    def has_covariates(self) -> bool:
+        return isinstance(self.problem, RowProblem) and self.problem.mean.written is not None
+
+    @property
     def has_sandwich(self) -> bool:
         """Whether the covariance is a sandwich, which the objective itself does not bear out."""
         return self.why_no_likelihood is not None
@@ -102,6 +106,11 @@ class Estimate:
     def df(self) -> float:
         """The degrees of freedom of t tests and Wald intervals."""
         return len(self.problem.clusters) - 1 if self.problem.clusters else self.problem.df
+
+    @property
+    def coefficient_df(self) -> float | Floats:
+        """The degrees of freedom of the coefficients, where they need not all be alike."""
+        return self.df
 
     @cached_property
     def is_exact(self) -> bool:

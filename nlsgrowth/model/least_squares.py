@@ -112,10 +112,7 @@ class LeastSquares(RowProblem):
             y += centre
             return np.exp(y) if self.logarithmic else y
 
-        def draw(rng: np.random.Generator, n: int) -> Floats:
-            return response(rng.standard_normal((n, len(centre))))
-
-        return FittedDistribution(draw, residual, response)
+        return FittedDistribution.normal(len(centre), residual, response)
 
     def weighted_residuals(self, theta: Floats) -> Floats:
         """Return √w·(data - model), on the scale that is fitted."""

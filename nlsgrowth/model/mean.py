@@ -1,6 +1,6 @@
 """The right side of a formula, bound to the rows of a fit or to new ones."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, partial, reduce
 from typing import Any
@@ -35,7 +35,7 @@ class Mean:
     """A formula's right side as a function of the free parameters.
 
     `prepare` adds to new data the columns that follow from the others. If parameters have
-    covariates, `written` is the formula before their linear predictors were put in.
+    covariates, `written` is the formula before their `linear_predictors` were put in.
     """
 
     def __init__(
@@ -45,9 +45,11 @@ class Mean:
         parameters: Parameters,
         prepare: Callable[[Table], Table] | None = None,
         written: Formula | None = None,
+        linear_predictors: Mapping[str, Node] | None = None,
     ) -> None:
         self._prepare = prepare
         self.formula, self.written = formula, written
+        self.linear_predictors = linear_predictors or {}
         self.data = data
         self.parameters = parameters
         scope = replace(data.scope, parameters=parameters.slots())

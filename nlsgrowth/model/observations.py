@@ -69,7 +69,7 @@ def observe(
     source: Source,
     parameters: Collection[str],
     *,
-    weights: PerRow = None,
+    weights: PerRow | Node = None,
     subset: PerRow = None,
     also: Iterable[Node] = (),
 ) -> Observations:
@@ -77,6 +77,8 @@ def observe(
     weights_tree, subset_tree = (
         parse_expression(x) if isinstance(x, str) else None for x in (weights, subset)
     )
+    if isinstance(weights, Node):
+        weights_tree, weights = weights, weights.span.text
     also = list(also)
     further = list(variables(*also).values())
     in_formula = [

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -57,6 +57,10 @@ class Problem(ABC):
     def loglik(self, value: float) -> float:
         return -value / 2
 
+    def settled(self, theta: Floats) -> Self:
+        """Return the problem whose optimum is `theta`, where that was found by reweighting."""
+        return self
+
     def why_undefined(self, theta: Floats) -> str | None:
         """Say why the objective has no finite value at `theta`, if it has none."""
         if np.isfinite(self.objective.value(theta[None])[0]):
@@ -74,6 +78,13 @@ class FittedDistribution(NamedTuple):
     draw: Callable[[np.random.Generator, int], Floats]
     residual: Callable[[Floats], Floats] | None
     response: Callable[[Floats], Floats] | None
+
+    @classmethod
+    def normal(
+        cls, rows: int, residual: Callable[[Floats], Floats], response: Callable[[Floats], Floats]
+    ) -> "FittedDistribution":
+        """Return the distribution whose residuals are independent and standard normal."""
+        return cls(lambda rng, n: response(rng.standard_normal((n, rows))), residual, response)
 
 
 class RowProblem(Problem):
@@ -114,12 +125,21 @@ class RowProblem(Problem):
         """The sets of rows that resampling must move whole."""
         return self.clusters
 
+    def series(self) -> tuple[Ints, Ints]:
+        """Return each row's group, and the order that sorts the rows by group and then by time."""
+        groups = self.units.codes if self.units else np.zeros(self.nobs, dtype=np.intp)
+        return groups, np.argsort(groups, kind="stable")
+
     @cached_property
+    def mean_labels(self) -> frozenset[str]:
+        """The coefficients that the mean uses, free or held. The others are the distribution's."""
+        used, parameters = variables(self.mean.formula.right), self.parameters
+        blocks = (at for name, at in parameters.blocks.items() if name in used)
+        return frozenset(parameters.labels[i] for at in blocks for i in at)
+
+    @property
     def in_mean(self) -> Bools:
-        """Which free parameters the mean uses. The others belong to the distribution."""
-        used, blocks = variables(self.mean.formula.right), self.parameters.blocks
-        flags = np.concatenate([np.full(len(at), name in used) for name, at in blocks.items()])
-        return np.asarray(flags[self.parameters.free])
+        return np.array([name in self.mean_labels for name in self.parameters.names], dtype=bool)
 
     @abstractmethod
     def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> ObjectiveFunction:

@@ -11,8 +11,9 @@ from nlsgrowth.errors import DataError, listing
 from nlsgrowth.formula.binder import CONSTANTS, unknown_name
 from nlsgrowth.formula.nodes import Formula, Name, Node, name_node, variables
 from nlsgrowth.formula.parser import parse_expression
-from nlsgrowth.formula.templates import substituted
+from nlsgrowth.formula.templates import number, substituted, total
 from nlsgrowth.model.columns import Source, Table
+from nlsgrowth.model.correlations import Correlated
 from nlsgrowth.model.dependence import Dependence, Independent
 from nlsgrowth.model.design import DesignMatrix
 from nlsgrowth.model.error_models import ERROR_MODELS, ErrorModel
@@ -22,6 +23,7 @@ from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of,
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.parameters import BoundsLike, Parameters
 from nlsgrowth.model.selection import Filter, Selected
+from nlsgrowth.model.variance_functions import VarianceFunction
 
 Errors = str | Objective
 
@@ -43,6 +45,8 @@ class Distribution:
     selection: Filter | None = None
     #: Estimate the scale along with the mean, even where least squares would do.
     by_likelihood: bool = False
+    #: How the variance of normal errors changes from row to row.
+    variance: tuple[VarianceFunction, ...] = ()
 
     @property
     def name(self) -> str:
@@ -87,6 +91,18 @@ class ModelSpec:
     distribution: Distribution = Distribution()
     dependence: Dependence = field(default_factory=Independent)
 
+    @property
+    def error_parameters(self) -> list[str]:
+        """The parameters of the variance functions, and last that of any correlation."""
+        names = [name for part in self.distribution.variance for name in part.names.values()]
+        return [*names, self.dependence.name] if isinstance(self.dependence, Correlated) else names
+
+    @property
+    def log_sd(self) -> Node:
+        """The log of each row's SD over sigma, as the variance functions give it."""
+        parts = [part.log_sd for part in self.distribution.variance if part.names]
+        return self.expanded(total(parts)) if parts else number(0)
+
     def with_parameters(self, **changes: Any) -> "ModelSpec":
         return replace(self, parameters=replace(self.parameters, **changes))
 
@@ -102,12 +118,11 @@ class ModelSpec:
         return substituted(tree, products) if products else tree
 
     def mean_at(self, data: Observations, parameters: Parameters) -> Mean:
-        written = self.mean.formula
-        has_covariates = any(design.constant for design in self.parameters.designs.values())
+        written, designs = self.mean.formula, self.parameters.designs
         formula = Formula(written.left, self.expanded(written.right))
-        return Mean(
-            formula, data, parameters, self.mean.prepare, written if has_covariates else None
-        )
+        predictors = {n: designs[n].product(n) for n in variables(written.right) if n in designs}
+        shown = written if any(design.constant for design in designs.values()) else None
+        return Mean(formula, data, parameters, self.mean.prepare, shown, predictors)
 
     @cached_property
     def objective(self) -> Objective:

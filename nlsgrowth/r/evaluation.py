@@ -26,9 +26,18 @@ from nlsgrowth.formula.vectors import FUNCTIONS
 from nlsgrowth.formula.walker import Operand
 from nlsgrowth.model.alignment import aligned, from_polars, has_labels, in_one_order
 from nlsgrowth.model.columns import to_vector
-from nlsgrowth.r import containers, fits, generics, intervals, minimum, nlstools, stream
+from nlsgrowth.r import (
+    containers,
+    fits,
+    generics,
+    minimum,
+    nlme_package,
+    nlstools,
+    profiles,
+    stream,
+)
 
-_PACKAGES = re.compile(r"\b(?:base|stats|MASS|nlstools|minpack\.lm|scam)::")
+_PACKAGES = re.compile(r"\b(?:base|stats|MASS|nlme|nlstools|minpack\.lm|scam)::")
 _ASSIGNMENT = re.compile(rf"\A(?:\s|#[^\n]*\n)*{NAME}\s*(?:<-|=(?!=))")
 _LEADING_PROMPT = re.compile(r"(?m)^[ \t]*[>+]")
 # A "+" that follows an unfinished line is a prompt, even if the first ">" was not pasted.
@@ -44,7 +53,7 @@ _INSTEAD = {
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     name: function
-    for module in (generics, intervals, nlstools, stream)
+    for module in (generics, nlme_package, nlstools, profiles, stream)
     for name, function in inspect.getmembers(module, inspect.isfunction)
     if function.__module__ == module.__name__ and not name.startswith("_")
 } | {
@@ -58,6 +67,8 @@ _FUNCTIONS: dict[str, Callable[..., Any]] = {
     "as_formula": lambda object: object,
     "print": lambda x, digits=None: x,
 }
+#: These make structures for `gnls` and `nlme`, which read the call's text themselves.
+_STRUCTURE = re.compile(r"(?:var|cor|pd)[A-Z]\w*")
 _PARTS: dict[str, Callable[..., Any]] = {"$": containers.part, "[": containers.cells}
 
 
@@ -160,6 +171,8 @@ class _Evaluator(Binder):
 
     def call(self, node: Call) -> Any:
         name, labels = node.function.name, [label for label, _ in node.arguments]
+        if self._is_structure(node):
+            return node.span.text
         if not self._gives_object(node):
             result = super().call(node)
             tables = [where for x, where in self._operands if isinstance(x, pd.DataFrame)]
@@ -196,6 +209,13 @@ class _Evaluator(Binder):
         if name in _PARTS or name in ("list", "data.frame"):
             return True
         return callable(self.names.get(name)) or name.replace(".", "_") in _FUNCTIONS
+
+    def _is_structure(self, node: Node) -> bool:
+        """Whether this is a call such as `varPower()`, or a name that was given the text of one."""
+        if isinstance(node, Name) and isinstance(text := self.names.get(node.name), str):
+            return bool(_STRUCTURE.match(text))
+        name = node.function.name if isinstance(node, Call) else ""
+        return bool(_STRUCTURE.fullmatch(name)) and name not in self.names
 
     def _in_own_order(self, node: Node) -> Any:
         """Return a value, but `x[i]` without row numbers: matching by them would undo `i`."""
@@ -244,7 +264,13 @@ class _Evaluator(Binder):
             node = node.function
         if name == "family" and isinstance(node, Name):
             return self.names.get(node.name, node.name)  # so that scam can list the families
-        if name in _AMONG_THE_DATA and not isinstance(node, nodes.String):
+        if name == "start" and isinstance(node, Call) and node.function.name == "c":
+            labels = [label for label, _ in node.arguments]
+            if not all(labels) or len(set(labels)) < len(labels):  # gnls goes by position
+                return [self.value(x) for x in node.children]
+        if name in _AMONG_THE_DATA and not (
+            isinstance(node, nodes.String) or self._is_structure(node)
+        ):
             return None if node.span.text == "NULL" else nodes.spliced(node, self._precomputed)
         value = self.value(node)
         if name == "start" and isinstance(value, dict):

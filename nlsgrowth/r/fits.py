@@ -17,7 +17,7 @@ from nlsgrowth.model.parameters import BoundsLike, Start
 from nlsgrowth.splines import scam as splines
 from nlsgrowth.splines.smooth import Smooth
 
-F = TypeVar("F", Fit, Smooth)
+F = TypeVar("F", bound=Fit | Smooth)
 Settings = Mapping[str, Any] | None
 
 _LIMITS = ("maxit", "iter.max")  # other names for maxiter
@@ -86,14 +86,12 @@ def nls(
     {'Linf': 59.29, 'k': 0.32, 't0': 0.01}
     """
     call = dict(locals())
-    check_choice("na_action", na_action, ("na.omit", "na.fail"))
     fit = functions.nls(
         formula, data, start, weights=weights, subset=subset, lower=lower, upper=upper,
         algorithm=algorithm, control=our_control(control), env=env, trace=trace,
     )  # fmt: skip
-    if na_action == "na.fail" and (dropped := estimate_of(fit).rows("nls").data.notes()):
-        raise DataError(f"na_action is 'na.fail', and there would be {dropped[0].message}")
-    return _remembered(fit, nls, call)
+    check_complete(fit, na_action)
+    return remembered(fit, nls, call)
 
 
 def nlsLM(
@@ -261,7 +259,7 @@ def scam(
         formula, data, weights=weights, subset=subset, sp=sp, gamma=gamma, link=link, family=name,
         env=env,
     )  # fmt: skip
-    return _remembered(smooth, scam, call)
+    return remembered(smooth, scam, call)
 
 
 def update(object: F, formula: str | None = None, **changes: Any) -> F:
@@ -270,7 +268,7 @@ def update(object: F, formula: str | None = None, **changes: Any) -> F:
     Parameters
     ----------
     object
-        The result of `nls`, `nlsLM` or `scam` in this module.
+        A fit made by a function of this module.
     formula
         A new formula. A dot in it stands for the same side of the old one.
     **changes
@@ -291,15 +289,16 @@ def update(object: F, formula: str | None = None, **changes: Any) -> F:
     """
     if not hasattr(object, "_r_call"):
         raise DataError(
-            "update needs a fit made by r.nls, r.nlsLM or r.scam, which keep their call."
+            "update needs a fit made by r.nls or another function of r, which keep their call."
         )
     function, call = vars(object)["_r_call"].held
     for name in changes:
         check_choice("An argument of update", name, call)
     if formula is not None:
-        old, new = parse_formula(call["formula"]), parse_formula(formula)
+        argument = "formula" if "formula" in call else "model"
+        old, new = parse_formula(call[argument]), parse_formula(formula)
         left, right = _dotted(new.left, old.left), _dotted(new.right, old.right)
-        changes["formula"] = f"{left} ~ {right}"
+        changes[argument] = f"{left} ~ {right}"
     if "env" in changes:
         changes["env"] = {**(call["env"] or {}), **(changes["env"] or {})}
     return cast(F, function(**call | changes))
@@ -313,7 +312,13 @@ def our_control(control: Settings) -> dict[str, Any]:
     return {"maxiter" if n in _LIMITS else n: x for n, x in given.items() if n not in _FOREIGN}
 
 
-def _remembered(fit: F, function: Callable[..., F], call: dict[str, Any]) -> F:
+def check_complete(fit: Fit, na_action: str) -> None:
+    check_choice("na_action", na_action, ("na.omit", "na.fail"))
+    if na_action == "na.fail" and (dropped := estimate_of(fit).rows("nls").data.notes()):
+        raise DataError(f"na_action is 'na.fail', and there would be {dropped[0].message}")
+
+
+def remembered(fit: F, function: Callable[..., F], call: dict[str, Any]) -> F:
     vars(fit)["_r_call"] = Portable((function, call))
     return fit
 

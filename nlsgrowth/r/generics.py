@@ -10,6 +10,7 @@ import pandas as pd
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting import comparing
 from nlsgrowth.fitting.fit import Fit, estimate_of
+from nlsgrowth.fitting.generalized_fit import GeneralizedFit
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.present.report import Report
@@ -24,6 +25,7 @@ class Summary(Report):
 
     coefficients: pd.DataFrame
     parameters: pd.DataFrame
+    tTable: pd.DataFrame
     sigma: float
     df: tuple[int, int | None]
     cov_unscaled: pd.DataFrame
@@ -76,6 +78,9 @@ def summary(object: Any, correlation: bool = False) -> Report:
     result = Summary(*text.blocks, *more)
     columns = ["Estimate", "Std. Error", "t value", "Pr(>|t|)"]
     result.coefficients = result.parameters = object.tidy().iloc[:, 1:].set_axis(columns, axis=1)
+    if isinstance(object, GeneralizedFit):
+        columns = ["Value", "Std.Error", "t-value", "p-value"]
+        result.tTable = result.coefficients.set_axis(columns, axis=1)
     result.sigma, result.df = object.sigma, (len(object.coef), object.df_residual)
     estimate = estimate_of(object)
     result.cov_unscaled, result.correlation = object.vcov / estimate.dispersion, correlations
@@ -220,7 +225,7 @@ def residuals(object: Model, type: str = "response") -> "pd.Series[float]":
         A fit or a smooth.
     type
         "response" for observed minus fitted. For a fit, "pearson" divides that by the standard
-        deviation of the row.
+        deviation of the row, and "normalized" also takes out any correlation.
 
     Returns
     -------
@@ -237,7 +242,7 @@ def residuals(object: Model, type: str = "response") -> "pd.Series[float]":
     if isinstance(object, Smooth):
         check_choice("type", type, ("response",))
         return object.residuals()
-    check_choice("type", type, ("response", "pearson"))
+    check_choice("type", type, ("response", "pearson", "normalized"))
     return _fit(object).residuals(type)
 
 
@@ -349,8 +354,8 @@ def BIC(object: Model | LogLik, *others: Model | LogLik) -> Any:
     return _criterion("BIC", (object, *others), lambda nobs: np.log(nobs) if nobs else np.nan)
 
 
-def anova(object: Fit, *others: Fit, test: str = "F") -> pd.DataFrame:
-    """Compare nested fits by F tests.
+def anova(object: Fit, *others: Fit, test: str = "F", type: str = "sequential") -> pd.DataFrame:
+    """Compare nested fits by F tests or, if they are by `gnls` or `nlme`, by likelihood.
 
     Parameters
     ----------
@@ -358,6 +363,8 @@ def anova(object: Fit, *others: Fit, test: str = "F") -> pd.DataFrame:
         Least-squares fits of the same rows. Each is compared with the one before it.
     test
         Only "F".
+    type
+        "sequential" or "marginal", for the tests of the terms of one fit by `gnls` or `nlme`.
 
     Returns
     -------
@@ -374,7 +381,7 @@ def anova(object: Fit, *others: Fit, test: str = "F") -> pd.DataFrame:
     0.94
     """
     check_choice("test", test, ("F",))
-    return comparing.anova(object, *others)
+    return comparing.anova(object, *others, type=type)
 
 
 def _criterion(

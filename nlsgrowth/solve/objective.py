@@ -134,6 +134,10 @@ class ObjectiveFunction(ABC):
     blocked = False
     #: True if `quadratic_model` takes a large batch a piece at a time.
     piecewise = False
+    #: True if the estimate is not its minimum, but the point that is once `reweighted` there.
+    iterated = False
+    #: The name of its own way to descend, if lmfit's solvers do not suit it.
+    method: str | None = None
 
     @abstractmethod
     def value(self, theta: Floats) -> Floats:
@@ -158,6 +162,10 @@ class ObjectiveFunction(ABC):
 
     def take(self, rows: Ints | Bools) -> Self:
         """Return the objective for some of the data sets."""
+        return self
+
+    def reweighted(self, theta: Floats) -> Self:
+        """Return the objective with the weights that `theta` gives, for each data set."""
         return self
 
     def rescaled(self, theta: Floats, bounds: Bounds, held: Bools) -> Floats:

@@ -9,6 +9,7 @@ from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import Descent, descend
 from nlsgrowth.solve.kinks import along_kinks
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
+from nlsgrowth.solve.reweighting import descend_reweighting
 from nlsgrowth.solve.squares import SumOfSquares, columns_of, regress
 
 
@@ -60,6 +61,9 @@ def descend_twice(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
 ) -> tuple[Descent, Bools]:
     """Descend, and again by projection where that is too slow. Also return which converged."""
+    if objective.iterated:
+        found = descend_reweighting(objective, start, bounds, goal=goal)
+        return found, found.converged(bounds)
     found = descend(objective, start, bounds, goal=goal, max_iterations=12)
     converged, found.theta = found.finished(bounds)
     rows = np.flatnonzero(~converged)

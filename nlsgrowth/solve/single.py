@@ -13,6 +13,7 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.solve.batch import TOLERANCE, descend
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, Inverse, ObjectiveFunction
+from nlsgrowth.solve.reweighting import descend_reweighting
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import libraries_muted, one_thread
 
@@ -79,10 +80,11 @@ class _Runner:
     def through_lmfit(self, start: Floats) -> Optimum:
         control, squares = self.control, isinstance(self.objective, SumOfSquares)
         calls = _Callbacks(self.objective, self.bounds, start, control)
-        if not self.objective.blocked:  # or else lmfit's solvers would make the whole Jacobian
+        # With many groups, lmfit's solvers would make the whole Jacobian.
+        if not (self.objective.blocked or self.objective.method):
             self._descend(calls, start)
         newton = "Newton's method" if self.objective.blocked else "BFGS and Newton's method"
-        method = "Levenberg-Marquardt" if squares else newton
+        method = self.objective.method or ("Levenberg-Marquardt" if squares else newton)
         unjudged = ConvergenceStatus(np.inf, Inverse.unknown(len(start)), ())
         steps = max(calls.iterations, 0)
         return self.polish(Optimum(calls.best, calls.lowest, unjudged, False, steps, method))
@@ -102,7 +104,7 @@ class _Runner:
 
     def polish(self, point: Optimum, damping: float = 0.0) -> Optimum:
         control = self.control
-        found = descend(
+        found = (descend_reweighting if self.objective.iterated else descend)(
             self.objective,
             point.theta[None],
             self.bounds,

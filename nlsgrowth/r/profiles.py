@@ -8,6 +8,7 @@ from scipy import special
 
 from nlsgrowth.errors import DataError
 from nlsgrowth.fitting.fit import Fit, estimate_of
+from nlsgrowth.fitting.generalized_fit import GeneralizedFit
 from nlsgrowth.inference.bootstrap import Bootstrap
 from nlsgrowth.inference.intervals import interval_table, wald_limits
 from nlsgrowth.inference.profile import Profile
@@ -29,6 +30,8 @@ def confint(
     object: Fit | Profiles | Bootstrap, parm: Which = None, level: float = 0.95
 ) -> pd.DataFrame:
     """Return profile confidence limits or, for a bootstrap, percentile limits.
+
+    For a fit by `gnls` or `nlme` they are those of `confint_default`, as in R.
 
     Parameters
     ----------
@@ -58,6 +61,8 @@ def confint(
     if isinstance(object, Profiles):
         return confint(object.original_fit, list(object) if parm is None else parm, level)
     estimate_of(object)  # refuses anything but a fit
+    if isinstance(object, GeneralizedFit):  # R has no profile of these
+        return confint_default(object, list(object.coef.index) if parm is None else parm, level)
     return object.confint(_names(object.coef.index, parm), level)
 
 
