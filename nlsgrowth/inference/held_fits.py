@@ -271,11 +271,13 @@ class Profiler:
         starts = self._matched(starts, held, like)[0]
         if not chosen.size:
             return starts
-        bases = [theta, fresh[-1]] if len(free) > 1 else [theta]
-        grids = np.vstack([valleys.scans(base, chosen, usual, scales) for base in bases])
-        points, values = self._matched(grids.reshape(-1, len(theta)), held, like)
-        dips = valleys.dips(points.reshape(grids.shape), values.reshape(len(grids), -1))
-        return np.vstack([starts, dips])
+        # The curve of a fit in a poor valley is no guide to the others, but the estimate's is.
+        for base, curve in ((theta, like), (fresh[-1], self.estimate.theta)):
+            grids = valleys.scans(base, chosen, usual, scales)
+            points, values = self._matched(grids.reshape(-1, len(theta)), held, curve)
+            dips = valleys.dips(points.reshape(grids.shape), values.reshape(len(grids), -1))
+            starts = np.vstack([starts, dips])
+        return starts
 
     def _best(self, fit: HeldFit, like: Floats) -> tuple[Floats, bool]:
         """Return the first start that is as good as any, and whether it is defined."""

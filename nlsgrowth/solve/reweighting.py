@@ -37,7 +37,7 @@ def descend_reweighting(
         steps = min(_STEPS, max_iterations - found.iterations[rows].max())
         ahead = step(weighted, theta[rows], max_iterations=steps)
         for more in (20, 100):  # damping starts afresh in each descent, and may need longer
-            stuck = (ahead.theta == theta[rows]).all(axis=1) & (ahead.iterations >= steps > 0)
+            stuck = (ahead.theta == theta[rows]).all(axis=1) & (ahead.iterations >= steps)
             if (again := np.flatnonzero(stuck)).size:
                 ahead.put(
                     again, step(weighted.take(again), ahead.theta[again], max_iterations=more)
