@@ -17,9 +17,11 @@ from nlsgrowth.inference.criteria import Score
 from nlsgrowth.inference.held_fits import HeldFit, Point, Profiler, Walk
 from nlsgrowth.inference.intervals import confint
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.generalized import GeneralizedLeastSquares
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.parameters import lmfit_names
 
+_Squares = LeastSquares | GeneralizedLeastSquares
 _TILT = 1e-6  # in the squared profile t
 
 
@@ -45,7 +47,8 @@ class LmfitResult(MinimizerResult):  # type: ignore[misc]
         self.message = "Fit succeeded." if self.success else "Fit did not converge."
         self.nvarys, self.ndata = len(self.var_names), problem.nobs or 1  # lmfit's, for a scalar
         self.nfree, self.chisqr = max(self.ndata - self.nvarys, 1), float(estimate.value)
-        if isinstance(problem, LeastSquares):
+        if isinstance(problem, _Squares):
+            self.nfree = self.ndata - problem.n_coefficients
             self.method, self.residual = "leastsq", problem.weighted_residuals(estimate.theta)
             self.redchi = self.chisqr / self.nfree
             self.chisqr = max(self.chisqr, 1e-250 * self.ndata)  # lmfit's floor, for the logarithm
@@ -101,7 +104,7 @@ class LmfitResult(MinimizerResult):  # type: ignore[misc]
         theta, chisqr = self._refits.best(held, values[held])
         for name, value in zip(self.var_names, theta, strict=True):
             params[name].value = float(value)
-        if not isinstance(self._estimate.problem, LeastSquares):
+        if not isinstance(self._estimate.problem, _Squares):
             chisqr = _Deviance(chisqr, int(held.sum()), self.nfree)
         nvarys = int((~held).sum())
         sizes = {"ndata": self.ndata, "nvarys": nvarys, "nfree": self.ndata - nvarys}

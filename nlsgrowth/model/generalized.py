@@ -94,6 +94,9 @@ class GeneralizedLeastSquares(RowProblem):
         """Return each row's whitened residual, with derivatives, as batches of one."""
         return self._of_rows(self.y[None], np.ones((1, self.nobs))).whitened(theta[None], full=True)
 
+    def weighted_residuals(self, theta: Floats) -> Floats:
+        return np.asarray(self.whitened(theta).residuals[0])
+
     def log_sigma(self, theta: Floats, value: float) -> float:
         """Return the log of R's residual standard error."""
         log_scale = self.objective.whitened(theta[None]).log_scale.item()
