@@ -58,7 +58,7 @@ def fit_each(
     errors : str or Objective
         How sizes scatter about the curve, as for `fit_growth`.
     fixed : mapping, optional
-        Parameters to hold, as for `fit_growth`. If the curve has reference ages, their defaults
+        Parameters to hold, as for `fit_growth`. The defaults of any reference ages
         come from all the groups together, so that the groups' sizes can be compared.
     weights : str or array, optional
         A weight for each row, or the name of their column. A weight divides the row's variance, so
@@ -100,10 +100,10 @@ def fit_each(
     )  # fmt: skip
     table, codes = _groups(sample, names, subset)
     whole = with_curve(spec, sample, curve)
-    if not sample.own:  # each group takes the reference ages of them all
-        fixed = {name: x for name, x in spec.parameters.fixed.items() if name != "t3"}
-        ages = {name: x for name, x in whole.parameters.fixed.items() if name in ("t1", "t2", "tr")}
-        spec = spec.with_parameters(fixed=fixed | ages)
+    # Each group takes the reference ages of them all.
+    fixed = {name: x for name, x in spec.parameters.fixed.items() if sample.own or name != "t3"}
+    ages = {name: x for name, x in whole.parameters.fixed.items() if name in ("t1", "t2", "tr")}
+    spec = spec.with_parameters(fixed=fixed | ages)
     results = fit_batched(whole, sample.data, codes, len(table))
     rest = np.setdiff1d(np.arange(len(table)), results.index)
     order = np.argsort(codes, kind="stable") if rest.size else codes

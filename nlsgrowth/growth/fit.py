@@ -19,6 +19,7 @@ from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.program import Program
 from nlsgrowth.growth.asymptote import judge_curve
+from nlsgrowth.growth.changing_cv import judge_cv
 from nlsgrowth.growth.corrections import (
     Limit,
     Selectivity,
@@ -243,11 +244,14 @@ class GrowthFit(Fit):
         return [*written, *super()._remarks(), *corrections]
 
     def _quantities(self, purpose: str) -> Quantities:
+        return Quantities(self._catalogued(purpose), self._estimate.theta)
+
+    def _catalogued(self, purpose: str) -> CurveCall:
         if self._estimate.rows(purpose).mean.written:
             raise DataError(f"{purpose} cannot allow for params. Use derive, or fit with by.")
         if self._call is None or (len(self._call.members) > 1 and self._groups is None):
             raise DataError(f"{purpose} needs a curve from the catalogue, with any groups in by.")
-        return Quantities(self._call, self._estimate.theta)
+        return self._call
 
     def _index(self, name: str, values: Floats) -> "pd.Index[Any]":
         if self._groups is None:
@@ -309,13 +313,15 @@ def fit_growth(
     curve : str
         A name from ``ng.curves.table()``. The default is the von Bertalanffy curve,
         ``Linf*(1 - exp(-k*(t - t0)))``.
-    errors : {"normal", "lognormal", "cv", "power", "student"} or Objective
+    errors : {"normal", "lognormal", "cv", "cv_age", "cv_length", "power", "student"} or Objective
         How sizes scatter about the curve. AIC can compare the choices, because every
         log-likelihood is on the scale of the size.
 
         - "normal": with one standard deviation (SD). This is least squares.
         - "lognormal": with one SD on the log scale. The curve is then the median size.
         - "cv": with an SD in proportion to the mean.
+        - "cv_age", "cv_length": with a coefficient of variation (CV) that runs from `cv_young` at
+          age `t1` to `cv_old` at age `t2`. Between them it is linear in age, or in the mean length.
         - "power": with an SD in proportion to a power of the mean, which is estimated.
         - "student": as Student's t on 4 degrees of freedom, which resists outliers.
     by : str or list of str, optional
@@ -406,7 +412,8 @@ def fit_curve(spec: ModelSpec, sample: GrowthSample, nested: Sequence[Estimate] 
 
     def judge(estimate: Estimate, control: Control) -> Estimate:
         call = call_in(estimate.rows("fit_growth").mean)
-        return judge_curve(estimate, control, call, levels(call))
+        estimate = judge_curve(estimate, control, call, levels(call))
+        return judge_cv(estimate) if spec.distribution.age else estimate
 
     estimate = fit_model(spec, sample.data, Family(nested=nested, preferred=preferred, judge=judge))
     call = call_in(estimate.rows("fit_growth").mean)

@@ -13,6 +13,7 @@ from nlsgrowth.curves.curve import Curve
 from nlsgrowth.errors import DataError, count, listing, suggestion
 from nlsgrowth.formula.nodes import Formula, name_node, variables
 from nlsgrowth.formula.templates import call
+from nlsgrowth.growth.changing_cv import check_both_ends, with_reference_ages
 from nlsgrowth.growth.sample import GrowthSample
 from nlsgrowth.model.covariates import with_covariates
 from nlsgrowth.model.error_models import ErrorModel
@@ -39,6 +40,7 @@ def growth_model(
     separate = [name for name in separate_parameters(spec, sample, shared) if name not in params]
     spec = with_covariates(spec, params, sample.data, sample.taken)
     check_ages(sample, None if sample.own else CURVES[curve], len(free), len(separate))
+    check_both_ends(spec, sample)
     return with_groups(spec, sample, separate, separate_variance)
 
 
@@ -49,7 +51,7 @@ def with_curve(spec: ModelSpec, sample: GrowthSample, name: str) -> ModelSpec:
         if name != "vonb":
             raise DataError(f"The formula has its own curve, so curve={name!r} cannot apply.")
         held = {n: x for n, x in given.fixed.items() if x is not None or n not in sample.own}
-        return spec.with_parameters(fixed=held)
+        return with_reference_ages(spec.with_parameters(fixed=held), sample)
     curve, fixed = choose(name, given.fixed)
     fixed = _with_defaults(curve, fixed, given.start, sample)
     if curve.name == "schnute_richards" and (sample.age < 0).any():
@@ -66,7 +68,9 @@ def with_curve(spec: ModelSpec, sample: GrowthSample, name: str) -> ModelSpec:
     start = dict.fromkeys(curve.parameters) | dict(given.start)
     right = call(curve.name, sample.right, *map(name_node, curve.parameters))
     spec = spec.with_parameters(start=start, fixed=fixed, domain=domain)
-    return replace(spec, mean=MeanSpec(Formula(spec.mean.formula.left, right)))
+    return with_reference_ages(
+        replace(spec, mean=MeanSpec(Formula(spec.mean.formula.left, right))), sample
+    )
 
 
 def estimated(spec: ModelSpec) -> list[str]:
@@ -101,7 +105,7 @@ def with_groups(
             )
         model = replace(spec, distribution=replace(spec.distribution, selection=None)).objective
         assert isinstance(model, ErrorModel)
-        separate = [*separate, model.reported[model.own[0]]]
+        separate = [*separate, *(model.reported[name] for name in model.own[: model.n_scales])]
         spec = replace(spec, distribution=replace(spec.distribution, by_likelihood=True))
     return spec.by_group(sample.groups, separate) if sample.groups else spec
 

@@ -21,7 +21,7 @@ from nlsgrowth.growth.sections import ranking_section
 from nlsgrowth.inference import delta
 from nlsgrowth.inference.criteria import CRITERIA, ranking
 from nlsgrowth.model.columns import Table as Data
-from nlsgrowth.model.error_models import ERROR_MODELS
+from nlsgrowth.model.error_models import ERROR_MODELS, REFERENCE_AGES
 from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.notes import Note
@@ -359,5 +359,6 @@ def rank_growth(
 
 
 def _names(curve: str, errors: Errors) -> list[str]:
-    by_likelihood = isinstance(errors, str) and not ERROR_MODELS[errors].least_squares
-    return [*settable(curve), *(ERROR_MODELS[str(errors)].own if by_likelihood else ())]
+    if not isinstance(errors, str) or (model := ERROR_MODELS[errors]).least_squares:
+        return settable(curve)
+    return [*settable(curve), *model.own, *(REFERENCE_AGES if model.of_age else ())]

@@ -7,6 +7,8 @@ from nlsgrowth.present.report import Table
 
 _ERROR_PARAMETERS = {
     "cv": "SD over the mean",
+    "cv_young": "SD over the mean, up to age t1",
+    "cv_old": "SD over the mean, from age t2",
     "sigma": "scale of the scatter",
     "power": "power of the mean in the SD",
 }

@@ -10,7 +10,15 @@ import numpy as np
 from scipy import special
 
 from nlsgrowth.arrays import Floats
+from nlsgrowth.errors import DataError, listing
+from nlsgrowth.formula.deparse import deparse
+from nlsgrowth.formula.nodes import Call, Node, name_node
+from nlsgrowth.formula.templates import fill, mapped
+from nlsgrowth.formula.vectors import SUMMARIES
 from nlsgrowth.model.objective import Declared, WrittenObjective
+
+#: The held parameters that are the ages of young and of old fish. Some curves use them too.
+REFERENCE_AGES = ("t1", "t2")
 
 
 class ErrorModel(WrittenObjective):
@@ -27,7 +35,8 @@ class ErrorModel(WrittenObjective):
       simulation and the bootstrap all rest on it. Write it as the expressions `to_residual` and
       `to_response`, as `Lognormal` does, or as the methods `residual` and `response`, as `Student`
       does. Their `given` holds `weights` and the own parameters;
-    - `relative`, `resistant` and `positive`, where true. `WrittenObjective` says what each does.
+    - `relative`, `resistant` and `positive`, where true. `WrittenObjective` says what each does;
+    - `of_age`, if the expressions depend on the age. Such a model works only with growth fits.
 
     A parameter whose name is `taken` by the curve is reported with "error_" before it.
     """
@@ -37,9 +46,13 @@ class ErrorModel(WrittenObjective):
     held: ClassVar[Mapping[str, float]] = {}
     #: Whether least squares, on the size or on its log, gives the same curve.
     least_squares = False
+    #: How many of `own` are scales, of which `separate_variance` gives each group its own.
+    n_scales = 1
+    #: Further names for the expressions, of those that `age_arguments` supplies.
+    of_age: tuple[str, ...] = ()
 
     def __init__(self, taken: Collection[str] = ()) -> None:
-        self.arguments = ", ".join([*self.own, "weights"])
+        self.arguments = ", ".join([*self.own, *self.of_age, "weights"])
         self.reported = {name: f"error_{name}" if name in taken else name for name in self.own}
         self.expressions = self.reported
 
@@ -53,6 +66,36 @@ class ErrorModel(WrittenObjective):
 
     def guess(self, y: Floats, mean: Floats) -> list[tuple[float, float, float]]:
         return [_scale(y - mean, mean)]
+
+    @classmethod
+    def age_arguments(cls, curve: Node, age: Node | None) -> dict[str, Node]:
+        """Return the expression for each name in `of_age`."""
+        if not cls.of_age:
+            return {}
+        if age is None:
+            names = listing(f'"{name}"' for name, model in ERROR_MODELS.items() if model.of_age)
+            raise DataError(
+                f"The error models {names} depend on the age, and nothing here says which column"
+                " that is. Use ng.fit_growth, which also takes a formula that is written out."
+            )
+        ends = {name: name_node(name) for name in REFERENCE_AGES}
+        sizes = {f"mean_{name}": _at_age(curve, age, end) for name, end in ends.items()}
+        known = {"age": age, **ends, **sizes}
+        return {name: known[name] for name in cls.of_age}
+
+
+def _at_age(curve: Node, age: Node, other: Node) -> Node:
+    """Return each row's curve at another age. A summary such as `min(age)` keeps its value."""
+    text = deparse(age)
+    # The curve may need an age for each row, as ifelse() does.
+    in_each_row = fill("other + 0*age", other=other, age=age)
+
+    def replacement(node: Node) -> Node | None:
+        if isinstance(node, Call) and node.function.name in SUMMARIES:
+            return node
+        return in_each_row if deparse(node) == text else None
+
+    return mapped(curve, replacement)
 
 
 def _scale(deviations: Floats, size: Floats | float = 1.0) -> tuple[float, float, float]:
@@ -81,12 +124,35 @@ class Lognormal(ErrorModel):
 
 class ConstantCV(ErrorModel):
     title = "normal, with SD = cv*mean"
-    own = ("cv",)
+    own: tuple[str, ...] = ("cv",)
     relative = True
     steps = {"spread": "cv*mean/sqrt(weights)"}
 
     def guess(self, y: Floats, mean: Floats) -> list[tuple[float, float, float]]:
         return [_scale(y / mean - 1)]
+
+
+class CVByAge(ConstantCV):
+    """The CV is `cv_young` up to age `t1` and `cv_old` from age `t2`, as in Stock Synthesis."""
+
+    title = "normal, with a CV that is linear in age from cv_young at t1 to cv_old at t2"
+    own = ("cv_young", "cv_old")
+    n_scales = 2
+    of_age: tuple[str, ...] = ("t1", "t2", "age")
+    steps = {
+        "between": "(age - t1)/(t2 - t1)",
+        "share": "ifelse(age <= t1, 0, ifelse(age >= t2, 1, between))",
+        "spread": "(cv_young + (cv_old - cv_young)*share)*mean/sqrt(weights)",
+    }
+
+    def guess(self, y: Floats, mean: Floats) -> list[tuple[float, float, float]]:
+        return super().guess(y, mean) * 2
+
+
+class CVByLength(CVByAge):
+    title = "normal, with a CV that is linear in the mean from cv_young at t1 to cv_old at t2"
+    of_age = ("mean_t1", "mean_t2", *CVByAge.of_age)
+    steps = CVByAge.steps | {"between": "(mean - mean_t1)/(mean_t2 - mean_t1)"}
 
 
 class Power(ErrorModel):
@@ -134,6 +200,8 @@ ERROR_MODELS: dict[str, type[ErrorModel]] = {
     "normal": Normal,
     "lognormal": Lognormal,
     "cv": ConstantCV,
+    "cv_age": CVByAge,
+    "cv_length": CVByLength,
     "power": Power,
     "student": Student,
 }

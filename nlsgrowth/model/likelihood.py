@@ -27,7 +27,7 @@ class Likelihood(RowProblem):
     ) -> None:
         super().__init__(mean, sampling)
         self._portable = Portable(objective)
-        self._given = given
+        self.given = given
         if isinstance(objective, WrittenObjective):
             self.logarithmic, self.positive = objective.logarithmic, objective.positive
         self._takes_weights = "weights" in arguments_of(objective)
@@ -77,8 +77,8 @@ class Likelihood(RowProblem):
     ) -> dict[str, Floats]:
         """Return the objective's arguments, `weights` aside, for each row of a model frame."""
         programs = (
-            (name, compile_expression(self._given[name], model_frame.scope))
-            for name in names or self._given
+            (name, compile_expression(self.given[name], model_frame.scope))
+            for name in names or self.given
         )
         return {name: program.values(theta[None])[0] for name, program in programs}
 

@@ -47,6 +47,8 @@ class Distribution:
     by_likelihood: bool = False
     #: How the variance of normal errors changes from row to row.
     variance: tuple[VarianceFunction, ...] = ()
+    #: The age, for an error model that depends on it.
+    age: Node | None = None
 
     @property
     def name(self) -> str:
@@ -147,6 +149,9 @@ class ModelSpec:
     def arguments(self) -> dict[str, Node]:
         """What fills each argument of the density but `weights`."""
         given = self.objective.expressions if isinstance(self.objective, WrittenObjective) else {}
+        if isinstance(errors := self.distribution.errors, str):
+            curve, age = self.mean.formula.right, self.distribution.age
+            given = {**given, **ERROR_MODELS[errors].age_arguments(curve, age)}
         filled = {name: given.get(name, name_node(name)) for name in arguments_of(self.objective)}
         filled.pop("weights", None)
         return {n: parse_expression(x) if isinstance(x, str) else x for n, x in filled.items()}
