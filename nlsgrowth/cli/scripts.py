@@ -15,6 +15,7 @@ from nlsgrowth.formula.templates import fill, mapped
 from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.tables.reading import Origin
 
 _CAUTION = "# R reads this file less forgivingly: check the table, or save it again as plain CSV."
@@ -96,6 +97,11 @@ def _written_out(node: Node) -> Node | None:
     return fill(expression, **parts)
 
 
+def _in_r(tree: Node) -> str:
+    text = deparse(mapped(tree, _written_out)).replace(".data$", "data$")
+    return text.replace("interaction(", "interaction(drop = TRUE, ")
+
+
 def r_fit(
     estimate: Estimate, errors: str | None, subset: str | None, name: str = "fit"
 ) -> list[str]:
@@ -108,8 +114,7 @@ def r_fit(
         if name == "fit" and hasattr(vector, "used_levels"):
             place, levels = f"data[[{_text(column)}]]", _vector(map(_text, vector.used_levels()))
             lines.append(f"{place} <- factor({place}, levels = {levels})")
-    right = deparse(mapped(formula.right, _written_out)).replace(".data$", "data$")
-    right = right.replace("interaction(", "interaction(drop = TRUE, ")
+    right = _in_r(formula.right)
     values, start = parameters.full(estimate.theta), []
     for parameter, at in parameters.blocks.items():
         if parameters.free[list(at)].any():
@@ -130,12 +135,15 @@ def r_fit(
     errors_class = ERROR_MODELS.get(errors or "")
     if not errors_class or variables(formula.right).keys() & set(errors_class.own):
         return []
+    assert isinstance(problem, Likelihood)
+    of_age = {name: _in_r(problem.given[name]) for name in errors_class.of_age}
     return [
         *lines,
         f"start <- {starts}",
         "nll <- function(p) with(c(relist(p, start), data), {",
         f"  mean <- {right}",
         f"  y <- {left}; weights <- {weights or 1}",
+        *(f"  {name} <- {text}" for name, text in of_age.items() if text != name),
         *(f"  {step} <- {text}" for step, text in errors_class.steps.items()),
         f"  -sum(({errors_class.density})[weights > 0])",
         "})",

@@ -58,6 +58,8 @@ def test_the_report_stands_alone_and_has_every_part(hake):
         ["--curve", "gompertz", "--errors", "lognormal", "--subset", "age > 1"],
         ["--formula", VONB, "--fixed", "t0=0", "--upper", "Linf=55"],
         ["--errors", "cv", "--fixed", "t0=0"],
+        ["--errors", "cv_age", "--fixed", "t0=0,t1=3,t2=9"],
+        ["--errors", "cv_length", "--by", "sex", "--fixed", "t0=0,t1=3,t2=9"],
         ["--errors", "power", "--fixed", "t0=0"],
         ["--errors", "student", "--fixed", "t0=0"],
     ],
