@@ -31,6 +31,7 @@ from nlsgrowth.growth.models import growth_model
 from nlsgrowth.growth.quantities import Quantities
 from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.growth.sections import describe_curve
+from nlsgrowth.growth.stock_synthesis import growth_parameters
 from nlsgrowth.inference import delta
 from nlsgrowth.model.columns import Table, to_vector
 from nlsgrowth.model.estimate import Estimate
@@ -228,6 +229,51 @@ class GrowthFit(Fit):
         labels = [f"phi_prime[{g}]" for g in self._groups[1]] if self._groups else ["phi_prime"]
         program = self._quantities("phi_prime").phi_prime()
         return self._table(program, pd.Index(labels), level, "Growth never slows")
+
+    def stock_synthesis(
+        self, amin: float | None = None, amax: float | None = None, level: float = 0.95
+    ) -> pd.DataFrame:
+        """Express the fit as the growth parameters of the assessment program Stock Synthesis.
+
+        The curve must be a form of von Bertalanffy's, "richards" or "schnute". The errors must be
+        "cv_length", "cv_age", "cv" or "normal".
+
+        Parameters
+        ----------
+        amin, amax : float, optional
+            The two reference ages. They default to the fit's `t1` and `t2` or, if it has none, to
+            the youngest and the oldest age. ``amax=999`` makes `L_at_Amax` the asymptotic length.
+            Ages that would change the fitted CV of any sampled fish are refused.
+        level : float
+            The confidence level.
+
+        Returns
+        -------
+        DataFrame
+            First the settings `GrowthModel`, `Amin`, `Amax` and `CV_Growth_Pattern`. Then a row for
+            each parameter, in each group: `L_at_Amin`, `L_at_Amax`, `VonBert_K`, `Richards` for
+            that curve, `CV_young` and `CV_old`. Normal errors give `SD_young` and `SD_old` instead.
+            Each has its `estimate`, its standard error `se`, and the two confidence limits.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fish = ng.datasets.load("tagged_lakes")
+        >>> fit = ng.fit_growth("length ~ age", fish, errors="cv_length", cluster="fish")
+        >>> fit.stock_synthesis(amin=0.5, amax=999)[["estimate", "se"]].round(2)
+                           estimate    se
+        GrowthModel            1.00   NaN
+        Amin                   0.50   NaN
+        Amax                 999.00   NaN
+        CV_Growth_Pattern      0.00   NaN
+        L_at_Amin             96.42  9.96
+        L_at_Amax            469.85  8.69
+        VonBert_K              0.26  0.02
+        CV_young               0.21  0.02
+        CV_old                 0.13  0.01
+        """
+        call, groups = self._catalogued("stock_synthesis"), self._groups[1] if self._groups else []
+        return growth_parameters(self._estimate, call, self.errors, groups, (amin, amax), level)
 
     def _describe(self) -> tuple[str, dict[str, str]]:
         return describe_curve(self.curve, self.formula, self.errors)

@@ -11,7 +11,9 @@ from nlsgrowth.curves.catalogue import CURVES, choose
 from nlsgrowth.curves.pilot import Names
 from nlsgrowth.errors import DataError, listing, suggestion
 from nlsgrowth.estimation.curve_call import CurveCall
+from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.derivatives import differentiate
+from nlsgrowth.formula.nodes import Node
 from nlsgrowth.formula.program import Program
 
 _GRID = 2000
@@ -22,7 +24,7 @@ class Quantities:
 
     def __init__(self, call: CurveCall, theta: Floats) -> None:
         binder, self._terms = call.terms
-        self._call, self._curve, self._theta = call, call.curve, theta
+        self._call, self._curve, self._theta, self._scope = call, call.curve, theta, binder.scope
         self._graph, self._n = binder.graph.copy(), len(call.members)
 
     def converted(self, name: str, fixed: Mapping[str, Any]) -> tuple[Program, list[str]]:
@@ -41,12 +43,30 @@ class Quantities:
         known |= {n: self._graph.constant(float(value)) for n, value in given.items()}
         names = Names(self._graph, target, pilot_fit | known)
         wanted = [n for n in target.parameters if n not in known]
-        return self._program(*(self._graph.spread(names[n], self._n) for n in wanted)), wanted
+        return self.by_group(*(names[n] for n in wanted)), wanted
 
     def speeds(self) -> Floats:
         """Return how fast each group's growth slows."""
-        program = self._program(self._graph.spread(self._pilot_fit()["speed"], self._n))
-        return np.ravel(program.values(self._theta[None]))
+        return self.values(self.term("speed"))
+
+    def term(self, text: str, known: Mapping[str, int] | None = None) -> int:
+        """Return one of our own expressions, of the pilot fit's names and any `known` terms."""
+        return Names(self._graph, self._curve, {**self._pilot_fit(), **(known or {})}).term(text)
+
+    def bound(self, tree: Node) -> int:
+        """Return an expression of the fit's own parameters and of the groups' columns."""
+        return Binder(self._scope, self._graph).for_each_row(tree)
+
+    def size_at(self, age: float) -> int:
+        return self._size(self._groups(1), self._graph.constant(age))
+
+    def by_group(self, *terms: int) -> Program:
+        """Return each of the terms, for each group."""
+        return self._program(*(self._graph.spread(term, self._n) for term in terms))
+
+    def values(self, term: int) -> Floats:
+        """Return a term's estimate for each group."""
+        return np.ravel(self.by_group(term).values(self._theta[None]))
 
     def phi_prime(self) -> Program:
         curve = self._curve
@@ -57,9 +77,7 @@ class Quantities:
             known, text = self._terms, "log10(k) + 2*log10(Linf)"
         else:
             raise DataError(f"phi prime is for von Bertalanffy growth in length, not {curve.name}.")
-        return self._program(
-            self._graph.spread(Names(self._graph, curve, known).term(text), self._n)
-        )
+        return self.by_group(Names(self._graph, curve, known).term(text))
 
     def growth_rate(self, ages: Floats) -> Program:
         return self._program(self._slope(self._groups(len(ages)), np.tile(ages, self._n)))
