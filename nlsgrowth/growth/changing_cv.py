@@ -28,6 +28,8 @@ def with_reference_ages(spec: ModelSpec, sample: GrowthSample) -> ModelSpec:
         )
     fixed, in_curve = dict(given.fixed), variables(spec.mean.formula.right)
     for name, end in zip(REFERENCE_AGES, (sample.age.min(), sample.age.max()), strict=True):
+        if name in sample.data.scope.columns:
+            raise DataError(f'{name} is a reference age of errors="{errors}". Rename that column.')
         if name not in given.start and name not in in_curve:
             fixed.setdefault(name, float(end))
         if not (isinstance(age := fixed.get(name), Real) and np.isfinite(float(age))):

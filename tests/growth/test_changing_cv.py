@@ -200,6 +200,13 @@ def test_what_cannot_be_fitted_is_refused_by_name(fish, options, message):
         ng.fit_growth(FORMULA, fish, errors="cv_age", **options)
 
 
+def test_a_column_is_not_mistaken_for_a_reference_age(fish):
+    renamed = fish.rename(columns={"sex": "t1"})
+    assert "Linf[m]" in ng.fit_growth(FORMULA, renamed, errors="cv_age", by="t1").coef
+    with pytest.raises(ng.DataError, match="Rename that column"):
+        ng.fit_growth("length ~ vonb(age, Linf, k, t0)", renamed, errors="cv_age", by="t1")
+
+
 def test_a_fit_that_has_no_age_is_refused(fish):
     with pytest.raises(ng.DataError, match=r'"cv_age" and "cv_length" depend on the age'):
         ng.fit_likelihood("length ~ vonb(age, Linf, k, t0)", fish, objective="cv_age")
