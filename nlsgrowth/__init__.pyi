@@ -7,6 +7,7 @@ from .fitting.fit import Fit
 from .fitting.formula_model import Model
 from .fitting.functions import fit_likelihood, mle, nls
 from .fitting.gnls import gnls
+from .fitting.nlme import nlme
 from .growth.allometry import length_weight
 from .growth.back_calculation import back_calculate
 from .growth.each import fit_each
@@ -66,6 +67,7 @@ __all__ = [
     "mle",
     "modal_progression",
     "monthly_k",
+    "nlme",
     "nls",
     "r",
     "rank_growth",

@@ -4,6 +4,7 @@ The functions and methods that return them are the only way to make one. The mai
 `nlsgrowth` itself.
 """
 
+from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.comparison.randomization import Randomization
 from nlsgrowth.fitting.generalized_fit import GeneralizedFit
 from nlsgrowth.fitting.result import FittedModel, Result
@@ -28,7 +29,8 @@ from nlsgrowth.tagging.selection import HamptonTable, Stepwise
 __all__ = [
     "Boot", "Diagnostics", "Family", "FittedModel", "GeneralizedFit", "GrotagFit", "HamptonFit",
     "HamptonTable",
-    "Jack", "Jackknife", "LengthWeightFit", "LogLik", "Minimum", "ModalFit", "Profile", "Profiles",
+    "Jack", "Jackknife", "LengthWeightFit", "LogLik", "Minimum",
+    "MixedFit", "ModalFit", "Profile", "Profiles",
     "Randomization", "Region", "Report", "Residuals", "Result", "SeasonFit", "Stepwise", "Study",
     "Summary",
 ]  # fmt: skip

@@ -1,5 +1,7 @@
 """The notes on how any fit ended: whether it converged, and what to know besides."""
 
+from nlsgrowth.estimation.mixed import component_notes
+from nlsgrowth.model.mixed import MixedProblem
 import numpy as np
 
 from nlsgrowth.errors import count, listing
@@ -74,11 +76,13 @@ def diagnose(estimate: Estimate, control: Control) -> list[Note]:
 def routine_notes(estimate: Estimate) -> list[Note]:
     """Return the notes on bounds, poles, clusters and dropped rows."""
     problem, notes = estimate.problem, []
-    bounds = problem.parameters.bounds
+    bounds, components = problem.parameters.bounds, {}
+    if isinstance(problem, MixedProblem):
+        notes, components = component_notes(estimate), problem.random.domain
     touched = [
         f"{name} is at its {'lower' if value <= lower else 'upper'} bound ({value:g})"
         for name, value, lower, upper in zip(estimate.names, estimate.theta, *bounds, strict=True)
-        if value <= lower or value >= upper
+        if (value <= lower or value >= upper) and name not in components
     ]
     if touched:
         message = f"{listing(touched)}, so standard errors and p-values are only a rough guide."

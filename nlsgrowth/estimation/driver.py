@@ -1,5 +1,7 @@
 """The stages of every fit: find starts, optimise, judge convergence, write notes."""
 
+from nlsgrowth.estimation.mixed import optimize_mixed
+from nlsgrowth.model.mixed import MixedProblem
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -17,7 +19,7 @@ from nlsgrowth.model.binding import bind
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.problem import Problem, RowProblem
-from nlsgrowth.model.spec import ModelSpec
+from nlsgrowth.model.spec import Distribution, ModelSpec
 from nlsgrowth.solve.single import Control
 
 #: A self-started fit that needs more steps than this is running away.
@@ -49,6 +51,8 @@ def fit_model(
     spec: ModelSpec, data: Observations, family: Family, control: Control = SELF_STARTED
 ) -> Estimate:
     """Fit a model to some rows."""
+    if spec.random is not None:
+        return _judged(*_mixed_estimate(spec, data, control), family, control)
     if spec.error_parameters:
         problem, starts = generalized_problem(spec, data, control)
         return estimate(problem, replace(family, starts=lambda _: starts, search=False), control)
@@ -82,6 +86,26 @@ def generalized_problem(
     return problem, starts
 
 
+def _mixed_estimate(spec: ModelSpec, data: Observations, control: Control) -> tuple[Estimate, None]:
+    """Fit a mixed model, starting from the one curve that fits all the groups."""
+    assert spec.random is not None
+    distribution, components = Distribution(spec.distribution.errors), spec.random.domain
+    plain = replace(without_error_parameters(spec), distribution=distribution, random=None)
+    pilot = fit_model(plain, data, Family(), replace(control, watch=None, max_iterations=200))
+    if pilot.is_exact:
+        raise DataError("One curve fits every row exactly, so there are no variances to estimate.")
+    given = spec.parameters
+    spec = spec.with_parameters(implied=[*given.implied, *components], domain={**given.domain, **components})
+    spec, guesses = with_error_parameters(spec, data, pilot.rows("A pilot fit").fitted(pilot.theta))
+    problem, p = bind(spec, data), len(pilot.theta)
+    assert isinstance(problem, MixedProblem)
+    start = problem.parameters.start
+    first = np.where(np.isnan(start), variant_starts(problem.parameters, guesses)[0], start)
+    # A pooled curve that has no asymptote is a poor start, and is tried last.
+    curves = [*pilot.starts[::-1], *([] if np.isnan(start[:p]).any() else [start[:p]])]
+    return optimize_mixed(problem, [np.append(x, first[p:]) for x in curves], control), None
+
+
 def estimate(
     problem: Problem, family: Family, control: Control, guesses: Sequence[Variant] = ()
 ) -> Estimate:
@@ -90,7 +114,12 @@ def estimate(
     found, failure = _optimize(problem, starts, family, control)
     if family.preferred is not None:
         found = found.moved(family.preferred(found))
-    found = family.judge(replace(found.design_based(), false_peak=false_peak), control)
+    return _judged(replace(found.design_based(), false_peak=false_peak), failure, family, control)
+
+
+def _judged(found: Estimate, failure: str | None, family: Family, control: Control) -> Estimate:
+    """Add the notes. `failure` says how the caller's own start failed, if it did."""
+    found, problem = family.judge(found, control), found.problem
     for note in found.notes:
         # The curve still stands if only a variance's parameters cannot be told apart.
         lost = min(found.optimum.status.confounded, default=0) < problem.n_coefficients

@@ -41,7 +41,9 @@ def read_mean(
     named = [name for name in [*params, *(_by_name(start) or {}), *held] if name in used]
     names = [*params, *(n for n in named if n not in held or n in (_by_name(start) or {}))]
     names += unknown_names(formula.right, source, named)
-    return ModelSpec(MeanSpec(formula), ParameterSpec(dict.fromkeys(names), lower, upper, held))
+    implied = [name for name in held if name in used and name not in names]
+    parameters = ParameterSpec(dict.fromkeys(names), lower, upper, held, implied)
+    return ModelSpec(MeanSpec(formula), parameters)
 
 
 def with_errors(

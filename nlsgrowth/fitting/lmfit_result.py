@@ -162,7 +162,7 @@ class _Refits:
     def best(self, held: Bools, values: Floats) -> tuple[Floats, float]:
         """Return the best parameters with those in `held` at `values`, and the objective there."""
         estimate, centre = self._estimate, self._estimate.theta[held]
-        if estimate.has_sandwich:
+        if estimate.why_no_profile:
             return self._wald(held, values)
         if estimate.is_exact or (estimate.infinite()[held] & (centre < 0)).any():
             # There is no profile, or its limits lie beyond infinity. A flat one claims none.
@@ -208,7 +208,7 @@ class _Refits:
         return point
 
     def _wald(self, held: Bools, values: Floats) -> tuple[Floats, float]:
-        """There is no likelihood to profile, so follow the sandwich, as `confint` does."""
+        """There is no likelihood to profile, so follow the covariance, as `confint` does."""
         estimate, shift = self._estimate, values - self._estimate.theta[held]
         pull = np.linalg.solve(estimate.covariance[np.ix_(held, held)], shift)
         theta = estimate.theta + estimate.covariance[:, held] @ pull

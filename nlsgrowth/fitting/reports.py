@@ -1,5 +1,6 @@
 """A fit as text, as tables and as JSON-ready data."""
 
+from nlsgrowth.arrays import Floats
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -96,11 +97,12 @@ def describe_clusters(estimate: Estimate) -> list[str]:
 
 
 def tidy(estimate: Estimate) -> pd.DataFrame:
-    coef, se = (pd.Series(x, index=estimate.names) for x in (estimate.theta, estimate.se))
-    return wald_table(coef, se, estimate.df).iloc[: estimate.problem.n_coefficients]
+    p = estimate.problem.n_coefficients
+    coef, se = (pd.Series(x[:p], index=estimate.names[:p]) for x in (estimate.theta, estimate.se))
+    return wald_table(coef, se, estimate.coefficient_df)
 
 
-def wald_table(coef: "pd.Series[float]", se: "pd.Series[float]", df: float) -> pd.DataFrame:
+def wald_table(coef: "pd.Series[float]", se: "pd.Series[float]", df: float | Floats) -> pd.DataFrame:
     """Return broom's table of estimates, each tested against 0."""
     statistic, p = wald_test(np.array(coef), np.array(se), df)
     columns = {"term": coef.index, "estimate": coef, "std.error": se}

@@ -1,12 +1,13 @@
 """The sections of a fit's HTML report, in words that a supervisor can follow."""
 
+from nlsgrowth.model.mixed import MixedProblem
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.errors import NlsgrowthError, count, listing
+from nlsgrowth.errors import DataError, NlsgrowthError, count, listing
 from nlsgrowth.fitting.effects import plot_effects
 from nlsgrowth.fitting.plotting import frame_of, title
 from nlsgrowth.fitting.result import FittedModel, Provenance, ReportOptions
@@ -99,7 +100,7 @@ def data_section(
 def usual_limits(estimate: Estimate, level: float) -> tuple[pd.DataFrame, str]:
     """Return profile limits or, with too many parameters or no true likelihood, Wald's."""
     n = len(estimate.theta)
-    method = "wald" if n > _MOST_PROFILED or estimate.has_sandwich else "profile"
+    method = "wald" if n > _MOST_PROFILED or estimate.why_no_profile else "profile"
     return confint(estimate, range(n), level, method), method.capitalize()
 
 
@@ -107,6 +108,9 @@ def usual_refits(estimate: Estimate) -> int:
     """Return the size of a report's own bootstrap."""
     if isinstance(estimate.problem, LeastSquares):
         return _USUAL_REFITS
+    if isinstance(estimate.problem, MixedProblem):
+        is_slow = estimate.problem.random.method == "laplace" or estimate.problem.nobs > 20_000
+        return 0 if is_slow else 99
     return min(_USUAL_REFITS, max(99, _WORK // (estimate.problem.nobs or 1)))
 
 
@@ -163,6 +167,8 @@ def _estimates(
     remarks = [f"Held fixed: {held}."] if held else []
     try:
         if isinstance(boot, str):
+            if not usual_refits(estimate):
+                raise DataError("It would take long, so it is made only if it is asked for.")
             boot = bootstrap(estimate, usual_refits(estimate), options.seed, boot, None)
     except NlsgrowthError as error:
         remarks.append(f"There is no bootstrap. {error}")
@@ -190,6 +196,9 @@ def _effects(estimate: Estimate, level: float) -> Section:
 
 
 def _diagnostics(estimate: Estimate) -> list[Block]:
+    # A group's own curve leaves its residuals negatively correlated, whatever its errors are.
+    problem = estimate.problem
+    is_mixed_alone = isinstance(problem, MixedProblem) and not problem.errors.is_correlated
     checks = Diagnostics(estimate, "normalized" if estimate.rows("A report").units else "pearson")
     normal, runs = checks.shapiro.pvalue, checks.runs.pvalue
     caption = "Residuals against the fitted values, against the one before, and against the normal."
@@ -208,7 +217,7 @@ def _diagnostics(estimate: Estimate) -> list[Block]:
             f"The runs test finds {'a' if runs < 0.05 else 'no clear'} pattern in the residuals'"
             f" signs, in the order of the rows ({p_phrase(runs)})."
         )
-    if estimate.rows("A report").units and not estimate.has_sandwich:
+    if estimate.rows("A report").units and not estimate.has_sandwich and not is_mixed_alone:
         lines += _autocorrelation(estimate)
     if (estimate.problem.nobs or 0) > 1000:
         lines.append("In so large a sample, these tests notice departures too small to matter.")

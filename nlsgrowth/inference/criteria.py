@@ -1,5 +1,6 @@
 """Information criteria, and tests between fits to the same data."""
 
+from nlsgrowth.model.mixed import MixedProblem
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -17,7 +18,7 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.observations import Observations
-from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.model.problem import Problem, RowProblem
 
 
 class Score(NamedTuple):
@@ -29,6 +30,8 @@ class Score(NamedTuple):
     response: Node | None = None
     data: Observations | None = None
     why_no_likelihood: str | None = None
+    #: For a REML fit, its formula and its fixed effects.
+    restricted_to: tuple[str, frozenset[str]] | None = None
 
     @classmethod
     def of(cls, estimate: Estimate) -> "Score":
@@ -39,6 +42,9 @@ class Score(NamedTuple):
             problem.nobs,
             why_no_likelihood=estimate.why_no_likelihood,
         )
+        if isinstance(problem, MixedProblem) and problem.model.restricted:
+            fixed = frozenset(estimate.names[: problem.n_coefficients])
+            score = score._replace(restricted_to=(deparse(problem.spec.mean.formula), fixed))
         if isinstance(problem, RowProblem):
             return score._replace(response=problem.mean.formula.left, data=problem.data)
         return score
@@ -57,7 +63,13 @@ class Score(NamedTuple):
 
     @property
     def bic(self) -> float:
-        return math.nan if self.nobs is None else -2 * self.loglik + math.log(self.nobs) * self.k
+        return -2 * self.loglik + math.log(self.n_for_bic) * self.k
+
+    @property
+    def n_for_bic(self) -> float:
+        """A restricted likelihood is that of as many residuals as are free to vary."""
+        spent = len(self.restricted_to[1]) if self.restricted_to else 0
+        return math.nan if self.nobs is None else self.nobs - spent
 
 
 @runtime_checkable
@@ -110,6 +122,8 @@ def ratio_tests(estimates: Sequence[Estimate]) -> pd.DataFrame:
 def _tested_at_zero(*pair: Estimate) -> list[str]:
     """Return the parameters of the larger likelihood that the smaller lacks and are at least 0."""
     small, large = (e.problem for e in sorted(pair, key=lambda e: e.problem.n_estimated))
+    if isinstance(large, MixedProblem):
+        return added_variances(small, large)
     if not (isinstance(small, Likelihood) and isinstance(large, Likelihood)):
         return []
     known = {*small.parameters.owners}
@@ -119,6 +133,20 @@ def _tested_at_zero(*pair: Estimate) -> list[str]:
     parameters = large.parameters
     each = zip(parameters.names, parameters.owners, parameters.bounds.lower, strict=True)
     return [name for name, owner, lower in each if owner in own and 0 <= lower < 1e-3]
+
+
+def added_variances(small: Problem, large: Problem) -> list[str]:
+    """Return the SDs of the random effects that the larger model has and the smaller lacks."""
+
+    def effects(problem: Problem) -> dict[tuple[str, str], str]:
+        levels = problem.random.levels if isinstance(problem, MixedProblem) else ()
+        return {
+            (level.name, effect.label if effect.column else effect.parameter): name
+            for level in levels
+            for effect, name in zip(level.effects, level.sd_names, strict=True)
+        }
+
+    return [name for effect, name in effects(large).items() if effect not in effects(small)]
 
 
 def ranking(fits: Mapping[str, object], criterion: str) -> pd.DataFrame:
@@ -160,6 +188,9 @@ def check_same_data(function: str, scores: Mapping[str, Score]) -> None:
     for score in scores.values():
         if score.why_no_likelihood:
             raise DataError(score.why_no_likelihood)
+    if len(kinds := {score.restricted_to for score in scores.values()}) > 1:
+        fault = "with a fit by another method" if None in kinds else "if their fixed effects differ"
+        raise DataError(f'{function} cannot compare REML fits {fault}. Refit with method="ML".')
     counted = [(name, score) for name, score in scores.items() if score.nobs is not None]
     for (first, one), (second, two) in pairwise(counted):
         if one.nobs != two.nobs:

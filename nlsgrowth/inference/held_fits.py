@@ -86,7 +86,7 @@ class Profiler:
     def __init__(
         self, estimate: Estimate, cutoff: float, barred: Callable[[Floats], Bools] | None = None
     ) -> None:
-        if reason := estimate.why_no_likelihood:
+        if reason := estimate.why_no_profile:
             raise DataError(reason)
         self.estimate, self._cutoff, self._barred = estimate, cutoff, barred
         self._objective, self._bounds = (

@@ -32,7 +32,7 @@ def interval_table(limits: Floats, names: Sequence[str], level: float) -> pd.Dat
     return pd.DataFrame(limits, index=list(names), columns=limit_labels(level))
 
 
-def wald_limits(values: Floats, errors: Floats, quantile: float) -> Floats:
+def wald_limits(values: Floats, errors: Floats, quantile: float | Floats) -> Floats:
     return np.column_stack([values - quantile * errors, values + quantile * errors])
 
 
@@ -40,8 +40,11 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
     """Return the limits of the `chosen` parameters, warning of any that is not a root."""
     check_choice("method", method, ("profile", "exact", "wald"))
     target, names = estimate.quantile(level), [estimate.names[j] for j in chosen]
-    if method == "wald" or estimate.is_exact or estimate.has_sandwich:
+    if method == "wald" or estimate.is_exact or estimate.why_no_profile:
         limits = wald_limits(estimate.theta, estimate.se, target)
+        if (df := estimate.problem.coefficient_df) is not None:
+            quantiles = special.stdtrit(df, tails(level)[1])
+            limits[: len(df)] = wald_limits(estimate.theta[: len(df)], estimate.se[: len(df)], quantiles)
         for j in range(estimate.problem.n_coefficients, len(limits)):
             limits[j] = _within_bounds(estimate, j, level)
         limits[estimate.infinite()] = np.nan, np.inf

@@ -1,5 +1,7 @@
 """Refitting a model to many variants of its data."""
 
+from nlsgrowth.estimation.mixed import refit_mixed
+from nlsgrowth.model.mixed import MixedProblem
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -16,7 +18,7 @@ from nlsgrowth.solve.batch import TOLERANCE, block_size
 from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 from nlsgrowth.solve.projection import descend_twice
-from nlsgrowth.solve.single import retry
+from nlsgrowth.solve.single import Optimum, retry
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
 
@@ -59,6 +61,8 @@ def refit(
     the random draws. With `values_only`, a refit that runs away is not tried again: its value is
     close to its limit already.
     """
+    if isinstance(problem, MixedProblem):
+        return _refit_mixed(problem, variants, n, n_jobs)
     # An offset times the root of the number of rows is about the error in standard errors.
     goal = TOLERANCE if values_only else TOLERANCE / max(10, problem.nobs**0.5)
     bounds = problem.parameters.bounds
@@ -93,6 +97,20 @@ def refit_like(
     return refits._replace(
         converged=refits.converged | infinite.any(axis=1) | (finite & lenient)
     ), infinite
+
+
+def _refit_mixed(problem: MixedProblem, variants: Variants, n: int, n_jobs: int | None) -> Refits:
+    """A mixed model's groups already make a batch, so its data sets are taken one at a time."""
+    samples: Iterator[Any] = (variants.build(variants.draw(range(i, i + 1))) for i in range(n))
+    calls = ((problem, sample.model) for sample in samples)
+    with one_thread(True):
+        optima = spread(refit_mixed, calls, n, "Refitting", n_jobs, "processes")
+    theta, variances = np.full((2, n, len(problem.parameters.names)), np.nan)
+    refits = Refits(theta, np.full(n, np.nan), variances, np.zeros(n, dtype=bool))
+    for row, found in enumerate(optima):
+        if found is not None:
+            _record(refits, row, found)
+    return refits
 
 
 def _block_sizes(problem: RowProblem) -> tuple[int, int]:
@@ -138,6 +156,10 @@ def _try_alone(
     refits: Refits, row: int, objective: ObjectiveFunction, start: Floats, bounds: Bounds
 ) -> None:
     found = retry(objective, refits.theta[row] if np.isfinite(refits.value[row]) else start, bounds)
+    _record(refits, row, found)
+
+
+def _record(refits: Refits, row: int, found: Optimum) -> None:
     refits.theta[row], refits.value[row] = found.theta, found.value
     refits.variances[row] = np.diagonal(found.status.inverse.matrix())
     refits.converged[row] = found.converged

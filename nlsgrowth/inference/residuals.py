@@ -38,7 +38,7 @@ def residuals(estimate: Estimate, kind: str) -> Floats:
     problem = estimate.rows("residuals")
     data = problem.data
     if kind == "response":
-        return data.y - problem.mean.model_frame.mean(estimate.theta)
+        return data.y - problem.fitted(estimate.theta)
     if kind == "standardized" and isinstance(problem, LeastSquares):
         model_frame, ones = problem.mean.model_frame, np.ones(len(data.y))
         distribution = problem.distribution(estimate.theta, estimate.value, model_frame, ones)
@@ -74,7 +74,7 @@ class Diagnostics(Printable):
         check_choice("kind", kind, ("standardized", "pearson", "normalized"))
         problem = estimate.rows("diagnostics")
         of_used = problem.data.of_used
-        self._fitted = of_used(problem.mean.model_frame.mean(estimate.theta))
+        self._fitted = of_used(problem.fitted(estimate.theta))
         self._raw, self._scaled = problem.y - self._fitted, of_used(residuals(estimate, kind))
         self._name = f"{kind.capitalize()} residuals"
         self._remarks = []

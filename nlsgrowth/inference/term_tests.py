@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth.errors import DataError, check_choice, warn
-from nlsgrowth.inference.criteria import Score, check_same_data
+from nlsgrowth.errors import DataError, check_choice, listing, warn
+from nlsgrowth.inference.criteria import BOUNDARY, Score, added_variances, check_same_data
 from nlsgrowth.model.estimate import Estimate
 
 
@@ -48,18 +48,31 @@ def term_tests(estimate: Estimate, kind: str) -> pd.DataFrame:
     return pd.DataFrame(list(rows.values()), index=list(rows), columns=columns)
 
 
-def likelihood_tests(estimates: Sequence[Estimate]) -> pd.DataFrame:
-    """Return each fit's criteria, and its likelihood ratio test against the one before."""
+def likelihood_tests(estimates: Sequence[Estimate], *, as_in_r: bool = False) -> pd.DataFrame:
+    """Return each fit's criteria, and its likelihood ratio test against the one before.
+
+    A variance cannot be below 0. So where one is tested, the ratio is referred to an equal mixture
+    of χ² on the added degrees of freedom and on one fewer (Stram and Lee 1994), unless `as_in_r`.
+    """
     scores = list(map(Score.of, estimates))
     check_same_data("anova", {f"fit {i}": score for i, score in enumerate(scores, 1)})
-    tests = [("", math.nan, math.nan)]
-    for i, (before, after) in enumerate(pairwise(scores), start=1):
-        more = after.k - before.k
-        ratio = 2 * (after.loglik - before.loglik) * np.sign(more)
-        if ratio < -1e-3:
-            warn(f"Fit {i} or {i + 1} fits worse with more parameters, so they are not nested.")
-        test = f"{i} vs {i + 1}", max(ratio, 0.0), special.chdtrc(abs(more), max(ratio, 0.0))
-        tests.append(test if more else tests[0])
+    tests, notes = [("", math.nan, math.nan)], [""]
+    for i, pair in enumerate(pairwise(estimates), start=1):
+        small, large = sorted(pair, key=lambda one: one.problem.n_estimated)
+        df, ratio = large.problem.n_estimated - small.problem.n_estimated, 2 * (large.loglik - small.loglik)
+        if df and ratio < -1e-3:
+            warn(
+                f"Of fits {i} and {i + 1}, the one with more parameters fits worse. They may not be"
+                " nested, or their likelihoods are approximations that are too close to tell apart."
+            )
+        ratio, added = max(ratio, 0.0), added_variances(small.problem, large.problem) if df else []
+        p = special.chdtrc(df, ratio)
+        if added and not as_in_r:
+            p = (p + (special.chdtrc(df - 1, ratio) if df > 1 else ratio < 1e-6)) / 2
+        tests.append((f"{i} vs {i + 1}", ratio, p) if df else tests[0])
+        remark = BOUNDARY if as_in_r else "tested at 0, which p allows for"
+        notes.append(f"{listing(added)}: {remark}" if added else "")
     rows = [(s.k, s.aic, s.bic, s.loglik, *test) for s, test in zip(scores, tests, strict=True)]
     columns = ["df", "AIC", "BIC", "logLik", "Test", "L.Ratio", "p-value"]
-    return pd.DataFrame(rows, index=range(1, len(rows) + 1), columns=columns)
+    table = pd.DataFrame(rows, index=range(1, len(rows) + 1), columns=columns)
+    return table.assign(note=notes) if any(notes) else table

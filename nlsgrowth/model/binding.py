@@ -1,5 +1,6 @@
 """A `ModelSpec` and its rows, joined into a `Problem`. The fast paths are chosen from here."""
 
+from nlsgrowth.model.mixed import MixedProblem
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
@@ -30,6 +31,9 @@ from nlsgrowth.model.spec import ModelSpec
 def bind(spec: ModelSpec, data: Observations) -> RowProblem:
     """Return the problem of fitting a model, all of whose parameters are named, to some rows."""
     sampling = spec.dependence.bind(data)
+    if spec.random is not None:
+        mean = bind_mean(spec, data, [*spec.random.domain, *spec.error_parameters])
+        return MixedProblem(mean, spec, sampling if isinstance(sampling, Correlation) else None)
     if isinstance(sampling, Correlation):
         return _generalized(spec, data, None, sampling)
     if spec.error_parameters:

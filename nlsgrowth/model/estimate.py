@@ -105,12 +105,19 @@ class Estimate:
     @property
     def df(self) -> float:
         """The degrees of freedom of t tests and Wald intervals."""
+        if self.problem.coefficient_df is not None:
+            return float(self.problem.coefficient_df.min())
         return len(self.problem.clusters) - 1 if self.problem.clusters else self.problem.df
 
     @property
     def coefficient_df(self) -> float | Floats:
         """The degrees of freedom of the coefficients, where they need not all be alike."""
-        return self.df
+        own = self.problem.coefficient_df
+        return self.df if own is None else own
+
+    @property
+    def why_no_profile(self) -> str | None:
+        return self.why_no_likelihood or self.problem.why_no_profile
 
     @cached_property
     def is_exact(self) -> bool:
@@ -197,11 +204,7 @@ class Estimate:
 
     def distribution(self, purpose: str) -> FittedDistribution:
         """Return the response's distribution at the rows of positive weight."""
-        problem = self.rows(purpose)
-        model_frame, data = problem.mean.model_frame, problem.data
-        if problem.nobs < len(data.y) or data.possible:
-            model_frame = problem.mean.used_model_frame()
-        return problem.distribution(self.theta, self.value, model_frame, problem.weights)
+        return self.rows(purpose).fitted_distribution(self.theta, self.value)
 
     def joint_distribution(self, purpose: str) -> FittedDistribution:
         """Return that distribution with any correlation. Its residuals are independent."""

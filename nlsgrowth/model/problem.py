@@ -29,6 +29,10 @@ class Problem(ABC):
     survey: Survey | None = None
     #: The clusters, if SEs come from the variation between them.
     clusters: Clusters | None = None
+    #: Why the objective cannot be profiled, if it cannot.
+    why_no_profile: str | None = None
+    #: Each coefficient's degrees of freedom, where they are not simply `df`.
+    coefficient_df: Floats | None = None
 
     @property
     @abstractmethod
@@ -150,6 +154,16 @@ class RowProblem(Problem):
         self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats
     ) -> FittedDistribution:
         """Return the distribution at `model_frame`, where the objective has `value` at `theta`."""
+
+    def fitted(self, theta: Floats) -> Floats:
+        """Return the fitted value of every row, those of weight 0 too."""
+        return self.mean.model_frame.mean(theta)
+
+    def fitted_distribution(self, theta: Floats, value: float) -> FittedDistribution:
+        """Return the distribution at the rows of positive weight."""
+        is_whole = self.nobs == len(self.data.y) and not self.data.possible
+        model_frame = self.mean.model_frame if is_whole else self.mean.used_model_frame()
+        return self.distribution(theta, value, model_frame, self.weights)
 
     def joint(self, theta: Floats, rows: FittedDistribution) -> FittedDistribution:
         """Return the distribution of all the responses together, given that of each by itself."""

@@ -1,5 +1,6 @@
 """What a model is, with no rows in it. Every fitting function builds one `ModelSpec`."""
 
+from nlsgrowth.model.random_effects import RandomEffects
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -92,6 +93,8 @@ class ModelSpec:
     parameters: ParameterSpec
     distribution: Distribution = Distribution()
     dependence: Dependence = field(default_factory=Independent)
+    #: With random effects, the `dependence` is that of the errors about a group's own curve.
+    random: RandomEffects | None = None
 
     @property
     def error_parameters(self) -> list[str]:

@@ -15,11 +15,11 @@ _STARS = ((0.001, "***"), (0.01, "**"), (0.05, "*"), (0.1, "."))
 _LEGEND = "Signif. codes:  0 '***' 0.001 '**' 0.01 '*' 0.05 '.' 0.1 ' ' 1"
 
 
-def wald_test(estimates: Floats, errors: Floats, df: float) -> tuple[Floats, Floats]:
+def wald_test(estimates: Floats, errors: Floats, df: float | Floats) -> tuple[Floats, Floats]:
     """Return each estimate's t (z if `df` is infinite) and its two-sided p-value."""
     with np.errstate(all="ignore"):
         t = estimates / errors
-    return t, 2 * (special.stdtr(df, -abs(t)) if np.isfinite(df) else special.ndtr(-abs(t)))
+    return t, 2 * (special.stdtr(df, -abs(t)) if np.isfinite(df).all() else special.ndtr(-abs(t)))
 
 
 def coefficient_table(

@@ -64,6 +64,14 @@ def definiteness(matrix: Floats) -> tuple[Bools, Bools]:
     return positive, clearly
 
 
+def is_positive(matrix: Floats) -> bool:
+    """Whether one Hessian, which may be numerical, is clearly positive."""
+    scale = np.sqrt(np.abs(np.diagonal(matrix)))
+    if not (scale.all() and np.isfinite(matrix).all()):
+        return False
+    return bool(np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] > 1e-8)
+
+
 def determinant(matrix: Floats) -> Floats:
     if not _is_tall(matrix):
         return np.asarray(np.linalg.det(matrix))

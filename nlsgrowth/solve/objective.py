@@ -147,9 +147,9 @@ class ObjectiveFunction(ABC):
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         """Return the value with its first two derivatives."""
 
-    @abstractmethod
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
         """Judge one parameter vector as precisely as can be done."""
+        return self.quadratic_model(theta[None]).status(theta, bounds, 1e-13)
 
     @property
     @abstractmethod

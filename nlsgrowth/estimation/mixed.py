@@ -1,0 +1,170 @@
+"""The optimum of a mixed model, as standard deviations and correlations with their errors."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.errors import ConvergenceError, listing
+from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.mixed import MixedProblem
+from nlsgrowth.model.notes import Note
+from nlsgrowth.solve.mixed.alternation import GOAL, Solution, alternate, first_guess
+from nlsgrowth.solve.mixed.model import MixedModel, State
+from nlsgrowth.solve.mixed.quadrature import integrated
+from nlsgrowth.solve.objective import ConvergenceStatus, Inverse, QuadraticModel
+from nlsgrowth.solve.single import Control, Optimum
+from nlsgrowth.solve.threads import one_thread
+
+_MOST_ROUNDS, _MOST_HESSIANS = 150, 15
+_NEGLIGIBLE = 2e-3  # of the effect that would change a group's fit by one sigma
+_SINGULAR = 2e-5  # the least eigenvalue of a correlation matrix
+
+
+def optimize_mixed(problem: MixedProblem, starts: Sequence[Floats], control: Control) -> Estimate:
+    """Return the first of the `starts` to converge, or else the one that comes nearest."""
+    model, p, tried = problem.model, problem.n_coefficients, list[Solution]()
+    with np.errstate(all="ignore"), one_thread(True):
+        for start in starts:
+            own = start[len(start) - problem.errors.n_parameters :]
+            try:
+                found = _solve(problem, model, *first_guess(model, start[:p], own), control)
+            except np.linalg.LinAlgError:
+                continue
+            tried += [found] if np.isfinite(found.deviance) else []
+            if found.distance <= GOAL:
+                break
+        if not tried:
+            raise ConvergenceError(
+                "The mixed model has no start at which the curve and its derivatives are finite."
+                " Give a start, or fewer random effects."
+            )
+        best = min(tried, key=lambda one: one.distance)
+        return Estimate(problem.solved(best), reported(problem, model, best))
+
+
+def refit_mixed(problem: MixedProblem, model: MixedModel) -> Optimum | None:
+    """Fit another data set, starting from the problem's own solution."""
+    near = problem.solution
+    with np.errstate(all="ignore"):
+        try:
+            state = near.state._replace(u=[np.zeros_like(u) for u in near.state.u])
+            start = near.linear.off_zero(near.components)
+            found = _solve(problem, model, state, start, Control())
+            return reported(problem, model, found) if np.isfinite(found.deviance) else None
+        except np.linalg.LinAlgError:
+            return None
+
+
+def _solve(problem: MixedProblem, model: MixedModel, state: State, components: Floats, control: Control) -> Solution:
+    rounds, is_laplace = min(control.max_iterations, _MOST_ROUNDS), problem.random.method == "laplace"
+    if not is_laplace:
+        return alternate(model, state, components, rounds, control.watch)
+    near = alternate(model, state, components, 10, control.watch)
+    if not np.isfinite(near.deviance):
+        return near
+    return integrated(model, near, problem.random.points, min(rounds, _MOST_HESSIANS), control.watch)
+
+
+def reported(problem: MixedProblem, model: MixedModel, solution: Solution) -> Optimum:
+    """Return the parameters as they are reported, with a covariance by the delta method."""
+    p = len(solution.state.beta)
+    inner = np.concatenate([solution.state.beta, solution.components, [solution.log_sigma]])
+    steps = 1e-6 * np.concatenate([np.ones(p), solution.linear.sizes(solution.components), [1.0]])
+    jacobian = np.eye(len(problem.parameters.names), len(inner)) * (np.arange(len(inner)) < p)
+    for j in range(p, len(inner)):
+        step = steps[j] * (np.arange(len(inner)) == j)
+        ahead, behind = (_natural(problem, model, solution, inner + x) for x in (step, -step))
+        jacobian[:, j] = np.nan_to_num((ahead - behind) / (2 * steps[j]))
+    theta, on_edge = _snapped(problem, solution, _natural(problem, model, solution, inner))
+    inverse = _inverse(solution.hessian, p)
+    with np.errstate(all="ignore"):
+        sizes = np.abs(jacobian / inverse.scale).max(axis=1)
+        is_flat = (np.abs(inverse.flat / inverse.scale @ jacobian.T) > 1e-2 * sizes).any(axis=0)
+    unsettled = tuple(np.flatnonzero(on_edge | is_flat).tolist())
+    natural = Inverse(inverse.root @ jacobian.T, np.empty((0, len(theta))), np.ones(len(theta)), unsettled)
+    confounded = tuple(np.flatnonzero(is_flat[:p]).tolist())
+    status = ConvergenceStatus(solution.distance / np.sqrt(model.df), natural, confounded)
+    method = "Quadrature" if problem.random.method == "laplace" else "Lindstrom and Bates's algorithm"
+    return Optimum(theta, solution.deviance, status, solution.distance <= GOAL, solution.iterations, method)
+
+
+def _inverse(hessian: Floats, p: int) -> Inverse:
+    if not np.isfinite(hessian).all():
+        return Inverse.unknown(len(hessian))
+    scale = np.sqrt(np.abs(np.diagonal(hessian)))
+    scale = np.where(scale > 1e-150, scale, 1.0)
+    spectrum, basis = np.linalg.eigh(hessian / np.outer(scale, scale))
+    # The components' second derivatives are numerical, and those of the fixed effects need not be.
+    is_exact = (basis[p:] ** 2).sum(axis=0) < 1e-12
+    return Inverse.of(basis.T, spectrum, scale, spectrum < np.where(is_exact, 1e-13, 1e-6))
+
+
+def _natural(problem: MixedProblem, model: MixedModel, solution: Solution, inner: Floats) -> Floats:
+    """Return the reported parameters, given beta, the components and the log of sigma."""
+    p, sigma = len(solution.state.beta), np.exp(inner[-1])
+    components, parts = inner[p:-1], [inner[:p]]
+    for level, factor in zip(problem.random.levels[::-1], model.factors(components)[::-1], strict=True):
+        sd = np.maximum(np.linalg.norm(factor, axis=1), 1e-300)
+        correlations = (factor / sd[:, None]) @ (factor / sd[:, None]).T
+        parts += [sigma * sd, np.array([correlations[pair] for pair in level.pairs])]
+    log_scale = model.weighting(components, solution.linear.fitted).log_scale if problem.spec.distribution.variance else 0.0
+    return np.concatenate([*parts, [np.exp(inner[-1] - log_scale)], components[model.n_factors :]])
+
+
+def _snapped(problem: MixedProblem, solution: Solution, theta: Floats) -> tuple[Floats, Bools]:
+    """Put SDs that are all but 0, and correlations all but ±1, on their bounds. Mark them too."""
+    names, theta = problem.parameters.names, theta.copy()
+    on_edge, sigma = np.zeros(len(theta), dtype=bool), np.exp(solution.log_sigma)
+    for level, scale in zip(problem.random.levels, solution.linear.scales, strict=True):
+        at = [names.index(name) for name in level.sd_names]
+        on_edge[at] = is_zero = theta[at] < _NEGLIGIBLE * sigma * scale
+        theta[at] = np.where(is_zero, 0.0, theta[at])
+        for (i, k), j in zip(level.pairs, map(names.index, level.correlation_names), strict=True):
+            if is_zero[i] or is_zero[k]:
+                theta[j], on_edge[j] = 0.0, True
+            elif abs(theta[j]) > 1 - _SINGULAR:
+                theta[j], on_edge[j] = np.sign(theta[j]), True
+    return theta, on_edge
+
+
+def component_notes(estimate: Estimate) -> list[Note]:
+    """Return the notes on variances of 0, singular correlations, and what the data cannot tell."""
+    problem, notes, explained = estimate.problem, [], set[str]()
+    assert isinstance(problem, MixedProblem)
+    values = dict(zip(estimate.names, estimate.theta, strict=True))
+    for level in reversed(problem.random.levels):
+        labels = [effect.label for effect in level.effects]
+        zero = [i for i, name in enumerate(level.sd_names) if values[name] == 0]
+        correlations = np.eye(len(labels))
+        for (i, k), name in zip(level.pairs, level.correlation_names, strict=True):
+            correlations[i, k] = correlations[k, i] = values[name]
+        spectrum, basis = np.linalg.eigh(correlations)
+        if zero:
+            message = (
+                f"The SD of {listing(labels[i] for i in zero)} between groups of {level.name} is"
+                " estimated as 0: they vary no more than chance would make them. The fit holds,"
+                " and leaving that out of random would give the same one."
+            )
+            notes.append(Note("at_bound", message))
+        if spectrum[0] < _SINGULAR:
+            tied = [labels[i] for i in np.flatnonzero(np.abs(basis[:, 0]) > 1e-2)]
+            how = f"have a correlation of {-np.sign(basis[:, 0][np.abs(basis[:, 0]) > 1e-2].prod()):.0f}"
+            message = (
+                f"The effects of {level.name} on {listing(tied)}"
+                f" {how if len(tied) == 2 else 'have a singular correlation matrix'}, so the data"
+                " show fewer separate effects than the model has. The fit holds. Leave one out of"
+                " random, or make them independent with pdDiag."
+            )
+            notes.append(Note("at_bound", message))
+        if zero or spectrum[0] < _SINGULAR:
+            explained |= {*level.sd_names, *level.correlation_names}
+    lost = np.flatnonzero(np.isnan(estimate.se))
+    names = [estimate.names[j] for j in lost if j >= problem.n_coefficients]
+    if estimate.optimum.stationary and (names := [x for x in names if x not in explained]):
+        message = (
+            f"The data cannot settle {listing(names)}, as when each group has too few rows. The"
+            " fixed effects hold, but those estimates mean little. Simplify random."
+        )
+        notes.append(Note("not_identified", message))
+    return notes

@@ -1,0 +1,1 @@
+"""Nonlinear mixed models, in time and memory linear in the number of groups."""
