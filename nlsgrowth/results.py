@@ -4,9 +4,9 @@ The functions and methods that return them are the only way to make one. The mai
 `nlsgrowth` itself.
 """
 
-from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.comparison.randomization import Randomization
 from nlsgrowth.fitting.generalized_fit import GeneralizedFit
+from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.fitting.result import FittedModel, Result
 from nlsgrowth.growth.allometry import LengthWeightFit
 from nlsgrowth.inference.jackknife import Jackknife

@@ -1,11 +1,11 @@
 """The notes on how any fit ended: whether it converged, and what to know besides."""
 
-from nlsgrowth.estimation.mixed import component_notes
-from nlsgrowth.model.mixed import MixedProblem
 import numpy as np
 
 from nlsgrowth.errors import count, listing
+from nlsgrowth.estimation.mixed import component_notes
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.poles import find_poles
 from nlsgrowth.model.problem import RowProblem

@@ -1,7 +1,5 @@
 """The stages of every fit: find starts, optimise, judge convergence, write notes."""
 
-from nlsgrowth.estimation.mixed import optimize_mixed
-from nlsgrowth.model.mixed import MixedProblem
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
@@ -14,9 +12,11 @@ from nlsgrowth.estimation.diagnosis import routine_notes
 from nlsgrowth.estimation.error_parameters import with_error_parameters, without_error_parameters
 from nlsgrowth.estimation.growth_notes import judge_formula
 from nlsgrowth.estimation.likelihood_starts import likelihood_starts, with_own_parameters
+from nlsgrowth.estimation.mixed import optimize_mixed
 from nlsgrowth.estimation.variants import Acceptable, Variant, best_variant, variant_starts
 from nlsgrowth.model.binding import bind
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.problem import Problem, RowProblem
 from nlsgrowth.model.spec import Distribution, ModelSpec
@@ -95,7 +95,9 @@ def _mixed_estimate(spec: ModelSpec, data: Observations, control: Control) -> tu
     if pilot.is_exact:
         raise DataError("One curve fits every row exactly, so there are no variances to estimate.")
     given = spec.parameters
-    spec = spec.with_parameters(implied=[*given.implied, *components], domain={**given.domain, **components})
+    spec = spec.with_parameters(
+        implied=[*given.implied, *components], domain={**given.domain, **components}
+    )
     spec, guesses = with_error_parameters(spec, data, pilot.rows("A pilot fit").fitted(pilot.theta))
     problem, p = bind(spec, data), len(pilot.theta)
     assert isinstance(problem, MixedProblem)

@@ -12,7 +12,7 @@ from nlsgrowth.model.notes import Note
 from nlsgrowth.solve.mixed.alternation import GOAL, Solution, alternate, first_guess
 from nlsgrowth.solve.mixed.model import MixedModel, State
 from nlsgrowth.solve.mixed.quadrature import integrated
-from nlsgrowth.solve.objective import ConvergenceStatus, Inverse, QuadraticModel
+from nlsgrowth.solve.objective import ConvergenceStatus, Inverse
 from nlsgrowth.solve.single import Control, Optimum
 from nlsgrowth.solve.threads import one_thread
 
@@ -56,14 +56,21 @@ def refit_mixed(problem: MixedProblem, model: MixedModel) -> Optimum | None:
             return None
 
 
-def _solve(problem: MixedProblem, model: MixedModel, state: State, components: Floats, control: Control) -> Solution:
-    rounds, is_laplace = min(control.max_iterations, _MOST_ROUNDS), problem.random.method == "laplace"
+def _solve(
+    problem: MixedProblem, model: MixedModel, state: State, components: Floats, control: Control
+) -> Solution:
+    rounds, is_laplace = (
+        min(control.max_iterations, _MOST_ROUNDS),
+        problem.random.method == "laplace",
+    )
     if not is_laplace:
         return alternate(model, state, components, rounds, control.watch)
     near = alternate(model, state, components, 10, control.watch)
     if not np.isfinite(near.deviance):
         return near
-    return integrated(model, near, problem.random.points, min(rounds, _MOST_HESSIANS), control.watch)
+    return integrated(
+        model, near, problem.random.points, min(rounds, _MOST_HESSIANS), control.watch
+    )
 
 
 def reported(problem: MixedProblem, model: MixedModel, solution: Solution) -> Optimum:
@@ -82,11 +89,17 @@ def reported(problem: MixedProblem, model: MixedModel, solution: Solution) -> Op
         sizes = np.abs(jacobian / inverse.scale).max(axis=1)
         is_flat = (np.abs(inverse.flat / inverse.scale @ jacobian.T) > 1e-2 * sizes).any(axis=0)
     unsettled = tuple(np.flatnonzero(on_edge | is_flat).tolist())
-    natural = Inverse(inverse.root @ jacobian.T, np.empty((0, len(theta))), np.ones(len(theta)), unsettled)
+    natural = Inverse(
+        inverse.root @ jacobian.T, np.empty((0, len(theta))), np.ones(len(theta)), unsettled
+    )
     confounded = tuple(np.flatnonzero(is_flat[:p]).tolist())
     status = ConvergenceStatus(solution.distance / np.sqrt(model.df), natural, confounded)
-    method = "Quadrature" if problem.random.method == "laplace" else "Lindstrom and Bates's algorithm"
-    return Optimum(theta, solution.deviance, status, solution.distance <= GOAL, solution.iterations, method)
+    method = (
+        "Quadrature" if problem.random.method == "laplace" else "Lindstrom and Bates's algorithm"
+    )
+    return Optimum(
+        theta, solution.deviance, status, solution.distance <= GOAL, solution.iterations, method
+    )
 
 
 def _inverse(hessian: Floats, p: int) -> Inverse:
@@ -104,11 +117,17 @@ def _natural(problem: MixedProblem, model: MixedModel, solution: Solution, inner
     """Return the reported parameters, given beta, the components and the log of sigma."""
     p, sigma = len(solution.state.beta), np.exp(inner[-1])
     components, parts = inner[p:-1], [inner[:p]]
-    for level, factor in zip(problem.random.levels[::-1], model.factors(components)[::-1], strict=True):
+    for level, factor in zip(
+        problem.random.levels[::-1], model.factors(components)[::-1], strict=True
+    ):
         sd = np.maximum(np.linalg.norm(factor, axis=1), 1e-300)
         correlations = (factor / sd[:, None]) @ (factor / sd[:, None]).T
         parts += [sigma * sd, np.array([correlations[pair] for pair in level.pairs])]
-    log_scale = model.weighting(components, solution.linear.fitted).log_scale if problem.spec.distribution.variance else 0.0
+    log_scale = (
+        model.weighting(components, solution.linear.fitted).log_scale
+        if problem.spec.distribution.variance
+        else 0.0
+    )
     return np.concatenate([*parts, [np.exp(inner[-1] - log_scale)], components[model.n_factors :]])
 
 
@@ -148,13 +167,14 @@ def component_notes(estimate: Estimate) -> list[Note]:
             )
             notes.append(Note("at_bound", message))
         if spectrum[0] < _SINGULAR:
-            tied = [labels[i] for i in np.flatnonzero(np.abs(basis[:, 0]) > 1e-2)]
-            how = f"have a correlation of {-np.sign(basis[:, 0][np.abs(basis[:, 0]) > 1e-2].prod()):.0f}"
+            tied = np.flatnonzero(np.abs(basis[:, 0]) > 1e-2)
+            how = "a singular correlation matrix"
+            if len(tied) == 2:
+                how = f"a correlation of {correlations[tied[0], tied[1]]:.0f}"
             message = (
-                f"The effects of {level.name} on {listing(tied)}"
-                f" {how if len(tied) == 2 else 'have a singular correlation matrix'}, so the data"
-                " show fewer separate effects than the model has. The fit holds. Leave one out of"
-                " random, or make them independent with pdDiag."
+                f"The effects of {level.name} on {listing(labels[i] for i in tied)} have {how}, so"
+                " the data show fewer separate effects than the model has. The fit holds. Leave one"
+                ' out of random, or make them independent with "||".'
             )
             notes.append(Note("at_bound", message))
         if zero or spectrum[0] < _SINGULAR:

@@ -1,6 +1,5 @@
 """The fit that `nlme` returns."""
 
-import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -109,7 +108,9 @@ class MixedFit(GeneralizedFit):
         rows = [strict(row) for _, row in self.varcorr.iterrows()]
         return super().to_dict() | {"method": self.method, "varcorr": rows}
 
-    def ranef(self, groups: str | None = None, *, se: bool = False, level: float = 0.95) -> pd.DataFrame:
+    def ranef(
+        self, groups: str | None = None, *, se: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
         """Return each group's random effects: how far its parameters lie from the typical ones.
 
         A group with few rows is shrunk toward 0, so these vary less than `varcorr` says.
@@ -140,9 +141,13 @@ class MixedFit(GeneralizedFit):
         i = group_curves.level_of(self._mixed, groups, "groups")
         names = [effect.label for effect in self._mixed.random.levels[i].effects]
         values, errors = group_curves.random_effects(self._estimate, i)
-        return group_curves.group_table(self._estimate, i, names, values, errors, level if se else None)
+        return group_curves.group_table(
+            self._estimate, i, names, values, errors, level if se else None
+        )
 
-    def group_coef(self, groups: str | None = None, *, se: bool = False, level: float = 0.95) -> pd.DataFrame:
+    def group_coef(
+        self, groups: str | None = None, *, se: bool = False, level: float = 0.95
+    ) -> pd.DataFrame:
         """Return the parameters of each group's own curve.
 
         Each is the fixed part at the group's covariates, plus its own and any outer group's random
@@ -196,10 +201,12 @@ class MixedFit(GeneralizedFit):
         if not group_curves.level_of(self._mixed, random, "random"):
             return super().residuals(kind)
         if kind != "response":
-            raise DataError(f"{kind!r} residuals are about a group's own curve, so need random=True.")
+            raise DataError(
+                f"{kind!r} residuals are about a group's own curve, so need random=True."
+            )
         return pd.Series(self._mixed.data.y - self.predict(random=random))
 
-    def predict(  # type: ignore[override]
+    def predict(
         self,
         newdata: Table | None = None,
         interval: str | None = None,
@@ -250,7 +257,12 @@ class MixedFit(GeneralizedFit):
         return group_curves.predict(self._estimate, newdata, interval, level, weights, random)
 
     def bootstrap(
-        self, n: int = 999, *, seed: Seed = None, method: str = "parametric", n_jobs: int | None = None
+        self,
+        n: int = 999,
+        *,
+        seed: Seed = None,
+        method: str = "parametric",
+        n_jobs: int | None = None,
     ) -> Bootstrap:
         """Refit the model to many resampled data sets, to see how much the estimates vary.
 
@@ -327,7 +339,7 @@ class MixedFit(GeneralizedFit):
         level: float = 0.95,
         fig: "Figure | None" = None,
     ) -> "Figure":
-        """Draw a panel for each of some groups: its data, its curve with a band, and the typical one.
+        """Draw a panel for each of some groups: its data, its own curve and the typical one.
 
         Parameters
         ----------
@@ -388,17 +400,29 @@ class MixedFit(GeneralizedFit):
         i = group_curves.level_of(self._mixed, groups, "groups")
         return mixed_plots.plot_effects_of_groups(self._estimate, i, level, fig)
 
-    def _sigma_by_likelihood(self) -> tuple[float, float]:
-        return self.sigma, self._estimate.se[self._estimate.names.index(self._mixed.random.sigma)] / self.sigma
+    @property
+    def _level_names(self) -> list[str]:
+        """From the outermost."""
+        return [level.name for level in reversed(self._mixed.random.levels)]
 
-    def _unadjusted(self) -> float:
-        """Return what takes `se` to that of R's `vcov`, which under ML divides by n."""
-        return math.sqrt(1 - self._p / self._mixed.nobs) if self.method == "ML" else 1.0
+    def _sigma_by_likelihood(self) -> tuple[float, float]:
+        return self.sigma, self._estimate.se[
+            self._estimate.names.index(self._mixed.random.sigma)
+        ] / self.sigma
+
+    @property
+    def _share_of_variance(self) -> float:
+        """R's `vcov` over ours. Under ML it divides by n, while its summary divides by n - p."""
+        return 1 - self._p / self._mixed.nobs if self.method == "ML" else 1.0
 
     def _describe(self) -> tuple[str, dict[str, str]]:
-        subject, meanings = super()._describe()
+        return self._with_random(*super()._describe())
+
+    def _with_random(self, subject: str, meanings: dict[str, str]) -> tuple[str, dict[str, str]]:
         phrase, own = mixed_summary.described(self._mixed.random)
         return f"{subject.rstrip(',')}, {phrase},", meanings | own
 
     def _page(self, options: ReportOptions) -> Page:
-        return super()._page(options.starting_with(mixed_plots.section(self._estimate, options.level)))
+        return super()._page(
+            options.starting_with(mixed_plots.section(self._estimate, options.level))
+        )

@@ -36,9 +36,11 @@ def plot_all(
     ends = np.full((2, len(level_0.parent)), [[np.inf], [-np.inf]])
     np.minimum.at(ends[0], level_0.codes, values)
     np.maximum.at(ends[1], level_0.codes, values)
-    grid = np.linspace(*ends[:, chosen], _GRID, axis=1)
+    grid = np.linspace(ends[0, chosen], ends[1, chosen], _GRID, axis=1)
     scope, groups = _on_grid(problem, 0, chosen, x, grid)
-    curves = problem.curve(scope).values(problem.solution.state.beta, problem.effects_at(groups)[None])
+    curves = problem.curve(scope).values(
+        problem.solution.state.beta, problem.effects_at(groups)[None]
+    )
     draw_thin_curves(ax, grid, problem.original(curves).reshape(grid.shape))
     return ax
 
@@ -47,13 +49,19 @@ def plot_groups(
     estimate: Estimate, i: int, which: object, x: str | None, level: float, fig: "Figure | None"
 ) -> "Figure":
     problem = group_curves.mixed(estimate)
-    x, labels, codes = _across(problem, x), problem.groupings[i].labels, problem.model.levels[i].codes
+    x, labels, codes = (
+        _across(problem, x),
+        problem.groupings[i].labels,
+        problem.model.levels[i].codes,
+    )
     values, chosen = _column(problem, x), _chosen(labels, which)
     grid = np.tile(np.linspace(values.min(), values.max(), _GRID), (len(chosen), 1))
     scope, groups = _on_grid(problem, i, chosen, x, grid)
     own = group_curves.band(estimate, scope, groups, level, None).to_numpy().reshape(*grid.shape, 3)
     none = [np.full(grid.size, -1)] * len(groups)
-    typical = group_curves.band(estimate, scope, none, level, None)["fit"].to_numpy().reshape(grid.shape)
+    typical = (
+        group_curves.band(estimate, scope, none, level, None)["fit"].to_numpy().reshape(grid.shape)
+    )
     panels = [
         Panel(labels[g], values[codes == g], problem.y[codes == g], grid[0], own[k].T, typical[k])
         for k, g in enumerate(chosen)
@@ -62,7 +70,9 @@ def plot_groups(
     return draw_panels(panels, x, title(left) if left else "residual", fig)
 
 
-def plot_effects_of_groups(estimate: Estimate, i: int, level: float, fig: "Figure | None") -> "Figure":
+def plot_effects_of_groups(
+    estimate: Estimate, i: int, level: float, fig: "Figure | None"
+) -> "Figure":
     grouping = group_curves.mixed(estimate).groupings[i]
     effects, errors = group_curves.random_effects(estimate, i)
     names, margins = [x.label for x in grouping.level.effects], estimate.quantile(level) * errors
@@ -111,13 +121,17 @@ def _key(problem: MixedProblem, x: str) -> str:
     return next(n for n, node in used.items() if title(node) == x and n in problem.scope.columns)
 
 
-def _on_grid(problem: MixedProblem, i: int, chosen: Ints, x: str, grid: Floats) -> tuple[Scope, list[Ints]]:
+def _on_grid(
+    problem: MixedProblem, i: int, chosen: Ints, x: str, grid: Floats
+) -> tuple[Scope, list[Ints]]:
     """Return rows that are like each chosen group's first but for `x`, and their groups."""
     levels = problem.model.levels
     rows = np.unique(levels[i].codes, return_index=True)[1][chosen].repeat(grid.shape[1])
     scope = problem.scope.take(rows)
     scope = replace(scope, columns={**scope.columns, _key(problem, x): grid.ravel()})
-    return scope, [x.codes[rows] if j >= i else np.full(len(rows), -1) for j, x in enumerate(levels)]
+    return scope, [
+        x.codes[rows] if j >= i else np.full(len(rows), -1) for j, x in enumerate(levels)
+    ]
 
 
 def _chosen(labels: list[str], which: object) -> Ints:

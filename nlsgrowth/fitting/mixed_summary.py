@@ -33,7 +33,9 @@ def summary(
         sigma = None if i else fit.sigma
         blocks += [f" Level: {_nested_name(random, i)}", _level_table(estimate, level, sigma), ""]
     sizes = {_nested_name(random, i): len(x.labels) for i, x in enumerate(problem.groupings)}
-    counts = ", ".join(f"{name} {n}" if len(sizes) > 1 else str(n) for name, n in reversed(sizes.items()))
+    counts = ", ".join(
+        f"{name} {n}" if len(sizes) > 1 else str(n) for name, n in reversed(sizes.items())
+    )
     return Report(
         *nlme_summary.opening(f"Nonlinear mixed-effects model fit by {_method(random)}", fit),
         "Random effects:",
@@ -64,7 +66,10 @@ def described(random: RandomEffects) -> tuple[str, dict[str, str]]:
 
 def _components(estimate: Estimate, level: RandomLevel) -> tuple[list[float], pd.DataFrame]:
     """An effect that does not vary has no correlations."""
-    values, labels = dict(zip(estimate.names, estimate.theta, strict=True)), [x.label for x in level.effects]
+    values, labels = (
+        dict(zip(estimate.names, estimate.theta, strict=True)),
+        [x.label for x in level.effects],
+    )
     sd, correlations = [float(values[name]) for name in level.sd_names], np.eye(len(labels))
     for (i, j), name in zip(level.pairs, level.correlation_names, strict=True):
         correlations[i, j] = correlations[j, i] = values[name] if sd[i] and sd[j] else np.nan

@@ -110,6 +110,8 @@ def nlme(
     spec = read_mean(parse_formula(formula), source, formulas, start, lower, upper, fixed)
     spec, known_weights = with_errors(spec, source, weights, correlation, None, env)
     names = spec.parameters.names
-    spec, rows = read_rows(spec, source, formulas, known_weights, subset, random_columns(levels, names))
+    spec, rows = read_rows(
+        spec, source, formulas, known_weights, subset, random_columns(levels, names)
+    )
     spec = with_random(with_start(spec, rows, start), levels, rows, names, method, points)
     return announced(MixedFit(fit_model(spec, rows, Family(strict=strict), settings)))

@@ -1,6 +1,5 @@
 """A fit as text, as tables and as JSON-ready data."""
 
-from nlsgrowth.arrays import Floats
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -10,6 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, check_choice, count
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula
@@ -102,7 +102,9 @@ def tidy(estimate: Estimate) -> pd.DataFrame:
     return wald_table(coef, se, estimate.coefficient_df)
 
 
-def wald_table(coef: "pd.Series[float]", se: "pd.Series[float]", df: float | Floats) -> pd.DataFrame:
+def wald_table(
+    coef: "pd.Series[float]", se: "pd.Series[float]", df: float | Floats
+) -> pd.DataFrame:
     """Return broom's table of estimates, each tested against 0."""
     statistic, p = wald_test(np.array(coef), np.array(se), df)
     columns = {"term": coef.index, "estimate": coef, "std.error": se}

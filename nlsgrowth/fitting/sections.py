@@ -1,6 +1,5 @@
 """The sections of a fit's HTML report, in words that a supervisor can follow."""
 
-from nlsgrowth.model.mixed import MixedProblem
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,6 +17,7 @@ from nlsgrowth.inference.intervals import confint
 from nlsgrowth.inference.residuals import Diagnostics
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.observations import Observations, describe_missing
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.page import Block, Page, Picture, Section, attempted

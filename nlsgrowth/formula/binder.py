@@ -209,7 +209,9 @@ class Binder(Walker[Value]):
                 terms.append(term)
         call = FormulaFunction(function, tuple(arguments), node)
         theta = self.scope.theta()
-        inputs = {x.payload: np.zeros((1, x.size)) for x in self.graph.terms if x.operation == "input"}
+        inputs = {
+            x.payload: np.zeros((1, x.size)) for x in self.graph.terms if x.operation == "input"
+        }
         at_start = [Program(self.graph, x, theta.size).values(theta, **inputs)[0] for x in terms]
         try:
             with np.errstate(all="ignore"):

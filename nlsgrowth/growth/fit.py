@@ -15,6 +15,7 @@ from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.estimation.curve_call import CurveCall
 from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.fit import Fit, announced
+from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.program import Program
@@ -27,6 +28,7 @@ from nlsgrowth.growth.corrections import (
     with_filter,
     with_survey,
 )
+from nlsgrowth.growth.mixed import errors_name, with_random_curves
 from nlsgrowth.growth.models import growth_model
 from nlsgrowth.growth.quantities import Quantities
 from nlsgrowth.growth.sample import GrowthSample, read_growth
@@ -39,6 +41,7 @@ from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.linear_formulas import Params, read_params
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_start
+from nlsgrowth.model.random_formulas import Random, read_random
 from nlsgrowth.model.spec import Errors, ModelSpec
 from nlsgrowth.solve.single import Control
 
@@ -314,6 +317,13 @@ class GrowthFit(Fit):
         return table
 
 
+class MixedGrowthFit(GrowthFit, MixedFit):  # type: ignore[misc]
+    """A growth curve with random effects. Its rates and other forms are the typical curve's."""
+
+    def _describe(self) -> tuple[str, dict[str, str]]:
+        return self._with_random(*super()._describe())
+
+
 def as_numbers(name: str, given: ArrayLike) -> Floats:
     vector = to_vector(name, np.atleast_1d(given))
     if isinstance(vector, Factor) or not len(vector) or not np.isfinite(vector).all():
@@ -344,6 +354,9 @@ def fit_growth(
     ageing_cv: float | None = None,
     params: Params = None,
     cluster: By = None,
+    random: Random | None = None,
+    method: str = "ML",
+    points: int = 1,
 ) -> GrowthFit:
     """Fit a growth curve to the sizes and ages of fish. No starting values are needed.
 
@@ -412,6 +425,12 @@ def fit_growth(
         The columns that mark rows which may not be independent, such as those of one fish or one
         haul. The estimates stay the same. Their standard errors become the sandwich estimator's,
         and a bootstrap moves whole clusters.
+    random : str, list of str or mapping, optional
+        Parameters that vary at random among groups, such as ``"Linf + k | fish"`` for repeated
+        lengths of each fish. The result is then also a `MixedFit`, as `nlme` describes. It works
+        with the errors "normal", "lognormal", "cv" and "power".
+    method, points
+        How to fit the random effects, as for `nlme`.
 
     Returns
     -------
@@ -427,17 +446,20 @@ def fit_growth(
     """
     low, high = limit_expression("min_size", min_size), limit_expression("max_size", max_size)
     stands_for = parse_expression(sampling_weights) if isinstance(sampling_weights, str) else None
-    formulas = read_params(params)
+    formulas, levels = read_params(params), [] if random is None else read_random(random)
+    if not levels and (method, points) != ("ML", 1):
+        raise DataError("method and points are for random effects. Give random as well.")
     spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
         subset=subset, lower=lower, upper=upper, env=env, cluster=cluster, params=formulas,
-        also=(low, high, stands_for),
+        random=levels, also=(low, high, stands_for),
     )  # fmt: skip
     spec = with_filter(spec, sample.data, low, high, selectivity)
     spec, sample = with_survey(spec, sample, sampling_weights, ageing_cv)
-    spec = growth_model(
-        spec, sample, curve, as_names("shared", shared), separate_variance, formulas
-    )
+    common, by_error_model = as_names("shared", shared), separate_variance and not levels
+    spec = growth_model(spec, sample, curve, common, by_error_model, formulas)
+    if levels:
+        spec = with_random_curves(spec, sample, levels, separate_variance, method, points)
     return announced(fit_curve(spec, sample))
 
 
@@ -464,6 +486,8 @@ def fit_curve(spec: ModelSpec, sample: GrowthSample, nested: Sequence[Estimate] 
     estimate = fit_model(spec, sample.data, Family(nested=nested, preferred=preferred, judge=judge))
     call = call_in(estimate.rows("fit_growth").mean)
     named = (sample.groups.name, levels(call)) if sample.groups and levels(call) else None
+    if spec.random:
+        return MixedGrowthFit(estimate, call, errors_name(spec), named)
     return GrowthFit(estimate, call, spec.distribution.name, named)
 
 

@@ -42,3 +42,9 @@ def with_random_curves(
     errors = "lognormal" if name == "lognormal" else "normal"
     spec = replace(spec, distribution=Distribution(errors, variance=tuple(variance)))
     return with_random(spec, random, sample.data, sample.taken, method, points)
+
+
+def errors_name(spec: ModelSpec) -> str:
+    """Return the error model that a mixed model's variance functions came from."""
+    powers = [part for part in spec.distribution.variance if part.kind == "varPower"]
+    return spec.distribution.name if not powers else "cv" if powers[0].fixed["power"] else "power"

@@ -25,6 +25,8 @@ from nlsgrowth.model.groups import By, Groups, column_node, group_columns, warn_
 from nlsgrowth.model.linear_formulas import LinearFormula
 from nlsgrowth.model.observations import Observations, PerRow, for_each_row, observe
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_fixed, as_start
+from nlsgrowth.model.random_design import random_columns
+from nlsgrowth.model.random_formulas import RandomFormula
 from nlsgrowth.model.spec import (
     Distribution,
     Errors,
@@ -110,6 +112,7 @@ def read_growth(
     env: Mapping[str, Any] | None = None,
     cluster: By = None,
     params: Mapping[str, LinearFormula] | None = None,
+    random: Sequence[RandomFormula] = (),
     also: Iterable[Node | None] = (),
 ) -> tuple[ModelSpec, GrowthSample]:
     """Return the model, as yet with no curve or groups, and the fish with the columns in `also`."""
@@ -133,6 +136,7 @@ def read_growth(
     columns = group_columns(by, source, own or _RESERVED)
     wanted = [*columns, *filter(None, also), *spec.density_columns(source)]
     wanted += [*dependence.columns, *covariates_of(params or {}, own or _RESERVED)]
+    wanted += random_columns(random, own or _RESERVED)
     rows = observe(tree, source, own, weights=weights, subset=subset, also=wanted)
     warn_of_near_labels(columns, rows)
     return spec, GrowthSample(source, rows, columns, tree.right, own)

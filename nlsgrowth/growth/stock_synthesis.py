@@ -21,6 +21,7 @@ from nlsgrowth.inference import delta
 from nlsgrowth.inference.intervals import wald_limits
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.mixed import MixedProblem
 
 AT_LINF = 999  # the Amax that makes L_at_Amax the asymptote
 
@@ -65,6 +66,11 @@ def _labels(names: Sequence[str], groups: Sequence[str]) -> list[str]:
 
 
 def _check_model(estimate: Estimate, call: CurveCall, errors: str) -> None:
+    if isinstance(estimate.problem, MixedProblem):
+        raise DataError(
+            "stock_synthesis cannot allow for random: its CVs cover all the scatter among fish."
+            " Fit with cluster in its place."
+        )
     curve = call.curve
     if call.logged or call.is_weight or curve.family not in (BERTALANFFY, "Richards"):
         name = f"the log of {curve.name}" if call.logged else curve.name

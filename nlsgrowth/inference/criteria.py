@@ -1,6 +1,5 @@
 """Information criteria, and tests between fits to the same data."""
 
-from nlsgrowth.model.mixed import MixedProblem
 import math
 from collections.abc import Mapping, Sequence
 from itertools import pairwise
@@ -17,6 +16,7 @@ from nlsgrowth.formula.nodes import Node, variables
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.problem import Problem, RowProblem
 

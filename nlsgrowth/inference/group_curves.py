@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, check_choice, count, listing, warn
@@ -21,7 +22,6 @@ from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.observations import PerRow, new_scope
 from nlsgrowth.model.random_effects import locate
 from nlsgrowth.solve.mixed.modes import Penalized
-from scipy import special
 
 #: True for every level of random effects, False for none, or the name of the innermost one used.
 Depth = bool | str
@@ -58,13 +58,19 @@ def group_parameters(estimate: Estimate, i: int) -> tuple[list[str], Floats, Flo
     problem = mixed(estimate)
     levels, spec = problem.model.levels, problem.spec
     names = [name for name in spec.parameters.names if name in variables(spec.mean.formula.right)]
-    groups = [level.codes if j >= i else np.full(problem.nobs, -1) for j, level in enumerate(levels)]
+    groups = [
+        level.codes if j >= i else np.full(problem.nobs, -1) for j, level in enumerate(levels)
+    ]
     effects, values, errors = problem.effects_at(groups), [], []
     skipped, sizes = sum(level.n_effects for level in levels[:i]), np.bincount(levels[i].codes)
     covariances, beta = _covariances(problem)[i], problem.solution.state.beta
-    names = [n for n in names if n in spec.parameters.designs or len(problem.parameters.blocks[n]) == 1]
+    names = [
+        n for n in names if n in spec.parameters.designs or len(problem.parameters.blocks[n]) == 1
+    ]
     for name in names:
-        rows, jacobian = problem.curve(problem.scope, name_node(name)).linearized(beta, effects, by_beta=True)
+        rows, jacobian = problem.curve(problem.scope, name_node(name)).linearized(
+            beta, effects, by_beta=True
+        )
         values.append(levels[i].from_rows @ rows / sizes)
         gradients = levels[i].from_rows @ jacobian[skipped:].T / sizes[:, None]
         errors.append(np.einsum("gi,gij,gj->g", gradients, covariances, gradients))
@@ -72,7 +78,12 @@ def group_parameters(estimate: Estimate, i: int) -> tuple[list[str], Floats, Flo
 
 
 def group_table(
-    estimate: Estimate, i: int, names: list[str], values: Floats, errors: Floats, level: float | None
+    estimate: Estimate,
+    i: int,
+    names: list[str],
+    values: Floats,
+    errors: Floats,
+    level: float | None,
 ) -> pd.DataFrame:
     """Return a row for each group or, given a confidence `level`, for each of its values."""
     grouping = mixed(estimate).groupings[i]
@@ -81,7 +92,9 @@ def group_table(
         return pd.DataFrame(values, index=index, columns=names, copy=True)
     limits = wald_limits(values.ravel(), errors.ravel(), estimate.quantile(level))
     table = estimate_table(values.ravel(), errors.ravel(), limits, [""] * values.size, level)
-    return table.set_axis(pd.MultiIndex.from_product([index, names], names=[index.name, "parameter"]))
+    return table.set_axis(
+        pd.MultiIndex.from_product([index, names], names=[index.name, "parameter"])
+    )
 
 
 def predict(
@@ -96,7 +109,9 @@ def predict(
     scope, index = rows_of(problem, newdata)
     groups = _known_groups(problem, scope, level_of(problem, depth, "random"))
     if interval is None:
-        values = problem.curve(scope).values(problem.solution.state.beta, problem.effects_at(groups)[None])
+        values = problem.curve(scope).values(
+            problem.solution.state.beta, problem.effects_at(groups)[None]
+        )
         return pd.Series(problem.original(values[0]), index=index, copy=True)
     check_choice("interval", interval, ("confidence", "prediction"))
     given = new_weights(problem.data, newdata, index, weights) if interval == "prediction" else None
@@ -113,7 +128,9 @@ def band(
     fixed, p = jacobian[len(effects) :], len(beta)
     variances = np.einsum("in,ij,jn->n", fixed, estimate.covariance[:p, :p], fixed)
     known = any((codes >= 0).any() for codes in groups)
-    for codes, covariances in zip(groups[::-1], _covariances(problem)[::-1] if known else [], strict=False):
+    for codes, covariances in zip(
+        groups[::-1], _covariances(problem)[::-1] if known else [], strict=False
+    ):
         rows = np.flatnonzero(codes >= 0)
         own = jacobian[len(jacobian) - covariances.shape[1] :, rows]
         variances[rows] = np.einsum("in,nij,jn->n", own, covariances[codes[rows]], own)
@@ -151,7 +168,7 @@ def _known_groups(problem: MixedProblem, scope: Scope, skipped: int) -> list[Int
     if found and (new := found[0] < 0).any() and scope.home is not None:
         warn(
             f"The fit has no such {groupings[skipped].level.name} as that of"
-            f" {count(int(new.sum()), 'row')} ({scope.rows.describe(new)}), so a typical one is used."
+            f" {count(int(new.sum()), 'row')} ({scope.rows.describe(new)}), so it is taken as new."
         )
     return [*(np.full(n, -1) for _ in range(skipped)), *found]
 
@@ -160,5 +177,7 @@ def _covariances(problem: MixedProblem) -> list[Floats]:
     """Return for each group the covariance of its effects, the outer ones and the fixed ones."""
     model, solution = problem.model, problem.solution
     weighting = model.weighting(solution.components, solution.linear.fitted)
-    solved = Penalized(model, model.factors(solution.components), weighting).eliminated(solution.state)
+    solved = Penalized(model, model.factors(solution.components), weighting).eliminated(
+        solution.state
+    )
     return [np.exp(2 * solution.log_sigma) * x for x in solved.covariances()]

@@ -44,7 +44,9 @@ def confint(estimate: Estimate, chosen: Sequence[int], level: float, method: str
         limits = wald_limits(estimate.theta, estimate.se, target)
         if (df := estimate.problem.coefficient_df) is not None:
             quantiles = special.stdtrit(df, tails(level)[1])
-            limits[: len(df)] = wald_limits(estimate.theta[: len(df)], estimate.se[: len(df)], quantiles)
+            limits[: len(df)] = wald_limits(
+                estimate.theta[: len(df)], estimate.se[: len(df)], quantiles
+            )
         for j in range(estimate.problem.n_coefficients, len(limits)):
             limits[j] = _within_bounds(estimate, j, level)
         limits[estimate.infinite()] = np.nan, np.inf

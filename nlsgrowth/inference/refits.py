@@ -1,7 +1,5 @@
 """Refitting a model to many variants of its data."""
 
-from nlsgrowth.estimation.mixed import refit_mixed
-from nlsgrowth.model.mixed import MixedProblem
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any, NamedTuple
@@ -10,8 +8,10 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
+from nlsgrowth.estimation.mixed import refit_mixed
 from nlsgrowth.inference.workers import ahead, spread
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve.batch import TOLERANCE, block_size

@@ -59,7 +59,10 @@ def likelihood_tests(estimates: Sequence[Estimate], *, as_in_r: bool = False) ->
     tests, notes = [("", math.nan, math.nan)], [""]
     for i, pair in enumerate(pairwise(estimates), start=1):
         small, large = sorted(pair, key=lambda one: one.problem.n_estimated)
-        df, ratio = large.problem.n_estimated - small.problem.n_estimated, 2 * (large.loglik - small.loglik)
+        df, ratio = (
+            large.problem.n_estimated - small.problem.n_estimated,
+            2 * (large.loglik - small.loglik),
+        )
         if df and ratio < -1e-3:
             warn(
                 f"Of fits {i} and {i + 1}, the one with more parameters fits worse. They may not be"

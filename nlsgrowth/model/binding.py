@@ -1,6 +1,5 @@
 """A `ModelSpec` and its rows, joined into a `Problem`. The fast paths are chosen from here."""
 
-from nlsgrowth.model.mixed import MixedProblem
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from numbers import Real
@@ -21,6 +20,7 @@ from nlsgrowth.model.generalized import GeneralizedLeastSquares
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.mean import Mean
+from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.objective import WrittenObjective, arguments_of
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.parameters import Parameters, with_fixed

@@ -79,13 +79,14 @@ class MixedProblem(RowProblem):
         lower, upper = self.parameters.bounds
         own = slice(len(lower) - n_own, None)
         self.model = MixedModel(
-            self.curve(self.scope), levels, self.errors, self.working(self.y), np.sqrt(self.weights),
-            np.ones(self.nobs), Bounds(lower[:p], upper[:p]), Bounds(lower[own], upper[own]),
+            self.curve(self.scope), levels, self.errors, self.working(self.y),
+            np.sqrt(self.weights), np.ones(self.nobs),
+            Bounds(lower[:p], upper[:p]), Bounds(lower[own], upper[own]),
             restricted=self.random.method == "REML",
         )  # fmt: skip
 
     @cached_property
-    def n_coefficients(self) -> int:  # type: ignore[override]
+    def n_coefficients(self) -> int:
         return int(self.in_mean.sum())
 
     @cached_property
@@ -96,7 +97,9 @@ class MixedProblem(RowProblem):
         tolerance = 1e-8 * np.abs(x).max(axis=1, keepdims=True)
         strata = [np.zeros(self.nobs, dtype=np.intp), *(x.codes for x in self.model.levels[::-1])]
         firsts = (np.unique(codes, return_index=True)[1][codes] for codes in strata)
-        depth = np.sum([(np.abs(x - x[:, rows]) > tolerance).any(axis=1) for rows in firsts], axis=0)
+        depth = np.sum(
+            [(np.abs(x - x[:, rows]) > tolerance).any(axis=1) for rows in firsts], axis=0
+        )
         sizes = np.diff([0, *(codes.max() + 1 for codes in strata[1:]), self.nobs])
         df = sizes - np.bincount(depth, minlength=len(sizes) + 1)[1:]
         if (depth == 0).any():  # an intercept
@@ -104,10 +107,10 @@ class MixedProblem(RowProblem):
         else:
             df[1:] += 1
         df = np.where(df > 0, df, max(sizes[:-1].sum() - p, 1))  # as when groups have one row
-        return np.where(depth == 0, df.max(), df[depth - 1]).astype(float)
+        return np.asarray(np.where(depth == 0, df.max(), df[depth - 1]), dtype=float)
 
     @cached_property
-    def units(self) -> Clusters:  # type: ignore[override]
+    def units(self) -> Clusters:
         outermost = self.groupings[-1]
         return Clusters(outermost.level.name, tuple(outermost.labels), self.model.levels[-1].codes)
 
@@ -164,7 +167,9 @@ class MixedProblem(RowProblem):
         mean = self.solution.linear.fitted
         sd = self._sd(self.errors, mean[None], self.weights)[0]
         return FittedDistribution.normal(
-            self.nobs, lambda y: (self.working(y) - mean) / sd, lambda z: self.original(mean + sd * z)
+            self.nobs,
+            lambda y: (self.working(y) - mean) / sd,
+            lambda z: self.original(mean + sd * z),
         )
 
     def joint(self, theta: Floats, rows: FittedDistribution) -> FittedDistribution:
@@ -203,14 +208,25 @@ class MixedProblem(RowProblem):
 
         return FittedDistribution(draw, None, response)
 
-    def quantiles(self, scope: Scope, weights: Floats, groups: list[Ints], chances: Floats) -> Floats:
+    def quantiles(
+        self, scope: Scope, weights: Floats, groups: list[Ints], chances: Floats
+    ) -> Floats:
         """Return quantiles of a new observation. Where a group is -1, its effects are new too."""
         from scipy.stats import qmc
 
-        q, size, parts = self.model.n_effects, max(1, _AT_ONCE // _DRAWS), [np.empty((len(chances), 0))]
+        q, size, parts = (
+            self.model.n_effects,
+            max(1, _AT_ONCE // _DRAWS),
+            [np.empty((len(chances), 0))],
+        )
         scores = special.ndtri(qmc.Sobol(q + 1, seed=0).random(_DRAWS) + 0.5**31)
         starts = np.cumsum([0, *map(len, self._roots)])
-        drawn = np.hstack([scores[:, a:b] @ root.T for (a, b), root in zip(pairwise(starts), self._roots, strict=True)])
+        drawn = np.hstack(
+            [
+                scores[:, a:b] @ root.T
+                for (a, b), root in zip(pairwise(starts), self._roots, strict=True)
+            ]
+        )
         is_new: Bools = np.repeat(np.array(groups) < 0, np.diff(starts), axis=0)
         known = self.effects_at(groups)
         for first in range(0, len(weights), size):
@@ -220,7 +236,9 @@ class MixedProblem(RowProblem):
             mean = self.curve(part).values(self.solution.state.beta, effects)
             y = mean + scores[:, -1:] * self._sd(self.errors.at(part), mean, weights[rows])
             # A draw far out in a tail can have no curve, as when it gives a negative size.
-            parts.append(np.quantile(np.where(np.isnan(y), np.median(y[:9], axis=0), y), chances, axis=0))
+            parts.append(
+                np.quantile(np.where(np.isnan(y), np.median(y[:9], axis=0), y), chances, axis=0)
+            )
         return np.hstack(parts)
 
     @cached_property

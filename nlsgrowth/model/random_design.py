@@ -45,9 +45,13 @@ def with_random(
     _check_method(random, spec)
     dependence = spec.dependence
     if isinstance(dependence, Correlated):  # its groups lie within the innermost ones
-        groups = {x.span.text: x for x in (*(y.group for y in levels[::-1]), *dependence.form.groups)}
+        groups = {
+            x.span.text: x for x in (*(y.group for y in levels[::-1]), *dependence.form.groups)
+        }
         text = dependence.form.text + ("" if dependence.form.groups else f" | {'/'.join(groups)}")
-        dependence = replace(dependence, form=dependence.form._replace(groups=tuple(groups.values()), text=text))
+        dependence = replace(
+            dependence, form=dependence.form._replace(groups=tuple(groups.values()), text=text)
+        )
     elif not isinstance(dependence, Independent):
         raise DataError("random cannot be combined with cluster, sampling_weights or ageing_cv.")
     return replace(spec, dependence=dependence, random=random)
@@ -81,7 +85,11 @@ def _group(formula: RandomFormula, taken: Collection[str]) -> Node:
 
 
 def _level(
-    formula: RandomFormula, spec: ModelSpec, data: Observations, taken: Collection[str], several: bool
+    formula: RandomFormula,
+    spec: ModelSpec,
+    data: Observations,
+    taken: Collection[str],
+    several: bool,
 ) -> RandomLevel:
     effects, blocks, name = list[Effect](), list[range](), formula.group.span.text
     for block in formula.blocks:
@@ -112,11 +120,17 @@ def _check_parameter(name: str, spec: ModelSpec) -> None:
 
 
 def _effects(
-    parameter: str, formula: LinearFormula, spec: ModelSpec, data: Observations, taken: Collection[str]
+    parameter: str,
+    formula: LinearFormula,
+    spec: ModelSpec,
+    data: Observations,
+    taken: Collection[str],
 ) -> list[Effect]:
     if formula.pattern == "1":
         design = spec.parameters.designs.get(parameter)
-        return [Effect(parameter, parameter + (".(Intercept)" if design and design.constant else ""))]
+        return [
+            Effect(parameter, parameter + (".(Intercept)" if design and design.constant else ""))
+        ]
     terms = design_matrix(parameter, formula, data, taken).terms
     return [
         Effect(parameter, coefficient.label, _column(term, coefficient.level))

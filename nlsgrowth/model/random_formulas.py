@@ -48,7 +48,9 @@ def read_random(random: Random, groups: str | None = None) -> list[RandomFormula
         if len(parts) == 1 and not parts[0].groups:
             parts = [parts[0]._replace(groups=columns)]
         elif len(parts) == len(columns):
-            parts = [x._replace(groups=x.groups or (g,)) for x, g in zip(parts, columns, strict=True)]
+            parts = [
+                x._replace(groups=x.groups or (g,)) for x, g in zip(parts, columns, strict=True)
+            ]
     levels: dict[str, RandomFormula] = {}
     for blocks, columns in parts:
         if not columns:
@@ -71,7 +73,9 @@ def split_last(tree: Node) -> Node:
 
 def _parts(random: object) -> list[_Part]:
     if isinstance(random, Mapping) and random:
-        return [_joined(_parts(x))._replace(groups=(name_node(name),)) for name, x in random.items()]
+        return [
+            _joined(_parts(x))._replace(groups=(name_node(name),)) for name, x in random.items()
+        ]
     if isinstance(random, str):
         return _read(parse_call(random))
     if isinstance(random, Iterable) and (parts := [p for text in random for p in _parts(text)]):
@@ -86,7 +90,9 @@ def _read(tree: Node) -> list[_Part]:
         if all(name for name, _ in tree.arguments):
             return _parts({name: x.span.text for name, x in tree.arguments})
         return _as_list([part for x in tree.children for part in _read(x)])
-    name = known_call(tree, ("pdDiag", *_GENERAL, "pdBlocked", "list"), "A call in random").function.name
+    name = known_call(
+        tree, ("pdDiag", *_GENERAL, "pdBlocked", "list"), "A call in random"
+    ).function.name
     given = match_arguments("value = NULL, form = NULL", tree, tree.children)
     inner = given.get("form", given.get("value"))  # with a form, the value is only a start
     if inner is None:
@@ -104,7 +110,9 @@ def _formula(tree: Node) -> _Part:
     else:  # the short form, in which "||" leaves out the correlations
         diagonal = isinstance(whole, nodes.Chain) and whole.rest[-1][0] == "||"
         if isinstance(whole, nodes.Chain) and diagonal:
-            whole = nodes.Chain(whole.span, whole.first, (*whole.rest[:-1], ("|", whole.rest[-1][1])))
+            whole = nodes.Chain(
+                whole.span, whole.first, (*whole.rest[:-1], ("|", whole.rest[-1][1]))
+            )
         (left, groups), right = split_at_bar(whole), number(1)
     names = names_on_left(Formula(left, right), "random")
     if len({name.name for name in names}) < len(names):

@@ -1,6 +1,5 @@
 """What a model is, with no rows in it. Every fitting function builds one `ModelSpec`."""
 
-from nlsgrowth.model.random_effects import RandomEffects
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -23,6 +22,7 @@ from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of, check_objective
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.parameters import BoundsLike, Parameters
+from nlsgrowth.model.random_effects import RandomEffects
 from nlsgrowth.model.selection import Filter, Selected
 from nlsgrowth.model.variance_functions import VarianceFunction
 

@@ -7,7 +7,16 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.present.canvas import GUIDE, colour, dots, label_axes, new_figure, panels, plain, ribbon
+from nlsgrowth.present.canvas import (
+    GUIDE,
+    colour,
+    dots,
+    label_axes,
+    new_figure,
+    panels,
+    plain,
+    ribbon,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -65,8 +74,12 @@ def draw_caterpillars(
     for ax, name, values, margin in zip(axes, names, effects.T, margins.T, strict=True):
         order = np.argsort(values)[ranks]
         limits = values[order] - margin[order], values[order] + margin[order]
-        ax.hlines(ranks + 1, *limits, color=colour(0), linewidth=min(1.5, 90 / len(ranks)), alpha=0.7)
-        ax.plot(values[order], ranks + 1, "o", color="0.1", markersize=min(4, 14 / len(ranks) ** 0.5))
+        ax.hlines(
+            ranks + 1, *limits, color=colour(0), linewidth=min(1.5, 90 / len(ranks)), alpha=0.7
+        )
+        ax.plot(
+            values[order], ranks + 1, "o", color="0.1", markersize=min(4, 14 / len(ranks) ** 0.5)
+        )
         ax.axvline(0, **GUIDE)
         if n <= _MOST_NAMED:
             ax.set_yticks(ranks + 1, [plain(labels[g]) for g in order], fontsize=min(10, 170 / n))

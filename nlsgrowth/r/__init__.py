@@ -30,15 +30,16 @@ from nlsgrowth.r.generics import (
     vcov,
 )  # fmt: skip
 from nlsgrowth.r.minimum import nlminb
+from nlsgrowth.r.mixed import VarCorr, fixef, nlme, nlmeControl, ranef
 from nlsgrowth.r.nlme_package import ACF, gnls, gnlsControl, intervals
 from nlsgrowth.r.nlstools import nlsBoot, nlsJack, nlsResiduals, test_nlsResiduals
 from nlsgrowth.r.profiles import confint, confint_default, profile
 from nlsgrowth.r.stream import rnorm, runif, sample, set_seed
 
 __all__ = [
-    "ACF", "AIC", "BIC", "anova", "coef", "confint", "confint_default", "deviance", "evaluate",
-    "fitted", "gaussian", "gnls", "gnlsControl", "intervals", "logLik", "nlminb", "nls", "nlsBoot",
-    "nlsJack", "nlsLM", "nlsResiduals", "nls_control", "predict", "profile", "resid", "residuals",
-    "rnorm", "runif", "sample", "scam", "set_seed", "summary", "test_nlsResiduals", "update",
-    "vcov",
+    "ACF", "AIC", "BIC", "VarCorr", "anova", "coef", "confint", "confint_default", "deviance",
+    "evaluate", "fitted", "fixef", "gaussian", "gnls", "gnlsControl", "intervals", "logLik", "nlme",
+    "nlmeControl", "nlminb", "nls", "nlsBoot", "nlsJack", "nlsLM", "nlsResiduals", "nls_control",
+    "predict", "profile", "ranef", "resid", "residuals", "rnorm", "runif", "sample", "scam",
+    "set_seed", "summary", "test_nlsResiduals", "update", "vcov",
 ]  # fmt: skip

@@ -31,6 +31,7 @@ from nlsgrowth.r import (
     fits,
     generics,
     minimum,
+    mixed,
     nlme_package,
     nlstools,
     profiles,
@@ -53,14 +54,16 @@ _INSTEAD = {
 
 _FUNCTIONS: dict[str, Callable[..., Any]] = {
     name: function
-    for module in (generics, nlme_package, nlstools, profiles, stream)
+    for module in (generics, mixed, nlme_package, nlstools, profiles, stream)
     for name, function in inspect.getmembers(module, inspect.isfunction)
-    if function.__module__ == module.__name__ and not name.startswith("_")
+    if function.__module__ == module.__name__ and not name.startswith(("_", "our_"))
 } | {
     **{f.__name__: f for f in (fits.nls, fits.nlsLM, fits.nls_control, fits.scam, fits.update)},
     **{f.__name__: f for f in (fits.gaussian, minimum.nlminb)},
     **{f.__name__: f for f in (containers.nrow, containers.ncol, containers.diag)},
     "coefficients": generics.coef,
+    "fixed_effects": mixed.fixef,
+    "random_effects": mixed.ranef,
     "summary_nlsBoot": generics.summary,
     "nls_lm_control": lambda **settings: settings,
     "as_list": lambda x: dict(x) if isinstance(x, pd.Series) else x,

@@ -11,10 +11,13 @@ from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting import comparing
 from nlsgrowth.fitting.fit import Fit, estimate_of
 from nlsgrowth.fitting.generalized_fit import GeneralizedFit
+from nlsgrowth.fitting.mixed_fit import MixedFit
+from nlsgrowth.inference.term_tests import likelihood_tests
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.present.report import Report
 from nlsgrowth.present.report import Table as Cells
+from nlsgrowth.r.levels import by_level, group_coefficients
 from nlsgrowth.splines.smooth import Smooth
 
 Model = Fit | Smooth
@@ -81,6 +84,8 @@ def summary(object: Any, correlation: bool = False) -> Report:
     if isinstance(object, GeneralizedFit):
         columns = ["Value", "Std.Error", "t-value", "p-value"]
         result.tTable = result.coefficients.set_axis(columns, axis=1)
+    if isinstance(object, MixedFit):
+        result.tTable.insert(2, "DF", object._mixed.coefficient_df.astype(int))
     result.sigma, result.df = object.sigma, (len(object.coef), object.df_residual)
     estimate = estimate_of(object)
     result.cov_unscaled, result.correlation = object.vcov / estimate.dispersion, correlations
@@ -100,7 +105,8 @@ def coef(object: Model | Summary) -> Any:
     Returns
     -------
     Series or DataFrame
-        The estimates by name. For a summary, the table with their standard errors and tests.
+        The estimates by name. For a summary, the table with their standard errors and tests. For a
+        mixed model, as in R, a row of coefficients for each group.
 
     Examples
     --------
@@ -109,6 +115,8 @@ def coef(object: Model | Summary) -> Any:
     >>> r.coef(fit).round(2).to_dict()
     {'Linf': 59.29, 'k': 0.32, 't0': 0.01}
     """
+    if isinstance(object, MixedFit):
+        return group_coefficients(object)
     return object.coefficients if isinstance(object, Summary) else _model(object).coef
 
 
@@ -132,7 +140,7 @@ def vcov(object: Fit) -> pd.DataFrame:
     >>> print(r.vcov(fit).loc["Linf", "k"].round(3))
     -0.023
     """
-    return _fit(object).vcov
+    return _fit(object).vcov * (object._share_of_variance if isinstance(object, MixedFit) else 1)
 
 
 def predict(
@@ -142,7 +150,7 @@ def predict(
     type: str = "link",
     se_fit: bool = False,
     interval: str = "none",
-    level: float = 0.95,
+    level: Any = 0.95,
 ) -> Any:
     """Predict the mean response.
 
@@ -159,7 +167,8 @@ def predict(
     interval
         "none" or, for a fit, "confidence" or "prediction".
     level
-        The confidence level.
+        The confidence level. For a mixed model it is R's level of grouping: 0 for the typical
+        curve, 1 for the outermost groups, and by default the innermost.
 
     Returns
     -------
@@ -183,6 +192,11 @@ def predict(
             raise DataError("A smooth has no interval. Ask for se_fit=True.")
         both = object.predict(newdata, se=True, scale=type).rename(columns={"se": "se.fit"})
         return both if se_fit else both["fit"].rename(None)
+    if isinstance(object, MixedFit):
+        if se_fit or interval != "none":
+            raise DataError("R has no bands for a mixed model. Use the fit's own predict method.")
+        chosen = None if np.array_equal(level, 0.95) else level
+        return by_level(object, chosen, lambda x: object.predict(newdata, random=x), "predict.")
     result: Any = _fit(object).predict(newdata)
     if interval != "none":
         result = object.predict(newdata, interval, level).set_axis(["fit", "lwr", "upr"], axis=1)
@@ -193,13 +207,15 @@ def predict(
     return result
 
 
-def fitted(object: Model) -> "pd.Series[float]":
+def fitted(object: Model, level: Any = None) -> Any:
     """Return the fitted values.
 
     Parameters
     ----------
     object
         A fit or a smooth.
+    level
+        For a mixed model, the level of grouping, as in `predict`.
 
     Returns
     -------
@@ -213,10 +229,12 @@ def fitted(object: Model) -> "pd.Series[float]":
     >>> r.fitted(fit).head(3).round(1).tolist()
     [16.1, 28.0, 38.6]
     """
+    if isinstance(object, MixedFit):
+        return by_level(object, level, lambda depth: object.predict(random=depth))
     return _model(object).fitted
 
 
-def residuals(object: Model, type: str = "response") -> "pd.Series[float]":
+def residuals(object: Model, type: str = "response", level: Any = None) -> Any:
     """Return the residuals. `resid` is another name for this function.
 
     Parameters
@@ -226,6 +244,8 @@ def residuals(object: Model, type: str = "response") -> "pd.Series[float]":
     type
         "response" for observed minus fitted. For a fit, "pearson" divides that by the standard
         deviation of the row, and "normalized" also takes out any correlation.
+    level
+        For a mixed model, the level of grouping, as in `predict`.
 
     Returns
     -------
@@ -243,6 +263,8 @@ def residuals(object: Model, type: str = "response") -> "pd.Series[float]":
         check_choice("type", type, ("response",))
         return object.residuals()
     check_choice("type", type, ("response", "pearson", "normalized"))
+    if isinstance(object, MixedFit):
+        return by_level(object, level, lambda depth: object.residuals(type, random=depth))
     return _fit(object).residuals(type)
 
 
@@ -296,7 +318,7 @@ def logLik(object: Model | LogLik) -> LogLik:
         return object
     score = _model(object)._score()
     result = LogLik(score.loglik)
-    result.df, result.nobs = score.k, score.nobs
+    result.df, result.nobs = score.k, score.nobs and int(score.n_for_bic)
     return result
 
 
@@ -381,6 +403,8 @@ def anova(object: Fit, *others: Fit, test: str = "F", type: str = "sequential") 
     0.94
     """
     check_choice("test", test, ("F",))
+    if others and any(isinstance(fit, MixedFit) for fit in (object, *others)):
+        return likelihood_tests([estimate_of(fit) for fit in (object, *others)], as_in_r=True)
     return comparing.anova(object, *others, type=type)
 
 

@@ -12,6 +12,7 @@ from nlsgrowth.fitting.fit import Fit, estimate_of
 from nlsgrowth.fitting.generalized_fit import GeneralizedFit
 from nlsgrowth.fitting.generalized_spec import AnyStart
 from nlsgrowth.fitting.gnls import gnls as fit_gnls
+from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.inference.autocorrelation import autocorrelation
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.estimate import tails
@@ -70,7 +71,7 @@ def gnls(
     call = dict(locals())
     fit = fit_gnls(
         model, data, start, params=params, weights=weights, correlation=correlation, subset=subset,
-        control=_our_control(control), env=env, trace=verbose,
+        control=our_nlme_control(control), env=env, trace=verbose,
     )  # fmt: skip
     check_complete(fit, na_action)
     return remembered(fit, gnls, call)
@@ -102,12 +103,12 @@ def gnlsControl(returnObject: bool = False, **settings: Any) -> dict[str, Any]:
 
 
 def intervals(object: Fit, level: float = 0.95, which: str = "all") -> dict[str, pd.DataFrame]:
-    """Return Wald intervals for everything that `gnls` estimated.
+    """Return Wald intervals for everything that `gnls` or `nlme` estimated.
 
     Parameters
     ----------
     object
-        A fit by `gnls`.
+        A fit by `gnls` or `nlme`.
     level
         The confidence level.
     which
@@ -117,7 +118,8 @@ def intervals(object: Fit, level: float = 0.95, which: str = "all") -> dict[str,
     -------
     dict of DataFrame
         A table for each of `coef`, `corStruct`, `varStruct` and `sigma` that the fit has, with the
-        columns `lower`, `est.` and `upper`. As in R, this sigma divides by the number of rows.
+        columns `lower`, `est.` and `upper`. As in R, this sigma divides by the number of rows. A
+        mixed model has `fixed` and `reStruct` in place of `coef`.
 
     Examples
     --------
@@ -133,10 +135,17 @@ def intervals(object: Fit, level: float = 0.95, which: str = "all") -> dict[str,
         raise DataError("intervals needs a fit by gnls or nlme. For others, use confint.")
     estimate, limits = estimate_of(object), object.confint(level=level, method="wald")
     table = limits.set_axis(_COLUMNS[::2], axis=1).assign(**{"est.": estimate.theta})[_COLUMNS]
-    own = table.loc[object.error_coef.index]
+    own, coefficients = table.loc[object.error_coef.index], table.loc[object.coef.index]
+    first = {"coef": coefficients}
+    if isinstance(object, MixedFit):
+        share, centres = np.sqrt(object._share_of_variance), object.coef
+        first = {
+            "fixed": coefficients.sub(centres, axis=0).mul(share).add(centres, axis=0),
+            "reStruct": table.loc[list(object._mixed.random.domain)[:-1]],
+        }
     correlation = own.index.isin([getattr(object._errors.dependence, "name", "")])
     parts = {
-        "coef": table.loc[object.coef.index],
+        **first,
         "corStruct": own[correlation],
         "varStruct": own[~correlation],
         "sigma": _sigma(object, level),
@@ -190,7 +199,7 @@ def _sigma(fit: GeneralizedFit, level: float) -> pd.DataFrame:
     return pd.DataFrame([sigma * np.exp(margins)], index=["sigma"], columns=_COLUMNS)
 
 
-def _our_control(control: Settings) -> dict[str, Any]:
+def our_nlme_control(control: Settings) -> dict[str, Any]:
     if not (control is None or isinstance(control, Mapping | list)):
         raise DataError("control must be a mapping, such as gnlsControl returns.")
     given = dict(control or {})

@@ -4,9 +4,8 @@ It alternates two steps until neither changes anything. One finds the best effec
 variances. The other finds the best variances for the model linearized at those effects.
 """
 
-from dataclasses import replace
-from nlsgrowth.solve.linear import is_positive
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from scipy import linalg
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.solve.chords import Minimum, minimize_by_chords
+from nlsgrowth.solve.linear import is_positive
 from nlsgrowth.solve.mixed.linear import LinearMixedModel
 from nlsgrowth.solve.mixed.model import MixedModel, State
 from nlsgrowth.solve.mixed.modes import Penalized, linearized, room
@@ -63,7 +63,7 @@ def alternate(
 ) -> Solution:
     """Return the point at which both steps rest.
 
-    As in R, the variances' ratios are those of maximum likelihood even if the model is `restricted`.
+    As in R, the variances' ratios are those of maximum likelihood even for a `restricted` model.
     """
     whole, model = model, replace(model, restricted=False)
     effects = model.row_effects(state, model.factors(components))
@@ -86,9 +86,10 @@ def alternate(
             break
         # Where the variances swing to and fro, only a share of each move is taken.
         move, weights = best.theta - components, np.abs(np.diagonal(best.hessian))
-        if last_move.any() and (ratio := (weights * last_move) @ move / (weights @ last_move**2)) < -0.3:
+        ratio = float((weights * last_move) @ move / (weights @ last_move**2 + 1e-300))
+        if ratio < -0.3:
             share = max(share / (1 - max(ratio, -2)), 0.02)
-        elif last_move.any() and ratio > 0.8:
+        elif ratio > 0.8:
             share = min(1.0, 1.3 * share)
         moved = components + share * move
         state = with_same_effects(state, model.factors(components), model.factors(moved))
@@ -101,7 +102,9 @@ def with_same_effects(state: State, old: Sequence[Floats], new: Sequence[Floats]
     found = []
     for u, before, after in zip(state.u, old, new, strict=True):
         sizes = np.maximum(np.linalg.norm(before, axis=1) + np.linalg.norm(after, axis=1), 1e-300)
-        found.append(u @ (np.linalg.pinv(after / sizes[:, None], 1e-2) @ (before / sizes[:, None])).T)
+        found.append(
+            u @ (np.linalg.pinv(after / sizes[:, None], 1e-2) @ (before / sizes[:, None])).T
+        )
     return State(state.beta, found)
 
 

@@ -76,7 +76,9 @@ class Elimination:
         """Return for each group the covariance, over sigma², of its and all outer coefficients."""
         return [x[:, :-1, :-1] for x in self._backward(self._inverse_information, True)[1]]
 
-    def gradients(self, variance: float, *, by_products: bool) -> tuple[list[Floats], Floats | None]:
+    def gradients(
+        self, variance: float, *, by_products: bool
+    ) -> tuple[list[Floats], Floats | None]:
         """Differentiate rss/`variance` plus the log determinants, by each level's L·L'.
 
         With `by_products`, also do so by each innermost group's cross-products.

@@ -87,12 +87,16 @@ class LinearMixedModel:
         squares = np.sum(self._at_start[1][: self.model.n_effects] ** 2, axis=1)
         stops = np.cumsum([level.n_effects for level in self.model.levels])
         parts = np.split(np.where(squares > 0, squares, 1.0), stops[:-1])
-        return [np.sqrt(len(x.parent) / part) for x, part in zip(self.model.levels, parts, strict=True)]
+        return [
+            np.sqrt(len(x.parent) / part) for x, part in zip(self.model.levels, parts, strict=True)
+        ]
 
     def improved(self, components: Floats) -> Floats:
         """Take a step of the EM algorithm, which finds the size of the variances from far off."""
         model, gradients, factors = self.model, self.deviance(components).by_covariance, []
-        for i, (level, factor) in enumerate(zip(model.levels, model.factors(components), strict=True)):
+        for i, (level, factor) in enumerate(
+            zip(model.levels, model.factors(components), strict=True)
+        ):
             covariance = factor @ factor.T
             covariance -= covariance @ gradients[i] @ covariance / model.group_counts[i].sum()
             factors.append(self.factor_of(covariance * (level.free | level.free.T), i))
@@ -106,7 +110,9 @@ class LinearMixedModel:
         model, here = self.model, self.deviance(components)
         for i, (level, scale) in enumerate(zip(model.levels, self.scales, strict=True)):
             related = level.free | level.free.T
-            slopes, directions = np.linalg.eigh(here.by_covariance[i] * np.outer(scale, scale) * related)
+            slopes, directions = np.linalg.eigh(
+                here.by_covariance[i] * np.outer(scale, scale) * related
+            )
             if slopes[0] > -1e-3 * np.sqrt(len(level.parent)):
                 continue
             factors, more = model.factors(components), np.outer(*[directions[:, 0] * scale] * 2)

@@ -127,7 +127,9 @@ class MixedModel:
     @cached_property
     def component_bounds(self) -> Bounds:
         none = np.full(self.n_factors, np.inf)
-        return Bounds(np.append(-none, self.error_bounds.lower), np.append(none, self.error_bounds.upper))
+        return Bounds(
+            np.append(-none, self.error_bounds.lower), np.append(none, self.error_bounds.upper)
+        )
 
     @cached_property
     def df(self) -> float:

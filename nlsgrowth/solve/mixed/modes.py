@@ -40,7 +40,9 @@ class Penalized:
             change, target = solved.solution()
             for share in 0.3 ** np.arange(12):
                 u = [a + share * (b - a) for a, b in zip(state.u, target, strict=True)]
-                beta = state.beta if hold_beta else self.model.bounds.clip(state.beta + share * change)
+                beta = (
+                    state.beta if hold_beta else self.model.bounds.clip(state.beta + share * change)
+                )
                 trial, lower = self.with_modes(State(beta, u), goal)
                 if lower < value:
                     break
@@ -73,7 +75,7 @@ class Penalized:
 def linearized(
     model: MixedModel, state: State, factors: Sequence[Floats], *, hold_beta: bool = False
 ) -> tuple[Floats, Floats]:
-    """Return the fitted values, and Z, X and the response of the linear model that matches there."""
+    """Return the fitted values, and Z, X and the response of the model linearized there."""
     effects = model.row_effects(state, factors)
     fitted, derivatives = model.curve.linearized(state.beta, effects, by_beta=not hold_beta)
     response = model.y - fitted + (derivatives[: len(effects)] * effects).sum(axis=0)

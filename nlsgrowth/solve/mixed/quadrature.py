@@ -33,7 +33,9 @@ def integrated(
 ) -> Solution:
     """Maximise the likelihood, starting from the solution of the linearized model."""
     likelihood, rounds = _Likelihood(model, start, points), max(rounds, 1)
-    theta = np.concatenate([start.state.beta, start.linear.off_zero(start.components), [start.log_sigma]])
+    theta = np.concatenate(
+        [start.state.beta, start.linear.off_zero(start.components), [start.log_sigma]]
+    )
     hessian = start.hessian
     for iteration in range(1, rounds + 1):
         best = minimize_by_chords(
@@ -60,7 +62,9 @@ class _Likelihood:
     def __init__(self, model: MixedModel, start: Solution, points: int) -> None:
         self._model, self._points, self.p = model, points, len(start.state.beta)
         self._near, self._near_factors = start.state, model.factors(start.components)
-        lower, upper = (np.append(a, b) for a, b in zip(model.bounds, model.component_bounds, strict=True))
+        lower, upper = (
+            np.append(a, b) for a, b in zip(model.bounds, model.component_bounds, strict=True)
+        )
         self.bounds = Bounds(np.append(lower, -np.inf), np.append(upper, np.inf))
         with np.errstate(divide="ignore"):
             errors = 1 / np.sqrt(np.abs(np.diagonal(start.hessian)))
@@ -72,7 +76,9 @@ class _Likelihood:
         model, components, variance = self._model, theta[self.p : -1], np.exp(2 * theta[-1])
         factors, weighting = model.factors(components), model.weighting(components, model.y)
         penalized = Penalized(model, factors, weighting)
-        state = with_same_effects(self._near._replace(beta=theta[: self.p]), self._near_factors, factors)
+        state = with_same_effects(
+            self._near._replace(beta=theta[: self.p]), self._near_factors, factors
+        )
         if len(model.levels) > 1:
             state = penalized.minimized(state, goal=_MODE_GOAL, steps=50, hold_beta=True)[0]
         state, squares = penalized.with_modes(state, _MODE_GOAL)
@@ -98,7 +104,9 @@ class _Likelihood:
         i, j = np.tril_indices(len(theta))
         both = (moves[i] + moves[j]) / np.where(i == j, 2, 1)[:, None]
         bends = np.zeros(moves.shape)
-        bends[i, j] = bends[j, i] = self._values(centre + both) + self._values(centre - both) - 2 * middle
+        bends[i, j] = bends[j, i] = (
+            self._values(centre + both) + self._values(centre - both) - 2 * middle
+        )
         alone = np.diagonal(bends).copy()
         hessian = (bends - alone - alone[:, None]) / 2
         np.fill_diagonal(hessian, alone)
@@ -130,7 +138,9 @@ class _Likelihood:
         (nodes, log_weights), total = self._nodes, np.full(len(roots), -np.inf)
         size = max(1, _AT_ONCE // len(model.y))
         for first in range(0, len(nodes), size):
-            u = state.u[0][:, :, None] + spread @ nodes[first : first + size].T  # (group, effect, node)
+            u = (
+                state.u[0][:, :, None] + spread @ nodes[first : first + size].T
+            )  # (group, effect, node)
             effects = np.ascontiguousarray((factor @ u).T).take(level.codes, axis=2)
             residuals = model.y - model.curve.values(state.beta, effects)
             lost = ~(np.abs(residuals) < 1e100)  # such a node counts for nothing
