@@ -29,7 +29,11 @@ def _take(index: Ints, x: Floats) -> Floats:
 
 def _concatenate(_: None, *parts: Floats) -> Floats:
     batch = max(part.shape[:-1] for part in parts)
-    return np.concatenate([np.broadcast_to(x, (*batch, x.shape[-1])) for x in parts], axis=-1)
+    joined, end = np.empty((*batch, sum(part.shape[-1] for part in parts))), 0
+    for part in parts:
+        start, end = end, end + part.shape[-1]
+        joined[..., start:end] = part
+    return joined
 
 
 def _at_largest(_: None, key: Floats, x: Floats) -> Floats:

@@ -67,6 +67,7 @@ def parse(source: str) -> Formula | Node:
     return _parse(source)
 
 
+@lru_cache(maxsize=512)
 def parse_call(source: str) -> Node:
     """Parse a line of a script, in which a formula is a value: its text, as a `String`."""
     tree = _Parser(tokenize(source), in_script=True).whole()
