@@ -138,12 +138,19 @@ def _is_na(values: Values, call: Call, operands: Operands) -> Value:
 
 
 def _factor(values: Values, call: Call, operands: Operands) -> Value:
-    named = match_arguments("x, levels = NA", call, operands)
+    named = match_arguments("x, levels = NA, labels = NA, ordered = FALSE", call, operands)
     factor = values.text(*named["x"])
-    if "levels" not in named:
-        return factor.with_levels(factor.used_levels())
-    levels = values.text(*named["levels"]).labels()
-    return factor.with_levels(dict.fromkeys(level for level in levels if level is not None))
+    levels = values.text(*named["levels"]).labels() if "levels" in named else factor.used_levels()
+    factor = factor.with_levels(dict.fromkeys(level for level in levels if level is not None))
+    if "labels" in named:
+        labels = tuple(values.text(*named["labels"]).labels())
+        if "levels" not in named or not len(set(labels)) == len(labels) == len(factor.levels):
+            # New data may hold fewer levels, which would then get the wrong labels.
+            raise call.span.error("labels needs levels too, and a label of its own for each level.")
+        factor = replace(factor, levels=labels)
+    if "ordered" in named:
+        factor = replace(factor, ordered=bool(values.single(*named["ordered"])))
+    return factor
 
 
 def _ordered(values: Values, call: Call, operands: Operands) -> Value:
@@ -189,7 +196,9 @@ SUMMARIES: dict[str, Function] = dict.fromkeys(
 FACTOR_MAKERS: dict[str, Function] = {
     "factor": _factor,
     "as.factor": _factor,
+    "droplevels": _factor,
     "ordered": _ordered,
+    "as.ordered": _ordered,
     "relevel": _relevel,
     "interaction": _interaction,
 }
