@@ -43,6 +43,9 @@ class Curve:
     computed: str | None = None
     #: Names curves that are one curve written in several ways: Schnute's, at a given or free power.
     family: str | None = None
+    #: For a curve whose starts are only guesses, its parameters in terms of a pilot fit that it can
+    #: often match exactly.
+    from_pilot: Mapping[str, str] | None = None
     #: In terms of the parameters: how fast the gap to the asymptote closes in old age, and the
     #: power of the size for which that rate is constant.
     speed: str = "k"

@@ -1,6 +1,7 @@
 """The ten self-starting models of R's stats package, with R's arguments."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 from nlsgrowth.curves.curve import Curve, Parameter
 
@@ -74,10 +75,14 @@ MODELS = (
             "b3": "exp(-sign(z + 1)*abs(speed))",
         },
     ),
-    _model(
-        "SSlogis",
-        "Asym*plogis((input - xmid)/scal)",
-        {"Asym": _LINEAR, "xmid": _PLACE, "scal": f"sign(z)*{_WIDTH}"},
+    replace(
+        _model(
+            "SSlogis",
+            "Asym*plogis((input - xmid)/scal)",
+            {"Asym": _LINEAR, "xmid": _PLACE, "scal": f"sign(z)*{_WIDTH}"},
+        ),
+        power="-1",
+        from_pilot={"Asym": "limit", "xmid": "inflection", "scal": "1/speed"},
     ),
     _model("SSmicmen", "Vm*input/(K + input)", {"Vm": _LINEAR, "K": "last*10^(4*u - 3)"}),
     _model(

@@ -42,10 +42,10 @@ def find(curve: Curve, samples: Samples, bounds: Bounds) -> list[Floats]:
 def convert_best(curve: Curve, samples: Samples, bounds: Bounds) -> tuple[Floats, Bools]:
     """Return the family's best curve in this form, and where the form and `bounds` allow it."""
     held = _held(curve, bounds)
-    if curve.family is None:
+    if curve.family is None and curve.from_pilot is None:
         return np.full(bounds.lower.shape, np.nan), np.zeros(len(samples), dtype=bool)
     pilot_fit, lowest = pilot_fits(samples, _power(curve, held))
-    theta = evaluate(curve, pilot_fit._asdict() | held)
+    theta = evaluate(curve, pilot_fit._asdict() | held, curve.from_pilot)
     columns = dict(zip(curve.parameters, theta.T[:, :, None], strict=True))
     mean = curve.macro.compute(**{curve.variable: samples.age}, **columns)
     misfit = (np.log(mean) if samples.logarithmic else mean) - samples.y
