@@ -262,10 +262,12 @@ def residuals(object: Model, type: str = "response", level: Any = None) -> Any:
     if isinstance(object, Smooth):
         check_choice("type", type, ("response",))
         return object.residuals()
-    check_choice("type", type, ("response", "pearson", "normalized"))
+    kinds = ("response", "pearson", "normalized")
+    kind = next((one for one in kinds if one.startswith(str(type))), type)  # R takes "p" and "n"
+    check_choice("type", kind, kinds)
     if isinstance(object, MixedFit):
-        return by_level(object, level, lambda depth: object.residuals(type, random=depth))
-    return _fit(object).residuals(type)
+        return by_level(object, level, lambda depth: object.residuals(kind, random=depth))
+    return _fit(object).residuals(kind)
 
 
 resid = residuals
