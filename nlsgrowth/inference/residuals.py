@@ -11,6 +11,7 @@ from nlsgrowth.errors import check_choice
 from nlsgrowth.formula.numerals import format_number
 from nlsgrowth.inference.delta import simulated
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.generalized import GeneralizedLeastSquares
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.present.coefficients import format_p_values
 from nlsgrowth.present.inference_figures import draw_residuals
@@ -92,6 +93,12 @@ class Diagnostics(Printable):
             self._remarks.append(
                 "As in nlstools, these residuals ignore the weights. To check the weights too,"
                 ' use kind="pearson".'
+            )
+        correlated = isinstance(problem, GeneralizedLeastSquares) and problem.errors.is_correlated
+        if correlated and kind != "normalized":
+            self._remarks.append(
+                "These residuals still hold the correlation that the model allows for. To check the"
+                ' model, use kind="normalized".'
             )
 
     def summary(self) -> Report:
