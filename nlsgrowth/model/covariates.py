@@ -27,6 +27,7 @@ from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.model.spec import ModelSpec
 
 _CONTRASTS = ("treatment", "sum", "helmert", "poly", "SAS")
+_FEW_ROWS = 500
 _DEPENDENT = 1e-9  # of a column's length: with less left over, the others account for it
 
 
@@ -46,13 +47,14 @@ class _Variable:
     contrasts: str = "treatment"
 
     def coded(self, reduced: bool) -> Sequence[_Column]:
+        """Return the columns: if `reduced`, a factor's contrasts, and otherwise its indicators."""
         if self.factor is None:
             return self.columns
-        names, matrix = _coding(self.levels, self.contrasts) if reduced else (self.levels, None)
+        names, matrix = self.levels, np.eye(len(self.levels))
+        if reduced:
+            names, matrix = _coding(self.levels, self.contrasts)
         columns = []
-        for name, values in zip(
-            names, np.eye(len(names)) if matrix is None else matrix, strict=True
-        ):
+        for name, values in zip(names, matrix, strict=True):
             tree = fill("x[level]", x=call("c", *map(number, values)), level=self.factor)
             columns.append(_Column(self.label + name, tree))
         return columns
@@ -71,7 +73,7 @@ def with_covariates(
     taken: Collection[str],
 ) -> ModelSpec:
     """Give each parameter that has a formula its design matrix."""
-    given, designs = spec.parameters, {}
+    given, designs, made = spec.parameters, {}, dict[int, DesignMatrix]()
     known = [name for name in variables(spec.mean.formula.right) if name in given.names]
     for name, formula in formulas.items():
         if name not in known:
@@ -83,7 +85,9 @@ def with_covariates(
             continue
         if name in given.fixed:
             raise DataError(f"{name} has a formula in params, so it cannot be fixed as a whole.")
-        designs[name] = design_matrix(name, formula, data, taken)
+        if id(formula) not in made:  # Linf + k ~ sex gives both one formula
+            made[id(formula)] = design_matrix(name, formula, data, taken)
+        designs[name] = made[id(formula)]
     domain = {name: sides for name, sides in given.domain.items() if name not in designs}
     return spec.with_parameters(designs={**given.designs, **designs}, domain=domain)
 
@@ -98,9 +102,10 @@ def design_matrix(
     labels = [one.label for term in terms for one in term.coefficients(parameter)]
     matrix = _distinct_rows(terms, data)
     _check_rank(matrix, labels)
-    constant = np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0].round(12)
     if terms[0].name == "(Intercept)":
         constant = np.eye(len(labels))[0]
+    else:
+        constant = np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0].round(12)
     return DesignMatrix(tuple(terms), tuple(constant.tolist()))
 
 
@@ -110,7 +115,8 @@ def _terms(chosen: list[tuple[_Variable, bool]]) -> list[Term]:
         return [Term("(Intercept)", source="(Intercept)")]
     (first, reduced), source = chosen[0], ":".join(variable.label for variable, _ in chosen)
     looked_up = first.factor is not None and (first.contrasts == "treatment" or not reduced)
-    rest = [variable.coded(reduced) for variable, reduced in chosen[looked_up:]]
+    # Indicator columns are never written out: their product with the coefficients is a look-up.
+    rest = [variable.coded(by) for variable, by in (chosen[1:] if looked_up else chosen)]
     terms = []
     for columns in product(*reversed(rest)):
         labels, covariate = [column.label for column in reversed(columns)], None
@@ -119,7 +125,8 @@ def _terms(chosen: list[tuple[_Variable, bool]]) -> list[Term]:
         if not looked_up:
             terms.append(Term(":".join(labels), covariate=covariate, source=source))
             continue
-        names = tuple(":".join([first.label + x, *labels]) for x in first.levels[reduced:])
+        levels = first.levels[1:] if reduced else first.levels
+        names = tuple(":".join([first.label + level, *labels]) for level in levels)
         block = ":".join([first.label, *labels])
         terms.append(Term(block, first.factor, first.levels, covariate, names, source))
     return terms
@@ -159,6 +166,10 @@ def _without_contrasts(tree: Node) -> tuple[Node, str | None]:
     """Return the factor in R's `C(sex, contr.sum)`, and the name of its contrasts."""
     if not (isinstance(tree, Call) and tree.function.name == "C"):
         return tree, None
+    if len(tree.children) > 2:
+        raise tree.span.error(
+            "C() takes a factor and contrasts. To choose a baseline, use relevel."
+        )
     given = match_arguments("object, contr", tree, tree.children)
     name = given["contr"].span.text.strip("\"'").removeprefix("contr.")
     if name not in _CONTRASTS:
@@ -167,14 +178,14 @@ def _without_contrasts(tree: Node) -> tuple[Node, str | None]:
     return given["object"], name
 
 
-def _coding(levels: tuple[str, ...], name: str) -> tuple[Sequence[str], Floats]:
+def _coding(levels: tuple[str, ...], name: str) -> tuple[tuple[str, ...], Floats]:
     """Return R's names for a factor's contrasts, and each one's value at each level."""
     from formulaic.transforms.contrasts import ContrastsRegistry
 
     matrix = getattr(ContrastsRegistry, name)().get_coding_matrix(list(levels))
     numbers = [str(i) for i in range(1, len(levels))]
     names = list(matrix.columns) if name in ("treatment", "poly") else numbers
-    return names, np.array(matrix, dtype=float).T
+    return tuple(names), np.array(matrix, dtype=float).T
 
 
 def _numbers(tree: Node, label: str, data: Observations) -> Floats:
@@ -198,8 +209,6 @@ def _scaled(tree: Call, data: Observations) -> Node:
 
 
 def _polynomials(tree: Call, label: str, data: Observations) -> list[_Column]:
-    from formulaic.transforms import poly
-
     given = match_arguments("x, degree = 1, raw = FALSE", tree, tree.children)
     binder, x = Binder(data.scope), given.pop("x")
     settings = {name: binder.values.single(*binder.operand(node)) for name, node in given.items()}
@@ -210,32 +219,45 @@ def _polynomials(tree: Call, label: str, data: Observations) -> list[_Column]:
             f" values of {deparse(x)} ({len(np.unique(values))})."
         )
     orders = range(1, int(degree) + 1)
-    trees = [fill("x^n", x=x, n=n) for n in orders]
-    if not settings.get("raw"):
-        # Each orthogonal polynomial is written in powers of the standardized variable.
-        z = fill("(x - centre)/spread", x=x, centre=values.mean(), spread=values.std())
-        powers = np.vander(
-            (values - values.mean()) / values.std(), len(orders) + 1, increasing=True
-        )
-        columns = np.array(poly(values, degree=int(degree)))
-        weights = np.linalg.lstsq(powers, columns, rcond=None)[0]
-        for n in orders:
-            trees[n - 1] = number(weights[n, n - 1])
-            for weight in weights[n - 1 :: -1, n - 1]:
-                trees[n - 1] = fill("a + z*b", a=weight, z=z, b=trees[n - 1])
-    return [_Column(label + str(n) * (degree > 1), trees[n - 1]) for n in orders]
+    if settings.get("raw"):
+        trees = [fill("x^n", x=x, n=n) for n in orders]
+    else:
+        trees = _orthogonal_polynomials(x, values, len(orders))
+    if degree == 1:
+        return [_Column(label, trees[0])]
+    return [_Column(f"{label}{n}", tree) for n, tree in zip(orders, trees, strict=True)]
+
+
+def _orthogonal_polynomials(x: Node, values: Floats, degree: int) -> list[Node]:
+    """Write each polynomial in powers of the standardized variable, by Horner's rule."""
+    from formulaic.transforms import poly
+
+    centre, spread = values.mean(), values.std()
+    z = fill("(x - centre)/spread", x=x, centre=centre, spread=spread)
+    powers = np.vander((values - centre) / spread, degree + 1, increasing=True)
+    weights = np.linalg.lstsq(powers, np.array(poly(values, degree=degree)), rcond=None)[0]
+    trees = []
+    for n in range(1, degree + 1):
+        highest, *lower = weights[n::-1, n - 1]
+        tree: Node = number(highest)
+        for weight in lower:
+            tree = fill("a + z*b", a=weight, z=z, b=tree)
+        trees.append(tree)
+    return trees
 
 
 def _distinct_rows(terms: Sequence[Term], data: Observations) -> Floats:
-    """Return the design matrix itself, with each of its rows of positive weight once."""
+    """Return the design matrix itself, at the rows of positive weight. If many, each just once."""
     binder, keys = Binder(data.scope), []
     for term in terms:
         value = binder.bind(term.factor) if term.factor else None
         codes = value.with_levels(term.levels).codes if isinstance(value, Factor) else 0
         x = for_each_row(term.covariate, data.scope) if term.covariate else 1.0
         keys.append([np.broadcast_to(key, len(data.y))[data.used] for key in (codes, x)])
-    varying = [key for pair in keys for key in pair if key.min() < key.max()]
-    rows = members_of(number_rows(*varying)) if varying else np.arange(1)
+    rows = np.arange(len(data.used))
+    if len(rows) > _FEW_ROWS:
+        varying = [key for pair in keys for key in pair if key.min() < key.max()]
+        rows = members_of(number_rows(*varying)) if varying else rows[:1]
     blocks = []
     for term, (codes, x) in zip(terms, keys, strict=True):
         levels = np.arange(term.has_baseline, max(len(term.levels), 1))

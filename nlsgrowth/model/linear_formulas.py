@@ -47,10 +47,11 @@ def read_params(params: Params, argument: str = "params") -> dict[str, LinearFor
     """Return the formula of each parameter that `params` names, in order."""
     found = {}
     for formula in formulas_in(params, argument):
-        for name in names_on_left(formula, argument):
+        names, linear = names_on_left(formula, argument), LinearFormula.of(formula.right)
+        for name in names:
             if name.name in found:
                 raise name.span.error(f"{argument} gives {name.name} two formulas.")
-            found[name.name] = LinearFormula.of(formula.right)
+            found[name.name] = linear
     return found
 
 
@@ -102,7 +103,7 @@ def _pattern(node: Node, found: dict[str, Node]) -> str:
             text = _pattern(node.first, found)
             for operator, operand in node.rest:
                 right = _order(node, operand) if operator == "^" else _pattern(operand, found)
-                text += f" {operator} {right}"
+                text += f" {operator.replace('%in%', ':')} {right}"
             return text
     found.setdefault(deparse(node), node)
     return f"v{list(found).index(deparse(node))}"
@@ -132,8 +133,33 @@ def _products(pattern: str, is_factor: tuple[bool, ...]) -> tuple[Product, ...]:
         terms = model_matrix(pattern, pd.DataFrame(columns), context={}).model_spec.structure
     except FormulaicError as error:
         raise DataError(f"A linear formula cannot be read: {str(error).splitlines()[0]}") from error
-    return tuple(
+    full_rank = tuple(
         tuple(sorted((int(one.factor.expr[1:]), one.reduced) for one in part.factors))
         for term in terms
         for part in term.scoped_terms
     )
+    written = [{int(x.expr[1:]) for x in term.term.factors if x.expr != "1"} for term in terms]
+    as_in_r = _coded_as_in_r(written, is_factor)
+
+    def width(products: Iterable[Product]) -> int:
+        return sum(2 ** sum(is_factor[i] and not reduced for i, reduced in x) for x in products)
+
+    # R gives some formulas, such as ~ sex:lake, more columns than can be estimated.
+    return as_in_r if width(as_in_r) <= width(full_rank) else full_rank
+
+
+def _coded_as_in_r(terms: list[set[int]], is_factor: tuple[bool, ...]) -> tuple[Product, ...]:
+    """A factor has contrasts if the rest of its term is part of an earlier term.
+
+    That is the rule of Chambers and Hastie (1992, section 2.4.1). With no intercept, the first
+    factor has a column for each level.
+    """
+    products, has_constant = [], set() in terms
+    for position, term in enumerate(terms):
+        product = []
+        for i in sorted(term):
+            has_margin = any(term - {i} <= earlier for earlier in [set(), *terms[:position]])
+            product.append((i, is_factor[i] and has_margin and has_constant))
+            has_constant |= is_factor[i]
+        products.append(tuple(product))
+    return tuple(products)
