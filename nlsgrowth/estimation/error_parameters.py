@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, listing, suggestion
 from nlsgrowth.estimation.variants import Variant
 from nlsgrowth.formula.nodes import variables
-from nlsgrowth.model.correlations import Correlated
+from nlsgrowth.model.correlations import Correlated, Correlation
 from nlsgrowth.model.dependence import Independent
 from nlsgrowth.model.design import DesignMatrix
 from nlsgrowth.model.groups import Groups
@@ -45,25 +45,31 @@ def with_error_parameters(
     spec = spec.with_parameters(implied=[*spec.parameters.implied, *spec.error_parameters])
     choices, order = list[list[Variant]](), data.used
     if isinstance(dependence := spec.dependence, Correlated):
-        correlation, name = dependence.bind(data), dependence.name
-        low, high = correlation.domain
-        if dependence.value is not None and not low <= dependence.value <= high:
-            raise DataError(
-                f"{dependence.kind}'s value must be above {round(low, 4):g} and below 1, not"
-                f" {dependence.value:g}."
-            )
-        start, fixed = (
-            {name: dependence.value},
-            {name: dependence.value} if dependence.fixed else {},
-        )
-        spec = _extended(spec, start=start, fixed=fixed, domain={name: correlation.domain})
-        choices.append([{name: value} for value in correlation.guesses()])
+        correlation = dependence.bind(data)
+        spec = _with_correlation(spec, dependence, correlation)
+        choices.append([{dependence.name: value} for value in correlation.guesses()])
         order = data.used[np.argsort(correlation.groups.codes, kind="stable")]
     for function in spec.distribution.variance:
         covariate = _covariate(function, data, fitted)
         spec = _with_variance(spec, function, data, order, has_zeros=not covariate.all())
         choices.append(_guesses(function, covariate))
     return spec, [{n: x for part in parts for n, x in part.items()} for parts in product(*choices)]
+
+
+def _with_correlation(spec: ModelSpec, written: Correlated, correlation: Correlation) -> ModelSpec:
+    name, value, (low, high) = written.name, written.value, correlation.domain
+    if value is not None:
+        # A small Phi is legal even if, in these units of time, it is as good as 0.
+        least = min(low, 0.0) if written.kind != "corAR1" else -1.0
+        if not least <= value < 1:
+            raise DataError(
+                f"{written.kind}'s value must be above {round(least, 4):g} and below 1, not"
+                f" {value:g}."
+            )
+    if written.fixed and value is not None:
+        return _extended(spec, start={name: value}, fixed={name: value})
+    start = value if value is not None and low < value < high else None
+    return _extended(spec, start={name: start}, domain={name: (low, high)})
 
 
 def _extended(spec: ModelSpec, **additions: Mapping[str, Any]) -> ModelSpec:
@@ -89,7 +95,7 @@ def _covariate(function: VarianceFunction, data: Observations, fitted: Floats) -
 
 
 def _with_variance(
-    spec: ModelSpec, function: VarianceFunction, data: Observations, order: Any, *, has_zeros: bool
+    spec: ModelSpec, function: VarianceFunction, data: Observations, order: Ints, *, has_zeros: bool
 ) -> ModelSpec:
     groups = Groups.of(function.form.groups, data) if function.form.groups else None
     for own, name in function.names.items():
@@ -127,7 +133,7 @@ def _by_label(setting: Setting, name: str, groups: Groups | None) -> dict[str, f
 
 
 def _with_reference(
-    name: str, groups: Groups, order: Any, start: Mapping[str, float], fixed: dict[str, float]
+    name: str, groups: Groups, order: Ints, start: Mapping[str, float], fixed: dict[str, float]
 ) -> dict[str, float]:
     """Hold one group's ratio at 1. As in R, it is the first in the data that was given no value."""
     labels = groups.labels(name)

@@ -15,12 +15,11 @@ from scipy import linalg
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError
-from nlsgrowth.formula.arguments import match_arguments
 from nlsgrowth.formula.nodes import Node
 from nlsgrowth.formula.parser import parse_call
 from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.model.groups import Groups
-from nlsgrowth.model.nlme_text import Form, known_call, read_form, read_setting
+from nlsgrowth.model.nlme_text import Form, known_call, read_arguments, read_form, read_setting
 from nlsgrowth.model.observations import Observations, for_each_row
 from nlsgrowth.solve.generalized import Innovations
 
@@ -31,6 +30,8 @@ STRUCTURES = {
     "corCompSymm": ("Compound symmetry", "Rho"),
 }
 _NEARLY = 1 - 1e-7  # a correlation of 1 leaves no innovation
+_NEGLIGIBLE = 1e-8  # a correlation between the nearest rows that stands for 0
+_LEAST = 1e-130  # of Phi: below this its derivatives overflow
 
 
 @dataclass(frozen=True)
@@ -71,7 +72,7 @@ def read_correlation(
     if not isinstance(text, str):
         raise DataError('correlation must be R text, such as "corAR1(form = ~ 1 | fish)".')
     call = known_call(parse_call(text), STRUCTURES, "correlation")
-    given = match_arguments("value = NULL, form = NULL, fixed = FALSE", call, call.children)
+    given = read_arguments("value = NULL, form = NULL, fixed = FALSE", call, env)
     value, fixed = (read_setting(given.get(argument), env) for argument in ("value", "fixed"))
     if isinstance(value, dict):
         raise given["value"].span.error("Give one number here, without a name.")
@@ -131,14 +132,15 @@ class Autoregression(Correlation):
         if covariate is not None:
             self._gaps = np.where(self._follows, times - times[self._previous], 1.0)
             self._check_times(spec.kind, covariate.span.text, times, data)
-        self._continuous = spec.kind == "corCAR1"
-        if not self._continuous:
+        if spec.kind == "corAR1":
             self._gaps = self._gaps.round()
         # Fewer powers are needed than there are rows.
         self._distinct, self._gap_of = np.unique(self._gaps, return_inverse=True)
-        shortest = self._gaps[self._follows].min()
-        least = max(1e-8 ** (1 / shortest), 1e-130) if self._continuous else -_NEARLY
-        self.domain = least, _NEARLY ** (1 / max(shortest, 1))
+        gaps = self._gaps[self._follows]
+        # Even powers cannot tell the sign of Phi.
+        self._positive = spec.kind == "corCAR1" or not (gaps % 2).any()
+        least = max(_NEGLIGIBLE ** (1 / gaps.min()), _LEAST) if self._positive else -_NEARLY
+        self.domain = least, _NEARLY ** (1 / max(gaps.min(), 1))
 
     def past(self, z: Floats) -> Floats:
         return z[..., self._previous]
@@ -158,7 +160,7 @@ class Autoregression(Correlation):
 
     def guesses(self) -> Floats:
         usual = np.array([0.05, 0.3, 0.6, 0.9]) ** (1 / np.median(self._gaps[self._follows]))
-        return usual if self._continuous else np.append(usual, -usual[:3])
+        return usual if self._positive else np.append(usual, -usual[:3])
 
     def _check_times(self, kind: str, name: str, times: Floats, data: Observations) -> None:
         rows = data.scope.rows[data.used]

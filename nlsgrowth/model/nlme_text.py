@@ -5,12 +5,14 @@ from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from nlsgrowth.errors import listing, suggestion
 from nlsgrowth.formula import nodes
+from nlsgrowth.formula.arguments import match_arguments
 from nlsgrowth.formula.binder import evaluate
 from nlsgrowth.formula.nodes import Call, Node
-from nlsgrowth.formula.parser import parse_formula
+from nlsgrowth.formula.parser import parse_call, parse_formula
 from nlsgrowth.formula.scope import Scope
 
 #: A number, or settings by name, as R's `c(male = 0.5)` or `list(power = 1)` gives them.
@@ -34,6 +36,16 @@ def known_call(tree: Node, known: Collection[str], argument: str) -> Call:
         f"{argument} must be a call of {listing(known, most=9).replace(' and ', ' or ')}."
         + suggestion(name.span.text, known)
     )
+
+
+def resolved(tree: Node, env: Mapping[str, Any] | None) -> Node:
+    """Return the formula or call whose text `env` holds under this name, or else `tree` itself."""
+    text = (env or {}).get(tree.name) if isinstance(tree, nodes.Name) else None
+    return parse_call(text) if isinstance(text, str) else tree
+
+
+def read_arguments(signature: str, call: Call, env: Mapping[str, Any] | None) -> dict[str, Node]:
+    return match_arguments(signature, call, [resolved(tree, env) for tree in call.children])
 
 
 def read_form(given: Node | None, default: str) -> Form:
@@ -69,6 +81,9 @@ def grouping_columns(tree: Node) -> tuple[Node, ...]:
 def read_setting(tree: Node | None, env: Mapping[str, Any] | None) -> Setting:
     if tree is None or tree.span.text in ("NULL", "numeric(0)"):
         return None
+    named = (env or {}).get(tree.name) if isinstance(tree, nodes.Name) else None
+    if isinstance(named, Mapping | pd.Series):
+        return {str(name): value for name, value in named.items()}
     listed = isinstance(tree, Call) and tree.function.name in ("c", "list")
     if isinstance(tree, Call) and listed and all(name for name, _ in tree.arguments):
         return {str(name): read_setting(value, env) for name, value in tree.arguments}

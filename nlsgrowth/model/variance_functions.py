@@ -7,11 +7,18 @@ from string import ascii_uppercase
 from typing import Any, NamedTuple
 
 from nlsgrowth.formula import nodes
-from nlsgrowth.formula.arguments import match_arguments
 from nlsgrowth.formula.nodes import Call, Node, name_node
 from nlsgrowth.formula.parser import parse_call
 from nlsgrowth.formula.templates import fill, mapped
-from nlsgrowth.model.nlme_text import Form, Setting, known_call, read_form, read_setting
+from nlsgrowth.model.nlme_text import (
+    Form,
+    Setting,
+    known_call,
+    read_arguments,
+    read_form,
+    read_setting,
+    resolved,
+)
 
 #: The name that stands for R's `fitted(.)`.
 FITTED = ".fitted"
@@ -91,7 +98,8 @@ def read_variance(
         tree = Call(tree.span, name_node("varFixed"), ((None, tree),))
     call = known_call(tree, FUNCTIONS, "weights")
     parts = call.arguments if call.function.name == "varComb" else ((None, call),)
-    found = [_read(known_call(part, _KINDS, "Each part of varComb"), env) for _, part in parts]
+    calls = [known_call(resolved(part, env), _KINDS, "Each part of varComb") for _, part in parts]
+    found = [_read(one, env) for one in calls]
     times = Counter(name for function in found for name in function.names)
     named = []
     for function, (label, _), letter in zip(found, parts, ascii_uppercase, strict=False):
@@ -103,13 +111,18 @@ def read_variance(
 
 def _read(call: Call, env: Mapping[str, Any] | None) -> VarianceFunction:
     name, kind = call.function.name, _KINDS[call.function.name]
-    given = match_arguments(kind.signature, call, call.children)
+    given = read_arguments(kind.signature, call, env)
+    first = given.get(kind.own[0] if name == "varConstPower" else "value")
+    if name != "varFixed" and isinstance(first, nodes.String):
+        raise call.span.error(f"Name the formula, as in {name}(form = {first.value}).")
     default = "~1" if name == "varIdent" else "~fitted(.)"
     form = read_form(given.get("value" if name == "varFixed" else "form"), default)
     if name == "varIdent" and not form.groups:
         raise call.span.error("varIdent needs groups, as in varIdent(form = ~ 1 | sex).")
     if name != "varIdent" and form.covariate is None:
         raise call.span.error(f"{name} needs a covariate in its formula, such as ~ age.")
+    if "." in nodes.variables(form.covariate and mapped(form.covariate, _fitted_as_a_name)):
+        raise call.span.error("Of the fit itself, a variance function can use only fitted(.).")
     if name == "varFixed" and (form.groups or "fitted(" in form.text):
         raise call.span.error(
             "varFixed takes a column alone. For the fitted values or for groups, use"
