@@ -20,7 +20,7 @@ from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.problem import Problem, RowProblem
 from nlsgrowth.model.spec import Distribution, ModelSpec
-from nlsgrowth.solve.single import Control
+from nlsgrowth.solve.single import Control, by_full_steps
 
 #: A self-started fit that needs more steps than this is running away.
 SELF_STARTED = Control(max_iterations=200)
@@ -54,6 +54,8 @@ def fit_model(
     if spec.random is not None:
         return _judged(*_mixed_estimate(spec, data, control), family, control)
     if spec.error_parameters:
+        if control.full_steps and (found := _without_pilot_fit(spec, data, control)):
+            return _judged(found.design_based(), None, family, control)
         problem, starts = generalized_problem(spec, data, control)
         return estimate(problem, replace(family, starts=lambda _: starts, search=False), control)
     spec, guesses = with_own_parameters(spec, data)
@@ -75,14 +77,11 @@ def generalized_problem(
         )
     mean = pilot.rows("A pilot fit").mean
     spec, guesses = with_error_parameters(spec, data, mean.model_frame.mean(pilot.theta))
-    problem, p = bind(spec, data), len(pilot.theta)
-    given = problem.parameters.start
-    own = np.where(np.isnan(given), variant_starts(problem.parameters, guesses), given)
-    starts = []
-    for coefficients in [pilot.theta, *(() if np.isnan(given[:p]).any() else [given[:p]])]:
-        own[:, :p] = coefficients
-        values = np.nan_to_num(problem.objective.value(own), nan=np.inf) if len(own) > 1 else [0]
-        starts += list(own[np.argsort(values)[:2]])
+    problem = bind(spec, data)
+    starts = _with_best_guesses(problem, pilot.theta, guesses)
+    given = problem.parameters.start[: problem.n_coefficients]
+    if np.isfinite(given).all():
+        starts += _with_best_guesses(problem, given, guesses)
     return problem, starts
 
 
@@ -106,6 +105,42 @@ def _mixed_estimate(spec: ModelSpec, data: Observations, control: Control) -> tu
     # A pooled curve that has no asymptote is a poor start, and is tried last.
     curves = [*pilot.starts[::-1], *([] if np.isnan(start[:p]).any() else [start[:p]])]
     return optimize_mixed(problem, [np.append(x, first[p:]) for x in curves], control), None
+
+
+def _with_best_guesses(
+    problem: Problem, coefficients: Floats, guesses: Sequence[Variant]
+) -> list[Floats]:
+    """Return the two best starts that have these coefficients, and guesses for the rest."""
+    given = problem.parameters.start
+    starts = np.where(np.isnan(given), variant_starts(problem.parameters, guesses), given)
+    starts[:, : len(coefficients)] = coefficients
+    if len(starts) == 1:
+        return list(starts)
+    values = np.nan_to_num(problem.objective.value(starts), nan=np.inf)
+    return list(starts[np.argsort(values)[:2]])
+
+
+def _without_pilot_fit(spec: ModelSpec, data: Observations, control: Control) -> Estimate | None:
+    """Return the estimate, if the caller's start leads straight to it.
+
+    The responses stand in for the fitted values in setting bounds and guesses. So anything unusual
+    is left to the way through a pilot fit.
+    """
+    if any(value is None for value in spec.parameters.start.values()):
+        return None
+    try:
+        spec, guesses = with_error_parameters(spec, data, data.y)
+    except DataError:
+        return None
+    problem = bind(spec, data)
+    given, bounds = problem.parameters.start, problem.parameters.bounds
+    start = _with_best_guesses(problem, given[: problem.n_coefficients], guesses)[0]
+    optimum = by_full_steps(problem.objective, start, bounds, control)
+    if optimum is None or bounds.touched(optimum.theta).any():
+        return None
+    if optimum.value <= 1e-12 * (problem.weights @ problem.y**2):  # an exact fit
+        return None
+    return Estimate(problem.settled(optimum.theta), optimum)
 
 
 def estimate(

@@ -109,5 +109,5 @@ def gnls(
     if method == "ML" and spec.error_parameters:
         spec = replace(spec, distribution=replace(spec.distribution, by_likelihood=True))
     spec, rows = read_rows(spec, source, formulas, known_weights, subset)
-    spec = with_start(spec, rows, start)
+    spec, settings = with_start(spec, rows, start), replace(settings, full_steps=True)
     return announced(GeneralizedFit(fit_model(spec, rows, Family(strict=strict), settings), spec))

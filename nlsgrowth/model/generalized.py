@@ -19,6 +19,8 @@ from nlsgrowth.model.pools import Pools, members_of, number_rows
 from nlsgrowth.model.problem import FittedDistribution, RowProblem, Sampling
 from nlsgrowth.solve.generalized import GeneralizedSquares, Whitened
 
+_FEW_ROWS = 1000  # for one fit, pooling fewer costs more than it saves
+
 
 class GeneralizedLeastSquares(RowProblem):
     """Normal errors, whose log SD over sigma is `log_sd`.
@@ -76,9 +78,10 @@ class GeneralizedLeastSquares(RowProblem):
     def resampled(
         self, y: Floats | None = None, counts: Floats | None = None
     ) -> GeneralizedSquares:
+        seldom = y is None and counts is None and self.nobs < _FEW_ROWS
         y = self.y[None] if y is None else y
         counts = np.ones((1, self.nobs)) if counts is None else counts
-        if self._pooled is None:
+        if seldom or self._pooled is None:
             return self._of_rows(y, counts)
         # Two rows, an SD either side of a pool's mean, have the same sums of squares as the pool.
         pools, program, errors = self._pooled
@@ -86,7 +89,8 @@ class GeneralizedLeastSquares(RowProblem):
         totals = np.maximum(pools.totals(weights), 1e-300)
         means = pools.totals(weights * y) / totals
         sd = np.sqrt(pools.totals(weights * (y - means[:, pools.pool]) ** 2) / totals)
-        roots, halves = (np.tile(x, 2) for x in (np.sqrt(totals / np.maximum(sizes, 1)), sizes / 2))
+        roots = np.tile(np.sqrt(totals / np.maximum(sizes, 1)), 2)
+        halves = np.tile(sizes / 2, 2)
         pairs = np.hstack([means - sd, means + sd])
         return self._held(GeneralizedSquares(program, errors, pairs, roots, halves, self.iterated))
 

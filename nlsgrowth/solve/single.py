@@ -10,10 +10,11 @@ import lmfit
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.solve.batch import TOLERANCE, descend
+from nlsgrowth.solve.batch import TOLERANCE, Descent, descend
+from nlsgrowth.solve.generalized import GeneralizedSquares
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, Inverse, ObjectiveFunction
-from nlsgrowth.solve.reweighting import descend_reweighting
+from nlsgrowth.solve.scoring import damped_steps, full_steps
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import libraries_muted, one_thread
 
@@ -26,6 +27,8 @@ class Control:
     max_iterations: int = 1000
     tolerance: float = TOLERANCE
     watch: Callable[[float, Floats], None] | None = None
+    #: Whether to try undamped steps first. From a good start they cost far less.
+    full_steps: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,8 @@ def minimize(
     control: Control,
 ) -> Optimum:
     """Minimise an objective of one data set. `names` must be names that lmfit accepts."""
+    if control.full_steps and (direct := by_full_steps(objective, start, bounds, control)):
+        return direct
     with np.errstate(all="ignore"), one_thread(len(start) > 12):
         runner = _Runner(objective, bounds, names, control)
         best = runner.through_lmfit(start)
@@ -60,6 +65,23 @@ def minimize(
             again = runner.polish(replace(best, theta=start, iterations=0), 1e-2)
             best = again if again.converged or again.value < best.value else best
         return runner.into_kink(best)
+
+
+def by_full_steps(
+    objective: ObjectiveFunction, start: Floats, bounds: Bounds, control: Control
+) -> Optimum | None:
+    """Return the optimum, if undamped steps lead straight to a proper one."""
+    with np.errstate(all="ignore"), one_thread(len(start) > 12):
+        if not (path := full_steps(objective, start, bounds, control.max_iterations)):
+            return None
+        value, theta = path[-1]
+        status = objective.status(theta, bounds)
+    if status.confounded or not status.offset <= control.tolerance:
+        return None
+    if control.watch:
+        for point in path:
+            control.watch(*point)
+    return Optimum(theta, value, status, True, len(path) - 1, objective.method or "Gauss-Newton")
 
 
 def retry(objective: ObjectiveFunction, start: Floats, bounds: Bounds) -> Optimum:
@@ -103,8 +125,9 @@ class _Runner:
             self._lmfit(calls.residuals, start, "leastsq", bounds, Dfun=calls.jacobian)
 
     def polish(self, point: Optimum, damping: float = 0.0) -> Optimum:
-        control = self.control
-        found = (descend_reweighting if self.objective.iterated else descend)(
+        control, generalized = self.control, isinstance(self.objective, GeneralizedSquares)
+        solver: Callable[..., Descent] = damped_steps if generalized else descend
+        found = solver(
             self.objective,
             point.theta[None],
             self.bounds,
