@@ -597,7 +597,9 @@ class Fit(FittedModel):
         """Draw the data and the fitted curve, with a band about the curve.
 
         If there are other predictors than `x`, each combination of their values gets a curve. If
-        the combinations are too many for that, the fitted values are marked instead.
+        the combinations are too many for that, the fitted values are marked instead. A numeric
+        covariate in `params` gets a curve for each third of the rows, at that third's median. Any
+        further ones are held at their medians.
 
         Parameters
         ----------

@@ -14,13 +14,16 @@ from nlsgrowth.formula.nodes import Column, Index, Name, Node, variables
 from nlsgrowth.inference.delta import band
 from nlsgrowth.model.columns import label
 from nlsgrowth.model.estimate import Estimate, tails
+from nlsgrowth.model.generalized import GeneralizedLeastSquares
 from nlsgrowth.model.observations import Observations
+from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.curve_figure import Series, draw_curves, draw_rivals
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _MOST_GROUPS, _MOST_LEVELS = 21, 200  # curves for the values of a number, and of a factor
+_PARTS, _MOST_SPLIT = 3, 12  # curves for a covariate, and for all groups once it is split
 _GRID = 200
 
 
@@ -50,17 +53,19 @@ def series_of(
     frame = predictors(estimate)
     indexes = variables(*(n.index for n in formula.right.walk() if isinstance(n, Index)))
     numeric = [n for n in frame.columns if frame[n].dtype.kind in "fiu" and n not in indexes]
+    covariates = _covariates(problem, numeric)
     if x is not None:
         check_choice("x", x, numeric)
     elif numeric:
-        x = max(numeric, key=lambda name: frame[name].nunique())
+        x = max(numeric, key=lambda name: (name not in covariates, frame[name].nunique()))
     y, fitted = problem.y, data.of_used(problem.mean.model_frame.mean(estimate.theta))
     across = frame[x].to_numpy(dtype=float) if x else np.arange(1.0, len(y) + 1)
     if formula.left is None:  # the right side is the residual: there is no curve to draw
         series = [Series("", across, fitted, np.array([across.min(), across.max()]), np.zeros(2))]
         return series, (x or "row", "residual", "")
 
-    others = [name for name in frame.columns if name != x]
+    frame, held = _at_typical_values(frame, x, [name for name in covariates if name != x])
+    others = [name for name in frame.columns if name != x and name not in held]
     groups = frame.groupby(others, observed=True).indices if others else {(): np.arange(len(y))}
     most, series = _MOST_GROUPS if set(others) & set(numeric) else _MOST_LEVELS, []
     if x and len(groups) <= min(most, max(1, len(y) // 2)):
@@ -76,8 +81,38 @@ def series_of(
         except (DataError, FormulaError):  # the formula is tied to the rows of the fit
             series = []
     legend = ", ".join(others) if series else ""
+    if legend and held:
+        legend += "\nat " + ", ".join(f"{name} {frame[name].iloc[0]:.4g}" for name in held)
     series = series or [Series("fitted", across, y, across, fitted, joined=False)]
     return series, (x or "row", title(formula.left), legend)
+
+
+def _covariates(problem: RowProblem, numeric: list[str]) -> list[str]:
+    """Return the numeric columns that only `params` or a variance function brings in."""
+    mean = problem.mean
+    if not (mean.written or isinstance(problem, GeneralizedLeastSquares)):
+        return []
+    in_curve = map(title, variables((mean.written or mean.formula).right).values())
+    return sorted(set(numeric) - set(in_curve), key=numeric.index)
+
+
+def _at_typical_values(
+    frame: pd.DataFrame, x: str | None, covariates: list[str]
+) -> tuple[pd.DataFrame, list[str]]:
+    """Give the covariates few enough values to draw, and say which are held at their medians.
+
+    The first is split into thirds if there is room, and each third is given its own median.
+    """
+    many = [name for name in covariates if frame[name].nunique() > _PARTS]
+    rest = [name for name in frame.columns if name != x and name not in many]
+    n_groups = frame.groupby(rest, observed=True).ngroups if rest else 1
+    held = many[1:] if n_groups * _PARTS <= _MOST_SPLIT else many
+    typical: dict[str, Any] = {name: frame[name].median() for name in held}
+    if len(held) < len(many):
+        column = frame[many[0]]
+        part = np.ceil(_PARTS * column.rank(pct=True))
+        typical[many[0]] = column.groupby(part).transform("median")
+    return frame.assign(**typical), held
 
 
 def title(tree: Node) -> str:
