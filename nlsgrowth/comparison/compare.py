@@ -39,6 +39,7 @@ def compare(
     lower: BoundsLike = None,
     upper: BoundsLike = None,
     env: Mapping[str, Any] | None = None,
+    cluster: By = None,
 ) -> Comparison:
     """Test whether groups of fish, such as the two sexes, grow differently.
 
@@ -79,6 +80,11 @@ def compare(
         Starting values and bounds for any of the parameters, by name.
     env : mapping, optional
         Further values and Python functions that the formula may name.
+    cluster : str or list of str, optional
+        The columns that mark rows which are not independent, such as the lengths of one fish or the
+        fish of one haul. A cluster may hold several groups, and each group needs several clusters.
+        The likelihood ratios are then adjusted for the clusters (Rao and Scott 1984), and standard
+        errors and randomization allow for them too.
 
     Returns
     -------
@@ -98,7 +104,7 @@ def compare(
         raise DataError("by must name the column or columns that make the groups.")
     spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
-        subset=subset, lower=lower, upper=upper, env=env,
+        subset=subset, lower=lower, upper=upper, env=env, cluster=cluster,
     )  # fmt: skip
     if clash := sample.predictors.keys() & variables(*sample.by).keys():
         raise DataError(f"The formula is for one group, so it cannot use {listing(sorted(clash))}.")

@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from numbers import Real
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
 from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.comparison import whole_clusters
 from nlsgrowth.comparison.arrangements import Arrangements
 from nlsgrowth.comparison.hypotheses import Study, chi_square
 from nlsgrowth.errors import DataError, check_choice, warn
@@ -21,6 +22,7 @@ from nlsgrowth.growth.sample import GrowthSample
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import Variants, check_count, refit
 from nlsgrowth.model.binding import bind
+from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.pools import number_rows
@@ -45,9 +47,11 @@ class Randomization(Printable):
     Attributes
     ----------
     statistic : float
-        The likelihood ratio statistic of the real data.
+        The likelihood ratio statistic of the real data. Under the scheme "signs" it is divided by
+        a design effect, as is that of each arrangement.
     df : int
-        The degrees of freedom of the χ² distribution that approximates it.
+        The degrees of freedom of the χ² distribution that approximates it, if the rows are
+        independent.
     null : ndarray
         The statistic for each arrangement. It is NaN if the arrangement could not be fitted.
     count : int
@@ -56,6 +60,8 @@ class Randomization(Printable):
         Whether every possible arrangement was tried.
     scheme, hypothesis : str
         How the data were shuffled, and what was tested.
+    cluster : str or None
+        The name of the clusters that were moved whole, if any.
     """
 
     statistic: float
@@ -65,6 +71,7 @@ class Randomization(Printable):
     exact: bool
     scheme: str
     hypothesis: str
+    cluster: str | None = None
 
     @property
     def pvalue(self) -> float:
@@ -91,18 +98,23 @@ class Randomization(Printable):
         p-value = 0.025 (chi-square on 3 df gives 0.09375)
         """
         which = f"all {len(self.null):,}" if self.exact else f"{len(self.null):,} random"
+        aside = f"chi-square on {self.df} df gives {special.chdtrc(self.df, self.statistic):.4g}"
+        if self.cluster:
+            change = "the signs of their residuals" if self.scheme == "signs" else "groups"
+            aside = f"whole clusters of {self.cluster} change {change}"
         return Report(
             f"Randomization test of {self.hypothesis!r}, scheme {self.scheme!r}",
             paragraph(
                 f"The statistic is {self.statistic:.4g}, and is reached in {self.count:,} of"
                 f" {which} arrangements."
             ),
-            f"p-value = {self.pvalue:.4g} (chi-square on {self.df} df gives"
-            f" {special.chdtrc(self.df, self.statistic):.4g})",
+            f"p-value = {self.pvalue:.4g} ({aside})",
         )
 
     def plot(self, *, ax: "Axes | None" = None) -> "Axes":
         """Draw the shuffles' statistics against the χ² distribution, and mark the observed one.
+
+        With clusters the χ² distribution does not apply, and is left out.
 
         Parameters
         ----------
@@ -121,7 +133,18 @@ class Randomization(Printable):
         >>> sexes = ng.compare("length ~ age", hake, by="sex", common_ages=True)
         >>> ax = sexes.randomize(199, seed=1).plot()
         """
-        return draw_null(self.null, self.statistic, self.df, ax)
+        return draw_null(self.null, self.statistic, None if self.cluster else self.df, ax)
+
+
+class _Shuffles(NamedTuple):
+    """The `ways` to rearrange the data, of which one leaves them `unmoved`."""
+
+    scheme: str
+    ways: Arrangements | whole_clusters.Signs
+    unmoved: Ints
+    statistics: Callable[[Ints], Floats]
+    #: What the likelihood ratio of the real data is divided by.
+    scale: float = 1.0
 
 
 def randomize(
@@ -136,14 +159,50 @@ def randomize(
     n_jobs: int | None,
 ) -> Randomization:
     check_count("n", n)
+    problem, rng = strict.rows("randomize"), generator(seed)
+    # Fish can change groups only if nothing at all differs between the groups.
+    exchangeable = hypothesis == "coincident" and not study.separate_variance
+    of = _of_clusters if problem.clusters else _of_rows
+    scheme, ways, unmoved, statistics, scale = of(
+        study, strict, free, exchangeable, scheme, width, n_jobs
+    )
+    total = ways.count(n)
+    if total == 1:
+        raise DataError("There is nothing to shuffle: every arrangement gives the same data.")
+    arrange, step = (
+        ways.every() if total else ways.random(rng),
+        max(1, _HELD_AT_ONCE // problem.nobs),
+    )
+    blocks = [range(i, min(i + step, total or n)) for i in range(0, total or n, step)]
+    shuffles = map(arrange, tracked(blocks, len(blocks), "Shuffling"))
+    null = np.concatenate([statistics(moves) for moves in shuffles])
+    observed = float(chi_square(problem, np.array(strict.value), np.array(free.value))) / scale
+    # The data as they stand, by the same route, settle what counts as a tie.
+    tie = min(observed, statistics(unmoved[None])[0]) if total else observed
+    if failed := int(np.isnan(null).sum()):
+        warn(f"{failed:,} arrangements could not be fitted. They count against a difference.")
+    count = int((~(null < tie * (1 - 1e-7) - 1e-9)).sum())
+    df = free.problem.n_estimated - problem.n_estimated
+    cluster = problem.clusters.name if problem.clusters else None
+    return Randomization(observed, df, null, count, total is not None, scheme, hypothesis, cluster)
+
+
+def _of_rows(
+    study: Study,
+    strict: Estimate,
+    free: Estimate,
+    exchangeable: bool,
+    scheme: str,
+    width: float | None,
+    n_jobs: int | None,
+) -> _Shuffles:
     check_choice("scheme", scheme, ("within_age", "pairs"))
-    sample, problem, rng = study.sample, strict.rows("randomize"), generator(seed)
+    sample, problem = study.sample, strict.rows("randomize")
     group = study.groups.codes[sample.data.used]
     classes = _classes(sample.age, group, scheme, width)
     row = [column[sample.data.used] for column in sample.predictors.values()]
     row = [x.codes if isinstance(x, Factor) else x for x in row] + [problem.weights]
-    # Fish can change groups only if nothing at all differs between the groups.
-    if hypothesis == "coincident" and not study.separate_variance:
+    if exchangeable:
         ways = Arrangements(classes, group, number_rows(problem.y, *row))
         alike = number_rows(classes, *row).max() == classes.max()
         named = isinstance(study.spec.distribution.errors, str)
@@ -151,36 +210,82 @@ def randomize(
             # Fish that differ only in size may as well swap sizes, which needs no more rows.
             statistics = _by_new_responses(strict, free, problem.y.take, n_jobs, swapped=True)
         else:
-            statistics = _by_moving_fish(study, strict, group, n_jobs)
+            statistics = _by_moving_fish(study, strict, group, slice(None), n_jobs)
     else:
-        distribution = strict.distribution("randomize")
-        if distribution.residual is None or distribution.response is None:
-            raise DataError(
-                "Shuffling residuals needs an objective with residual() and response()."
-            )
-        residuals, response = distribution.residual(problem.y), distribution.response
+        residuals, response = _residuals(strict)
         ways = Arrangements(classes, number_rows(group, *row), number_rows(residuals))
         statistics = _by_new_responses(
             strict, free, lambda moves: response(residuals[moves]), n_jobs
         )
-    total = ways.count(n)
-    if total == 1:
-        raise DataError("There is nothing to shuffle: every arrangement gives the same data.")
-    arrange, step = ways.every() if total else ways.random(rng), max(1, _HELD_AT_ONCE // len(group))
-    blocks = [range(i, min(i + step, total or n)) for i in range(0, total or n, step)]
-    shuffles = map(arrange, tracked(blocks, len(blocks), "Shuffling"))
-    null = np.concatenate([statistics(moves) for moves in shuffles])
-    observed = float(chi_square(problem, np.array(strict.value), np.array(free.value)))
-    # The data as they stand, by the same route, settle what counts as a tie.
-    tie = min(observed, statistics(np.arange(len(group))[None])[0]) if total else observed
-    if failed := int(np.isnan(null).sum()):
-        warn(f"{failed:,} arrangements could not be fitted. They count against a difference.")
-    count = int((~(null < tie * (1 - 1e-7) - 1e-9)).sum())
-    df = free.problem.n_estimated - problem.n_estimated
-    return Randomization(observed, df, null, count, total is not None, scheme, hypothesis)
+    return _Shuffles(scheme, ways, np.arange(len(group)), statistics)
 
 
-def _classes(age: Floats, group: Ints, scheme: str, width: float | None) -> Ints:
+def _of_clusters(
+    study: Study,
+    strict: Estimate,
+    free: Estimate,
+    exchangeable: bool,
+    scheme: str,
+    width: float | None,
+    n_jobs: int | None,
+) -> _Shuffles:
+    check_choice("scheme", scheme, ("within_age", "pairs", "signs"))
+    sample, clusters = study.sample, strict.problem.clusters
+    assert clusters is not None
+    group = whole_clusters.group_of_each(clusters, study.groups.codes[sample.data.used])
+    if group is None or not exchangeable or scheme == "signs":
+        if scheme == "pairs" or width is not None:
+            reason = "each cluster's residuals change sign and every row keeps its age"
+            if group is None:
+                reason = f"some clusters of {clusters.name} hold several groups, so {reason}"
+            elif not exchangeable:
+                reason = f"the groups may differ under this hypothesis, so {reason}"
+            option = "width" if width is not None else 'scheme="pairs"'
+            raise DataError(
+                f"Leave out {option}, which is for clusters that change groups: {reason}."
+            )
+        return _by_signs(strict, free, clusters, n_jobs)
+    age = whole_clusters.mean_ages(clusters, sample.age)
+    if width is None:
+        age = whole_clusters.age_ranks(age, len(study.groups.levels))
+    each = np.arange(len(clusters))
+    ways = Arrangements(_classes(age, group, scheme, width, "clusters"), group, each)
+    return _Shuffles(
+        scheme, ways, each, _by_moving_fish(study, strict, group, clusters.codes, n_jobs)
+    )
+
+
+def _by_signs(
+    strict: Estimate, free: Estimate, clusters: Clusters, n_jobs: int | None
+) -> _Shuffles:
+    """The wild cluster bootstrap, about the fit in which the hypothesis holds."""
+    residuals, response = _residuals(strict)
+    effect = whole_clusters.design_effect(strict, free)
+
+    def flipped(signs: Ints) -> Floats:
+        return np.asarray(residuals * signs[:, clusters.codes])
+
+    ratios = _by_new_responses(strict, free, lambda signs: response(flipped(signs)), n_jobs)
+    return _Shuffles(
+        "signs",
+        whole_clusters.Signs(len(clusters)),
+        np.ones(len(clusters), dtype=np.intp),
+        lambda signs: ratios(signs) / effect(flipped(signs)),
+        float(effect(residuals[None])[0]),
+    )
+
+
+def _residuals(fit: Estimate) -> tuple[Floats, Callable[[Floats], Floats]]:
+    """Return a fit's Pearson residuals, and the function that makes responses of others."""
+    distribution = fit.distribution("randomize")
+    if distribution.residual is None or distribution.response is None:
+        raise DataError("Shuffling residuals needs an objective with residual() and response().")
+    return distribution.residual(fit.rows("randomize").y), distribution.response
+
+
+def _classes(
+    age: Floats, group: Ints, scheme: str, width: float | None, noun: str = "fish"
+) -> Ints:
     if width is not None and not (scheme == "within_age" and isinstance(width, Real) and width > 0):
         raise DataError('width must be a number above 0, and goes with scheme="within_age".')
     if scheme == "pairs":
@@ -195,7 +300,7 @@ def _classes(age: Floats, group: Ints, scheme: str, width: float | None) -> Ints
         )
     if mixed.mean() < 0.75:
         warn(
-            f"Only {mixed.sum():,} of {len(age):,} fish are of an age that another group has too,"
+            f"Only {mixed.sum():,} of {len(age):,} {noun} are of an age that another group has too,"
             f" and the rest cannot change groups. {remedy}."
         )
     return classes
@@ -233,9 +338,12 @@ def _by_new_responses(
 
 
 def _by_moving_fish(
-    study: Study, pooled: Estimate, group: Ints, n_jobs: int | None
+    study: Study, pooled: Estimate, group: Ints, unit_of: Ints | slice, n_jobs: int | None
 ) -> Callable[[Ints], Floats]:
-    """Each group's data are all the fish, counted 1 if they are in it and otherwise 0."""
+    """Each group's data are all the fish, counted 1 if they are in it and otherwise 0.
+
+    The units that move are rows or clusters. Each has a `group`, and `unit_of` gives each row's.
+    """
     problem, n_groups = pooled.rows("randomize"), len(study.groups.levels)
     apart = isinstance(problem, LeastSquares)  # then each group is a problem of its own
     solved, starts = problem, pooled.starts
@@ -250,6 +358,7 @@ def _by_moving_fish(
     def statistics(moves: Ints) -> Floats:
         labels = np.empty_like(moves)
         np.put_along_axis(labels, moves, group, axis=1)
+        labels = labels[:, unit_of]
 
         def counts(rows: range) -> Floats:
             if apart:

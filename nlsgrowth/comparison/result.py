@@ -11,7 +11,8 @@ from nlsgrowth.comparison import differences
 from nlsgrowth.comparison.hypotheses import Hypothesis, Study, chi_square, f_test
 from nlsgrowth.comparison.pairs import pairwise
 from nlsgrowth.comparison.randomization import Randomization, randomize
-from nlsgrowth.comparison.sections import comparison_section, with_comparison
+from nlsgrowth.comparison.rao_scott import adjusted_tests
+from nlsgrowth.comparison.sections import comparison_section, describe_adjustment, with_comparison
 from nlsgrowth.errors import DataError, check_choice, count, listing
 from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.fitting.plotting import title
@@ -47,12 +48,15 @@ class Comparison(Result):
     ----------
     table : DataFrame
         A row for each hypothesis. `rss` (the residual sum of squares), `loglik` and `aic` describe
-        its fit. `chisq`, `df` and `p` are its likelihood ratio test.
+        its fit. `chisq`, `df` and `p` are its likelihood ratio test. With `cluster`, `chisq` is
+        the ratio over its design effect `deff`, `p` refers `chisq`/`df` to F on `df1` and `df2`
+        degrees of freedom, and `aic` is NaN.
     fits : dict
         The `GrowthFit` of each hypothesis, by name.
     arss : Test
         The F test of coincident curves, known as the analysis of residual sums of squares. If the
-        fits are not by least squares, it is the F that has the same likelihood ratio.
+        fits are not by least squares, it is the F that has the same likelihood ratio. With
+        `cluster`, it is the adjusted F of the table.
     """
 
     def __init__(self, study: Study, fits: dict[str, GrowthFit], remarks: list[str]) -> None:
@@ -68,10 +72,17 @@ class Comparison(Result):
         columns |= {"chisq": chisq, "p": special.chdtrc(df, chisq)}
         columns["aic"] = [fit.aic for fit in fits.values()]
         self.table = pd.DataFrame(columns, index=pd.Index(list(fits), name="shared"))
-        self._residual_df = problem.nobs - len(study.parameters) * len(study.groups.levels)
-        f, self._f_pvalues = f_test(chisq, df, np.array(problem.nobs), np.array(self._residual_df))
+        self._clusters = problem.clusters
+        residual_df = problem.nobs - len(study.parameters) * len(study.groups.levels)
+        f, self._f_pvalues = f_test(chisq, df, np.array(problem.nobs), np.array(residual_df))
+        self._f_df = df[1], residual_df
+        if self._clusters:
+            tests = adjusted_tests(estimates[0], estimates).set_axis(self.table.index)
+            self.table = self.table.assign(aic=np.nan, **tests)
+            f, self._f_pvalues = (tests["chisq"] / df).to_numpy(), tests["p"].to_numpy()
+            self._f_df = tests["df1"].iloc[1], tests["df2"].iloc[1]
         self.arss = Test(float(f[1]), float(self._f_pvalues[1]))
-        if problem.nobs < _SMALL * len(estimates[0].theta):
+        if not self._clusters and problem.nobs < _SMALL * len(estimates[0].theta):
             self.table.attrs["advice"] = (
                 f"With only {problem.nobs} observations, chi-square finds too many differences."
                 " In a small sample, go by the F test or by randomize()."
@@ -104,20 +115,15 @@ class Comparison(Result):
         groups, table = self._study.groups, self.table
         sizes = np.bincount(groups.codes[self._study.sample.data.used])
         each = listing(f"{name} ({n:,})" for name, n in zip(groups.levels, sizes, strict=True))
-        shown = Table.of(table.drop(columns=["p", "aic"]).round({"loglik": 2, "chisq": 3}), 5)
-        tests = [("p", table["p"].to_numpy()), ("p (F)", self._f_pvalues)]
-        columns = [*shown.columns, *((name, format_p_values(p)) for name, p in tests)]
-        # The separate curves are not tested against themselves.
-        columns[2:] = [(name, ["", *cells[1:]]) for name, cells in columns[2:]]
-        columns.append(("aic", [f"{aic:.2f}" for aic in table["aic"]]))
-        f = self.arss.describe(f"F({table['df'].iloc[1]}, {self._residual_df})")
+        df = ", ".join(f"{round(x, 2):.12g}" for x in self._f_df)
         return Report(
             paragraph(f"{self.fits['coincident'].formula}, by {groups.name}: {each}"),
             "",
             "What the groups share, tested against separate curves:",
-            Table(shown.labels, columns),
+            self._adjusted_table() if self._clusters else self._plain_table(),
             "",
-            f"Analysis of residual sums of squares: {f}",
+            f"Analysis of residual sums of squares: {self.arss.describe(f'F({df})')}",
+            *([paragraph(describe_adjustment(self._clusters))] if self._clusters else []),
             *map(paragraph, [*self._remarks, *table.attrs.values()]),
             *note_lines(self.notes),
         )
@@ -130,6 +136,7 @@ class Comparison(Result):
         DataFrame
             A row for each hypothesis, which `term` names. `statistic` and `p.value` are its
             likelihood ratio test. `p.value.F` is from the F test, which is safer in a small sample.
+            With `cluster`, both are the p-value of the adjusted test.
 
         Examples
         --------
@@ -150,7 +157,7 @@ class Comparison(Result):
         -------
         DataFrame
             The test's `statistic`, `p.value`, `df` and `df.residual`. Then `groups` and `nobs`
-            count the groups and the rows.
+            count the groups and the rows, and `clusters` any clusters.
 
         Examples
         --------
@@ -162,8 +169,9 @@ class Comparison(Result):
         0        1.8    0.188   3           16       2    22
         """
         test = {"statistic": self.arss.statistic, "p.value": self.arss.pvalue}
-        df = {"df": self.table["df"].iloc[1], "df.residual": self._residual_df}
+        df = dict(zip(["df", "df.residual"], self._f_df, strict=True))
         sizes = {"groups": len(self._study.groups.levels), "nobs": self.fits["separate"].nobs}
+        sizes |= {"clusters": len(self._clusters)} if self._clusters else {}
         return pd.DataFrame([{**test, **df, **sizes}])
 
     def to_dict(self) -> dict[str, Any]:
@@ -173,7 +181,8 @@ class Comparison(Result):
         -------
         dict
             The names of the `groups`, the `table`, the F test `arss`, and all the `fits`. `format`
-            is the version of the layout. NaN and infinity become None.
+            is the version of the layout. NaN and infinity become None. With `cluster`, the key
+            `clusters` has their `name` and `count`.
 
         Examples
         --------
@@ -184,12 +193,14 @@ class Comparison(Result):
         >>> results["groups"], round(results["arss"]["pvalue"], 3)
         (['female', 'male'], 0.188)
         """
+        clusters = self._clusters
         return {
             "format": FORMAT,
             "groups": list(self._study.groups.levels),
             "table": strict(self.table),
             "arss": strict(self.arss._asdict()),
             "fits": {name: fit.to_dict() for name, fit in self.fits.items()},
+            **({"clusters": {"name": clusters.name, "count": len(clusters)}} if clusters else {}),
         }
 
     def differences(
@@ -209,7 +220,7 @@ class Comparison(Result):
         level : float
             The confidence level.
         method : {"profile", "exact", "wald"}
-            How to find the limits, as in `Fit.confint`.
+            How to find the limits, as in `Fit.confint`. With `cluster` they are always Wald's.
         hypothesis : str or list of str
             The row of `table` whose fit is used. The parameters that it shares are left out.
 
@@ -296,7 +307,8 @@ class Comparison(Result):
             What the two groups share if they do not differ: "coincident" for the whole curve, or
             parameters such as "Linf" or "Linf+k".
         test : {"chisq", "F"}
-            The likelihood ratio test, or the F test, which is safer in a small sample.
+            The likelihood ratio test, or the F test, which is safer in a small sample. With
+            `cluster` there is one adjusted test, as in `table`, and this only chooses its scale.
         n_jobs : int, optional
             The number of parallel workers, or -1 for one on each core. The result is the same.
 
@@ -340,20 +352,27 @@ class Comparison(Result):
         any other hypothesis, or if each group has its own variance, the Pearson residuals of the
         hypothesis's fit are shuffled instead.
 
+        With `cluster`, whole clusters change groups. If a cluster holds several groups, or the
+        groups may differ in some way, each cluster's residuals change sign together instead.
+
         Parameters
         ----------
         n : int
             The number of shuffles. If no more than `n` are possible, each is tried once and the
             test is exact.
-        scheme : {"within_age", "pairs"}
+        scheme : {"within_age", "pairs", "signs"}
             "within_age" shuffles among fish of the same age, so each group keeps its ages. "pairs"
-            shuffles among all the fish, each keeping its own pair of age and size.
+            shuffles among all the fish, each keeping its own pair of age and size. With
+            `cluster`, they shuffle among clusters of similar mean age and among all the clusters,
+            and "signs" asks for changes of sign even where clusters could change groups.
         hypothesis : str or list of str
             The row of `table` to test.
         seed : int or numpy Generator, optional
             Give one to make the random draws repeatable.
         width : float, optional
             For ages that do not repeat: shuffle within age classes this wide, counted from age 0.
+            Clusters are classed by their mean age, by default with about five of each group to a
+            class.
         n_jobs : int, optional
             The number of parallel workers, or -1 for one on each core. The result is the same.
 
@@ -425,6 +444,23 @@ class Comparison(Result):
         assert left is not None
         label = f"difference in {title(left)} from {study.groups.name} {base}"
         return draw_differences(table, label, study.groups.levels, ax)
+
+    def _plain_table(self) -> Table:
+        table = self.table
+        shown = Table.of(table.drop(columns=["p", "aic"]).round({"loglik": 2, "chisq": 3}), 5)
+        tests = [("p", table["p"].to_numpy()), ("p (F)", self._f_pvalues)]
+        columns = [*shown.columns, *((name, format_p_values(p)) for name, p in tests)]
+        # The separate curves are not tested against themselves.
+        columns[2:] = [(name, ["", *cells[1:]]) for name, cells in columns[2:]]
+        columns.append(("aic", [f"{aic:.2f}" for aic in table["aic"]]))
+        return Table(shown.labels, columns)
+
+    def _adjusted_table(self) -> Table:
+        table = self.table[["rss", "df", "deff", "chisq", "df1", "df2"]]
+        shown = Table.of(table.round({"deff": 2, "chisq": 3, "df1": 2, "df2": 2}), 5)
+        columns = [*shown.columns, ("p", format_p_values(self._f_pvalues))]
+        columns[1:] = [(name, ["", *cells[1:]]) for name, cells in columns[1:]]
+        return Table(shown.labels, columns)
 
     def _page(self, options: ReportOptions) -> Page:
         return self.fits["separate"]._page(with_comparison(self, self._remarks, options))

@@ -14,15 +14,16 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-def draw_null(null: Floats, observed: float, df: int, ax: "Axes | None") -> "Axes":
-    """Draw the share of statistics in each class, and the share that χ² puts there."""
+def draw_null(null: Floats, observed: float, df: int | None, ax: "Axes | None") -> "Axes":
+    """Draw the share of statistics in each class, and the share that χ² on `df` puts there."""
     ax, finite = one_axes(ax), null[np.isfinite(null)]
-    end = max(np.quantile(finite, 0.995), stats.chi2.ppf(0.995, df))
+    end = max(np.quantile(finite, 0.995), stats.chi2.ppf(0.995, df or 1))
     edges = np.linspace(0, max(end, min(1.05 * observed, 3 * end)), 26)
     shares = np.histogram(finite, edges)[0] / len(null)
     ax.stairs(shares, edges, fill=True, color=colour(0), alpha=0.45, label="shuffled")
-    expected = np.diff(stats.chi2.cdf(edges, df))
-    ax.plot((edges[1:] + edges[:-1]) / 2, expected, color="0.1", label=f"χ² on {df} df")
+    if df is not None:
+        expected = np.diff(stats.chi2.cdf(edges, df))
+        ax.plot((edges[1:] + edges[:-1]) / 2, expected, color="0.1", label=f"χ² on {df} df")
     beyond = observed > edges[-1]
     label = f"observed, {observed:.4g}{' (off the scale)' * bool(beyond)}"
     style = ":" if beyond else "-"
