@@ -18,6 +18,8 @@ def fit(
     errors: str | None = options.ERRORS,
     by: list[str] | None = options.BY,
     shared: str | None = option("NAMES", "What the groups share, as in k,t0."),
+    params: list[str] | None = options.PARAMS,
+    cluster: list[str] | None = options.CLUSTER,
     weights: str | None = options.WEIGHTS,
     start: str | None = options.START,
     lower: str | None = option("VALUES", "Lower bounds, as in k=0."),
@@ -31,13 +33,14 @@ def fit(
     Examples:
       nlsgrowth fit survey.xlsx --by sex --report growth.html
       nlsgrowth fit survey.csv --x Age --y FL --curve all
+      nlsgrowth fit data/tagged_lakes.csv --params "Linf ~ sex + temp" --cluster lake
       nlsgrowth fit data/hake.csv --formula "length ~ Linf*(1-exp(-k*(age-t0)))" \\
         --start Linf=50,k=0.1,t0=0 --subset 'sex == "male"' --boot 999 --seed 1
     """
     from nlsgrowth.cli import growth
 
-    model = growth.read_model(job, x, y, formula, curve, errors, by, weights, start, fixed)
-    return growth.fitted(job, model, shared, lower, upper, boot)
+    model = growth.read_model(job, x, y, formula, curve, errors, by, cluster, weights, start, fixed)
+    return growth.fitted(job, model, shared, params, lower, upper, boot)
 
 
 def compare(
@@ -51,6 +54,7 @@ def compare(
     weights: str | None = options.WEIGHTS,
     start: str | None = options.START,
     fixed: str | None = options.FIXED,
+    cluster: list[str] | None = options.CLUSTER,
     common_ages: bool = flag("--common-ages", "Use only the ages that all groups cover."),
     separate_variance: bool = flag("--separate-variance", "Give each group its own variance."),
     randomize: int = option("N", "Add a test by N shuffles within ages.", default=0),
@@ -62,8 +66,9 @@ def compare(
     Examples:
       nlsgrowth compare data/hake.csv --by sex
       nlsgrowth compare data/hake.csv --by sex --common-ages --randomize 4999
+      nlsgrowth compare data/tagged_lakes.csv --by sex --cluster fish
     """
     from nlsgrowth.cli import growth
 
-    model = growth.read_model(job, x, y, formula, curve, errors, by, weights, start, fixed)
+    model = growth.read_model(job, x, y, formula, curve, errors, by, cluster, weights, start, fixed)
     return growth.compared(job, model, common_ages, separate_variance, randomize, width)

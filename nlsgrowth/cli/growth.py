@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from nlsgrowth.cli import outcomes, scripts
+from nlsgrowth.cli import outcomes, r_clusters, scripts
 from nlsgrowth.cli.assignments import read_values
 from nlsgrowth.cli.job import Job, Outcome
 from nlsgrowth.cli.scripts import DATA, call
@@ -36,6 +36,7 @@ def read_model(
     curve: str | None,
     errors: str | None,
     by: list[str] | None,
+    cluster: list[str] | None,
     weights: str | None,
     start: str | None,
     fixed: str | None,
@@ -48,6 +49,7 @@ def read_model(
         curve=curve,
         errors=errors,
         by=job.groups(by),
+        cluster=job.groups(cluster, "--cluster"),
         weights=job.expression(weights),
         subset=job.options.subset,
         start=read_values("--start", start),
@@ -56,27 +58,38 @@ def read_model(
 
 
 def fitted(
-    job: Job, model: Model, shared: str | None, lower: str | None, upper: str | None, boot: int
+    job: Job,
+    model: Model,
+    shared: str | None,
+    params: list[str] | None,
+    lower: str | None,
+    upper: str | None,
+    boot: int,
 ) -> Outcome:
     formula, options = model
+    for text in params or ():
+        if "~" not in text:
+            raise DataError(f'--params takes a formula such as "Linf ~ temp", not {text!r}.')
     names = shared and [name.strip() for name in shared.split(",")]
     lows = read_values("--lower", lower, named=False)
     highs = read_values("--upper", upper, named=False)
-    options = options | scripts.given(shared=names, lower=lows, upper=highs)
+    options = options | scripts.given(shared=names, params=params or None, lower=lows, upper=highs)
     if options.get("curve") == "all":
         return _ranked(job, formula, options, boot)
     tree, named = parse_formula(formula), [*options.get("start", ()), *options.get("fixed", ())]
     written = tree.left is None or bool(own_parameters(tree, Source(job.data, None), named))
-    plain = written and not options.keys() & {"curve", "errors", "by", "shared"}
+    plain = written and not options.keys() & {"curve", "errors", "by", "shared", "params"}
     fit: Fit = (nls if plain else fit_growth)(formula, job.data, **options)
     python = [call(f"fit = ng.{'nls' if plain else 'fit_growth'}", formula, DATA, **options)]
 
     def rivals() -> list[Any]:
         """Return a comparison of the groups or, with no groups, a ranking of other curves."""
+        if "params" in options:  # neither takes covariates
+            return []
         if "by" in options:
             unshared = {n: x for n, x in options.items() if n != "shared"}
             return _tried(HEADING, lambda: compare(formula, job.data, **unshared))
-        if written or options.keys() & {"fixed", "lower", "upper"}:
+        if written or options.keys() & {"fixed", "lower", "upper", "cluster"}:
             return []
         curves = distinct_curves([options.get("curve", "vonb"), *_RIVALS])
         common = {n: x for n, x in options.items() if n not in ("curve", "start")}
@@ -99,8 +112,13 @@ def _in_r(job: Job, fit: Fit, options: dict[str, Any]) -> list[str]:
 
 
 def _ranked(job: Job, formula: str, options: dict[str, Any], boot: int) -> Outcome:
-    if own := options.keys() & {"start", "lower", "upper"}:
+    if own := options.keys() & {"start", "lower", "upper", "params"}:
         raise DataError(f"--{min(own)} is for one curve, so it cannot go with --curve all.")
+    if "cluster" in options:
+        raise DataError(
+            "--curve all ranks by AIC, which takes the rows as independent, so it cannot go with"
+            " --cluster. Choose one curve."
+        )
     common = {name: value for name, value in options.items() if name != "curve"}
     ranked: Ranking = rank_growth(formula, job.data, "all", **common)
     best = announced(ranked.best)
@@ -142,6 +160,8 @@ def compared(
             return []
         free = scripts.r_fit(estimate_of(result.fits["separate"]), None, job.options.subset)
         same = scripts.r_fit(estimate_of(result.fits["coincident"]), None, None, "same")
+        if "cluster" in options:
+            return [*free, *same, r_clusters.ADJUSTED_TEST]
         return [*free, *same, "anova(same, fit)"]
 
     return replace(

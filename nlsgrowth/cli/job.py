@@ -65,11 +65,11 @@ class Job:
             raise DataError(f"{option} is {name!r}, but the columns are {known}")
         return alike[0]
 
-    def groups(self, by: list[str] | None) -> list[str] | None:
+    def groups(self, by: list[str] | None, option: str = "--by") -> list[str] | None:
         names = []
         for given in by or ():
             names += [given] if given in self.data else given.split(",")
-        return [self.column("--by", name) for name in names] or None
+        return [self.column(option, name) for name in names] or None
 
     def expression(self, text: str | None) -> str | None:
         """Return R text, in which a column's whole name needs no backquotes."""

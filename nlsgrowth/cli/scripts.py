@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from nlsgrowth.cli import r_clusters
 from nlsgrowth.curves.catalogue import CALLABLE
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.deparse import deparse, quote_name
@@ -131,7 +132,10 @@ def r_fit(
             lower, upper = (_numbers(x, 15) for x in parameters.bounds)
             options += ['algorithm = "port"', f"lower = {lower}", f"upper = {upper}"]
         fitted = ",\n  ".join([f"{name} <- nls({model}", f"data, start = {starts}", *options])
-        return [*lines, f"{fitted})", *([f"summary({name})"] if name == "fit" else [])]
+        shown = "summary(fit)"
+        if problem.clusters:
+            shown = r_clusters.sandwich(problem.clusters, weights, r_clusters.SQUARES)
+        return [*lines, f"{fitted})", *([shown] if name == "fit" else [])]
     errors_class = ERROR_MODELS.get(errors or "")
     if not errors_class or variables(formula.right).keys() & set(errors_class.own):
         return []
@@ -140,13 +144,16 @@ def r_fit(
     return [
         *lines,
         f"start <- {starts}",
-        "nll <- function(p) with(c(relist(p, start), data), {",
+        "logs <- function(p) with(c(relist(p, start), data), {",
         f"  mean <- {right}",
         f"  y <- {left}; weights <- {weights or 1}",
         *(f"  {name} <- {text}" for name, text in of_age.items() if text != name),
         *(f"  {step} <- {text}" for step, text in errors_class.steps.items()),
-        f"  -sum(({errors_class.density})[weights > 0])",
+        f"  ({errors_class.density})[weights > 0]",
         "})",
+        "nll <- function(p) -sum(logs(p))",
         f"{name} <- nlminb(unlist(start), nll)",
-        f"{name}$par",
+        r_clusters.sandwich(problem.clusters, weights, r_clusters.LIKELIHOOD)
+        if problem.clusters
+        else f"{name}$par",
     ]

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from nlsgrowth.arrays import Floats, Ints
-from nlsgrowth.errors import DataError, listing
+from nlsgrowth.errors import DataError, count, listing
+from nlsgrowth.formula.nodes import Node
 from nlsgrowth.model.groups import Groups
 from nlsgrowth.model.notes import Note
 
@@ -21,11 +22,13 @@ class Clusters:
     name: str
     levels: tuple[str, ...]
     codes: Ints
+    #: The expression that gives each row's cluster, if the caller named one.
+    factor: Node | None = None
 
     @classmethod
     def of(cls, groups: Groups, used: Ints) -> "Clusters":
         present, codes = np.unique(groups.codes[used], return_inverse=True)
-        return cls(groups.name, tuple(groups.levels[i] for i in present), codes)
+        return cls(groups.name, tuple(groups.levels[i] for i in present), codes, groups.factor)
 
     def __len__(self) -> int:
         return len(self.levels)
@@ -65,8 +68,8 @@ class Clusters:
         if len(self) >= _FEW:
             return []
         message = (
-            f"There are only {len(self)} clusters of {self.name}. Intervals and tests use"
-            f" {len(self) - 1} degrees of freedom, and may still be too confident."
+            f"There are only {len(self)} clusters of {self.name}. Standard errors have"
+            f" {count(len(self) - 1, 'degree')} of freedom, and intervals may still be too narrow."
         )
         return [Note("few_clusters", message)]
 
