@@ -23,13 +23,13 @@ DESIGNS = {
 
 
 def sample(rng: np.random.Generator, sizes: list[int], crossed: bool) -> pd.DataFrame:
-    """Return 4 to 15 fish for each cluster and group. Most variance is between the clusters."""
+    """Return 6 to 15 fish for each cluster and group. Most variance is between the clusters."""
     group = np.repeat(np.arange(len(sizes)), sizes)
     cluster = np.arange(len(group)) % (sizes[0] if crossed else len(group))
     effects = rng.normal(0, 0.08, (2, len(group)))[:, cluster]
     effects += crossed * rng.normal(0, 0.04, effects.shape)
-    cell = np.repeat(np.arange(len(group)), rng.integers(4, 16, len(group)))
-    age, (linf, k) = rng.integers(1, 13, len(cell)), np.exp(effects[:, cell]) * [[500], [0.3]]
+    cell = np.repeat(np.arange(len(group)), rng.integers(6, 16, len(group)))
+    age, (linf, k) = rng.uniform(1, 12, len(cell)), np.exp(effects[:, cell]) * [[500], [0.3]]
     length = linf * (1 - np.exp(-k * (age + 0.3))) + rng.normal(0, 12, len(cell))
     return pd.DataFrame({"g": group[cell], "haul": cluster[cell], "age": age, "length": length})
 

@@ -10,7 +10,7 @@ from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, special
+from scipy import special
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.comparison.leverage import Leverage, orthonormal, weighted_jacobian
@@ -29,10 +29,10 @@ def adjusted_tests(free: Estimate, nested: Iterable[Estimate]) -> pd.DataFrame:
     scores = problem.clusters.totals(leverage.corrected(problem.scores(free.theta)))
     rows = []
     for strict in nested:
-        constraints = linalg.null_space(embedding(free, strict)).T
+        constraints = _differences(embedding(free, strict), np.sum(root**2, axis=0))
         contrasts = orthonormal(constraints @ root.T) @ root
         totals = contrasts @ scores
-        if not np.sum(totals**2) > 0:  # nothing is shared, or the fit is exact
+        if strict.is_exact or not np.sum(totals**2) > 0:
             rows.append([np.nan] * len(COLUMNS))
             continue
         effects = totals @ totals.T
@@ -43,6 +43,18 @@ def adjusted_tests(free: Estimate, nested: Iterable[Estimate]) -> pd.DataFrame:
         p = special.fdtrc(df1, df2, chisq / len(constraints))
         rows.append([chisq, p, scale / free.dispersion, df1, df2])
     return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def _differences(shared: Floats, variances: Floats) -> Floats:
+    """Return a row for each difference between groups that is 0 under a hypothesis.
+
+    Each is from the group that is known best, so that one vague group does not swamp them all.
+    """
+    units, rows = np.eye(len(variances)), []
+    for members in map(np.flatnonzero, shared):
+        best = members[np.argmin(variances[members])]
+        rows += [units[j] - units[best] for j in members if j != best]
+    return np.reshape(rows, (-1, len(variances)))
 
 
 def embedding(free: Estimate, strict: Estimate) -> Floats:
