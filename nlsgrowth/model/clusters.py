@@ -40,6 +40,7 @@ class Clusters:
     def spread(self, scores: Floats) -> Floats:
         """Return R, where R·R' estimates the variance of the sum of `scores` (Liang and Zeger)."""
         totals = self.totals(scores) * np.sqrt(len(self) / (len(self) - 1))
+        totals -= totals.mean(axis=1, keepdims=True)  # on a bound they do not add up to 0
         return np.transpose(np.linalg.qr(totals.T, mode="r"))
 
     def check_replicated(self, scores: Floats, names: list[str]) -> None:
