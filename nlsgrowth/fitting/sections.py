@@ -9,6 +9,7 @@ import pandas as pd
 from nlsgrowth.errors import DataError, NlsgrowthError, count, listing
 from nlsgrowth.fitting.effects import plot_effects
 from nlsgrowth.fitting.plotting import frame_of, title
+from nlsgrowth.fitting.reports import describe_clusters
 from nlsgrowth.fitting.result import FittedModel, Provenance, ReportOptions
 from nlsgrowth.formula.nodes import Formula, Index, Name, name_node, variables
 from nlsgrowth.inference.autocorrelation import autocorrelation
@@ -165,6 +166,7 @@ def _estimates(
     ]
     held = listing(f"{name} = {x:g}" for name, x in parameters.fixed.items())
     remarks = [f"Held fixed: {held}."] if held else []
+    remarks += describe_clusters(estimate)
     try:
         if isinstance(boot, str):
             if not usual_refits(estimate):
@@ -181,7 +183,7 @@ def _estimates(
         )
     sigma, aic = fit.glance()[["sigma", "AIC"]].to_numpy()[0]
     scores = [f"The residual standard error is {number(sigma)}"] if np.isfinite(sigma) else []
-    scores += [f"AIC is {aic:.1f}"] if np.isfinite(aic) else []
+    scores += [f"AIC is {aic:.1f}"] if np.isfinite(aic) and not estimate.has_sandwich else []
     remarks += [", and ".join(scores) + "."] if scores else []
     labels = [name + meaning.get(name, "") for name in estimate.names]
     return Section("Estimates", [Table(labels, columns), *remarks])
