@@ -6,16 +6,9 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.model.clusters import Clusters
-from nlsgrowth.model.problem import RowProblem
 
 _RANK = 1e-7  # of the largest singular value, below which a direction is only rounding
 _LEAST = 1e-8  # the share of any direction that the other clusters are taken to hold
-
-
-def weighted_jacobian(problem: RowProblem, theta: Floats) -> Floats:
-    """Return √w times the mean's Jacobian, on the scale that is fitted, as (parameters, rows)."""
-    program = problem.mean.used.logged() if problem.logarithmic else problem.mean.used
-    return np.asarray(program.jacobian(theta[None])[1][0] * np.sqrt(problem.weights))
 
 
 def orthonormal(rows: Floats) -> Floats:

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import special
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.comparison.leverage import Leverage, orthonormal, weighted_jacobian
+from nlsgrowth.comparison.leverage import Leverage, orthonormal
 from nlsgrowth.model.estimate import Estimate
 
 COLUMNS = ["chisq", "p", "deff", "df1", "df2"]
@@ -25,7 +25,7 @@ def adjusted_tests(free: Estimate, nested: Iterable[Estimate]) -> pd.DataFrame:
     assert problem.clusters is not None
     # The estimate's own inverse is the sandwich, and this is its bread.
     root = problem.objective.status(free.theta, problem.parameters.bounds).inverse.root
-    leverage = Leverage(weighted_jacobian(problem, free.theta), problem.clusters)
+    leverage = Leverage(problem.weighted_jacobian(free.theta), problem.clusters)
     scores = problem.clusters.totals(leverage.corrected(problem.scores(free.theta)))
     rows = []
     for strict in nested:

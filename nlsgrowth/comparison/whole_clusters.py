@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
-from nlsgrowth.comparison.leverage import orthonormal, weighted_jacobian
+from nlsgrowth.comparison.leverage import orthonormal
 from nlsgrowth.comparison.rao_scott import embedding
 from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.model.estimate import Estimate
@@ -53,11 +53,10 @@ def design_effect(strict: Estimate, free: Estimate) -> Callable[[Floats], Floats
     is taken as linear about the strict fit, which spares keeping each refit's Jacobian.
     """
     problem = free.rows("randomize")
-    clusters, theta = problem.clusters, strict.theta
+    clusters = problem.clusters
     assert clusters is not None
-    jacobian = weighted_jacobian(
-        problem, problem.parameters.filled_from(strict.problem.parameters, theta)
-    )
+    theta = problem.parameters.filled_from(strict.problem.parameters, strict.theta)
+    jacobian = problem.weighted_jacobian(theta)
     whole, kept = orthonormal(jacobian), orthonormal(embedding(free, strict) @ jacobian)
     outside = np.linalg.svd(whole @ kept.T)[0][:, len(kept) :]
     tested = outside.T @ whole

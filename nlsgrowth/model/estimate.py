@@ -137,7 +137,9 @@ class Estimate:
         problem = self.rows("A sandwich")
         scores = problem.scores(self.theta)
         if problem.clusters:
-            problem.clusters.check_replicated(scores, self.names)
+            # Scores miss a row that is fitted exactly, and the Jacobian misses the variances.
+            for slopes in (problem.weighted_jacobian(self.theta), scores):
+                problem.clusters.check_replicated(slopes, self.names)
             return self._with_sandwich(problem.clusters.spread(scores))
         assert self.survey is not None
         spread = self.survey.spread(scores)

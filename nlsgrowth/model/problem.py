@@ -173,6 +173,11 @@ class RowProblem(Problem):
     def scores(self, theta: Floats) -> Floats:
         """Return each row's share of minus half the objective's gradient, as (parameters, rows)."""
 
+    def weighted_jacobian(self, theta: Floats) -> Floats:
+        """Return √w times the mean's Jacobian, on the fitted scale, as (parameters, rows)."""
+        program = self.mean.used.logged() if self.logarithmic else self.mean.used
+        return np.asarray(program.jacobian(theta[None])[1][0] * np.sqrt(self.weights))
+
     def without(self, rows: Ints) -> ObjectiveFunction:
         """Return the objective for the data sets that each lack one of `rows`."""
         counts = np.ones((len(rows), self.nobs)) * (self.survey.frequencies if self.survey else 1)
