@@ -8,6 +8,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 import nlsgrowth as ng
 
@@ -18,7 +19,6 @@ DESIGNS = {
     "4 + 16": ([4, 16], False),
     "5 groups of 2": ([2] * 5, False),
     "10, each with 2 groups": ([10] * 2, True),
-    "10, each with 5 groups": ([10] * 5, True),
 }
 
 
@@ -36,7 +36,7 @@ def sample(rng: np.random.Generator, sizes: list[int], crossed: bool) -> pd.Data
 
 def pvalues(fish: pd.DataFrame, rng: np.random.Generator) -> dict[str, float]:
     plain = ng.compare("length ~ age", fish, "g", hypotheses=[])
-    result = ng.compare("length ~ age", fish, "g", hypotheses=["Linf", "k"], cluster="haul")
+    result = ng.compare("length ~ age", fish, "g", hypotheses=["Linf"], cluster="haul")
     return {
         "no cluster": plain.arss.pvalue,
         **result.table["p"].iloc[1:].to_dict(),
@@ -45,14 +45,14 @@ def pvalues(fish: pd.DataFrame, rng: np.random.Generator) -> dict[str, float]:
     }
 
 
-def main(n: int) -> None:
+def rates(sizes: list[int], crossed: bool, n: int) -> "pd.Series[float]":
     warnings.simplefilter("ignore", ng.FitWarning)
-    rng, rates = np.random.default_rng(1), {}
-    for name, design in DESIGNS.items():
-        found = pd.DataFrame([pvalues(sample(rng, *design), rng) for _ in range(n)])
-        rates[name] = 100 * (found <= 0.05).mean()
-    print(pd.DataFrame(rates).T.round(1).to_string())
+    rng = np.random.default_rng(1)
+    found = pd.DataFrame([pvalues(sample(rng, sizes, crossed), rng) for _ in range(n)])
+    return 100 * (found <= 0.05).mean()
 
 
 if __name__ == "__main__":
-    main(int(sys.argv[1]) if len(sys.argv) > 1 else 500)
+    samples = int(sys.argv[1]) if len(sys.argv) > 1 else 400
+    rows = Parallel(-1)(delayed(rates)(*design, samples) for design in DESIGNS.values())
+    print(pd.DataFrame(rows, index=list(DESIGNS)).round(2).to_string())

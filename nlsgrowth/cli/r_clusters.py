@@ -21,11 +21,12 @@ bread <- chol2inv(chol(optimHess(estimate, nll, control = list(ndeps = step))))"
 #: Follows the sandwich of the separate curves, and the fit `same` of one curve.
 ADJUSTED_TEST = """\
 # Rao and Scott's test of one curve, with Bell and McCaffrey's corrections for few clusters
-p <- length(coef(same))
-Q <- qr.Q(qr(cbind(J %*% (diag(p) %x% rep(1, ncol(J) / p)), J)))[, 1:ncol(J)]
+Q <- qr.Q(qr(J, tol = 0))
+J0 <- matrix(same$m$gradient(), nrow(data))[used, , drop = FALSE]
+tested <- qr.Q(qr(crossprod(Q, J0)), complete = TRUE)[, -(1:ncol(J0)), drop = FALSE]
 effects <- shared <- within <- 0
 for (rows in split(seq_along(r), cluster)) {
-  own <- Q[rows, , drop = FALSE]; Z <- own[, -(1:p), drop = FALSE]; s <- svd(own)
+  own <- Q[rows, , drop = FALSE]; Z <- own %*% tested; s <- svd(own)
   U <- Z + s$u %*% (((1 - s$d^2)^-0.5 - 1) * crossprod(s$u, Z))
   pull <- crossprod(U, own)
   effects <- effects + tcrossprod(crossprod(U, r[rows]))

@@ -7,7 +7,7 @@ import numpy as np
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.model.clusters import Clusters
 
-_RANK = 1e-7  # of the largest singular value, below which a direction is only rounding
+RANK = 1e-7  # of the largest singular value, below which a direction is only rounding
 _LEAST = 1e-8  # the share of any direction that the other clusters are taken to hold
 
 
@@ -15,7 +15,7 @@ def orthonormal(rows: Floats) -> Floats:
     """Return orthonormal rows that span the same space, whatever the scale of each."""
     lengths = np.linalg.norm(rows, axis=1)
     _, sizes, basis = np.linalg.svd(rows[lengths > 0] / lengths[lengths > 0, None], False)
-    return np.asarray(basis[sizes > _RANK * sizes.max(initial=0.0)])
+    return np.asarray(basis[sizes > RANK * sizes.max(initial=0.0)])
 
 
 class Leverage:

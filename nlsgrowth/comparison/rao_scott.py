@@ -3,7 +3,7 @@
 With clusters the ratio is no χ², but a sum of them, each times a *design effect*. So it is divided
 by their mean, and referred to an F whose degrees of freedom allow for their spread and for their
 being estimated. Unlike a Wald test this inverts no sandwich, so it needs no more clusters than
-constraints, and its numerator does not depend on how the curve is written.
+constraints, and it does not depend on how the curve is written.
 """
 
 from collections.abc import Iterable
@@ -12,8 +12,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth.arrays import Floats
-from nlsgrowth.comparison.leverage import Leverage, orthonormal
+from nlsgrowth.comparison.leverage import RANK, Leverage, orthonormal
 from nlsgrowth.model.estimate import Estimate
 
 COLUMNS = ["chisq", "p", "deff", "df1", "df2"]
@@ -25,40 +24,30 @@ def adjusted_tests(free: Estimate, nested: Iterable[Estimate]) -> pd.DataFrame:
     assert problem.clusters is not None
     # The estimate's own inverse is the sandwich, and this is its bread.
     root = problem.objective.status(free.theta, problem.parameters.bounds).inverse.root
-    leverage = Leverage(problem.weighted_jacobian(free.theta), problem.clusters)
+    jacobian = problem.weighted_jacobian(free.theta)
+    leverage = Leverage(jacobian, problem.clusters)
     scores = problem.clusters.totals(leverage.corrected(problem.scores(free.theta)))
+    # Directions of unit information that move the mean, how far, and what they do to each row.
+    directions, sizes, moves = np.linalg.svd(root @ jacobian, full_matrices=False)
+    kept = sizes > RANK * sizes.max(initial=0.0)
+    directions, duals = directions[:, kept].T @ root, moves[kept] / sizes[kept, None]
     rows = []
     for strict in nested:
-        constraints = _differences(embedding(free, strict), np.sum(root**2, axis=0))
-        contrasts = orthonormal(constraints @ root.T) @ root
-        totals = contrasts @ scores
-        if strict.is_exact or not np.sum(totals**2) > 0:
+        df = len(free.theta) - len(strict.theta)
+        if not (df and len(directions)) or strict.is_exact:
             rows.append([np.nan] * len(COLUMNS))
             continue
+        # The hypothesis's own directions are taken at its own fit. At the free one they would
+        # lean toward the differences that the data show, and the design effects would be too low.
+        allowed = orthonormal(strict.rows("compare").weighted_jacobian(strict.theta))
+        contrasts = np.linalg.svd(duals @ allowed.T)[0].T[-df:] @ directions
+        totals = contrasts @ scores
         effects = totals @ totals.T
         scale = np.trace(effects) / len(contrasts)
-        chisq = max(strict.value - free.value, 0.0) / scale
-        df1 = np.trace(effects) ** 2 / np.sum(effects**2)
+        with np.errstate(all="ignore"):
+            chisq = max(strict.value - free.value, 0.0) / scale
+            df1 = np.trace(effects) ** 2 / np.sum(effects**2)
+            deff = scale / free.dispersion
         df2 = df1 * leverage.df(contrasts)
-        p = special.fdtrc(df1, df2, chisq / len(constraints))
-        rows.append([chisq, p, scale / free.dispersion, df1, df2])
+        rows.append([chisq, special.fdtrc(df1, df2, chisq / df), deff, df1, df2])
     return pd.DataFrame(rows, columns=COLUMNS)
-
-
-def _differences(shared: Floats, variances: Floats) -> Floats:
-    """Return a row for each difference between groups that is 0 under a hypothesis.
-
-    Each is from the group that is known best, so that one vague group does not swamp them all.
-    """
-    units, rows = np.eye(len(variances)), []
-    for members in map(np.flatnonzero, shared):
-        best = members[np.argmin(variances[members])]
-        rows += [units[j] - units[best] for j in members if j != best]
-    return np.reshape(rows, (-1, len(variances)))
-
-
-def embedding(free: Estimate, strict: Estimate) -> Floats:
-    """Return how the free fit's parameters move with each of the strict fit's, a row for each."""
-    larger, smaller, p = free.problem.parameters, strict.problem.parameters, len(strict.theta)
-    origin = larger.filled_from(smaller, np.zeros(p))
-    return np.array([larger.filled_from(smaller, unit) - origin for unit in np.eye(p)])

@@ -6,7 +6,6 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.comparison.leverage import orthonormal
-from nlsgrowth.comparison.rao_scott import embedding
 from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.model.estimate import Estimate
 
@@ -56,8 +55,8 @@ def design_effect(strict: Estimate, free: Estimate) -> Callable[[Floats], Floats
     clusters = problem.clusters
     assert clusters is not None
     theta = problem.parameters.filled_from(strict.problem.parameters, strict.theta)
-    jacobian = problem.weighted_jacobian(theta)
-    whole, kept = orthonormal(jacobian), orthonormal(embedding(free, strict) @ jacobian)
+    whole = orthonormal(problem.weighted_jacobian(theta))
+    kept = orthonormal(strict.rows("randomize").weighted_jacobian(strict.theta))
     outside = np.linalg.svd(whole @ kept.T)[0][:, len(kept) :]
     tested = outside.T @ whole
 

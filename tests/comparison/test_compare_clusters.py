@@ -81,7 +81,7 @@ def test_the_table_is_what_r_gets_from_the_whole_hat_matrix(lakes, tmp_path):
     same <- nls(length ~ L*(1 - exp(-k[sex]*(age - t0))), d,
       modifyList(start, list(L = 470, t0 = 0)), tight, weights = 1/age)
     J <- free$m$gradient(); bread <- solve(crossprod(J)); M <- diag(nrow(d)) - J %*% bread %*% t(J)
-    C <- rbind(c(1, -1, 0, 0, 0, 0), c(0, 0, 0, 0, 1, -1))
+    C <- t(MASS::Null(qr.solve(J, same$m$gradient())))
     Z <- J %*% bread %*% t(C) %*% solve(chol(C %*% bread %*% t(C)))
     P <- lapply(split(seq_len(nrow(d)), d$lake), function(i) {
       e <- eigen(M[i, i]); M[, i] %*% e$vectors %*% (t(e$vectors) / sqrt(e$values)) %*% Z[i, ] })
@@ -148,6 +148,14 @@ def test_the_units_do_not_matter(lakes):
         for data in (lakes, lakes.assign(length=lakes.length * 1e4, age=lakes.age * 365))
     )
     assert second.to_numpy() == pytest.approx(first.to_numpy(), rel=1e-4)
+
+
+def test_the_form_of_the_curve_does_not_matter(lakes):
+    first, second = (
+        ng.compare("length ~ age", lakes, "sex", curve, hypotheses=[], cluster="lake").arss
+        for curve in ("vonb", "francis")
+    )
+    assert second == pytest.approx(first, rel=1e-5)
 
 
 def test_differences_use_the_sandwich_of_the_separate_fit(lakes):
