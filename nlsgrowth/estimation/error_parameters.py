@@ -135,13 +135,17 @@ def _by_label(setting: Setting, name: str, groups: Groups | None) -> dict[str, f
 def _with_reference(
     name: str, groups: Groups, order: Ints, start: Mapping[str, float], fixed: dict[str, float]
 ) -> dict[str, float]:
-    """Hold one group's ratio at 1. As in R, it is the first in the data that was given no value."""
+    """Hold one group's ratio at 1: the first in the data that was given no value, as in R.
+
+    R takes a lone start as one for every group, whatever its name.
+    """
     labels = groups.labels(name)
     met = [labels[code] for code in dict.fromkeys(groups.codes[order].tolist())]
     free = [label for label in met if label not in fixed]
     if not free:
         raise DataError("varIdent's ratios are to one group's SD, so leave one group out of fixed.")
-    reference = next((label for label in free if label not in start), free[0])
+    unstarted = [label for label in free if label not in start or len(start) == 1]
+    reference = (unstarted or free)[0]
     return fixed | {reference: 1.0}
 
 
