@@ -116,9 +116,9 @@ def coefficients(fit: Fit, df: Sequence[int] | None = None) -> Blocks:
 def lower_triangle(correlations: pd.DataFrame) -> Table:
     names, values = list(correlations.index), correlations.to_numpy()
     columns = []
-    for j, name in enumerate(names[:-1]):
+    for j, name in enumerate(_short_names(names)[:-1]):
         cells = [f"{values[i, j]:.3f}" if i > j else "" for i in range(1, len(names))]
-        columns.append((_abbreviated(name), cells))
+        columns.append((name, cells))
     return Table(names[1:], columns)
 
 
@@ -138,9 +138,18 @@ def _zapped(x: Floats) -> list[str]:
     return format_numbers(np.round(x, max(0, round(7 - np.log10(largest)))))
 
 
-def _abbreviated(name: str) -> str:
-    """Shorten a name toward six characters: by its small vowels, then its other small letters."""
+def _short_names(names: Sequence[str]) -> list[str]:
+    """Abbreviate names to six characters, or to as many more as tell them apart."""
+    short = [_abbreviated(name, 6) for name in names]
+    for length in range(7, max(map(len, names), default=0) + 1):
+        pairs = zip(names, short, strict=True)
+        short = [_abbreviated(name, length) if short.count(x) > 1 else x for name, x in pairs]
+    return short
+
+
+def _abbreviated(name: str, length: int) -> str:
+    """Shorten a name toward `length`: by its small vowels, then its other small letters."""
     for letters in ("aeiou", "a-z"):
-        while len(name) > 6 and (last := re.match(f"(.+)[{letters}](.*)", name)):
+        while len(name) > length and (last := re.match(f"(.+)[{letters}](.*)", name)):
             name = last[1] + last[2]
     return name
