@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 import pandas as pd
+from scipy import special
 
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting import comparing
@@ -407,7 +408,13 @@ def anova(object: Fit, *others: Fit, test: str = "F", type: str = "sequential") 
     check_choice("test", test, ("F",))
     if others and any(isinstance(fit, MixedFit) for fit in (object, *others)):
         return likelihood_tests([estimate_of(fit) for fit in (object, *others)], as_in_r=True)
-    return comparing.anova(object, *others, type=type)
+    table = comparing.anova(object, *others, type=type)
+    if others or isinstance(object, MixedFit) or (estimate := estimate_of(object)).has_sandwich:
+        return table
+    # For the terms of a gnls fit R divides the variance by n, though its t tests divide by n - p.
+    table["F-value"] *= estimate.rows("anova").nobs / estimate.df
+    table["p-value"] = special.fdtrc(table["numDF"], table["denDF"], table["F-value"])
+    return table
 
 
 def _criterion(
