@@ -108,12 +108,15 @@ class GeneralizedLeastSquares(RowProblem):
             return float(np.log(value / self.df) / 2 - log_scale)
 
     def log_sigma_gradient(self, theta: Floats, scales: Floats) -> Floats:
-        """Return how the log of sigma changes with each parameter, at the estimate."""
-        steps = 1e-6 * np.where(
-            theta + 1e-6 * scales < self.parameters.bounds.upper, scales, -scales
-        )
-        logs = self.objective.whitened(theta + np.vstack([0 * steps, np.diag(steps)])).log_scale
-        return np.asarray((logs[0] - logs[1:, 0]) / steps)
+        """Return how the log of sigma changes with the errors' parameters. The rest get 0."""
+        upper, gradient = self.parameters.bounds.upper, np.zeros(len(theta))
+        at_estimate = self.log_sigma(theta, 1.0)
+        for j in range(self.n_coefficients, len(theta)):
+            moved, step = theta.copy(), 1e-6 * scales[j]
+            step = step if theta[j] + step < upper[j] else -step
+            moved[j] += step
+            gradient[j] = (self.log_sigma(moved, 1.0) - at_estimate) / step
+        return gradient
 
     def series(self) -> tuple[Ints, Ints]:
         correlation = self.errors.correlation

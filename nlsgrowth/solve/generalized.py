@@ -11,12 +11,14 @@ from typing import NamedTuple, Protocol, Self
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.solve.batch import block_size
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
 from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.squares import rows_of
 
 _RANK = 1e-13  # eigenvalues of the scaled Hessian below this are rounding
+_MOST_DIFFERENCED = 30  # parameters, beyond which the expected Hessian stands for the observed one
 
 
 class Innovations(NamedTuple):
@@ -80,7 +82,8 @@ class GeneralizedSquares(ObjectiveFunction):
 
     @property
     def width(self) -> int:
-        return 3 * cost(self.mean)
+        dense = self.mean.width * (self.mean.n_parameters + 1)
+        return 3 * (cost(self.mean) if self.blocked else dense)
 
     @property
     def blocked(self) -> bool:  # type: ignore[override]
@@ -139,7 +142,7 @@ class GeneralizedSquares(ObjectiveFunction):
             return judged
         first, hessian = 0 if objective._is_live else p, local.hessian[0].copy()
         hessian[:first, first:] = hessian[first:, :first] = 0
-        if first < len(theta):
+        if 0 < len(theta) - first <= _MOST_DIFFERENCED:
             observed = objective._differenced(theta, local, first, bounds)
             if np.isfinite(observed).all() and _is_positive(observed):
                 hessian[first:, first:] = observed
@@ -154,32 +157,47 @@ class GeneralizedSquares(ObjectiveFunction):
         """Return the Hessian of the parameters from `first` on, from changes in the gradient."""
         steps = 1e-6 * np.sqrt(local.value[0] / np.diagonal(local.hessian[0]))
         steps = np.where(theta + steps < bounds.upper, steps, -steps)
-        moved = self.quadratic_model(theta + np.diag(steps)[first:]).gradient
+        points, size = theta + np.diag(steps)[first:], block_size(self)
+        batches = np.split(points, range(size, len(points), size))
+        moved = np.vstack([self.quadratic_model(batch).gradient for batch in batches])
         hessian = ((moved - local.gradient) / steps[first:, None])[:, first:]
         return np.asarray((hessian + hessian.T) / 2)
 
     def _whitened(self, theta: Floats, mean: Floats, jacobian: Floats) -> Whitened:
-        errors, k = self.errors, min(self.errors.n_parameters, jacobian.shape[1])
-        log_sd, own, by_fitted = errors.log_sd(theta, mean if self.held is None else self.held)
-        of_log_sd = own[:, :k]
-        if self._is_live:
-            of_log_sd = np.where(jacobian == 0, 0.0, jacobian * by_fitted[:, None])
-            of_log_sd[:, of_log_sd.shape[1] - k :] = own[:, :k]
-        tail = slice(jacobian.shape[1] - of_log_sd.shape[1], None)
-        step = errors.innovations(theta) if errors.is_correlated else None
+        """A `jacobian` with no columns asks for no derivatives."""
+        log_sd, of_log_sd = self._log_sd(theta, mean, jacobian)
+        step = self.errors.innovations(theta) if self.errors.is_correlated else None
         log_scale = self._average(log_sd + np.log(step.sd) if step else log_sd)
         precision = self.root_weights * np.exp(log_scale - log_sd)
         residuals, of_mean = (self.y - mean) * precision, jacobian * precision[:, None]
         if step:
-            z, past, weight = residuals[:, None], errors.past(residuals), step.weight[:, None]
-            of_mean -= weight * errors.past(of_mean)
-            of_mean[:, tail] += weight * (of_log_sd * past[:, None] - errors.past(of_log_sd * z))
-            if errors.estimates_correlation and k:
-                of_mean[:, -1] = step.weight_derivative * past
-                of_log_sd[:, -1] = step.log_sd_derivative
-            of_mean /= step.sd[:, None]
-            residuals = (residuals - step.weight * past) / step.sd
+            residuals = self._decorrelate(step, residuals, of_mean, of_log_sd)
         return Whitened(residuals, log_scale, of_mean, of_log_sd - self._average(of_log_sd))
+
+    def _log_sd(self, theta: Floats, mean: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
+        """Return the log SDs, and their derivatives by the last parameters, which move them."""
+        log_sd, own, by_fitted = self.errors.log_sd(theta, mean if self.held is None else self.held)
+        own = own[:, : jacobian.shape[1]]
+        if not self._is_live:
+            return log_sd, own
+        derivatives = np.where(jacobian == 0, 0.0, jacobian * by_fitted[:, None])
+        derivatives[:, jacobian.shape[1] - own.shape[1] :] = own
+        return log_sd, derivatives
+
+    def _decorrelate(
+        self, step: Innovations, z: Floats, of_mean: Floats, of_log_sd: Floats
+    ) -> Floats:
+        """Return the innovations of the errors `z`, and change their derivatives in place."""
+        past_of, weight = self.errors.past, step.weight[:, None]
+        past, tail = past_of(z), slice(of_mean.shape[1] - of_log_sd.shape[1], None)
+        of_mean -= weight * past_of(of_mean)
+        # What is predicted of a row depends on its SD over those of the rows before it.
+        of_mean[:, tail] += weight * (of_log_sd * past[:, None] - past_of(of_log_sd * z[:, None]))
+        if self.errors.estimates_correlation and of_mean.shape[1]:
+            of_mean[:, -1] = step.weight_derivative * past
+            of_log_sd[:, -1] = step.log_sd_derivative
+        of_mean /= step.sd[:, None]
+        return np.asarray((z - step.weight * past) / step.sd)
 
     def _average(self, x: Floats) -> Floats:
         shares = self.counts / self.counts.sum(axis=1, keepdims=True)
