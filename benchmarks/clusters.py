@@ -5,6 +5,7 @@ Run `python benchmarks/clusters.py [SAMPLES]`. Each cluster has its own Linf and
 
 import sys
 import warnings
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -48,8 +49,13 @@ def pvalues(fish: pd.DataFrame, rng: np.random.Generator) -> dict[str, float]:
 def rates(sizes: list[int], crossed: bool, n: int) -> "pd.Series[float]":
     warnings.simplefilter("ignore", ng.FitWarning)
     rng = np.random.default_rng(1)
-    found = pd.DataFrame([pvalues(sample(rng, sizes, crossed), rng) for _ in range(n)])
-    return 100 * (found <= 0.05).mean()
+    found = []
+    for _ in range(n):
+        # With two clusters to a group, one of them now and then decides the young ages alone.
+        with suppress(ng.DataError):
+            found.append(pvalues(sample(rng, sizes, crossed), rng))
+    percent = 100 * (pd.DataFrame(found) <= 0.05).mean()
+    return pd.concat([percent, pd.Series({"refused": n - len(found)})])
 
 
 if __name__ == "__main__":
