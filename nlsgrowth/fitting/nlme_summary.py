@@ -152,4 +152,4 @@ def _abbreviated(name: str, length: int) -> str:
     for letters in ("aeiou", "a-z"):
         while len(name) > length and (last := re.match(f"(.+)[{letters}](.*)", name)):
             name = last[1] + last[2]
-    return name
+    return name.replace(" ", "") if len(name) > length else name
