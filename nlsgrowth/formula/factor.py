@@ -47,7 +47,7 @@ class Factor:
         """Label numbers as R does, with the levels in numerical order."""
         distinct = np.unique(values[~np.isnan(values)])
         codes = np.where(np.isnan(values), -1, np.searchsorted(distinct, values))
-        labels = [str(bool(x)).upper() if logical else format_number(x, 15) for x in distinct]
+        labels = [str(bool(x)).upper() if logical else _label(x) for x in distinct.tolist()]
         return cls(codes, tuple(labels))
 
     @classmethod
@@ -101,6 +101,12 @@ class Factor:
         """Read the text as numbers. Also return which elements are something else."""
         parsed = np.array([*map(_read_number, self.levels), np.nan])[self.codes]
         return parsed, np.isnan(parsed) & ~self.missing
+
+
+def _label(x: float) -> str:
+    """Tag numbers come in thousands. R writes a whole number in full unless it ends in 00000."""
+    is_plain = abs(x) < 1e15 and x == int(x) and x % 100_000 != 0
+    return str(int(x)) if is_plain else format_number(x, 15)
 
 
 def _read_number(text: str) -> float:
