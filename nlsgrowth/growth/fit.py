@@ -63,7 +63,7 @@ class GrowthFit(Fit):
     ) -> None:
         super().__init__(estimate)
         self._call, self._groups = call, groups
-        self._errors = errors
+        self._error_model = errors
 
     @property
     def curve(self) -> str | None:
@@ -73,7 +73,7 @@ class GrowthFit(Fit):
     @property
     def errors(self) -> str:
         """The error model's name."""
-        return self._errors
+        return self._error_model
 
     def to_dict(self) -> dict[str, Any]:
         """Return the results as plain Python values, ready to save as JSON.
