@@ -1,6 +1,8 @@
 """The optimum of a mixed model, as standard deviations and correlations with their errors."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from functools import partial
 
 import numpy as np
 
@@ -10,67 +12,72 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.notes import Note
 from nlsgrowth.solve.mixed.alternation import GOAL, Solution, alternate, first_guess
+from nlsgrowth.solve.mixed.integration import integrated
 from nlsgrowth.solve.mixed.model import MixedModel, State
-from nlsgrowth.solve.mixed.quadrature import integrated
 from nlsgrowth.solve.objective import ConvergenceStatus, Inverse
 from nlsgrowth.solve.single import Control, Optimum
 from nlsgrowth.solve.threads import one_thread
 
-_MOST_ROUNDS, _MOST_HESSIANS = 150, 15
+_NEAR = 0.3  # standard errors from a resting point, which is near enough for a start
+_MOST_ROUNDS = 10  # of the search for an integrated likelihood's maximum
 _NEGLIGIBLE = 2e-3  # of the effect that would change a group's fit by one sigma
 _SINGULAR = 2e-5  # the least eigenvalue of a correlation matrix
 
 
 def optimize_mixed(problem: MixedProblem, starts: Sequence[Floats], control: Control) -> Estimate:
     """Return the first of the `starts` to converge, or else the one that comes nearest."""
-    model, p, tried = problem.model, problem.n_coefficients, list[Solution]()
+    model, p, k = problem.model, problem.n_coefficients, problem.errors.n_parameters
+    guesses = [partial(first_guess, model, start[:p], start[len(start) - k :]) for start in starts]
     with np.errstate(all="ignore"), one_thread(True):
-        for start in starts:
-            own = start[len(start) - problem.errors.n_parameters :]
-            try:
-                found = _solve(problem, model, *first_guess(model, start[:p], own), control)
-            except np.linalg.LinAlgError:
-                continue
-            tried += [found] if np.isfinite(found.deviance) else []
-            if found.distance <= GOAL:
-                break
-        if not tried:
+        best = _solve(problem, model, guesses, problem.random.method, control)
+        if best is None:
             raise ConvergenceError(
-                "The mixed model has no start at which the curve and its derivatives are finite."
-                " Give a start, or fewer random effects."
+                "The mixed model has no start at which every group's curve and its derivatives are"
+                " finite. Give a start, or fewer random effects."
             )
-        best = min(tried, key=lambda one: one.distance)
         return Estimate(problem.solved(best), reported(problem, model, best))
 
 
 def refit_mixed(problem: MixedProblem, model: MixedModel) -> Optimum | None:
     """Fit another data set, starting from the problem's own solution."""
     near = problem.solution
+    state = near.state._replace(u=[np.zeros_like(u) for u in near.state.u])
     with np.errstate(all="ignore"):
-        try:
-            state = near.state._replace(u=[np.zeros_like(u) for u in near.state.u])
-            start = near.linear.off_zero(near.components)
-            found = _solve(problem, model, state, start, Control())
-            return reported(problem, model, found) if np.isfinite(found.deviance) else None
-        except np.linalg.LinAlgError:
-            return None
+        guesses = [lambda: (state, near.linear.off_zero(near.components))]
+        found = _solve(problem, model, guesses, problem.method, Control())
+        return None if found is None else reported(problem, model, found)
 
 
 def _solve(
-    problem: MixedProblem, model: MixedModel, state: State, components: Floats, control: Control
-) -> Solution:
-    rounds, is_laplace = (
-        min(control.max_iterations, _MOST_ROUNDS),
-        problem.random.method == "laplace",
-    )
-    if not is_laplace:
-        return alternate(model, state, components, rounds, control.watch)
-    near = alternate(model, state, components, 10, control.watch)
-    if not np.isfinite(near.deviance):
-        return near
-    return integrated(
-        model, near, problem.random.points, min(rounds, _MOST_HESSIANS), control.watch
-    )
+    problem: MixedProblem,
+    model: MixedModel,
+    guesses: Sequence[Callable[[], tuple[State, Floats]]],
+    method: str,
+    control: Control,
+) -> Solution | None:
+    """Where Lindstrom and Bates's algorithm has no resting point, Laplace's likelihood is used."""
+    rounds, points = control.max_iterations, problem.random.points
+    starts, tried = list[tuple[State, Floats]](), list[Solution]()
+    for guess in guesses:
+        with suppress(np.linalg.LinAlgError):
+            starts.append(guess())
+            found = alternate(model, *starts[-1], rounds, control.watch)
+            if method != "laplace" and (found.distance <= GOAL or found.iterations >= rounds):
+                return found
+            if found.distance <= _NEAR:
+                starts.insert(0, (found.state, found.components))
+                break
+    for start in starts:
+        with suppress(np.linalg.LinAlgError):
+            found = integrated(model, *start, 1, min(rounds, _MOST_ROUNDS), control.watch)
+            if points > 1 and np.isfinite(found.deviance):
+                start = found.state, found.components
+                found = integrated(model, *start, points, min(rounds, _MOST_ROUNDS), control.watch)
+            if np.isfinite(found.deviance):
+                tried.append(found)
+                if found.distance <= GOAL:
+                    return found
+    return min(tried, key=lambda one: one.deviance, default=None)
 
 
 def reported(problem: MixedProblem, model: MixedModel, solution: Solution) -> Optimum:
@@ -94,9 +101,7 @@ def reported(problem: MixedProblem, model: MixedModel, solution: Solution) -> Op
     )
     confounded = tuple(np.flatnonzero(is_flat[:p]).tolist())
     status = ConvergenceStatus(solution.distance / np.sqrt(model.df), natural, confounded)
-    method = (
-        "Quadrature" if problem.random.method == "laplace" else "Lindstrom and Bates's algorithm"
-    )
+    method = "Quadrature" if solution.is_integrated else "Lindstrom and Bates's algorithm"
     return Optimum(
         theta, solution.deviance, status, solution.distance <= GOAL, solution.iterations, method
     )

@@ -42,7 +42,7 @@ class MixedFit(GeneralizedFit):
     @property
     def method(self) -> str:
         """How it was fitted: "ML", "REML" or "laplace"."""
-        return self._mixed.random.method
+        return self._mixed.method
 
     @property
     def varcorr(self) -> pd.DataFrame:

@@ -37,7 +37,9 @@ def summary(
         f"{name} {n}" if len(sizes) > 1 else str(n) for name, n in reversed(sizes.items())
     )
     return Report(
-        *nlme_summary.opening(f"Nonlinear mixed-effects model fit by {_method(random)}", fit),
+        *nlme_summary.opening(
+            f"Nonlinear mixed-effects model fit by {_method(problem.method, random.points)}", fit
+        ),
         "Random effects:",
         *blocks,
         *([*own, ""] if own else []),
@@ -89,8 +91,8 @@ def _nested_name(random: RandomEffects, i: int) -> str:
     return " %in% ".join(level.name for level in random.levels[i:])
 
 
-def _method(random: RandomEffects) -> str:
-    if random.points > 1:
-        return f"adaptive quadrature with {random.points} points"
+def _method(method: str, points: int) -> str:
+    if points > 1:
+        return f"adaptive quadrature with {points} points"
     names = {"ML": "maximum likelihood", "REML": "REML", "laplace": "Laplace's approximation"}
-    return names[random.method]
+    return names[method]

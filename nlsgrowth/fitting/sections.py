@@ -110,7 +110,7 @@ def usual_refits(estimate: Estimate) -> int:
     if isinstance(estimate.problem, LeastSquares):
         return _USUAL_REFITS
     if isinstance(estimate.problem, MixedProblem):
-        is_slow = estimate.problem.random.method == "laplace" or estimate.problem.nobs > 20_000
+        is_slow = estimate.problem.method == "laplace" or estimate.problem.nobs > 20_000
         return 0 if is_slow else 99
     return min(_USUAL_REFITS, max(99, _WORK // (estimate.problem.nobs or 1)))
 

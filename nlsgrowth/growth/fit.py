@@ -317,7 +317,7 @@ class GrowthFit(Fit):
         return table
 
 
-class MixedGrowthFit(GrowthFit, MixedFit):  # type: ignore[misc]
+class MixedGrowthFit(GrowthFit, MixedFit):
     """A growth curve with random effects. Its rates and other forms are the typical curve's."""
 
     def _describe(self) -> tuple[str, dict[str, str]]:

@@ -42,7 +42,7 @@ class Score(NamedTuple):
             problem.nobs,
             why_no_likelihood=estimate.why_no_likelihood,
         )
-        if isinstance(problem, MixedProblem) and problem.model.restricted:
+        if isinstance(problem, MixedProblem) and problem.method == "REML":
             fixed = frozenset(estimate.names[: problem.n_coefficients])
             score = score._replace(restricted_to=(deparse(problem.spec.mean.formula), fixed))
         if isinstance(problem, RowProblem):

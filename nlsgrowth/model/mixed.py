@@ -114,6 +114,11 @@ class MixedProblem(RowProblem):
         outermost = self.groupings[-1]
         return Clusters(outermost.level.name, tuple(outermost.labels), self.model.levels[-1].codes)
 
+    @property
+    def method(self) -> str:
+        """The method that gave the solution, which need not be the one that was asked for."""
+        return "laplace" if self.solution.is_integrated else self.random.method
+
     def solved(self, solution: Solution) -> Self:
         problem = copy.copy(self)
         problem.solution = solution

@@ -65,10 +65,10 @@ def _check_method(random: RandomEffects, spec: ModelSpec) -> None:
         if points > 1:
             raise DataError('points above 1 are for quadrature, so they need method="laplace".')
         return
-    if FITTED in variables(spec.log_sd):
+    if points > 1 and FITTED in variables(spec.log_sd):
         raise DataError(
-            'method="laplace" cannot allow for a variance that depends on the fitted values. Give'
-            ' the variance function a covariate, as in varPower(form = ~ age), or use method="ML".'
+            "Quadrature cannot allow for a variance that depends on the fitted values. Use"
+            " points=1, or a variance function of a covariate, such as varPower(form = ~ age)."
         )
     if points > 1 and len(random.levels) > 1:
         raise DataError("Quadrature needs a single level of groups. For nested ones, use points=1.")

@@ -13,7 +13,7 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import block_size
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
-from nlsgrowth.solve.linear import EPSILON
+from nlsgrowth.solve.linear import EPSILON, is_positive
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.squares import rows_of
 
@@ -144,7 +144,7 @@ class GeneralizedSquares(ObjectiveFunction):
         hessian[:first, first:] = hessian[first:, :first] = 0
         if 0 < len(theta) - first <= _MOST_DIFFERENCED:
             observed = objective._differenced(theta, local, first, bounds)
-            if np.isfinite(observed).all() and _is_positive(observed):
+            if np.isfinite(observed).all() and is_positive(observed):
                 hessian[first:, first:] = observed
         # Only the coefficients' variances allow for the degrees of freedom that they take.
         factors = np.where(np.arange(len(theta)) < p, 1.0, np.sqrt(n / (n - p)))
@@ -202,8 +202,3 @@ class GeneralizedSquares(ObjectiveFunction):
     def _average(self, x: Floats) -> Floats:
         shares = self.counts / self.counts.sum(axis=1, keepdims=True)
         return np.asarray((x * (shares if x.ndim == 2 else shares[:, None])).sum(-1, keepdims=True))
-
-
-def _is_positive(matrix: Floats) -> bool:
-    scale = np.sqrt(np.abs(np.diagonal(matrix)))
-    return bool(scale.all() and np.linalg.eigvalsh(matrix / np.outer(scale, scale))[0] > 1e-8)

@@ -12,14 +12,15 @@ import numpy as np
 from scipy import linalg
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.solve.chords import Minimum, minimize_by_chords
 from nlsgrowth.solve.linear import is_positive
 from nlsgrowth.solve.mixed.linear import LinearMixedModel
 from nlsgrowth.solve.mixed.model import MixedModel, State
 from nlsgrowth.solve.mixed.modes import Penalized, linearized, room
+from nlsgrowth.solve.quasi_newton import Minimum, minimize_costly
 
 GOAL = 1e-4  # standard errors
 _EM_STEPS = 6
+_PATIENCE = 15  # rounds in which the distance must halve
 
 
 class Solution(NamedTuple):
@@ -36,6 +37,7 @@ class Solution(NamedTuple):
     distance: float
     iterations: int
     linear: LinearMixedModel
+    is_integrated: bool = False
 
 
 def first_guess(model: MixedModel, beta: Floats, own: Floats) -> tuple[State, Floats]:
@@ -69,6 +71,7 @@ def alternate(
     effects = model.row_effects(state, model.factors(components))
     fitted = model.curve.values(state.beta, effects[None])[0]
     distance, share, last_move, hessian = 1.0, 1.0, np.zeros(len(components)), None
+    record, record_at = np.inf, 0
     for iteration in range(1, max(max_iterations, 1) + 1):
         goal = min(max(distance / 30, GOAL / 3), 0.03)
         penalized = Penalized(model, model.factors(components), model.weighting(components, fitted))
@@ -82,7 +85,10 @@ def alternate(
         distance = max(distance, best.distance) if np.isfinite(best.value) else np.inf
         if watch:
             watch(best.value, state.beta)
-        if not GOAL * _slack(model) < distance < np.inf or iteration >= max_iterations:
+        if distance < record / 2:
+            record, record_at = distance, iteration
+        last = min(max_iterations, record_at + _PATIENCE)
+        if not GOAL * _slack(model) < distance < np.inf or iteration >= last:
             break
         # Where the variances swing to and fro, only a share of each move is taken.
         move, weights = best.theta - components, np.abs(np.diagonal(best.hessian))
@@ -94,7 +100,7 @@ def alternate(
         moved = components + share * move
         state = with_same_effects(state, model.factors(components), model.factors(moved))
         components, last_move, hessian = moved, move, best.hessian
-    return _solution(replace(linear, model=whole), state, components, distance, iteration)
+    return linear_solution(replace(linear, model=whole), state, components, distance, iteration)
 
 
 def with_same_effects(state: State, old: Sequence[Floats], new: Sequence[Floats]) -> State:
@@ -120,9 +126,9 @@ def _best_components(
     model = linear.model
 
     def minimized(start: Floats, hessian: Floats | None) -> Minimum:
-        return minimize_by_chords(
+        return minimize_costly(
             lambda x: linear.deviance(x)[:2], linear.hessian, start, model.component_bounds,
-            goal=goal, noise=1e-11 * model.df, hessian=hessian, rounds=10,
+            goal=goal, noise=1e-11 * model.df, hessian=hessian, rounds=4,
         )  # fmt: skip
 
     best = minimized(start, hessian)
@@ -131,7 +137,7 @@ def _best_components(
     return best
 
 
-def _solution(
+def linear_solution(
     linear: LinearMixedModel, state: State, components: Floats, distance: float, iterations: int
 ) -> Solution:
     model, end = linear.model, linear.deviance(components)

@@ -20,7 +20,7 @@ from nlsgrowth.solve.objective import Bounds
 class _Step(NamedTuple):
     """One level's elimination. Arrays have a matrix for each group."""
 
-    own: Floats  # the rows of the cross-products that belong to its effects
+    left: Floats  # Z's cross-products with every column, once the effects are taken out
     factor: Floats
     inverse: Floats  # of I + L'·Z'Z·L
     regression: Floats  # of each further column on the effects, in units of u
@@ -36,12 +36,15 @@ class Elimination:
         self._model, self._bounds, self._steps = model, bounds, []
         for level, factor in zip(model.levels, factors, strict=True):
             q = level.n_effects
-            own = products[:, :q]
-            scaled = factor.T @ own
-            inverse, log_determinant = inverted(scaled[:, :, :q] @ factor + np.eye(q))
-            regression = inverse @ scaled[:, :, q:]
-            self._steps.append(_Step(own, factor, inverse, regression, log_determinant))
-            rest = products[:, q:, q:] - scaled[:, :, q:].transpose(0, 2, 1) @ regression
+            scaled = factor.T @ products[:, :q]
+            matrix = scaled[:, :, :q] @ factor + np.eye(q)
+            inverse, log_determinant = inverted(matrix)
+            regression = inverse @ scaled
+            regression += inverse @ (scaled - matrix @ regression)  # precise data need the digits
+            left = products - scaled.transpose(0, 2, 1) @ regression
+            step = _Step(left[:, :q].copy(), factor, inverse, regression[:, :, q:], log_determinant)
+            self._steps.append(step)
+            rest = left[:, q:, q:]
             outermost = level is model.levels[-1]
             summed = model.group_counts[-1][None] if outermost else level.to_parents
             products = (summed @ rest.reshape(len(rest), -1)).reshape(-1, *rest.shape[1:])
@@ -93,17 +96,15 @@ class Elimination:
         model, outer = self._model, top[None]
         gradients, spread = list[Floats](), list[Floats]()
         for i in reversed(range(len(model.levels))):
-            (own, factor, inverse, regression, _), level = self._steps[i], model.levels[i]
+            (left, factor, inverse, regression, _), level = self._steps[i], model.levels[i]
             q, counts = level.n_effects, model.group_counts[i]
             outer = outer[level.parent] if len(outer) > 1 else outer
-            carried, gain = -factor @ regression, factor @ inverse @ factor.T
-            squares = own[:, :, :q]
-            left = own[:, :, q:] + squares @ carried
-            each = squares - squares @ gain @ squares - left @ outer @ left.transpose(0, 2, 1)
+            each = left[:, :, :q] - left[:, :, q:] @ outer @ left[:, :, q:].transpose(0, 2, 1)
             gradients.insert(0, np.tensordot(counts, each, 1))
             if i or innermost:
+                carried, gain = -factor @ regression, factor @ inverse @ factor.T
                 across = carried @ outer
-                whole = np.empty((len(own), own.shape[2], own.shape[2]))
+                whole = np.empty((len(left), left.shape[2], left.shape[2]))
                 whole[:, :q, :q] = gain + across @ carried.transpose(0, 2, 1)
                 whole[:, :q, q:], whole[:, q:, :q] = across, across.transpose(0, 2, 1)
                 whole[:, q:, q:] = outer

@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.solve.chords import gradient_differences
 from nlsgrowth.solve.mixed.elimination import Elimination
 from nlsgrowth.solve.mixed.model import MixedModel, Weighting, crossed
 from nlsgrowth.solve.objective import Bounds
+from nlsgrowth.solve.quasi_newton import gradient_differences
 
 
 class Deviance(NamedTuple):

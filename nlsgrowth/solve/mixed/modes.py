@@ -9,9 +9,12 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import descend
 from nlsgrowth.solve.linear import EPSILON
-from nlsgrowth.solve.mixed.elimination import Elimination
+from nlsgrowth.solve.mixed.elimination import Elimination, inverted
 from nlsgrowth.solve.mixed.model import MixedModel, State, Weighting, crossed
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction, QuadraticModel
+
+_NEWTON_STEPS = 5
+_PRECISE = 1e-15  # of a group's sum of squares: a log determinant changes as fast as the modes do
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,18 +54,51 @@ class Penalized:
             state, value = trial, lower
         return state, distance
 
-    def with_modes(self, state: State, goal: float) -> tuple[State, float]:
+    def with_modes(self, state: State, goal: float, steps: int = 25) -> tuple[State, float]:
         """Return the state with each innermost group's effects at their best, and its value."""
         model, inner = self.model, state.u[0]
-        modes = _Modes(self, state, model.row_effects(state, self.factors), np.arange(len(inner)))
+        modes = self._modes(state)
         free = Bounds(np.full(inner.shape[1], -np.inf), np.full(inner.shape[1], np.inf))
-        found = descend(modes, inner, free, goal=goal, max_iterations=25)
+        found = descend(modes, inner, free, goal=goal, max_iterations=steps)
         if (lost := ~np.isfinite(found.value)).any():  # the typical curve is surely defined
             found = descend(modes, np.where(lost[:, None], 0.0, found.theta), free, goal=goal)
         value = model.group_counts[0] @ found.value
         for counts, u in zip(model.group_counts[1:], state.u[1:], strict=True):
             value += counts @ (u**2).sum(axis=1)
         return State(state.beta, [found.theta, *state.u[1:]]), float(value)
+
+    def exact_inverses(self, state: State) -> Floats:
+        """Return the inverse of each innermost group's Hessian, second derivatives and all."""
+        modes, u = self._modes(state), state.u[0]
+        local = modes.quadratic_model(u)
+        steps = 1e-5 * np.sqrt(local.value.mean() / local.hessian.diagonal(0, 1, 2))
+        exact = np.empty(local.hessian.shape)
+        for j, step in enumerate(steps.T):
+            moved = u + np.outer(step, np.arange(u.shape[1]) == j)
+            exact[:, j] = (modes.quadratic_model(moved).gradient - local.gradient) / step[:, None]
+        inverses, determinants = inverted((exact + exact.transpose(0, 2, 1)) / 2)
+        plain, usual = inverted(local.hessian)
+        return np.where((determinants > usual - 5)[:, None, None], inverses, plain)
+
+    def polished(self, state: State, inverses: Floats) -> tuple[State, QuadraticModel] | None:
+        """Return the innermost modes to full precision, if a few Newton steps reach them."""
+        modes, u = self._modes(state), state.u[0]
+        for _ in range(_NEWTON_STEPS):
+            local = modes.quadratic_model(u)
+            step = np.einsum("gij,gj->gi", inverses, local.gradient)
+            decrement = np.einsum("gi,gi->g", step, local.gradient)
+            if (decrement < _PRECISE * local.value.mean() + local.floor).all():
+                return State(state.beta, [u, *state.u[1:]]), local
+            u = u - step
+        return None
+
+    def about(self, state: State) -> QuadraticModel:
+        """Return each innermost group's sum of squares, with its derivatives by its own u."""
+        return self._modes(state).quadratic_model(state.u[0])
+
+    def _modes(self, state: State) -> "_Modes":
+        effects = self.model.row_effects(state, self.factors)
+        return _Modes(self, state, effects, np.arange(len(state.u[0])))
 
     def eliminated(self, state: State, *, hold_beta: bool = False) -> Elimination:
         """Return the problem, linearized at `state` and solved for the change in beta."""
@@ -119,6 +155,7 @@ class _Modes(ObjectiveFunction):
         columns[:, lost] = 0.0  # or a correlation could carry it to other groups
         products = crossed(level, self.whole.weighting.apply(columns))[self.groups]
         value = products[:, q, q] + (theta**2).sum(axis=1)
-        value[np.isin(self.groups, level.codes[lost])] = np.nan
+        if lost.any():
+            value[np.isin(self.groups, level.codes[lost])] = np.nan
         hessian, unit = products[:, :q, :q] + np.eye(q), np.maximum(value, 1e-300)
         return QuadraticModel(value, products[:, :q, q] + theta, hessian, unit, products[:, -1, -1])
