@@ -1,6 +1,9 @@
 """Running the command within the tests' own process."""
 
+import html
 import json
+import re
+from pathlib import Path
 
 from references import ROOT
 from typer.testing import CliRunner
@@ -19,6 +22,15 @@ def answer(*arguments, stdin=None):
     result = run(*arguments, "--json", stdin=stdin)
     assert result.exit_code == 0, result.stderr
     return json.loads(result.stdout, parse_constant=_refuse)
+
+
+def scripts(*arguments):
+    """Return the JSON of a run, and its report's code in each language."""
+    result = answer(*arguments, "--report", "growth.html")
+    found = re.findall(
+        r'language-(\w+)">(.*?)</code>', Path("growth.html").read_text("utf-8"), re.S
+    )
+    return result, {language: html.unescape(code) for language, code in found}
 
 
 def _refuse(constant):

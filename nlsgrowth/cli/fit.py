@@ -19,6 +19,9 @@ def fit(
     by: list[str] | None = options.BY,
     shared: str | None = option("NAMES", "What the groups share, as in k,t0."),
     params: list[str] | None = options.PARAMS,
+    random: list[str] | None = options.RANDOM,
+    method: str | None = option("NAME", "How to fit --random: ML (the default), REML or laplace."),
+    points: int | None = option("N", "Fit --random by quadrature, with N points an effect."),
     cluster: list[str] | None = options.CLUSTER,
     weights: str | None = options.WEIGHTS,
     start: str | None = options.START,
@@ -34,12 +37,16 @@ def fit(
       nlsgrowth fit survey.xlsx --by sex --report growth.html
       nlsgrowth fit survey.csv --x Age --y FL --curve all
       nlsgrowth fit data/tagged_lakes.csv --params "Linf ~ sex + temp" --cluster lake
+      nlsgrowth fit data/tagged_lakes.csv --random "Linf + k | fish"
       nlsgrowth fit data/hake.csv --formula "length ~ Linf*(1-exp(-k*(age-t0)))" \\
         --start Linf=50,k=0.1,t0=0 --subset 'sex == "male"' --boot 999 --seed 1
     """
-    from nlsgrowth.cli import growth
+    from nlsgrowth.cli import growth, mixed
 
-    model = growth.read_model(job, x, y, formula, curve, errors, by, cluster, weights, start, fixed)
+    text, given = growth.read_model(
+        job, x, y, formula, curve, errors, by, cluster, weights, start, fixed
+    )
+    model = text, given | mixed.read_random_options(given, random, method, points)
     return growth.fitted(job, model, shared, params, lower, upper, boot)
 
 

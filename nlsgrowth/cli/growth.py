@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from nlsgrowth.cli import outcomes, r_clusters, scripts
+from nlsgrowth.cli import outcomes, r_clusters, r_mixed, scripts
 from nlsgrowth.cli.assignments import read_values
 from nlsgrowth.cli.job import Job, Outcome
 from nlsgrowth.cli.scripts import DATA, call
@@ -23,6 +23,7 @@ from nlsgrowth.present.page import Section
 from nlsgrowth.present.report import Report
 
 _RIVALS = ("vonb", "gompertz", "logistic", "richards")
+_FOR_GROWTH = {"curve", "errors", "by", "shared", "params", "random"}  # options that nls lacks
 
 #: The formula, and the options that were given, as `fit_growth` takes them.
 Model = tuple[str, dict[str, Any]]
@@ -78,13 +79,13 @@ def fitted(
         return _ranked(job, formula, options, boot)
     tree, named = parse_formula(formula), [*options.get("start", ()), *options.get("fixed", ())]
     written = tree.left is None or bool(own_parameters(tree, Source(job.data, None), named))
-    plain = written and not options.keys() & {"curve", "errors", "by", "shared", "params"}
+    plain = written and not options.keys() & _FOR_GROWTH
     fit: Fit = (nls if plain else fit_growth)(formula, job.data, **options)
     python = [call(f"fit = ng.{'nls' if plain else 'fit_growth'}", formula, DATA, **options)]
 
     def rivals() -> list[Any]:
         """Return a comparison of the groups or, with no groups, a ranking of other curves."""
-        if "params" in options:  # neither takes covariates
+        if options.keys() & {"params", "random"}:  # neither takes these
             return []
         if "by" in options:
             unshared = {n: x for n, x in options.items() if n != "shared"}
@@ -108,11 +109,13 @@ def _tried(heading: str, analyse: Callable[[], Any]) -> list[Any]:
 
 
 def _in_r(job: Job, fit: Fit, options: dict[str, Any]) -> list[str]:
+    if "random" in options:
+        return r_mixed.r_nlme(estimate_of(fit), options, list(job.data.columns))
     return scripts.r_fit(estimate_of(fit), options.get("errors"), job.options.subset)
 
 
 def _ranked(job: Job, formula: str, options: dict[str, Any], boot: int) -> Outcome:
-    if own := options.keys() & {"start", "lower", "upper", "params"}:
+    if own := options.keys() & {"start", "lower", "upper", "params", "random"}:
         raise DataError(f"--{min(own)} is for one curve, so it cannot go with --curve all.")
     if "cluster" in options:
         raise DataError(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from nlsgrowth.cli.job import Job, Outcome
 from nlsgrowth.fitting.fit import Fit, estimate_of
+from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.fitting.sections import usual_limits, usual_refits
 from nlsgrowth.present.report import Report, Table
 from nlsgrowth.present.strict_json import strict
@@ -39,17 +40,24 @@ def of_fit(
         return fit.to_dict() | {"bootstrap": found}
 
     def table() -> pd.DataFrame:
-        frame = fit.tidy().join(limits()[0].set_axis(["conf.low", "conf.high"], axis=1))
+        frame = _estimates(fit).join(limits()[0].set_axis(["conf.low", "conf.high"], axis=1))
         if asked:
             frame = frame.join(asked.confint(level).set_axis(["boot.low", "boot.high"], axis=1))
         return frame
 
-    refits = boot or usual_refits(estimate_of(fit))
-    lines = [
-        *python,
-        "print(fit.summary())",
-        f"print(fit.confint(level={level}))",
-        f"print(fit.bootstrap({refits}, seed={job.seed}, method={method!r}).confint({level}))",
-    ]
+    lines = [*python, "print(fit.summary())", f"print(fit.confint(level={level}))"]
+    if refits := boot or usual_refits(estimate_of(fit)):
+        resampled = f"fit.bootstrap({refits}, seed={job.seed}, method={method!r})"
+        lines.append(f"print({resampled}.confint({level}))")
     own = [asked] if asked else []
     return Outcome(fit, lines, table, text, as_json, r, lambda: own + include())
+
+
+def _estimates(fit: Fit) -> pd.DataFrame:
+    """Return `tidy`'s table, followed by a mixed model's variance components."""
+    if not isinstance(fit, MixedFit):
+        return fit.tidy()
+    estimate = estimate_of(fit)
+    table = fit.tidy().reindex(list(estimate.names))
+    table["term"], table["estimate"], table["std.error"] = table.index, estimate.theta, estimate.se
+    return table

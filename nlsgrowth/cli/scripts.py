@@ -1,7 +1,7 @@
 """The Python and the R that repeat an analysis."""
 
 import json
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.observations import Observations
 from nlsgrowth.tables.reading import Origin
 
 _CAUTION = "# R reads this file less forgivingly: check the table, or save it again as plain CSV."
@@ -52,7 +53,7 @@ def _vector(items: Iterable[str]) -> str:
     return parts[0] if len(parts) == 1 and "=" not in parts[0] else f"c({', '.join(parts)})"
 
 
-def _numbers(values: Iterable[float], digits: int) -> str:
+def r_numbers(values: Iterable[float], digits: int) -> str:
     return _vector(f"{x:.{digits}g}".replace("inf", "Inf") for x in values)
 
 
@@ -81,6 +82,17 @@ def r_subset(subset: str | None, data: Sequence[str]) -> list[str]:
     return [*chosen, f"data <- data[complete.cases(data[{_vector(map(_text, data))}]), ]"]
 
 
+def r_rows(data: Observations, subset: str | None, labels: Collection[str] = ()) -> list[str]:
+    """Return the lines that leave a fit's rows in `data`, and order each factor but `labels`."""
+    columns = [node.rpartition("$")[2] for node in data.scope.columns]
+    lines = r_subset(subset, columns)
+    for column, (key, vector) in zip(columns, data.scope.columns.items(), strict=True):
+        if key not in labels and hasattr(vector, "used_levels"):
+            place, levels = f"data[[{_text(column)}]]", _vector(map(_text, vector.used_levels()))
+            lines.append(f"{place} <- factor({place}, levels = {levels})")
+    return lines
+
+
 def _written_out(node: Node) -> Node | None:
     """Return a call of a catalogue curve as its formula, which R knows."""
     if not isinstance(node, nodes.Call) or node.function.name.startswith("SS"):
@@ -98,7 +110,7 @@ def _written_out(node: Node) -> Node | None:
     return fill(expression, **parts)
 
 
-def _in_r(tree: Node) -> str:
+def in_r(tree: Node) -> str:
     text = deparse(mapped(tree, _written_out)).replace(".data$", "data$")
     return text.replace("interaction(", "interaction(drop = TRUE, ")
 
@@ -109,19 +121,14 @@ def r_fit(
     """Return R that fits the same model, starting near the estimates."""
     problem = estimate.rows("A script")
     formula, data, parameters = problem.mean.formula, problem.data, problem.parameters
-    columns = [node.rpartition("$")[2] for node in data.scope.columns]
-    lines = r_subset(subset, columns) if name == "fit" else []
-    for column, vector in zip(columns, data.scope.columns.values(), strict=True):
-        if name == "fit" and hasattr(vector, "used_levels"):
-            place, levels = f"data[[{_text(column)}]]", _vector(map(_text, vector.used_levels()))
-            lines.append(f"{place} <- factor({place}, levels = {levels})")
-    right = _in_r(formula.right)
+    lines = r_rows(data, subset) if name == "fit" else []
+    right = in_r(formula.right)
     values, start = parameters.full(estimate.theta), []
     for parameter, at in parameters.blocks.items():
         if parameters.free[list(at)].any():
-            start.append(f"{quote_name(parameter)} = {_numbers(values[list(at)], 5)}")
+            start.append(f"{quote_name(parameter)} = {r_numbers(values[list(at)], 5)}")
         else:
-            lines.append(f"{quote_name(parameter)} <- {_numbers(values[list(at)], 15)}")
+            lines.append(f"{quote_name(parameter)} <- {r_numbers(values[list(at)], 15)}")
     starts = f"list({', '.join(start)})"
     left = deparse(formula.left).replace(".data$", "data$") if formula.left else ""
     weights = data.weights_expression.span.text if data.weights_expression else None
@@ -129,7 +136,7 @@ def r_fit(
         model = f"log({left}) ~ log({right})" if problem.logarithmic else f"{left} ~ {right}"
         options = [f"weights = {weights}"] if weights else []
         if np.isfinite(parameters.bounds).any():
-            lower, upper = (_numbers(x, 15) for x in parameters.bounds)
+            lower, upper = (r_numbers(x, 15) for x in parameters.bounds)
             options += ['algorithm = "port"', f"lower = {lower}", f"upper = {upper}"]
         fitted = ",\n  ".join([f"{name} <- nls({model}", f"data, start = {starts}", *options])
         shown = "summary(fit)"
@@ -140,7 +147,7 @@ def r_fit(
     if not errors_class or variables(formula.right).keys() & set(errors_class.own):
         return []
     assert isinstance(problem, Likelihood)
-    of_age = {name: _in_r(problem.given[name]) for name in errors_class.of_age}
+    of_age = {name: in_r(problem.given[name]) for name in errors_class.of_age}
     return [
         *lines,
         f"start <- {starts}",

@@ -1,12 +1,10 @@
 """`--cluster` and `--params`, and the scripts that repeat them."""
 
-import html
-import re
 from pathlib import Path
 
 import pandas as pd
 import pytest
-from commands import answer, run
+from commands import answer, run, scripts
 from live_r import needs_r, numbers, run_r
 from references import VONB, reference
 
@@ -24,14 +22,6 @@ def _folder(tmp_path, monkeypatch):
     gaps = fish.assign(w=(fish.fish != "L02-01") / fish.age, k=fish.fish.str[-2:].astype(int))
     gaps.loc[[3, 200], "lake"] = None
     gaps.to_csv("gaps.csv", index=False)
-
-
-def scripts(*arguments):
-    result = answer(*arguments, "--report", "growth.html")
-    found = re.findall(
-        r'language-(\w+)">(.*?)</code>', Path("growth.html").read_text("utf-8"), re.S
-    )
-    return result, {language: html.unescape(code) for language, code in found}
 
 
 @pytest.mark.parametrize("model", [[], ["--formula", VONB]])
