@@ -26,8 +26,7 @@ import nlsgrowth as ng
 
 _ROOT = Path(__file__).resolve().parents[1]
 _SECONDS = 1  # each call is repeated for about this much processor time
-_ROUNDS = 5
-_AGREEMENT = 0.1  # standard errors, since R stops at loose tolerances
+AGREEMENT = 0.1  # standard errors, since R stops at loose tolerances
 
 _R_SCRIPT = """
 library(nlme)
@@ -37,7 +36,7 @@ for (i in 1:2) fit <- work()
 used <- function() sum(proc.time()[1:2])
 began <- used(); calls <- 0
 while (used() - began < {seconds}) {{ work(); calls <- calls + 1 }}
-cat(sprintf("%.15g", c((used() - began)/calls, coef(fit))))
+cat(sprintf("%.15g", c((used() - began)/calls, summary(fit)$tTable[, 1])))
 """
 
 
@@ -102,13 +101,13 @@ def timed_in_r(case: Case) -> tuple[float, list[float]]:
     return seconds, coefficients
 
 
-def side_by_side(case: Case) -> tuple[float, float, float]:
+def side_by_side(case: Case, rounds: int = 5) -> tuple[float, float, float]:
     """Return our time, R's, and the gap between the answers, in the round of median ratio."""
-    rounds = []
-    for _ in range(_ROUNDS):
+    found = []
+    for _ in range(rounds):
         (theirs, expected), (ours, fit) = timed_in_r(case), timed(case)
-        rounds.append((ours, theirs, float(np.max(np.abs(fit.coef - expected) / fit.se))))
-    return sorted(rounds, key=lambda one: one[0] / one[1])[_ROUNDS // 2]
+        found.append((ours, theirs, float(np.max(np.abs(fit.coef - expected) / fit.se))))
+    return sorted(found, key=lambda one: one[0] / one[1])[rounds // 2]
 
 
 def main(folder: str | None = None) -> None:
@@ -119,7 +118,7 @@ def main(folder: str | None = None) -> None:
     agreed = True
     for case in cases(Path(folder) if folder else None):
         ours, theirs, gap = side_by_side(case)
-        agreed &= gap <= _AGREEMENT
+        agreed &= gap <= AGREEMENT
         cells = [
             f"`{case.name}`",
             f"{len(case.data):,}",
@@ -127,7 +126,7 @@ def main(folder: str | None = None) -> None:
             shown(theirs),
             f"{theirs / ours:.3g}",
             f"{case.target:g}" + ", missed" * (theirs / ours < case.target),
-            f"{gap:.0e} SE" + ", too much" * (gap > _AGREEMENT),
+            f"{gap:.0e} SE" + ", too much" * (gap > AGREEMENT),
         ]
         print(f"| {' | '.join(cells)} |", flush=True)
     sys.exit(not agreed)

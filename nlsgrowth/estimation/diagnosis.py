@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlsgrowth.errors import count, listing
-from nlsgrowth.estimation.mixed import component_notes
+from nlsgrowth.estimation.mixed import component_notes, method_notes
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.notes import Note
@@ -78,7 +78,8 @@ def routine_notes(estimate: Estimate) -> list[Note]:
     problem, notes = estimate.problem, []
     bounds, components = problem.parameters.bounds, {}
     if isinstance(problem, MixedProblem):
-        notes, components = component_notes(estimate), problem.random.domain
+        notes = method_notes(problem) + component_notes(problem, estimate)
+        components = problem.random.domain
     touched = [
         f"{name} is at its {'lower' if value <= lower else 'upper'} bound ({value:g})"
         for name, value, lower, upper in zip(estimate.names, estimate.theta, *bounds, strict=True)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +13,13 @@ from nlsgrowth.estimation.diagnosis import routine_notes
 from nlsgrowth.estimation.error_parameters import with_error_parameters, without_error_parameters
 from nlsgrowth.estimation.growth_notes import judge_formula
 from nlsgrowth.estimation.likelihood_starts import likelihood_starts, with_own_parameters
-from nlsgrowth.estimation.mixed import optimize_mixed
+from nlsgrowth.estimation.mixed_starts import mixed_estimate
 from nlsgrowth.estimation.variants import Acceptable, Variant, best_variant, variant_starts
 from nlsgrowth.model.binding import bind
 from nlsgrowth.model.estimate import Estimate
-from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.problem import Problem, RowProblem
-from nlsgrowth.model.spec import Distribution, ModelSpec
+from nlsgrowth.model.spec import ModelSpec
 from nlsgrowth.solve.single import Control, by_full_steps
 
 #: A self-started fit that needs more steps than this is running away.
@@ -52,7 +52,9 @@ def fit_model(
 ) -> Estimate:
     """Fit a model to some rows."""
     if spec.random is not None:
-        return _judged(*_mixed_estimate(spec, data, control), family, control)
+        quiet = replace(control, watch=None, max_iterations=SELF_STARTED.max_iterations)
+        fit_pilot = partial(fit_model, family=Family(), control=quiet)
+        return _judged(mixed_estimate(spec, data, control, fit_pilot), None, family, control)
     if spec.error_parameters:
         if control.full_steps and (found := _without_pilot_fit(spec, data, control)):
             return _judged(found.design_based(), None, family, control)
@@ -83,28 +85,6 @@ def generalized_problem(
     if np.isfinite(given).all():
         starts += _with_best_guesses(problem, given, guesses)
     return problem, starts
-
-
-def _mixed_estimate(spec: ModelSpec, data: Observations, control: Control) -> tuple[Estimate, None]:
-    """Fit a mixed model, starting from the one curve that fits all the groups."""
-    assert spec.random is not None
-    distribution, components = Distribution(spec.distribution.errors), spec.random.domain
-    plain = replace(without_error_parameters(spec), distribution=distribution, random=None)
-    pilot = fit_model(plain, data, Family(), replace(control, watch=None, max_iterations=200))
-    if pilot.is_exact:
-        raise DataError("One curve fits every row exactly, so there are no variances to estimate.")
-    given = spec.parameters
-    spec = spec.with_parameters(
-        implied=[*given.implied, *components], domain={**given.domain, **components}
-    )
-    spec, guesses = with_error_parameters(spec, data, pilot.rows("A pilot fit").fitted(pilot.theta))
-    problem, p = bind(spec, data), len(pilot.theta)
-    assert isinstance(problem, MixedProblem)
-    start = problem.parameters.start
-    first = np.where(np.isnan(start), variant_starts(problem.parameters, guesses)[0], start)
-    # A pooled curve that has no asymptote is a poor start, and is tried last.
-    curves = [*pilot.starts[::-1], *([] if np.isnan(start[:p]).any() else [start[:p]])]
-    return optimize_mixed(problem, [np.append(x, first[p:]) for x in curves], control), None
 
 
 def _with_best_guesses(

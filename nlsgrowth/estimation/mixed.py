@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
-from nlsgrowth.errors import ConvergenceError, listing
+from nlsgrowth.errors import listing
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.notes import Note
@@ -24,17 +24,16 @@ _NEGLIGIBLE = 2e-3  # of the effect that would change a group's fit by one sigma
 _SINGULAR = 2e-5  # the least eigenvalue of a correlation matrix
 
 
-def optimize_mixed(problem: MixedProblem, starts: Sequence[Floats], control: Control) -> Estimate:
+def optimize_mixed(
+    problem: MixedProblem, starts: Sequence[Floats], control: Control
+) -> Estimate | None:
     """Return the first of the `starts` to converge, or else the one that comes nearest."""
     model, p, k = problem.model, problem.n_coefficients, problem.errors.n_parameters
     guesses = [partial(first_guess, model, start[:p], start[len(start) - k :]) for start in starts]
     with np.errstate(all="ignore"), one_thread(True):
         best = _solve(problem, model, guesses, problem.random.method, control)
         if best is None:
-            raise ConvergenceError(
-                "The mixed model has no start at which every group's curve and its derivatives are"
-                " finite. Give a start, or fewer random effects."
-            )
+            return None
         return Estimate(problem.solved(best), reported(problem, model, best))
 
 
@@ -152,10 +151,20 @@ def _snapped(problem: MixedProblem, solution: Solution, theta: Floats) -> tuple[
     return theta, on_edge
 
 
-def component_notes(estimate: Estimate) -> list[Note]:
+def method_notes(problem: MixedProblem) -> list[Note]:
+    if problem.method == problem.random.method:
+        return []
+    message = (
+        f'Lindstrom and Bates\'s algorithm (method="{problem.random.method}") does not settle on'
+        " these data, as when groups have few rows. This fit maximises Laplace's approximation to"
+        ' the likelihood instead. Use method="laplace" for any fit that you compare with it.'
+    )
+    return [Note("other_method", message)]
+
+
+def component_notes(problem: MixedProblem, estimate: Estimate) -> list[Note]:
     """Return the notes on variances of 0, singular correlations, and what the data cannot tell."""
-    problem, notes, explained = estimate.problem, [], set[str]()
-    assert isinstance(problem, MixedProblem)
+    notes, explained = [], set[str]()
     values = dict(zip(estimate.names, estimate.theta, strict=True))
     for level in reversed(problem.random.levels):
         labels = [effect.label for effect in level.effects]

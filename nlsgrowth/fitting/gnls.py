@@ -99,7 +99,7 @@ def gnls(
     ...     "length ~ Linf*(1 - exp(-k*(age - t0)))", ng.datasets.load("hake"), params="Linf ~ sex"
     ... )
     >>> fit.coef.round(2).to_dict()
-    {'Linf.(Intercept)': 60.0, 'Linf.sexmale': -2.33, 'k': 0.33, 't0': 0.04}
+    {'Linf.(Intercept)': 60.0, 'Linf.sexmale': -2.32, 'k': 0.33, 't0': 0.04}
     """
     check_choice("method", method, ("iterated", "ML"))
     source, formulas = Source(data, env), read_params(params)

@@ -136,7 +136,7 @@ class MixedFit(GeneralizedFit):
         >>> fish = ng.datasets.load("tagged_lakes")
         >>> fit = ng.fit_growth("length ~ age", fish, random="Linf + k | fish")
         >>> fit.ranef().loc["L01-01"].round(1).to_dict()
-        {'Linf': -120.3, 'k': -0.0}
+        {'Linf': -117.7, 'k': -0.0}
         """
         i = group_curves.level_of(self._mixed, groups, "groups")
         names = [effect.label for effect in self._mixed.random.levels[i].effects]
@@ -169,7 +169,7 @@ class MixedFit(GeneralizedFit):
         >>> fish = ng.datasets.load("tagged_lakes")
         >>> fit = ng.fit_growth("length ~ age", fish, random="Linf + k | fish")
         >>> fit.group_coef().loc["L01-01"].round(1).to_dict()
-        {'Linf': 350.9, 'k': 0.2, 't0': -0.3}
+        {'Linf': 353.5, 'k': 0.2, 't0': -0.3}
         """
         i = group_curves.level_of(self._mixed, groups, "groups")
         found = group_curves.group_parameters(self._estimate, i)
@@ -250,7 +250,7 @@ class MixedFit(GeneralizedFit):
         [307.0]
         >>> fit.predict({"age": [8]}, "prediction", random=False).round(-1)
              fit  lower  upper
-        0  420.0  310.0  540.0
+        0  420.0  300.0  540.0
         """
         if kind is not None:
             check_choice("For a mixed model, kind", kind, ("median",))

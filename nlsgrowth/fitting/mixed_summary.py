@@ -13,6 +13,9 @@ from nlsgrowth.inference.residuals import residuals
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.random_effects import RandomEffects, RandomLevel
 from nlsgrowth.present.report import Report, Table, paragraph
+from nlsgrowth.solve.mixed.integration import linearization_bias
+
+_TOLERABLE_BIAS = 0.5  # standard errors, at which a 95% interval still covers 92% of the time
 
 
 def varcorr(estimate: Estimate) -> pd.DataFrame:
@@ -50,9 +53,28 @@ def summary(
         "",
         f"Number of Observations: {problem.nobs}",
         f"Number of Groups: {counts}",
-        *map(paragraph, remarks),
+        *map(paragraph, [*remarks, *bias_remarks(estimate)]),
         *reports.note_lines(fit.notes),
     )
+
+
+def bias_remarks(estimate: Estimate) -> list[str]:
+    """Say so if taking the curve as linear in the random effects has moved a fixed effect far."""
+    problem = mixed(estimate)
+    errors = estimate.se[: problem.n_coefficients]
+    if problem.method == "laplace" or not estimate.optimum.converged or np.isnan(errors).all():
+        return []
+    with np.errstate(all="ignore"):
+        distances = np.nan_to_num(linearization_bias(problem.model, problem.solution) / errors)
+    worst = int(np.argmax(np.abs(distances)))
+    if abs(distances[worst]) < _TOLERABLE_BIAS:
+        return []
+    side = "lower" if distances[worst] > 0 else "higher"
+    return [
+        "This method takes the curve as linear in the random effects, which biases it here."
+        f' With method="laplace", {estimate.names[worst]} would be about'
+        f" {abs(distances[worst]):.1f} standard errors {side}."
+    ]
 
 
 def described(random: RandomEffects) -> tuple[str, dict[str, str]]:

@@ -69,8 +69,10 @@ def nlme(
     correlation : str, optional
         The correlation of the errors about a group's own curve, as for `gnls`.
     method : {"ML", "REML", "laplace"}
-        The first two are Lindstrom and Bates's (1990) algorithm, and give R's numbers. "laplace"
-        maximises a closer approximation to the likelihood, and takes longer.
+        The first two are Lindstrom and Bates's (1990) algorithm, and give R's numbers. The
+        summary says if that has biased an estimate. "laplace" maximises a closer approximation to
+        the likelihood, and takes longer. It is also used, with a note, where the first two do not
+        settle. As in R, "REML" only scales up the SDs of "ML".
     points : int
         With "laplace", the number of quadrature points for each random effect. About 7 give the
         true likelihood.

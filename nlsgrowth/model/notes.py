@@ -15,6 +15,7 @@ Code = Literal[
     "degenerate",
     "pole",
     "few_clusters",
+    "other_method",
     "rows_dropped",
 ]
 

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from nlsgrowth.arrays import Floats
+from nlsgrowth.solve.linear import scaled
 from nlsgrowth.solve.mixed.alternation import GOAL, Solution, linear_model, linear_solution
 from nlsgrowth.solve.mixed.model import MixedModel, State
 from nlsgrowth.solve.mixed.quadrature import Integral, Modes
@@ -52,15 +53,18 @@ def integrated(
     return near._replace(log_sigma=theta[-1], deviance=lowest, hessian=hessian, is_integrated=True)
 
 
-def bias(model: MixedModel, solution: Solution) -> Floats:
-    """Return about how far Laplace's approximation would move the linearized model's beta."""
-    deviance, p = (
-        _Differences(replace(model, restricted=False), 1, solution),
-        len(solution.state.beta),
-    )
+def linearization_bias(model: MixedModel, solution: Solution) -> Floats:
+    """Return about how far Lindstrom and Bates's beta lies from that of Laplace's approximation.
+
+    It is one Newton step, reversed, with the components held.
+    """
+    p = len(solution.state.beta)
     theta = np.concatenate([solution.state.beta, solution.components, [solution.log_sigma]])
+    deviance = _Differences(replace(model, restricted=False), 1, solution)
     gradient = deviance.with_gradient(theta, p)[1]
-    return np.asarray(-np.linalg.solve(solution.hessian[:p, :p], gradient))
+    held = model.bounds.touched(solution.state.beta)
+    hessian, scale = scaled(solution.hessian[None, :p, :p], held[None])
+    return np.asarray(scale[0] * np.linalg.solve(hessian[0], scale[0] * gradient))
 
 
 class _Differences:
