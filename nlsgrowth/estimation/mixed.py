@@ -11,6 +11,7 @@ from nlsgrowth.errors import listing
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.notes import Note
+from nlsgrowth.model.random_design import why_no_quadrature
 from nlsgrowth.solve.mixed.alternation import GOAL, Solution, alternate, first_guess
 from nlsgrowth.solve.mixed.integration import integrated
 from nlsgrowth.solve.mixed.model import MixedModel, State
@@ -20,6 +21,7 @@ from nlsgrowth.solve.threads import one_thread
 
 _NEAR = 0.3  # standard errors from a resting point, which is near enough for a start
 _MOST_ROUNDS = 10  # of the search for an integrated likelihood's maximum
+_RESCUE_POINTS = 7
 _NEGLIGIBLE = 2e-3  # of the effect that would change a group's fit by one sigma
 _SINGULAR = 2e-5  # the least eigenvalue of a correlation matrix
 
@@ -31,7 +33,7 @@ def optimize_mixed(
     model, p, k = problem.model, problem.n_coefficients, problem.errors.n_parameters
     guesses = [partial(first_guess, model, start[:p], start[len(start) - k :]) for start in starts]
     with np.errstate(all="ignore"), one_thread(True):
-        best = _solve(problem, model, guesses, problem.random.method, control)
+        best = _solve(problem, model, guesses, _points_asked_for(problem), control)
         if best is None:
             return None
         return Estimate(problem.solved(best), reported(problem, model, best))
@@ -43,7 +45,7 @@ def refit_mixed(problem: MixedProblem, model: MixedModel) -> Optimum | None:
     state = near.state._replace(u=[np.zeros_like(u) for u in near.state.u])
     with np.errstate(all="ignore"):
         guesses = [lambda: (state, near.linear.off_zero(near.components))]
-        found = _solve(problem, model, guesses, problem.method, Control())
+        found = _solve(problem, model, guesses, near.points, Control())
         return None if found is None else reported(problem, model, found)
 
 
@@ -51,32 +53,55 @@ def _solve(
     problem: MixedProblem,
     model: MixedModel,
     guesses: Sequence[Callable[[], tuple[State, Floats]]],
-    method: str,
+    points: int,
     control: Control,
 ) -> Solution | None:
-    """Where Lindstrom and Bates's algorithm has no resting point, Laplace's likelihood is used."""
-    rounds, points = control.max_iterations, problem.random.points
+    """Return the solution with so many `points`. With 0 it is Lindstrom and Bates's, if any."""
+    rounds = control.max_iterations
     starts, tried = list[tuple[State, Floats]](), list[Solution]()
     for guess in guesses:
         with suppress(np.linalg.LinAlgError):
             starts.append(guess())
             found = alternate(model, *starts[-1], rounds, control.watch)
-            if method != "laplace" and (found.distance <= GOAL or found.iterations >= rounds):
+            if not points and (found.distance <= GOAL or found.iterations >= rounds):
                 return found
             if found.distance <= _NEAR:
                 starts.insert(0, (found.state, found.components))
                 break
     for start in starts:
         with suppress(np.linalg.LinAlgError):
-            found = integrated(model, *start, 1, min(rounds, _MOST_ROUNDS), control.watch)
-            if points > 1 and np.isfinite(found.deviance):
-                start = found.state, found.components
-                found = integrated(model, *start, points, min(rounds, _MOST_ROUNDS), control.watch)
+            found = _by_integration(problem, model, start, points, control)
             if np.isfinite(found.deviance):
                 tried.append(found)
                 if found.distance <= GOAL:
                     return found
     return min(tried, key=lambda one: one.deviance, default=None)
+
+
+def _by_integration(
+    problem: MixedProblem,
+    model: MixedModel,
+    start: tuple[State, Floats],
+    points: int,
+    control: Control,
+) -> Solution:
+    """Maximise Laplace's approximation, and go on from there by quadrature if need be.
+
+    The approximation has a cusp where a group's mode splits in two, and can peak on it.
+    """
+    rounds = min(control.max_iterations, _MOST_ROUNDS)
+    found = integrated(model, *start, 1, rounds, control.watch)
+    if not np.isfinite(found.deviance):
+        return found
+    if points > 1:
+        return integrated(model, found.state, found.components, points, rounds, control.watch)
+    is_stuck = found.distance > GOAL and rounds == _MOST_ROUNDS
+    if is_stuck and not why_no_quadrature(problem.random, problem.spec, _RESCUE_POINTS):
+        with suppress(np.linalg.LinAlgError):
+            other = integrated(model, found.state, found.components, _RESCUE_POINTS, rounds)
+            if other.distance <= GOAL:
+                return other
+    return found
 
 
 def reported(problem: MixedProblem, model: MixedModel, solution: Solution) -> Optimum:
@@ -100,7 +125,7 @@ def reported(problem: MixedProblem, model: MixedModel, solution: Solution) -> Op
     )
     confounded = tuple(np.flatnonzero(is_flat[:p]).tolist())
     status = ConvergenceStatus(solution.distance / np.sqrt(model.df), natural, confounded)
-    method = "Quadrature" if solution.is_integrated else "Lindstrom and Bates's algorithm"
+    method = "Quadrature" if solution.points else "Lindstrom and Bates's algorithm"
     return Optimum(
         theta, solution.deviance, status, solution.distance <= GOAL, solution.iterations, method
     )
@@ -151,13 +176,21 @@ def _snapped(problem: MixedProblem, solution: Solution, theta: Floats) -> tuple[
     return theta, on_edge
 
 
+def _points_asked_for(problem: MixedProblem) -> int:
+    return problem.random.points if problem.random.method == "laplace" else 0
+
+
 def method_notes(problem: MixedProblem) -> list[Note]:
-    if problem.method == problem.random.method:
+    points = problem.solution.points
+    if points == _points_asked_for(problem):
         return []
+    used, arguments = "Laplace's approximation", 'method="laplace"'
+    if points > 1:
+        used, arguments = "quadrature", f"{arguments} and points={points}"
     message = (
-        f'Lindstrom and Bates\'s algorithm (method="{problem.random.method}") does not settle on'
-        " these data, as when groups have few rows. This fit maximises Laplace's approximation to"
-        ' the likelihood instead. Use method="laplace" for any fit that you compare with it.'
+        f'The method "{problem.random.method}" does not settle on these data, as can happen when'
+        f" groups have few rows. This fit is by {used} instead. Use {arguments} for any fit that"
+        " you compare with it."
     )
     return [Note("other_method", message)]
 

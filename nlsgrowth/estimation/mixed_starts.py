@@ -60,11 +60,12 @@ def mixed_estimate(
             break
         best = other
     if best is None:
-        lost = [note.message for note in pilot.notes if note.code == "not_identified"]
-        advice = "A random effect may be taking a parameter out of its range. Simplify random."
+        cause = "A random effect may be taking a parameter out of its range. Simplify random."
+        if not pilot.optimum.converged:
+            cause = "Even with no random effects, the data cannot settle this curve. Simplify it."
         raise ConvergenceError(
             "The mixed model has no start at which every group's curve and its derivatives are"
-            f" finite. {f'Even with no random effects, {lost[0]}' if lost else advice}"
+            f" finite. {cause}"
         )
     return best
 
@@ -108,9 +109,8 @@ def _at_one_size(problem: MixedProblem, pilot: Estimate) -> Floats:
 def _gain(pilot: Estimate, beta: Floats) -> float:
     """Return by how much deviance the pilot curve fits its data better than `beta` does."""
     with np.errstate(all="ignore"):
-        return float(
-            (pilot.problem.objective.value(beta[None])[0] - pilot.value) / pilot.dispersion
-        )
+        value = pilot.problem.objective.value(beta[None])[0]
+        return float((value - pilot.value) / pilot.dispersion)
 
 
 def _is_better(other: Estimate, best: Estimate) -> bool:

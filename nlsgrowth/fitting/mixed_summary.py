@@ -11,6 +11,7 @@ from nlsgrowth.formula.numerals import format_numbers
 from nlsgrowth.inference.group_curves import mixed
 from nlsgrowth.inference.residuals import residuals
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.random_effects import RandomEffects, RandomLevel
 from nlsgrowth.present.report import Report, Table, paragraph
 from nlsgrowth.solve.mixed.integration import linearization_bias
@@ -40,9 +41,7 @@ def summary(
         f"{name} {n}" if len(sizes) > 1 else str(n) for name, n in reversed(sizes.items())
     )
     return Report(
-        *nlme_summary.opening(
-            f"Nonlinear mixed-effects model fit by {_method(problem.method, random.points)}", fit
-        ),
+        *nlme_summary.opening(f"Nonlinear mixed-effects model fit by {_method(problem)}", fit),
         "Random effects:",
         *blocks,
         *([*own, ""] if own else []),
@@ -59,7 +58,7 @@ def summary(
 
 
 def bias_remarks(estimate: Estimate) -> list[str]:
-    """Say so if taking the curve as linear in the random effects has moved a fixed effect far."""
+    """Say so if Lindstrom and Bates's linear approximation has moved a fixed effect far."""
     problem = mixed(estimate)
     errors = estimate.se[: problem.n_coefficients]
     if problem.method == "laplace" or not estimate.optimum.converged or np.isnan(errors).all():
@@ -71,7 +70,7 @@ def bias_remarks(estimate: Estimate) -> list[str]:
         return []
     side = "lower" if distances[worst] > 0 else "higher"
     return [
-        "This method takes the curve as linear in the random effects, which biases it here."
+        "This method rests on a linear approximation to the curve, which biases it here."
         f' With method="laplace", {estimate.names[worst]} would be about'
         f" {abs(distances[worst]):.1f} standard errors {side}."
     ]
@@ -113,8 +112,8 @@ def _nested_name(random: RandomEffects, i: int) -> str:
     return " %in% ".join(level.name for level in random.levels[i:])
 
 
-def _method(method: str, points: int) -> str:
-    if points > 1:
+def _method(problem: MixedProblem) -> str:
+    if (points := problem.solution.points) > 1:
         return f"adaptive quadrature with {points} points"
     names = {"ML": "maximum likelihood", "REML": "REML", "laplace": "Laplace's approximation"}
-    return names[method]
+    return names[problem.method]

@@ -29,7 +29,7 @@ from nlsgrowth.solve.objective import Bounds, ObjectiveFunction, QuadraticModel
 _NO_PROFILE = (
     "A mixed model is not profiled. Use confint, which gives R's Wald limits, or bootstrap."
 )
-_DRAWS = 2**12  # quasi-random ones, for the quantiles of a new observation
+_DRAWS = 2**14  # quasi-random ones, for the quantiles of a new observation
 _AT_ONCE = 2**21  # numbers
 
 
@@ -117,7 +117,7 @@ class MixedProblem(RowProblem):
     @property
     def method(self) -> str:
         """The method that gave the solution, which need not be the one that was asked for."""
-        return "laplace" if self.solution.is_integrated else self.random.method
+        return "laplace" if self.solution.points else self.random.method
 
     def solved(self, solution: Solution) -> Self:
         problem = copy.copy(self)

@@ -61,22 +61,26 @@ def _check_method(random: RandomEffects, spec: ModelSpec) -> None:
     points = random.points
     if isinstance(points, bool) or points not in range(1, 101):
         raise DataError(f"points must be a whole number from 1 to 100, not {points!r}.")
-    if random.method != "laplace":
-        if points > 1:
-            raise DataError('points above 1 are for quadrature, so they need method="laplace".')
-        return
-    if points > 1 and FITTED in variables(spec.log_sd):
-        raise DataError(
+    if points > 1 and random.method != "laplace":
+        raise DataError('points above 1 are for quadrature, so they need method="laplace".')
+    if points > 1 and (reason := why_no_quadrature(random, spec, points)):
+        raise DataError(reason)
+
+
+def why_no_quadrature(random: RandomEffects, spec: ModelSpec, points: int) -> str | None:
+    if FITTED in variables(spec.log_sd):
+        return (
             "Quadrature cannot allow for a variance that depends on the fitted values. Use"
             " points=1, or a variance function of a covariate, such as varPower(form = ~ age)."
         )
-    if points > 1 and len(random.levels) > 1:
-        raise DataError("Quadrature needs a single level of groups. For nested ones, use points=1.")
+    if len(random.levels) > 1:
+        return "Quadrature needs a single level of groups. For nested ones, use points=1."
     if points ** len(random.effects) > _MOST_NODES:
-        raise DataError(
+        return (
             f"{points} points for each of {len(random.effects)} effects make"
             f" {points ** len(random.effects):,} nodes for each group. Use fewer points."
         )
+    return None
 
 
 def _group(formula: RandomFormula, taken: Collection[str]) -> Node:

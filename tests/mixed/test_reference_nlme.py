@@ -38,6 +38,8 @@ def test_the_fit_is_rs(case, started):
     np.testing.assert_allclose(fit.fitted[:5], expected["fitted_head"], rtol=1e-3)
     typical = fit.predict(random=False)[:5]
     np.testing.assert_allclose(typical, expected["population_head"], rtol=1e-3)
+    lines = fit.summary().partition("Fixed effects:")[2].splitlines()[2:]
+    assert [int(line.split()[-3]) for line in lines[: len(fit.coef)]] == expected["df"]
     assert fit.converged
     assert codes(fit) == []
 

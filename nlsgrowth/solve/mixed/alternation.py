@@ -37,7 +37,8 @@ class Solution(NamedTuple):
     distance: float
     iterations: int
     linear: LinearMixedModel
-    is_integrated: bool = False
+    #: The quadrature points for each effect: 1 for Laplace's approximation, and 0 for no integral.
+    points: int = 0
 
 
 def first_guess(model: MixedModel, beta: Floats, own: Floats) -> tuple[State, Floats]:

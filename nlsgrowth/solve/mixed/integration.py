@@ -15,6 +15,7 @@ from nlsgrowth.solve.quasi_newton import minimize_costly
 
 _STEP = 0.002  # standard errors
 _LOOSER = 20  # times GOAL: a numerical gradient can show no less
+_MOST_STALLS = 3  # rounds that gain little, though the gradient promises more
 
 
 def integrated(
@@ -29,7 +30,7 @@ def integrated(
     model, goal = replace(model, restricted=False), _LOOSER * GOAL
     near = linear_solution(linear_model(model, state, components), state, components, np.inf, 0)
     theta = np.concatenate([state.beta, near.linear.off_zero(components), [near.log_sigma]])
-    lowest, hessian = np.inf, near.hessian
+    lowest, hessian, stalls = np.inf, near.hessian, 0
     for iteration in range(1, max(rounds, 1) + 1):
         deviance = _Differences(model, points, near)
         best = minimize_costly(
@@ -47,10 +48,23 @@ def integrated(
         near = linear_solution(linear, modes.state, components, best.distance / _LOOSER, iteration)
         # An exact Hessian is wanted for the end, and where the linearized model's has failed.
         is_near = best.distance < 0.1 or moved < 0.5
-        if moved < 1e-4 and (best.distance <= goal or moved < 1e-7):
+        stalls += moved < 0.1 and best.distance > 0.05
+        if stalls == _MOST_STALLS or (moved < 1e-4 and (best.distance <= goal or moved < 1e-7)):
             break
         hessian = deviance.hessian(theta) if is_near else near.hessian
-    return near._replace(log_sigma=theta[-1], deviance=lowest, hessian=hessian, is_integrated=True)
+    hessian = _without_runaways(hessian, near)
+    return near._replace(log_sigma=theta[-1], deviance=lowest, hessian=hessian, points=points)
+
+
+def _without_runaways(hessian: Floats, near: Solution) -> Floats:
+    """Make the Hessian flat for a fixed effect that has run so far as to have no effect.
+
+    Its differences then take steps so long that they find a curvature which is not there.
+    """
+    is_real = np.ones(len(hessian), dtype=bool)
+    p = len(near.state.beta)
+    is_real[:p] = np.diagonal(hessian)[:p] < 1e4 * np.diagonal(near.hessian)[:p]
+    return np.where(np.outer(is_real, is_real), hessian, 0.0)
 
 
 def linearization_bias(model: MixedModel, solution: Solution) -> Floats:
