@@ -27,7 +27,7 @@ sys.path.insert(0, str(_ROOT / "tests"))
 
 from mixed_designs import scales  # noqa: E402
 
-#: The same models, for pynlme. It has no variance functions, and no nested groups.
+#: Two of the same models, for pynlme.
 _FOR_PYNLME = {
     "nlme_walleye": {
         "model": "y ~ exp(logLinf)*(1 - exp(-K*(x - t0)))",
@@ -75,7 +75,7 @@ def many_fish(n: int) -> str:
     fit = ng.fit_growth("length ~ age", fish, random="Linf + k | fish")
     seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     assert fit.converged
-    return f"{n:,} fish, {len(fish):,} rows: {shown(seconds)}, {peak / 1000:.0f} MB"
+    return f"{n:,} fish, {len(fish):,} rows: {shown(seconds)}, {peak * 1024 / 1e6:.0f} MB"
 
 
 def main(folder: str) -> None:

@@ -28,7 +28,7 @@ d <- read.csv("d.csv")
 fit <- nlme({VONB}, d, fixed = Linf + k + t0 ~ 1, random = Linf + k ~ 1 | fish,
             start = c({", ".join(map(str, TRUTH.values()))}))
 """
-_R_SECONDS = 20  # nlme sometimes never returns
+_R_SECONDS = 5  # nlme takes under a second if it converges, and sometimes never returns
 
 
 def converges_in_r(fish: pd.DataFrame) -> bool:

@@ -53,14 +53,24 @@ def test_so_it_is_for_a_formula_that_loses_digits(form):
     assert kinds(ng.fit_growth(f"length ~ {formula}", fish), form, fish) <= PROVED
 
 
+def real_fish(sample):
+    fish = read(sample["data"])
+    for column, value in sample["where"].items():
+        fish = fish[fish[column].astype(str) == str(value)]
+    return pd.DataFrame({"age": fish[sample["age"]], "length": fish[sample["length"]]}).dropna()
+
+
+@pytest.mark.parametrize(("number", "form"), [(5, "gompertz_rho"), (104, "vonb_l0")])
+def test_the_hardest_samples_of_the_audit_have_no_wrong_limit(number, form):
+    fish = real_fish(reference("age_length")[number]).sample(15, random_state=number)
+    assert kinds(ng.fit_growth("length ~ age", fish, form), form, fish) <= PROVED | {"NaN"}
+
+
 @pytest.mark.parametrize("seed", range(28))
 def test_a_slice_of_the_audit_of_real_samples(seed):
     rng, form = np.random.default_rng(seed), list(FORMS)[seed % len(FORMS)]
     sample = rng.choice([one for one in reference("age_length") if one["n"] > 30])
-    fish = read(sample["data"])
-    for column, value in sample["where"].items():
-        fish = fish[fish[column].astype(str) == str(value)]
-    fish = pd.DataFrame({"age": fish[sample["age"]], "length": fish[sample["length"]]}).dropna()
+    fish = real_fish(sample)
     ages = fish.drop_duplicates("age").head(3)  # so that a curve can be fitted
     fish = pd.concat([ages, fish.drop(ages.index).sample((12, 27)[seed // 14], random_state=seed)])
     assert kinds(ng.fit_growth("length ~ age", fish, form), form, fish) <= PROVED
