@@ -1,6 +1,7 @@
 """The numbers that R and NIST give, and the data that they were made from."""
 
 import json
+import re
 import warnings
 from pathlib import Path
 
@@ -46,6 +47,13 @@ def fit_case(case):
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*is at its (lower|upper) bound", ng.FitWarning)
         return ng.nls(case["formula"], read(case["data"]), case.get("start"), **options)
+
+
+def pasted(case, *, started=True):
+    """Run the call that R ran for one case of nlme.json, perhaps without its start."""
+    call = case["call"] if started else re.sub(r", start = c\([^)]*\)", "", case["call"])
+    rows = read(case["data"])
+    return ng.r.evaluate(call, d=rows.query(case["subset"]) if "subset" in case else rows)
 
 
 def codes(fit):

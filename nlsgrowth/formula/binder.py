@@ -55,7 +55,8 @@ def evaluate(tree: Node, scope: Scope) -> tuple[Floats, bool]:
 
 def unknown_name(node: Name | Column, known: Iterable[str]) -> FormulaError:
     """Return the error for a name that stands for nothing."""
-    hint = suggestion(node.name, [*known, *CONSTANTS])
+    words = [name for name in CONSTANTS if len(name) > 1]  # t0 is no slip for T
+    hint = suggestion(node.name, [*known, *words])
     if not hint and node.name in _PYTHON_SPELLINGS:
         hint = f" R writes it {_PYTHON_SPELLINGS[node.name]}."
     return node.span.error(f"{node.name!r} is not a column, a parameter or a name in env.{hint}")

@@ -40,6 +40,8 @@ def group_columns(
     for name in names:
         if name not in source:
             hint = suggestion(name, source.columns)
+            if not isinstance(by, str | list | tuple):
+                hint = " Give the name of a column of the data, and not its values."
             raise DataError(f"{argument} names {name!r}, which is not a column.{hint}")
     return tuple(column_node(name, taken) for name in names)
 

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from references import codes, read, reference
+from references import codes, pasted, read, reference
 
 from nlsgrowth import r
 
@@ -21,17 +21,11 @@ CASES["gnls_constpower"]["r"] |= {
 }
 
 
-def fit_case(case, call):
-    rows = read(case["data"])
-    return r.evaluate(call, d=rows.query(case["subset"]) if "subset" in case else rows)
-
-
 @pytest.mark.filterwarnings("ignore:power is at its lower bound")
 @pytest.mark.parametrize("started", [True, False], ids=["as written", "no start"])
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_the_fit_is_rs(case, started):
-    call = case["call"] if started else re.sub(r", start = c\([^)]*\)", "", case["call"])
-    fit, expected = fit_case(case, call), case["r"]
+    fit, expected = pasted(case, started=started), case["r"]
     assert list(fit.coef.index) == expected["names"]
     assert np.abs((fit.coef - expected["coef"]) / expected["se"]).max() < 0.02
     np.testing.assert_allclose(fit.se, expected["se"], rtol=0.01)
@@ -47,7 +41,7 @@ def test_the_fit_is_rs(case, started):
 def test_the_summary_has_rs_words_and_numbers(name):
     case = CASES[name]
     expected = [line for line in case["r"]["summary"] if not line.startswith("  Data:")]
-    ours, theirs = str(fit_case(case, case["call"]).summary()).split(), " ".join(expected).split()
+    ours, theirs = str(pasted(case).summary()).split(), " ".join(expected).split()
     assert len(ours) == len(theirs)
     for word, wanted in zip(ours, theirs, strict=True):
         if re.fullmatch(r"-?[\d.]+", wanted):

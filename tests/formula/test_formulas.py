@@ -204,3 +204,9 @@ def test_100_levels_are_allowed(hake):
     assert fit.coef["a"] == pytest.approx(hake.length.mean())
     assert fit.formula.count("I(") == 100
     assert pickle.loads(pickle.dumps(fit)).formula == fit.formula
+
+
+def test_a_forgotten_parameter_is_not_taken_for_a_slip_for_true(hake):
+    with pytest.raises(ng.FormulaError, match="'t0' is not a column") as caught:
+        ng.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", hake, {"Linf": 50, "k": 0.3})
+    assert "Did you mean" not in str(caught.value)

@@ -308,3 +308,8 @@ def test_a_pickled_fit_keeps_its_clusters(by_lake):
     again = pickle.loads(pickle.dumps(by_lake))
     assert again.summary() == by_lake.summary()
     assert again.bootstrap(9, seed=1).replicates.equals(by_lake.bootstrap(9, seed=1).replicates)
+
+
+def test_a_columns_values_in_place_of_its_name_are_explained(lakes):
+    with pytest.raises(ng.DataError, match="and not its values"):
+        ng.fit_growth("length ~ age", lakes, cluster=lakes.fish)

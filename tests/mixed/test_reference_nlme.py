@@ -1,10 +1,8 @@
 """The nlme calls of nlme.json, pasted and again with no start, and the integrated likelihood."""
 
-import re
-
 import numpy as np
 import pytest
-from references import codes, read, reference
+from references import codes, pasted, read, reference
 
 import nlsgrowth as ng
 from nlsgrowth import r
@@ -12,16 +10,10 @@ from nlsgrowth import r
 CASES = {case["id"]: case for case in reference("nlme") if case["id"].startswith("nlme")}
 
 
-def fit_case(case, call):
-    rows = read(case["data"])
-    return r.evaluate(call, d=rows.query(case["subset"]) if "subset" in case else rows)
-
-
 @pytest.mark.parametrize("started", [True, False], ids=["as written", "no start"])
 @pytest.mark.parametrize("case", CASES.values(), ids=CASES)
 def test_the_fit_is_rs(case, started):
-    call = case["call"] if started else re.sub(r", start = c\([^)]*\)", "", case["call"])
-    fit, expected = fit_case(case, call), case["r"]
+    fit, expected = pasted(case, started=started), case["r"]
     assert list(fit.coef.index) == expected["names"]
     assert np.abs((fit.coef - expected["coef"]) / expected["se"]).max() < 0.03
     np.testing.assert_allclose(fit.se, expected["se"], rtol=0.02)
