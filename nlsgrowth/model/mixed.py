@@ -91,8 +91,15 @@ class MixedProblem(RowProblem):
 
     @cached_property
     def coefficient_df(self) -> Floats:  # type: ignore[override]
-        """Pinheiro and Bates's (2000, section 2.4.2), by the level within which each one varies."""
+        """Pinheiro and Bates's (2000, section 2.4.2), by the level within which each one varies.
+
+        That rule counts rows, and so covers too seldom if groups are few. A method that R lacks
+        counts the outermost groups instead.
+        """
         q, p = self.model.n_effects, self.n_coefficients
+        if self.solution.points:
+            outermost = self.model.levels[-1]
+            return np.full(p, max(len(outermost.parent) - outermost.n_effects, 1.0))
         x = self.solution.linear.columns[q : q + p]
         tolerance = 1e-8 * np.abs(x).max(axis=1, keepdims=True)
         strata = [np.zeros(self.nobs, dtype=np.intp), *(x.codes for x in self.model.levels[::-1])]

@@ -36,8 +36,8 @@ def covariance(rows, of_effects, sigma):
     return design(rows) @ of_effects @ design(rows).T * same + np.diag(sigma**2 / rows.w)
 
 
-def quantile(rows):
-    return stats.t.ppf(0.975, len(rows) - rows.g.nunique() - 1)
+def quantile(fit):
+    return stats.t.ppf(0.975, fit.nobs - 25 - 1 if fit.method == "ML" else 25 - 2)
 
 
 def of_effects(fit):
@@ -78,14 +78,14 @@ def test_a_groups_band_is_hendersons(fit, rows):
     left = x @ (np.eye(2) - given @ information)
     se = np.sqrt(x @ given @ x + left @ fit.vcov.to_numpy() @ left)
     band = fit.predict({"x": [6.0], "g": [4]}, "confidence").iloc[0]
-    assert (band["upper"] - band["lower"]) / 2 == pytest.approx(quantile(rows) * se, rel=0.01)
+    assert (band["upper"] - band["lower"]) / 2 == pytest.approx(quantile(fit) * se, rel=0.01)
 
 
-def test_a_new_groups_band_has_every_source_of_error(fit, rows):
+def test_a_new_groups_band_has_every_source_of_error(fit):
     x = np.array([1.0, 6.0])
     sd = np.sqrt(x @ (of_effects(fit) + fit.vcov.to_numpy()) @ x + fit.sigma**2 / 2)
     band = fit.predict({"x": [6.0]}, "prediction", random=False, weights=2).iloc[0]
-    expected = x @ fit.coef + quantile(rows) * sd * np.array([0, -1, 1])
+    expected = x @ fit.coef + quantile(fit) * sd * np.array([0, -1, 1])
     np.testing.assert_allclose(band, expected, atol=0.04 * sd)
 
 
