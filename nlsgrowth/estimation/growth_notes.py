@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.estimation.asymptotes import Asymptotes
 from nlsgrowth.estimation.curve_call import CurveCall
 from nlsgrowth.estimation.diagnosis import cut_short, diagnose
@@ -13,7 +13,7 @@ from nlsgrowth.estimation.written_curve import WrittenCurve, log_base
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.model.estimate import Estimate
-from nlsgrowth.model.pools import members_of, number_rows
+from nlsgrowth.model.pools import number_rows
 from nlsgrowth.model.problem import Problem, RowProblem
 from nlsgrowth.solve.single import Control
 
@@ -62,18 +62,28 @@ def _has_slowed(estimate: Estimate) -> bool:
         return True
     mean, names = problem.mean, variables(problem.mean.formula.right)
     columns = [x for name, x in mean.model_frame.scope.columns.items() if name in names]
-    numeric = [mean.data.of_used(x.astype(float)) for x in columns if not isinstance(x, Factor)]
+    distinct = problem.distinct_rows()
+    columns = [x[mean.data.used[distinct]] for x in columns]
+    numeric = [x.astype(float) for x in columns if not isinstance(x, Factor)]
     if len(numeric) != 1:
         return False
-    [x], group = numeric, np.zeros(problem.nobs, dtype=np.intp)
-    for factor in (column for column in columns if isinstance(column, Factor)):
-        group = group * len(factor.levels) + factor.codes[mean.data.used]
-    rows = members_of(number_rows(group, x, sort=True))
-    firsts = np.flatnonzero(np.diff(group[rows], prepend=-1))
-    lasts = np.append(firsts[1:], len(rows)) - 1
-    rows = rows[np.array([firsts, (firsts + lasts) // 2, lasts])]
+    codes = [column.codes for column in columns if isinstance(column, Factor)]
+    [x], group = numeric, number_rows(*codes) if codes else np.zeros(len(distinct), dtype=np.intp)
+    first, last = _least_in_each(group, x), _least_in_each(group, -x)
+    middle = _least_in_each(group, abs(x - ((x[first] + x[last]) / 2)[group]))
+    rows = np.array([first, middle, last])
     with np.errstate(all="ignore"):
-        y = mean.used.values(estimate.theta[None])[0, rows]
+        curve = mean.used if len(distinct) == problem.nobs else mean.used.at(distinct)
+        y = curve.values(estimate.theta[None])[0, rows]
         sizes = np.exp(y * base) if (base := log_base(mean)) else y
         early, late = np.diff(sizes, axis=0) / np.diff(x[rows], axis=0)
     return bool(((late < 0.9 * early) | (late < 0)).all())
+
+
+def _least_in_each(group: Ints, x: Floats) -> Ints:
+    """Return the row at which `x` is least, for each group."""
+    least = np.full(group.max() + 1, np.inf)
+    np.minimum.at(least, group, x)
+    rows, found = np.flatnonzero(x == least[group]), np.zeros(len(least), dtype=np.intp)
+    found[group[rows]] = rows
+    return found

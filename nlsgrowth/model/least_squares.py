@@ -74,6 +74,10 @@ class LeastSquares(RowProblem):
         within = np.einsum("...n,...n->...", weighted, deviations) - (sums * shifts).sum(axis=1)
         return SumOfSquares.of(design.program, means + shifts, roots, np.maximum(within, 0.0))
 
+    def distinct_rows(self) -> Ints:
+        pools = self._pools_of_rows
+        return super().distinct_rows() if pools is None else pools.members
+
     def pooled(self) -> "LeastSquares":
         """Return the problem made ready for a great many refits."""
         if self._pools_of_rows is not None:

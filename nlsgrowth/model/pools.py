@@ -38,7 +38,8 @@ class Pools:
     def __init__(self, program: Program, pool: Ints, size: int) -> None:
         self.pool = pool
         self.size = size
-        self.program = program.at(members_of(pool))
+        self.members = members_of(pool)
+        self.program = program.at(self.members)
 
     @classmethod
     def of(cls, program: Program, *, often: bool = False) -> "Pools | None":

@@ -184,6 +184,10 @@ class RowProblem(Problem):
         counts[np.arange(len(rows)), rows] = 0
         return self.resampled(counts=counts)
 
+    def distinct_rows(self) -> Ints:
+        """Return positions among the used rows. Each other row has the same mean as one of them."""
+        return np.arange(self.nobs)
+
     def why_undefined(self, theta: Floats) -> str | None:
         if np.isfinite(self.objective.value(theta[None])[0]):
             return None
