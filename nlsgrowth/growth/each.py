@@ -12,7 +12,7 @@ from nlsgrowth.errors import DataError, NlsgrowthError, count, quiet, warn
 from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.growth.batched import fit_batched
-from nlsgrowth.growth.fit import fit_curve
+from nlsgrowth.growth.fit import fit_curve as fit_request  # a test of release 0.1.0 names it so
 from nlsgrowth.growth.models import estimated, growth_model, with_curve
 from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.inference.workers import spread
@@ -154,7 +154,7 @@ def _joined(labels: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
 def _row_of(spec: ModelSpec, sample: GrowthSample, curve: str) -> dict[str, Any]:
     try:
         with quiet():
-            fit = fit_curve(growth_model(spec, sample, curve), sample)
+            fit = fit_request(growth_model(spec, sample, curve), sample)
     except NlsgrowthError as error:
         return {"deviance": math.nan, "converged": False, "notes": "", "reason": str(error)}
     row = {str(n): x for n, x in [*fit.coef.items(), *fit.se.add_suffix("_se").items()]}

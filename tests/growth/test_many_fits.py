@@ -152,7 +152,7 @@ def test_each_group_gets_the_fit_that_it_would_get_alone(lakes, options):
 
 @pytest.mark.parametrize("formula", ["length ~ age", "length ~ Linf*(1 - exp(-k*(age - t0)))"])
 def test_groups_with_a_start_and_a_bound_are_fitted_together(lakes, formula, monkeypatch):
-    monkeypatch.delattr("nlsgrowth.growth.each.fit_curve")
+    monkeypatch.delattr("nlsgrowth.growth.each.fit_request")
     start = {"Linf": 50, "k": 0.1, "t0": 0}
     assert ng.fit_each(formula, lakes, "lake", start=start, lower={"k": 0}).converged.all()
 
