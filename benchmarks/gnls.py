@@ -8,25 +8,24 @@ it. R needs the package nlme. The exit status is 1 if any answers disagree.
 """
 
 import json
-import shutil
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from speed import shown
+from speed import require_r, shown
 from works import VONB
 
 import nlsgrowth as ng
 
 _ROOT = Path(__file__).resolve().parents[1]
 _SECONDS = 1  # each call is repeated for about this much processor time
-AGREEMENT = 0.1  # standard errors, since R stops at loose tolerances
+_AGREEMENT = 0.1  # standard errors, since R stops at loose tolerances
 
 _R_SCRIPT = """
 library(nlme)
@@ -101,7 +100,7 @@ def timed_in_r(case: Case) -> tuple[float, list[float]]:
     return seconds, coefficients
 
 
-def side_by_side(case: Case, rounds: int = 5) -> tuple[float, float, float]:
+def side_by_side(case: Case, rounds: int) -> tuple[float, float, float]:
     """Return our time, R's, and the gap between the answers, in the round of median ratio."""
     found = []
     for _ in range(rounds):
@@ -110,26 +109,34 @@ def side_by_side(case: Case, rounds: int = 5) -> tuple[float, float, float]:
     return sorted(found, key=lambda one: one[0] / one[1])[rounds // 2]
 
 
-def main(folder: str | None = None) -> None:
-    if not shutil.which("Rscript"):
-        sys.exit("This needs R. On Debian: apt install r-base-core r-recommended")
-    print("| Call | Rows | nlsgrowth | R | Times as fast | Target | Answers differ by |")
-    print("|---" * 7 + "|")
+def print_table(
+    calls: Iterable[Case], rounds: int, others: Mapping[str, Callable[[Case], str]]
+) -> bool:
+    """Print a row for each call, and return whether all agree. `others` time further programs."""
+    columns = ["Call", "Rows", "nlsgrowth", "R", *others, "Times as fast as R", "Target"]
+    print(f"| {' | '.join(columns)} | Answers differ by |")
+    print("|---" * (len(columns) + 1) + "|")
     agreed = True
-    for case in cases(Path(folder) if folder else None):
-        ours, theirs, gap = side_by_side(case)
-        agreed &= gap <= AGREEMENT
+    for case in calls:
+        ours, theirs, gap = side_by_side(case, rounds)
+        agreed &= gap <= _AGREEMENT
         cells = [
             f"`{case.name}`",
             f"{len(case.data):,}",
             shown(ours),
             shown(theirs),
+            *(time_of(case) for time_of in others.values()),
             f"{theirs / ours:.3g}",
             f"{case.target:g}" + ", missed" * (theirs / ours < case.target),
-            f"{gap:.0e} SE" + ", too much" * (gap > AGREEMENT),
+            f"{gap:.0e} SE" + ", too much" * (gap > _AGREEMENT),
         ]
         print(f"| {' | '.join(cells)} |", flush=True)
-    sys.exit(not agreed)
+    return agreed
+
+
+def main(folder: str | None = None) -> None:
+    require_r()
+    sys.exit(not print_table(cases(Path(folder) if folder else None), rounds=5, others={}))
 
 
 if __name__ == "__main__":

@@ -9,7 +9,6 @@ pynlme is empty unless that is installed. The exit status is 1 if our answers an
 import importlib.util
 import json
 import resource
-import shutil
 import sys
 import time
 from collections.abc import Iterator
@@ -17,8 +16,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from gnls import AGREEMENT, Case, side_by_side
-from speed import shown
+from gnls import Case, print_table
+from speed import require_r, shown
 
 import nlsgrowth as ng
 
@@ -79,26 +78,9 @@ def many_fish(n: int) -> str:
 
 
 def main(folder: str) -> None:
-    if not shutil.which("Rscript"):
-        sys.exit("This needs R. On Debian: apt install r-base-core r-recommended")
+    require_r()
     print(many_fish(10_000), many_fish(100_000), sep="\n", end="\n\n", flush=True)
-    print("| Call | Rows | nlsgrowth | R | Times as fast | pynlme | Answers differ by |")
-    print("|---" * 7 + "|")
-    agreed = True
-    for case in cases(Path(folder)):
-        ours, theirs, gap = side_by_side(case, rounds=3)
-        agreed &= gap <= AGREEMENT
-        cells = [
-            f"`{case.name}`",
-            f"{len(case.data):,}",
-            shown(ours),
-            shown(theirs),
-            f"{theirs / ours:.3g}" + ", missed" * (theirs / ours < case.target),
-            timed_in_pynlme(case),
-            f"{gap:.0e} SE" + ", too much" * (gap > AGREEMENT),
-        ]
-        print(f"| {' | '.join(cells)} |", flush=True)
-    sys.exit(not agreed)
+    sys.exit(not print_table(cases(Path(folder)), rounds=3, others={"pynlme": timed_in_pynlme}))
 
 
 if __name__ == "__main__":

@@ -14,6 +14,7 @@ from pathlib import Path
 import joblib
 import numpy as np
 import pandas as pd
+from speed import require_r
 from works import VONB
 
 import nlsgrowth as ng
@@ -28,7 +29,7 @@ d <- read.csv("d.csv")
 fit <- nlme({VONB}, d, fixed = Linf + k + t0 ~ 1, random = Linf + k ~ 1 | fish,
             start = c({", ".join(map(str, TRUTH.values()))}))
 """
-_R_SECONDS = 5  # nlme takes under a second if it converges, and sometimes never returns
+_R_SECONDS = 5  # nlme takes under a second if it converges, and several if it fails
 
 
 def converges_in_r(fish: pd.DataFrame) -> bool:
@@ -64,6 +65,7 @@ def shares(design: str, method: str, samples: int) -> "pd.Series[float]":
 
 
 def main(samples: str = "200") -> None:
+    require_r()
     print("| Design | R converges | ML converges | covers | Laplace converges | covers |")
     print("|---" * 6 + "|")
     for design in DESIGNS:

@@ -72,9 +72,13 @@ def shown(seconds: float) -> str:
     return f"{seconds:.3g} s" if seconds >= 1 else f"{1000 * seconds:.3g} ms"
 
 
-def main(folder: str | None = None) -> None:
+def require_r() -> None:
     if not shutil.which("Rscript"):
         sys.exit("This needs R. On Debian: apt install r-base-core r-recommended")
+
+
+def main(folder: str | None = None) -> None:
+    require_r()
     warnings.simplefilter("ignore", ng.FitWarning)
     print("| Work | nlsgrowth | R | lmfit | Ratio to R | Target | Answers differ by |")
     print("|---" * 7 + "|")
