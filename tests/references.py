@@ -39,6 +39,14 @@ def read(path):
     return pd.read_csv(data_path(path))
 
 
+def rows_of(sample):
+    """Return the fish of one sample of age_length.json."""
+    fish = read(sample["data"])
+    for column, value in sample["where"].items():
+        fish = fish[fish[column].astype(str) == str(value)]
+    return fish
+
+
 def fit_case(case):
     """Make the call that R made for one case of nls.json."""
     names = ("weights", "subset", "algorithm")

@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from references import codes, pasted, read, reference
+from references import codes, pasted, reference, rows_of
 
 from nlsgrowth import r
 
@@ -53,9 +53,7 @@ def test_the_summary_has_rs_words_and_numbers(name):
 @pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
 @pytest.mark.parametrize("sample", reference("age_length")[::4], ids=lambda sample: sample["data"])
 def test_real_samples_need_no_start_under_a_power_of_the_mean(sample):
-    fish = read(sample["data"])
-    for column, value in sample["where"].items():
-        fish = fish[fish[column].astype(str) == str(value)]
+    fish = rows_of(sample)
     formula = f"`{sample['length']}` ~ vonb(`{sample['age']}`, Linf, k, t0)"
     fit = r.gnls(formula, fish, weights="varPower()")
     assert fit.converged

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from references import codes, read, reference
+from references import codes, reference, rows_of
 
 import nlsgrowth as ng
 
@@ -16,9 +16,7 @@ HONEST = {"no_asymptote", "extrapolated_asymptote", "not_identified"}
 
 
 def fit_sample(sample, curve):
-    fish = read(sample["data"])
-    for column, value in sample["where"].items():
-        fish = fish[fish[column].astype(str) == str(value)]
+    fish = rows_of(sample)
     return ng.fit_growth(f"`{sample['length']}` ~ `{sample['age']}`", fish, curve)
 
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from limit_oracle import FORMS, Oracle, verdicts
 from numpy.testing import assert_allclose
-from references import read, reference
+from references import reference, rows_of
 from scipy import optimize, stats
 
 import nlsgrowth as ng
@@ -54,9 +54,7 @@ def test_so_it_is_for_a_formula_that_loses_digits(form):
 
 
 def real_fish(sample):
-    fish = read(sample["data"])
-    for column, value in sample["where"].items():
-        fish = fish[fish[column].astype(str) == str(value)]
+    fish = rows_of(sample)
     return pd.DataFrame({"age": fish[sample["age"]], "length": fish[sample["length"]]}).dropna()
 
 

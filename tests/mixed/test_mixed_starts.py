@@ -9,7 +9,6 @@ from references import codes
 import nlsgrowth as ng
 
 BOTH = "Linf + k | fish"
-HARD = {"schnute_richards", "ohnishi"}  # these data can leave them unsettled
 
 
 def own_curves(name, seed, n_varying):
@@ -31,9 +30,10 @@ def distance(fit, values):
 
 @pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
 @pytest.mark.parametrize("name", known_curves.MEANS)
-def test_every_curve_starts_itself(name):
+@pytest.mark.parametrize("seed", [0, 1])
+def test_every_curve_starts_itself(name, seed):
     """Some of these pooled curves lead to a wrong optimum, hundreds of standard errors away."""
-    data, options, values = own_curves(name, 0 if name in HARD | {"soriano_k"} else 1, 2)
+    data, options, values = own_curves(name, seed, 2)
     fit = ng.fit_growth("size ~ age", data, name, **options)
     assert fit.converged
     assert distance(fit, values) < 4
