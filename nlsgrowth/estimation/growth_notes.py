@@ -62,13 +62,14 @@ def _has_slowed(estimate: Estimate) -> bool:
         return True
     mean, names = problem.mean, variables(problem.mean.formula.right)
     columns = [x for name, x in mean.model_frame.scope.columns.items() if name in names]
-    distinct = problem.distinct_rows()
-    columns = [x[mean.data.used[distinct]] for x in columns]
-    numeric = [x.astype(float) for x in columns if not isinstance(x, Factor)]
+    numeric = [x for x in columns if not isinstance(x, Factor)]
     if len(numeric) != 1:
         return False
-    codes = [column.codes for column in columns if isinstance(column, Factor)]
-    [x], group = numeric, number_rows(*codes) if codes else np.zeros(len(distinct), dtype=np.intp)
+    distinct = problem.distinct_rows()
+    kept = mean.data.used[distinct]
+    x = numeric[0][kept].astype(float)
+    codes = [column.codes[kept] for column in columns if isinstance(column, Factor)]
+    group = number_rows(*codes) if codes else np.zeros(len(kept), dtype=np.intp)
     first, last = _least_in_each(group, x), _least_in_each(group, -x)
     middle = _least_in_each(group, abs(x - ((x[first] + x[last]) / 2)[group]))
     rows = np.array([first, middle, last])
