@@ -3,7 +3,7 @@
 import numpy as np
 
 from nlsgrowth.errors import count, listing
-from nlsgrowth.estimation.mixed import component_notes, method_notes
+from nlsgrowth.estimation.mixed_notes import component_notes, method_notes
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.notes import Note

@@ -7,10 +7,8 @@ from functools import partial
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
-from nlsgrowth.errors import listing
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.mixed import MixedProblem
-from nlsgrowth.model.notes import Note
 from nlsgrowth.model.random_design import why_no_quadrature
 from nlsgrowth.solve.mixed.alternation import GOAL, Solution, alternate, first_guess
 from nlsgrowth.solve.mixed.integration import integrated
@@ -23,7 +21,7 @@ _NEAR = 0.3  # standard errors from a resting point, which is near enough for a 
 _MOST_ROUNDS = 10  # of the search for an integrated likelihood's maximum
 _RESCUE_POINTS = 7
 _NEGLIGIBLE = 2e-3  # of the effect that would change a group's fit by one sigma
-_SINGULAR = 2e-5  # the least eigenvalue of a correlation matrix
+SINGULAR = 2e-5  # the least eigenvalue of a correlation matrix
 
 
 def optimize_mixed(
@@ -33,7 +31,7 @@ def optimize_mixed(
     model, p, k = problem.model, problem.n_coefficients, problem.errors.n_parameters
     guesses = [partial(first_guess, model, start[:p], start[len(start) - k :]) for start in starts]
     with np.errstate(all="ignore"), one_thread(True):
-        best = _solve(problem, model, guesses, _points_asked_for(problem), control)
+        best = _solve(problem, model, guesses, problem.random.integration_points, control)
         if best is None:
             return None
         return Estimate(problem.solved(best), reported(problem, model, best))
@@ -107,7 +105,7 @@ def _by_integration(
 def reported(problem: MixedProblem, model: MixedModel, solution: Solution) -> Optimum:
     """Return the parameters as they are reported, with a covariance by the delta method."""
     p = len(solution.state.beta)
-    inner = np.concatenate([solution.state.beta, solution.components, [solution.log_sigma]])
+    inner = solution.theta
     steps = 1e-6 * np.concatenate([np.ones(p), solution.linear.sizes(solution.components), [1.0]])
     jacobian = np.eye(len(problem.parameters.names), len(inner)) * (np.arange(len(inner)) < p)
     for j in range(p, len(inner)):
@@ -171,67 +169,6 @@ def _snapped(problem: MixedProblem, solution: Solution, theta: Floats) -> tuple[
         for (i, k), j in zip(level.pairs, map(names.index, level.correlation_names), strict=True):
             if is_zero[i] or is_zero[k]:
                 theta[j], on_edge[j] = 0.0, True
-            elif abs(theta[j]) > 1 - _SINGULAR:
+            elif abs(theta[j]) > 1 - SINGULAR:
                 theta[j], on_edge[j] = np.sign(theta[j]), True
     return theta, on_edge
-
-
-def _points_asked_for(problem: MixedProblem) -> int:
-    return problem.random.points if problem.random.method == "laplace" else 0
-
-
-def method_notes(problem: MixedProblem) -> list[Note]:
-    points = problem.solution.points
-    if points == _points_asked_for(problem):
-        return []
-    used, arguments = "Laplace's approximation", 'method="laplace"'
-    if points > 1:
-        used, arguments = "quadrature", f"{arguments} and points={points}"
-    message = (
-        f'The method "{problem.random.method}" does not settle on these data, as can happen when'
-        f" groups have few rows. This fit is by {used} instead. Use {arguments} for any fit that"
-        " you compare with it."
-    )
-    return [Note("other_method", message)]
-
-
-def component_notes(problem: MixedProblem, estimate: Estimate) -> list[Note]:
-    """Return the notes on variances of 0, singular correlations, and what the data cannot tell."""
-    notes, explained = [], set[str]()
-    values = dict(zip(estimate.names, estimate.theta, strict=True))
-    for level in reversed(problem.random.levels):
-        labels = [effect.label for effect in level.effects]
-        zero = [i for i, name in enumerate(level.sd_names) if values[name] == 0]
-        correlations = np.eye(len(labels))
-        for (i, k), name in zip(level.pairs, level.correlation_names, strict=True):
-            correlations[i, k] = correlations[k, i] = values[name]
-        spectrum, basis = np.linalg.eigh(correlations)
-        if zero:
-            message = (
-                f"The SD of {listing(labels[i] for i in zero)} between groups of {level.name} is"
-                " estimated as 0: they vary no more than chance would make them. The fit holds,"
-                " and leaving that out of random would give the same one."
-            )
-            notes.append(Note("at_bound", message))
-        if spectrum[0] < _SINGULAR:
-            tied = np.flatnonzero(np.abs(basis[:, 0]) > 1e-2)
-            how = "a singular correlation matrix"
-            if len(tied) == 2:
-                how = f"a correlation of {correlations[tied[0], tied[1]]:.0f}"
-            message = (
-                f"The effects of {level.name} on {listing(labels[i] for i in tied)} have {how}, so"
-                " the data show fewer separate effects than the model has. The fit holds. Leave one"
-                ' out of random, or make them independent with "||".'
-            )
-            notes.append(Note("at_bound", message))
-        if zero or spectrum[0] < _SINGULAR:
-            explained |= {*level.sd_names, *level.correlation_names}
-    lost = np.flatnonzero(np.isnan(estimate.se))
-    names = [estimate.names[j] for j in lost if j >= problem.n_coefficients]
-    if estimate.optimum.stationary and (names := [x for x in names if x not in explained]):
-        message = (
-            f"The data cannot settle {listing(names)}, as when each group has too few rows. The"
-            " fixed effects hold, but those estimates mean little. Simplify random."
-        )
-        notes.append(Note("not_identified", message))
-    return notes

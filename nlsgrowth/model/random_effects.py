@@ -59,6 +59,11 @@ class RandomEffects:
     sigma: str = "sigma"
 
     @property
+    def integration_points(self) -> int:
+        """The quadrature points that are asked for: 0 for Lindstrom and Bates's algorithm."""
+        return self.points if self.method == "laplace" else 0
+
+    @property
     def effects(self) -> list[Effect]:
         return [effect for level in self.levels for effect in level.effects]
 

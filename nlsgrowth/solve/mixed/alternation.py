@@ -40,6 +40,11 @@ class Solution(NamedTuple):
     #: The quadrature points for each effect: 1 for Laplace's approximation, and 0 for no integral.
     points: int = 0
 
+    @property
+    def theta(self) -> Floats:
+        """The parameters, in the order of the Hessian."""
+        return np.concatenate([self.state.beta, self.components, [self.log_sigma]])
+
 
 def first_guess(model: MixedModel, beta: Floats, own: Floats) -> tuple[State, Floats]:
     """Return effects of 0, and variances that suit the model linearized there."""

@@ -73,9 +73,8 @@ def linearization_bias(model: MixedModel, solution: Solution) -> Floats:
     It is one Newton step, reversed, with the components held.
     """
     p = len(solution.state.beta)
-    theta = np.concatenate([solution.state.beta, solution.components, [solution.log_sigma]])
     deviance = _Differences(replace(model, restricted=False), 1, solution)
-    gradient = deviance.with_gradient(theta, p)[1]
+    gradient = deviance.with_gradient(solution.theta, p)[1]
     held = model.bounds.touched(solution.state.beta)
     hessian, scale = scaled(solution.hessian[None, :p, :p], held[None])
     return np.asarray(scale[0] * np.linalg.solve(hessian[0], scale[0] * gradient))
@@ -86,8 +85,7 @@ class _Differences:
 
     def __init__(self, model: MixedModel, points: int, start: Solution) -> None:
         p, self._integral = len(start.state.beta), Integral(model, points, start.linear.fitted)
-        theta = np.concatenate([start.state.beta, start.components, [start.log_sigma]])
-        self._lowest, self._near = np.inf, Modes(theta, start.state, None)
+        self._lowest, self._near = np.inf, Modes(start.theta, start.state, None)
         lower = np.concatenate([model.bounds.lower, model.component_bounds.lower, [-np.inf]])
         upper = np.concatenate([model.bounds.upper, model.component_bounds.upper, [np.inf]])
         self.bounds = Bounds(lower, upper)
