@@ -11,8 +11,9 @@ from .fitting.nlme import nlme
 from .growth.allometry import length_weight
 from .growth.back_calculation import back_calculate
 from .growth.each import fit_each
-from .growth.fit import GrowthFit, fit_growth
+from .growth.fit import fit_growth
 from .growth.ranking import Ranking, rank_growth
+from .growth.result import GrowthFit
 from .inference.bootstrap import Bootstrap
 from .model.notes import Note
 from .model.objective import Objective

@@ -11,8 +11,9 @@ from scipy import special
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, listing, suggestion
 from nlsgrowth.fitting.fit import estimate_of
-from nlsgrowth.growth.fit import GrowthFit, fit_curve
+from nlsgrowth.growth.fit import fit_curve
 from nlsgrowth.growth.models import estimated, growth_model, with_curve
+from nlsgrowth.growth.result import GrowthFit
 from nlsgrowth.growth.sample import GrowthSample
 from nlsgrowth.model.groups import Groups, as_names
 from nlsgrowth.model.least_squares import LeastSquares

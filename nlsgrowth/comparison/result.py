@@ -18,9 +18,10 @@ from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.fitting.plotting import title
 from nlsgrowth.fitting.reports import FORMAT, note_lines, tidy_table
 from nlsgrowth.fitting.result import ReportOptions, Result
-from nlsgrowth.growth.fit import GrowthFit, as_numbers
+from nlsgrowth.growth.result import GrowthFit
 from nlsgrowth.inference.random import Seed
 from nlsgrowth.inference.residuals import Test
+from nlsgrowth.model.columns import as_numbers
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.notes import Note

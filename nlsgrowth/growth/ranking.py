@@ -14,8 +14,9 @@ from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.fitting.plotting import plot_together
 from nlsgrowth.fitting.reports import FORMAT, tidy_table
 from nlsgrowth.fitting.result import ReportOptions, Result
-from nlsgrowth.growth.fit import GrowthFit, fit_curve
+from nlsgrowth.growth.fit import fit_curve
 from nlsgrowth.growth.models import growth_model
+from nlsgrowth.growth.result import GrowthFit
 from nlsgrowth.growth.sample import read_growth
 from nlsgrowth.growth.sections import ranking_section
 from nlsgrowth.inference import delta

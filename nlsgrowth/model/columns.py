@@ -7,8 +7,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from nlsgrowth.arrays import Bools
+from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.curves.catalogue import MACROS
 from nlsgrowth.errors import DataError, suggestion
 from nlsgrowth.formula.external import Portable
@@ -43,6 +44,13 @@ def to_vector(name: str, values: Any) -> Vector:
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
         return np.array(values, dtype=float if values.dtype.kind == "f" else None)
     return _from_series(name, values if isinstance(values, pd.Series) else pd.Series(values))
+
+
+def as_numbers(name: str, given: ArrayLike) -> Floats:
+    vector = to_vector(name, np.atleast_1d(given))
+    if isinstance(vector, Factor) or not len(vector) or not np.isfinite(vector).all():
+        raise DataError(f"{name} must be one or more finite numbers.")
+    return vector.astype(float)
 
 
 def _from_series(name: str, series: "pd.Series[Any]") -> Vector:

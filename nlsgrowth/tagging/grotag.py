@@ -12,9 +12,8 @@ from scipy import special
 
 from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.fitting.fit import announced
-from nlsgrowth.growth.fit import as_numbers
 from nlsgrowth.inference.random import Seed
-from nlsgrowth.model.columns import Table
+from nlsgrowth.model.columns import Table, as_numbers
 from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import as_start

@@ -13,9 +13,8 @@ from nlsgrowth.errors import DataError, check_choice, count, warn
 from nlsgrowth.fitting import reports
 from nlsgrowth.fitting.fit import Fit
 from nlsgrowth.fitting.result import FittedModel, ReportOptions, bands_of
-from nlsgrowth.growth.fit import as_numbers
 from nlsgrowth.inference.bootstrap import Chosen
-from nlsgrowth.model.columns import Table
+from nlsgrowth.model.columns import Table, as_numbers
 from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import per_row

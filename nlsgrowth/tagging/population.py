@@ -11,11 +11,10 @@ from scipy import special, stats
 from nlsgrowth.arrays import Floats
 from nlsgrowth.curves.increments import MACROS
 from nlsgrowth.errors import DataError
-from nlsgrowth.growth.fit import as_numbers
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import check_count
 from nlsgrowth.model.alignment import in_one_order
-from nlsgrowth.model.columns import Table, as_frame
+from nlsgrowth.model.columns import Table, as_frame, as_numbers
 from nlsgrowth.tagging.table import with_liberty
 
 

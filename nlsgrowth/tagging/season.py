@@ -12,10 +12,9 @@ from scipy.interpolate import BSpline
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError
 from nlsgrowth.fitting.fit import announced
-from nlsgrowth.growth.fit import as_numbers
 from nlsgrowth.inference import delta
 from nlsgrowth.inference.criteria import Score
-from nlsgrowth.model.columns import Table
+from nlsgrowth.model.columns import Table, as_numbers
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.present.tagging_figures import draw_rate
