@@ -1,13 +1,11 @@
 from collections import Counter
 
-import matplotlib
 import pytest
 from hypothesis import settings
 from references import MALES, START, VONB
 
 import nlsgrowth as ng
 
-matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -36,11 +34,3 @@ def males(hake):
 def fit(hake):
     """The lecture's fit to male hake."""
     return ng.nls(VONB, hake, START, subset=MALES, lower=[0, 0, -10], algorithm="port")
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    from matplotlib import pyplot
-
-    pyplot.close("all")
