@@ -35,12 +35,12 @@ class Minimum:
         return "\n".join(f"{field.name}: {self[field.name]}" for field in fields(self)[:-1])
 
 
-class _Named(pd.Series):
+class NamedVector(pd.Series):
     """A vector that can be indexed by position as well as by name, as R's can."""
 
     @property
-    def _constructor(self) -> type["_Named"]:
-        return _Named
+    def _constructor(self) -> type["NamedVector"]:
+        return NamedVector
 
     def __getitem__(self, key: Any) -> Any:
         return self.iloc[key] if isinstance(key, int | np.integer) else super().__getitem__(key)
@@ -98,7 +98,7 @@ def nlminb(
 
     def vector(values: Mapping[str, float]) -> Any:
         numbers = np.array([values[name] for name in names])
-        return _Named(numbers, index=names) if labelled else numbers
+        return NamedVector(numbers, index=names) if labelled else numbers
 
     def counted(**values: float) -> float:
         evaluations["function"] += 1
