@@ -3,6 +3,7 @@
 import math
 import sys
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -41,6 +42,27 @@ class RStream(np.random.Generator):
         """Draw as `rnorm` does: by inversion, with two uniforms for each."""
         u = self.random((*np.empty(size or (), dtype=bool).shape, 2))
         return np.asarray(special.ndtri((np.floor(2**27 * u[..., 0]) + u[..., 1]) / 2**27))
+
+    @contextmanager
+    def one_at_a_time(self) -> Iterator[Callable[[], float]]:
+        """Give a function that returns the next uniform, for methods that need an unknown number.
+
+        They are drawn ahead in runs, for speed, and those that were not used are put back.
+        """
+        start, used = self.bit_generator.state, 0
+
+        def uniforms() -> Iterator[float]:
+            nonlocal used
+            while True:
+                for u in self.random(min(16 + used, _RUN)).tolist():
+                    used += 1
+                    yield u
+
+        try:
+            yield uniforms().__next__
+        finally:
+            self.bit_generator.state = start
+            self._words(used)
 
     def indices(self, n: int, size: int) -> Ints:
         """Draw from 0 to n - 1 as `sample(n, size, replace = TRUE) - 1` does."""

@@ -22,7 +22,7 @@ def set_seed(
     normal_kind: str | None = None,
     sample_kind: str | None = None,
 ) -> None:
-    """Seed the random stream of `sample`, `runif`, `rnorm` and `nlsBoot`, as R would.
+    """Seed the random stream of `sample`, `nlsBoot`, `rnorm` and the other draws, as R would.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ def runif(n: ArrayLike, min: ArrayLike = 0, max: ArrayLike = 1) -> Floats:
     >>> r.runif(2, 0, 10).round(2).tolist()
     [2.66, 3.72]
     """
-    low, high = _recycled(n, min=min, max=max)
+    low, high = recycled(n, min=min, max=max)
     if (high < low).any():
         raise DataError("max must be at least min.")
     varied = (high > low) & np.isfinite(high - low)  # R draws nothing for the rest
@@ -100,12 +100,12 @@ def rnorm(n: ArrayLike, mean: ArrayLike = 0, sd: ArrayLike = 1) -> Floats:
     >>> r.rnorm(2).round(3).tolist()
     [-0.626, 0.184]
     """
-    centre, spread = _recycled(n, mean=mean, sd=sd)
+    centre, spread = recycled(n, mean=mean, sd=sd)
     if (spread < 0).any():
         raise DataError("sd must be 0 or more.")
-    if (varied := (spread > 0) & np.isfinite(centre)).any():
+    if (varied := (spread > 0) & np.isfinite(spread) & np.isfinite(centre)).any():
         centre[varied] += spread[varied] * STREAM.standard_normal(int(varied.sum()))
-    return np.where(np.isnan(spread), np.nan, centre)
+    return np.where(np.isfinite(spread), centre, np.nan)
 
 
 def sample(
@@ -195,7 +195,7 @@ def _count(name: str, given: Any) -> int:
     return int(float(given))
 
 
-def _recycled(n: ArrayLike, **arguments: ArrayLike) -> list[Floats]:
+def recycled(n: ArrayLike, **arguments: ArrayLike) -> list[Floats]:
     """Return each argument at length `n`. As in R, a vector `n` stands for its length."""
     size = _count("n", np.ravel(n)[0].item()) if np.size(n) == 1 else np.size(n)
     return [np.resize(_numbers(name, x), size) for name, x in in_one_order(arguments).items()]
