@@ -7,7 +7,7 @@ import re
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.nodes import Formula, Node
 from nlsgrowth.formula.numerals import format_number
-from nlsgrowth.formula.parser import KEYWORDS
+from nlsgrowth.formula.parser import KEYWORDS, Arguments
 from nlsgrowth.formula.tokens import NAME
 
 _TIGHT = {"/", "^", ":", "%%", "%/%"}
@@ -50,7 +50,7 @@ class _Writer:
             case nodes.Chain():
                 self._chain(node)
             case nodes.Call():
-                self._call(node)
+                self._arguments(quote_name(node.function.name) + "(", node.arguments, ")")
             case nodes.Group():
                 self._enclose("(", node.inner, ")")
             case nodes.Unary():
@@ -58,6 +58,9 @@ class _Writer:
             case nodes.Index():
                 self.write(node.target)
                 self._enclose("[" * (1 + node.double), node.index, "]" * (1 + node.double))
+            case nodes.Subscript():
+                self.write(node.target)
+                self._arguments("[" * (1 + node.double), node.arguments, "]" * (1 + node.double))
             case _:
                 self.lines[-1] += _leaf(node)
 
@@ -76,15 +79,15 @@ class _Writer:
             self.write(operand)
             self._indent = outer
 
-    def _call(self, node: nodes.Call) -> None:
+    def _arguments(self, opening: str, arguments: Arguments, closing: str) -> None:
         outer = self._indent
-        self.lines[-1] += quote_name(node.function.name) + "("
-        for position, (name, value) in enumerate(node.arguments):
+        self.lines[-1] += opening
+        for position, (name, value) in enumerate(arguments):
             if position:
                 self.lines[-1] += ", "
                 self._break_if_long(outer + 1)
             self._enclose(f"{quote_name(name)} = " if name else "", value, "")
-        self.lines[-1] += ")"
+        self.lines[-1] += closing
         self._indent = outer
 
     def _break_if_long(self, indent: int) -> None:
@@ -101,6 +104,10 @@ def _leaf(node: Node) -> str:
             return json.dumps(node.value, ensure_ascii=False)
         case nodes.Name():
             return quote_name(node.name)
+        case nodes.Empty():
+            return ""
+        case nodes.MatrixColumn():
+            return f"{quote_name(node.frame)}[, {node.position or json.dumps(node.column)}]"
         case nodes.Column():
             return f"{quote_name(node.frame)}${quote_name(node.column)}"
     return node.span.text

@@ -62,6 +62,10 @@ class FormulaFunction:
         return result
 
     def once(self, varying: Sequence[Floats]) -> Floats:
+        """Call the function, and return its numbers. A matrix is read down its columns."""
+        return np.asarray(self.result(varying), dtype=float).ravel(order="F")
+
+    def result(self, varying: Sequence[Floats]) -> Any:
         """Call the function. It gets copies, so it may change its arguments."""
         remaining = iter(varying)
         positional, named = [], {}
@@ -78,7 +82,7 @@ class FormulaFunction:
             raise TypeError("it returned None")
         if np.iscomplexobj(result):
             result = np.where(np.imag(result) == 0, np.real(result), np.nan)
-        return np.asarray(result, dtype=float).reshape(-1)
+        return result
 
 
 @dataclass(frozen=True)

@@ -27,11 +27,15 @@ def collation_key(text: str) -> tuple[Any, ...]:
 
 @dataclass(frozen=True, eq=False)
 class Factor:
-    """Text. A code is a position in `levels`, or -1 where the value is missing."""
+    """Text. A code is a position in `levels`, or -1 where the value is missing.
+
+    It is `declared` if it was made a factor on purpose. `as.numeric` then gives its codes.
+    """
 
     codes: Ints
     levels: tuple[str, ...]
     ordered: bool = False
+    declared: bool = False
 
     @classmethod
     def from_codes(cls, codes: Ints, labels: Sequence[str]) -> "Factor":
@@ -92,6 +96,12 @@ class Factor:
                 label += "'"
             levels[label] = None
         return Factor(np.where(pairs < 0, -1, np.searchsorted(used, pairs)), tuple(levels))
+
+    def every_pair(self, other: "Factor") -> "Factor":
+        """Return R's `self:other`: a level "a:b" for each pair, the other's changing fastest."""
+        codes = self.codes * len(other.levels) + other.codes
+        levels = tuple(f"{first}:{second}" for first in self.levels for second in other.levels)
+        return Factor(np.where(self.missing | other.missing, -1, codes), levels, declared=True)
 
     def ranks(self) -> Floats:
         """Return the codes counted from 1, and NaN where missing."""

@@ -1,11 +1,11 @@
 """R's `x[i]`: by position from 1, by exclusion, by a logical mask, or by a factor's level."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints
-from nlsgrowth.errors import DataError, count, listing
+from nlsgrowth.errors import DataError, count, listing, suggestion
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import Index, Node
 
@@ -31,6 +31,18 @@ def positions(index: Floats, size: int, node: Node, *, logical: bool) -> Ints:
             " to go by a column's distinct values, write factor(column)."
         )
     return (np.where(missing, 0, np.trunc(index)) - 1).astype(np.intp)
+
+
+def positions_of_names(wanted: Iterable[str | None], names: Sequence[str], node: Node) -> Ints:
+    """Return the position, from 0, of the first of the `names` that is each of those `wanted`."""
+    first = {name: place for place, name in reversed(list(enumerate(names)))}
+    picks = []
+    for name in wanted:
+        if name is None or name not in first:
+            hint = suggestion(str(name), filter(None, names))
+            raise node.span.error(f"Nothing here is named {name!r}.{hint}")
+        picks.append(first[name])
+    return np.array(picks, dtype=np.intp)
 
 
 def index_levels(factor: Factor, size: int, node: Index) -> Sequence[str]:

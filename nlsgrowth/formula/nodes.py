@@ -22,7 +22,7 @@ class Span:
 
     def to(self, other: "Span") -> "Span":
         """Return the span from the start of this one to the end of `other`."""
-        return Span(self.source, self.start, other.end)
+        return type(self)(self.source, self.start, other.end)
 
     def error(self, message: str) -> FormulaError:
         """Return an error that shows the source with this span underlined."""
@@ -33,6 +33,23 @@ class Span:
         line = "".join(c if c.isprintable() else " " for c in self.source[first:last])
         marks = " " * (len(lead) + self.start - first) + "^" * max(1, end - self.start)
         return FormulaError(f"{message}\n    {lead}{line}{tail}\n    {marks}")
+
+
+class ScriptSpan(Span):
+    """A stretch of a script, whose errors show one line and give its number."""
+
+    __slots__ = ()
+
+    @property
+    def line(self) -> int:
+        return self.source.count("\n", 0, self.start) + 1
+
+    def error(self, message: str) -> FormulaError:
+        first = self.source.rfind("\n", 0, self.start) + 1
+        line = self.source[first:].partition("\n")[0]
+        if "\n" in self.source.rstrip():
+            message = f"In line {self.line}: {message}"
+        return Span(line, self.start - first, min(self.end - first, len(line))).error(message)
 
 
 @dataclass(frozen=True, slots=True)
@@ -91,6 +108,17 @@ class Column(Node):
 
 
 @dataclass(frozen=True, slots=True)
+class MatrixColumn(Column):
+    """`matrix[, 2]` or `frame[, "age"]` in a formula, where it is a variable like any other."""
+
+    position: int | None  # from 1, or None if `column` is a name
+
+    @property
+    def name(self) -> str:
+        return f"{self.frame}[, {self.position or f'{self.column!r}'}]"
+
+
+@dataclass(frozen=True, slots=True)
 class Group(Node):
     """An expression in parentheses, kept because R prints them back."""
 
@@ -146,6 +174,24 @@ class Index(Node):
     @property
     def children(self) -> tuple[Node, ...]:
         return (self.target, self.index)
+
+
+@dataclass(frozen=True, slots=True)
+class Empty(Node):
+    """An argument that is left out, as the first is in `x[, 1]`."""
+
+
+@dataclass(frozen=True, slots=True)
+class Subscript(Node):
+    """`target[rows, columns]`, or any other index than a single unnamed one."""
+
+    target: Node
+    arguments: tuple[tuple[str | None, Node], ...]
+    double: bool
+
+    @property
+    def children(self) -> tuple[Node, ...]:
+        return (self.target, *(value for _, value in self.arguments))
 
 
 @dataclass(frozen=True, slots=True)

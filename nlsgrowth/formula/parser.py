@@ -1,4 +1,4 @@
-"""Tokens to a syntax tree, with R's precedence."""
+"""A formula's tokens to a syntax tree, with R's precedence."""
 
 import math
 from functools import lru_cache
@@ -10,6 +10,8 @@ from nlsgrowth.formula.tokens import Token, tokenize
 
 MAX_LEVELS = 100
 
+Arguments = tuple[tuple[str | None, Node], ...]
+
 _OR, _AND, _NOT, _COMPARE, _ADD, _MULTIPLY, _SPECIAL, _RANGE, _SIGN, _POWER = range(1, 11)
 _BINARY = {
     **dict.fromkeys(("|", "||"), _OR),
@@ -17,7 +19,7 @@ _BINARY = {
     **dict.fromkeys(("<", "<=", ">", ">=", "==", "!="), _COMPARE),
     **dict.fromkeys(("+", "-"), _ADD),
     **dict.fromkeys(("*", "/"), _MULTIPLY),
-    **dict.fromkeys(("%%", "%/%", "%in%"), _SPECIAL),
+    **dict.fromkeys(("%%", "%/%", "%in%", "%*%"), _SPECIAL),
     ":": _RANGE,
     "^": _POWER,
 }
@@ -34,13 +36,12 @@ _HINTS = {
     "=": "To compare, write '=='; a formula's two sides are joined by '~'.",
     "<-": "A formula cannot assign. To compare with a negative number, write '< -'.",
     "//": "Whole-number division is '%/%'.",
-    "::": "Write the function's name without its package.",
     "~": "Only a formula has one, between its two sides.",
     "and": "R writes it '&'.",
     "or": "R writes it '|'.",
     "in": "R writes it '%in%'.",
     "if": "Write ifelse(test, yes, no).",
-    "function": "Write the function in Python and pass it in env.",
+    "function": "Pass the function's text in env, and call it by its name.",
 }
 
 
@@ -69,8 +70,8 @@ def parse(source: str) -> Formula | Node:
 
 @lru_cache(maxsize=512)
 def parse_call(source: str) -> Node:
-    """Parse a line of a script, in which a formula is a value: its text, as a `String`."""
-    tree = _Parser(tokenize(source), in_script=True).whole()
+    """Parse a call such as `varPower(form = ~age)`. A formula in it is a `String` of its text."""
+    tree = _CallParser(tokenize(source)).whole()
     if isinstance(tree, Formula):
         return nodes.String(nodes.Span(source, 0, len(source)), source)
     return tree
@@ -78,18 +79,16 @@ def parse_call(source: str) -> Node:
 
 @lru_cache(maxsize=512)
 def _parse(source: str) -> Formula | Node:
-    return _Parser(tokenize(source)).whole()
+    return Parser(tokenize(source)).whole()
 
 
-class _Parser:
-    """Precedence climbing over a list of tokens.
+class Parser:
+    """Precedence climbing over a list of tokens. `script_parser` adds R's statements."""
 
-    A script may say three things that a formula may not. An argument may be a formula,
-    `f(x)$part` is a call of `$`, and `x[i, j]` is a call of `[`.
-    """
+    what = "formula"
+    reserved = frozenset({"if", "function"})
 
-    def __init__(self, tokens: list[Token], *, in_script: bool = False) -> None:
-        self._in_script = in_script
+    def __init__(self, tokens: list[Token]) -> None:
         self._tokens = tokens
         self._position = 0
         self._level = -1
@@ -110,14 +109,26 @@ class _Parser:
         self._descend()
         first = self._operand()
         rest: list[tuple[str, Node]] = []
-        while (strength := _BINARY.get(self._peek().kind, 0)) >= weakest:
+        while (strength := self._strength(self._peek())) >= weakest:
             token = self._next()
-            if strength == _COMPARE and rest and _BINARY[rest[-1][0]] == _COMPARE:
+            if strength == _COMPARE and rest and _BINARY.get(rest[-1][0]) == _COMPARE:
                 raise token.span.error("Comparisons do not chain in R. Join them with '&'.")
             # Only powers group to the right.
             rest.append((token.kind, self._expression(min(strength + 1, _POWER))))
         self._level = outer
         return nodes.Chain(first.span.to(rest[-1][1].span), first, tuple(rest)) if rest else first
+
+    def _strength(self, token: Token) -> int:
+        """Return how tightly a token binds as a binary operator, or 0 if it is none."""
+        return _BINARY.get(token.kind, 0)
+
+    def _continues(self, token: Token) -> bool:
+        """Whether a token may belong to the expression before it."""
+        return True
+
+    def _enclosed(self) -> Node:
+        """Parse what may stand in parentheses or as an argument."""
+        return self._expression()
 
     def _operand(self) -> Node:
         token = self._next()
@@ -126,8 +137,8 @@ class _Parser:
             return nodes.Unary(token.span.to(operand.span), token.kind, operand)
         outer = self._level
         node = self._atom(token)
-        while self._peek().kind in ("(", "[", "$"):
-            if isinstance(node, nodes.Index):
+        while self._peek().kind in ("(", "[", "$") and self._continues(self._peek()):
+            if not isinstance(node, nodes.Name | nodes.Column):
                 self._descend()
             node = self._suffix(node, self._next())
         self._level = outer
@@ -140,12 +151,13 @@ class _Parser:
             return nodes.String(token.span, token.value)
         if token.kind == "name" and token.value in KEYWORDS:
             return nodes.Keyword(token.span, *KEYWORDS[token.value])
-        if token.kind == "quoted" or (
-            token.kind == "name" and token.value not in ("if", "function")
-        ):
+        if token.kind == "name" and self._accept("::"):  # no name is in two packages here
+            name = self._name("A function's name must follow '::'.")
+            return nodes.Name(token.span.to(name.span), name.value)
+        if token.kind == "quoted" or (token.kind == "name" and token.value not in self.reserved):
             return nodes.Name(token.span, token.value)
         if token.kind == "(":
-            inner = self._expression()
+            inner = self._enclosed()
             return nodes.Group(token.span.to(self._close(token, ")").span), inner)
         raise self._unexpected(token, after_value=False)
 
@@ -155,63 +167,66 @@ class _Parser:
         if token.kind == "(":
             if not isinstance(node, nodes.Name):
                 raise token.span.error("Only a function's name can be called. Is a '*' missing?")
-            return self._call(node, token)
-        if not (isinstance(node, nodes.Name) or self._in_script):
+            arguments, closing = self._arguments(token, ")")
+            return nodes.Call(node.span.to(closing.span), node, arguments)
+        if not isinstance(node, nodes.Name):
             raise token.span.error("'$' must follow the name of a data frame.")
-        part = self._next()
-        if part.kind not in ("name", "quoted", "string"):
-            raise part.span.error("A column's name must follow '$'.")
-        span = node.span.to(part.span)
-        if isinstance(node, nodes.Name):
-            return nodes.Column(span, node.name, part.value)
-        self._descend()
-        return _operator_call(span, token, node, nodes.String(part.span, part.value))
+        part = self._name("A column's name must follow '$'.")
+        return nodes.Column(node.span.to(part.span), node.name, part.value)
 
     def _index(self, target: Node, opening: Token) -> Node:
-        double, empty = self._accept("["), nodes.Name(opening.span, "NULL")
-        index = empty if self._peek().kind == "," else self._expression()
-        if self._peek().kind == ",":
-            comma = self._next()
-            if double or not self._in_script:
-                raise comma.span.error("An index with a comma, as for a matrix, is not supported.")
-            self._descend()
-            columns = empty if self._peek().kind == "]" else self._expression()
-            span = target.span.to(self._close(opening, "]").span)
-            return _operator_call(span, opening, target, index, columns)
-        closing = self._close(opening, "]")
+        double = self._accept("[")
+        arguments, closing = self._arguments(opening, "]")
         span = target.span.to((self._close(opening, "]") if double else closing).span)
-        if double and isinstance(target, nodes.Name) and isinstance(index, nodes.String):
-            return nodes.Column(span, target.name, index.value)
-        return nodes.Index(span, target, index, double)
+        if len(arguments) != 1 or arguments[0][0]:
+            return self._variable(nodes.Subscript(span, target, arguments, double))
+        return self._variable(nodes.Index(span, target, arguments[0][1], double))
 
-    def _call(self, function: nodes.Name, opening: Token) -> Node:
+    def _variable(self, node: nodes.Index | nodes.Subscript) -> Node:
+        """Return `d[["age"]]` or `X[, 2]` as the variable that it is, and any other as it is."""
+        match node:
+            case nodes.Index(target=nodes.Name(name=frame), index=nodes.String() as x, double=True):
+                return nodes.Column(node.span, frame, x.value)
+            case nodes.Subscript(
+                target=nodes.Name(name=frame), arguments=((None, nodes.Empty()), (None, x))
+            ):
+                if isinstance(x, nodes.String):
+                    return nodes.MatrixColumn(node.span, frame, x.value, None)
+                if isinstance(x, nodes.Number) and 1 <= x.value < math.inf:
+                    return nodes.MatrixColumn(node.span, frame, node.span.text, int(x.value))
+        return node
+
+    def _arguments(self, opening: Token, closer: str) -> tuple[Arguments, Token]:
+        """Parse up to the closing bracket, and return that too."""
         arguments: list[tuple[str | None, Node]] = []
-        more = self._peek().kind != ")"
+        more = self._peek().kind != closer
         while more:
             name = None
             if self._peek().kind in ("name", "quoted", "string") and self._peek(1).kind == "=":
                 name = self._next().value
                 self._next()
-            arguments.append((name, self._argument()))
+            if self._peek().kind in (",", closer) and self._may_be_empty(closer):
+                arguments.append((name, nodes.Empty(self._peek().span)))
+            else:
+                arguments.append((name, self._enclosed()))
             more = self._accept(",")
-        span = function.span.to(self._close(opening, ")").span)
-        return nodes.Call(span, function, tuple(arguments))
+        return tuple(arguments), self._close(opening, closer)
 
-    def _argument(self) -> Node:
-        if not self._in_script:
-            return self._expression()
-        first = self._peek().span
-        if not self._accept("~"):
-            value = self._expression()
-            if not self._accept("~"):
-                return value
-        span = first.to(self._expression().span)
-        return nodes.String(span, span.text)
+    def _may_be_empty(self, closer: str) -> bool:
+        return closer == "]"
+
+    def _name(self, complaint: str) -> Token:
+        token = self._next()
+        if token.kind not in ("name", "quoted", "string"):
+            raise token.span.error(complaint)
+        return token
 
     def _descend(self) -> None:
         self._level += 1
         if self._level > MAX_LEVELS:
-            raise self._peek().span.error(f"The formula nests more than {MAX_LEVELS} levels deep.")
+            raise self._peek().span.error(
+                f"The {self.what} nests more than {MAX_LEVELS} levels deep."
+            )
 
     def _peek(self, ahead: int = 0) -> Token:
         return self._tokens[min(self._position + ahead, len(self._tokens) - 1)]
@@ -241,17 +256,26 @@ class _Parser:
                 if len(self._tokens) > 1
                 else "The formula is empty."
             )
-        hint = _HINTS.get(token.value, "")
-        if not hint and token.kind.startswith("%") and token.kind not in _BINARY:
-            hint = "The operators of this kind are %%, %/% and %in%."
+        hint = self._hint(token)
         if not hint and after_value and token.kind in ("name", "number", "quoted"):
             hint = "Is an operator missing before it? A name with spaces needs backquotes."
         return token.span.error(f"Unexpected {token.span.text[:40]!r}. {hint}".rstrip())
 
+    def _hint(self, token: Token) -> str:
+        if token.kind.startswith("%") and token.kind not in _BINARY:
+            return "The operators of this kind are %%, %/%, %*% and %in%."
+        return _HINTS.get(token.value, "")
 
-def _operator_call(span: nodes.Span, operator: Token, *operands: Node) -> Node:
-    function = nodes.Name(operator.span, operator.kind)
-    return nodes.Call(span, function, tuple((None, operand) for operand in operands))
+
+class _CallParser(Parser):
+    def _enclosed(self) -> Node:
+        first = self._peek().span
+        if not self._accept("~"):
+            value = self._expression()
+            if not self._accept("~"):
+                return value
+        span = first.to(self._expression().span)
+        return nodes.String(span, span.text)
 
 
 def _number(text: str) -> float:

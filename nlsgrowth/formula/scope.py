@@ -69,6 +69,7 @@ class Scope:
     macros: Mapping[str, Macro] = field(default_factory=dict)
     offered: Sequence[str] = ()  # further names to suggest for a misspelt one
     home: "Scope | None" = None
+    element_names: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # of constants
 
     @property
     def n_parameters(self) -> int:

@@ -70,4 +70,7 @@ def mapped(tree: Node, replacement: Callable[[Node], Node | None]) -> Node:
             return replace(tree, arguments=tuple((n, inner(node)) for n, node in tree.arguments))
         case nodes.Index():
             return replace(tree, target=operand(tree.target), index=inner(tree.index))
+        case nodes.Subscript():
+            arguments = tuple((n, inner(node)) for n, node in tree.arguments)
+            return replace(tree, target=operand(tree.target), arguments=arguments)
     return tree

@@ -23,10 +23,16 @@ _GIVE_LOGICAL = {*_COMPARISONS, "!", "&", "&&", "|", "||"}
 
 
 class Numbers(NamedTuple):
-    """A term of the graph. Logical values are 0, 1 or NaN."""
+    """A term of the graph. Logical values are 0, 1 or NaN.
+
+    A matrix is held column after column, and has a number of `columns`. `names` are those of a
+    matrix's columns, or else of the elements.
+    """
 
     term: int
     logical: bool = False
+    names: tuple[str, ...] = ()
+    columns: int = 0
 
 
 Value = Numbers | Factor
@@ -47,6 +53,8 @@ class Values:
         self._longest = max(self._longest, len(vector))
         if isinstance(vector, Factor):
             return vector
+        if vector.ndim == 2:
+            return Numbers(self.graph.constant(vector.ravel(order="F")), columns=vector.shape[1])
         return Numbers(self.graph.constant(vector), vector.dtype == bool)
 
     def size(self, value: Value) -> int:
@@ -104,7 +112,9 @@ class Values:
         term = value.term
         if (index < 0).any():
             term = self.graph.concatenate([term, self.graph.constant(np.nan)])
-        return Numbers(self.graph.take(term, index), value.logical)
+        named = value.names and not value.columns
+        names = tuple((*value.names, "")[i] for i in index) if named else ()
+        return Numbers(self.graph.take(term, index), value.logical, names)
 
     def recycle(self, terms: Sequence[int], node: Node) -> list[int]:
         """Bring `terms` to one length, or to length 1, as R does when one divides the other."""
@@ -113,7 +123,7 @@ class Values:
         self.reserve(longest, node)
         recycled = list(terms)
         for place, (term, size) in enumerate(zip(terms, sizes, strict=True)):
-            if size in (1, longest):
+            if size in (1, longest) or longest == 1:
                 continue
             if self.graph[term].parameters and size < longest:
                 raise node.span.error(
@@ -138,6 +148,12 @@ class Values:
     def operate(self, operator: str, operands: Operands, node: Node) -> Value:
         """Apply an operator to its one or two operands, recycling the shorter."""
         if operator == ":":
+            (first, _), (second, _) = operands
+            if isinstance(first, Factor) and isinstance(second, Factor):
+                if len(first) != len(second):
+                    raise node.span.error("Factors that are crossed must have one length.")
+                self.reserve(len(first.levels) * len(second.levels), node)
+                return first.every_pair(second)
             return self.sequence(self.single(*operands[0]), self.single(*operands[1]), None, node)
         if operator == "%in%":
             x, table = (self.known(Numbers(term), node) for term in self._comparable(operands))
@@ -148,7 +164,16 @@ class Values:
         else:
             terms = [self.numbers(*operand) for operand in operands]
         term = apply_operator(self.graph, operator, self.recycle(terms, node))
-        return Numbers(term, operator in _GIVE_LOGICAL)
+        return self.shaped_like(operands, Numbers(term, operator in _GIVE_LOGICAL))
+
+    def shaped_like(self, operands: Operands, result: Numbers) -> Numbers:
+        """Give the result of element-wise arithmetic the names and columns of an operand."""
+        for x, _ in operands:
+            if isinstance(x, Factor) or not (x.names or x.columns):
+                continue
+            if self.size(x) == self.size(result):
+                return x._replace(term=result.term, logical=result.logical)
+        return result
 
     def _comparable(self, operands: Operands, *, by_order: bool = False) -> list[int]:
         """Return terms that compare as the operands do, whether those are text or numbers."""

@@ -1,15 +1,18 @@
 """R's functions of whole vectors: `c`, `rep`, `seq`, summaries and conversions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial, reduce
 
 import numpy as np
 
-from nlsgrowth.errors import listing
+from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.errors import check_choice, listing
 from nlsgrowth.formula.arguments import match_arguments, match_with_dots
+from nlsgrowth.formula.dates import UNITS, days_of
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.nodes import Call
+from nlsgrowth.formula.matrices import cbind
+from nlsgrowth.formula.nodes import Call, Node
 from nlsgrowth.formula.values import Numbers, Operands, Value, Values
 from nlsgrowth.formula.walker import Operand
 
@@ -36,29 +39,42 @@ def _c(values: Values, call: Call, operands: Operands) -> Value:
     if len(numbers) < len(operands):
         return Factor.concatenate([values.text(*part) for part in operands])
     term = values.graph.concatenate([part.term for part in numbers])
-    return Numbers(term, all(part.logical for part in numbers))
+    names: list[str] = []
+    if any(label for label, _ in call.arguments) or any(part.names for part in numbers):
+        for (label, _), part in zip(call.arguments, numbers, strict=True):
+            own = () if label or part.columns else part.names
+            names += own or [label or ""] * values.size(part)
+    return Numbers(term, all(part.logical for part in numbers), tuple(names))
 
 
 def _rep(values: Values, call: Call, operands: Operands) -> Value:
     named = match_arguments("x, times = 1, length.out = NA, each = 1", call, operands)
     repeated, _ = named.pop("x")
-    counts = {}
-    for name, (value, node) in named.items():
-        counts[name] = np.trunc(values.known(value, node))
-        if not np.all(counts[name] >= 0) or (name != "times" and counts[name].size != 1):
-            raise node.span.error(f"rep() needs a count of 0 or more for {name!r}.")
-    each, times = counts.get("each", np.ones(1))[0], counts.get("times", np.ones(1))
-    values.reserve(max(values.size(repeated), 1) * each, call)
-    index = np.repeat(np.arange(values.size(repeated)), int(each))
+    counts = {name: values.known(*operand) for name, operand in named.items()}
+    reserve = partial(values.reserve, node=call)
+    return values.take(repeated, repeats(values.size(repeated), counts, reserve, call))
+
+
+def repeats(
+    size: int, counts: Mapping[str, Floats], reserve: Callable[[float], None], call: Node
+) -> Ints:
+    """Return the positions that `rep` takes, given any of "times", "each" and "length.out"."""
+    for name, given in counts.items():
+        if not np.all(given >= 0) or (name != "times" and given.size != 1):
+            raise call.span.error(f"rep() needs a count of 0 or more for {name!r}.")
+    each = np.trunc(counts.get("each", np.ones(1)))[0]
+    times = np.trunc(counts.get("times", np.ones(1)))
+    reserve(max(size, 1) * each)
+    index = np.repeat(np.arange(size), int(each))
     if "length.out" in counts and index.size:
-        values.reserve(counts["length.out"][0], call)
-        return values.take(repeated, np.resize(index, int(counts["length.out"][0])))
+        reserve(counts["length.out"][0])
+        return np.resize(index, int(counts["length.out"][0]))
     if times.size not in (1, index.size):
         raise call.span.error("rep() needs one count in 'times', or one for each element.")
-    values.reserve(times[0] * max(index.size, 1) if times.size == 1 else times.sum(), call)
+    reserve(times[0] * max(index.size, 1) if times.size == 1 else times.sum())
     if times.size == 1:
-        return values.take(repeated, np.tile(index, int(times[0])))
-    return values.take(repeated, np.repeat(index, times.astype(np.intp)))
+        return np.tile(index, int(times[0]))
+    return np.repeat(index, times.astype(np.intp))
 
 
 def _vectors_and_na_rm(values: Values, call: Call, operands: Operands) -> tuple[list[int], bool]:
@@ -150,7 +166,7 @@ def _factor(values: Values, call: Call, operands: Operands) -> Value:
         factor = replace(factor, levels=labels)
     if "ordered" in named:
         factor = replace(factor, ordered=bool(values.single(*named["ordered"])))
-    return factor
+    return replace(factor, declared=True)
 
 
 def _ordered(values: Values, call: Call, operands: Operands) -> Value:
@@ -177,16 +193,41 @@ def _interaction(values: Values, call: Call, operands: Operands) -> Value:
     factors = [values.text(*part) for part in operands]
     if len({len(factor) for factor in factors}) > 1:
         raise call.span.error("interaction() needs vectors of one length.")
-    return reduce(Factor.crossed, factors)
+    return replace(reduce(Factor.crossed, factors), declared=True)
 
 
 def _as_numeric(values: Values, call: Call, operands: Operands) -> Value:
-    value, node = _sole_argument(call, operands)
-    # A column whose text is all numbers means those numbers; other text means its level codes.
-    if isinstance(value, Factor) and (isinstance(node, Call) or value.numbers()[1].any()):
-        return Numbers(values.graph.constant(value.ranks()))
-    term = values.numbers(value, node)
+    value, _ = _sole_argument(call, operands)
+    if isinstance(value, Factor):
+        # Text that is all numbers means those numbers. Other text means its level codes.
+        numbers, are_not = value.numbers()
+        as_codes = value.declared or are_not.any()
+        value = Numbers(values.graph.constant(value.ranks() if as_codes else numbers))
+    term = value.term
     return Numbers(values.graph.apply("trunc", term) if "integer" in call.function.name else term)
+
+
+def _as_character(values: Values, call: Call, operands: Operands) -> Value:
+    return replace(values.text(*_sole_argument(call, operands)), declared=False, ordered=False)
+
+
+def _as_date(values: Values, call: Call, operands: Operands) -> Value:
+    named = match_arguments("x, format = NA", call, operands)
+    value, node = named["x"]
+    if isinstance(value, Numbers):
+        return value
+    days = days_of(value, values.text(*named["format"]).levels[0] if "format" in named else None)
+    if (unread := np.isnan(days) & ~value.missing).any():
+        raise node.span.error(f"{value.labels()[unread][0]!r} is not a date in that format.")
+    return Numbers(values.graph.constant(days))
+
+
+def _difftime(values: Values, call: Call, operands: Operands) -> Value:
+    named = match_arguments("time1, time2, units = NA", call, operands)
+    unit = values.text(*named["units"]).levels[0] if "units" in named else "days"
+    check_choice("units", unit, UNITS)
+    days = values.numbers(values.operate("-", (named["time1"], named["time2"]), call), call)
+    return Numbers(values.graph.apply("/", days, values.graph.constant(UNITS[unit])))
 
 
 #: Functions that reduce a vector to a number. On new data they keep the value of the fit.
@@ -208,6 +249,9 @@ ELEMENTWISE: dict[str, Function] = {
     "pmin": partial(_parallel, ".pmin"),
     "pmax": partial(_parallel, ".pmax"),
     "is.na": _is_na,
+    "as.character": _as_character,
+    "as.Date": _as_date,
+    "difftime": _difftime,
 }
 FUNCTIONS: dict[str, Function] = {
     **SUMMARIES,
@@ -215,6 +259,7 @@ FUNCTIONS: dict[str, Function] = {
     **FACTOR_MAKERS,
     **dict.fromkeys(("as.numeric", "as.double", "as.integer"), _as_numeric),
     "c": _c,
+    "cbind": cbind,
     "rep": _rep,
     "seq": _seq,
     "length": _length,

@@ -15,8 +15,8 @@ Operand = tuple[V, Node]
 class Walker(ABC, Generic[V]):
     """Evaluates a tree in R's order. A subclass says what the values, of type `V`, are.
 
-    `macros.Expander` evaluates the package's own formulas, and `binder.Binder` a user's. The
-    evaluator behind `r.evaluate` is a `Binder` that also knows tables and fits.
+    `macros.Expander` evaluates the package's own formulas, `binder.Binder` a user's, and the
+    interpreter behind `r.evaluate` a script.
     """
 
     def evaluate(self, node: Node) -> V:
@@ -34,8 +34,9 @@ class Walker(ABC, Generic[V]):
                 return self.evaluate(node.inner)
             case nodes.Unary():
                 return self.operate(node.operator, (self.operand(node.operand),), node)
-        assert isinstance(node, Index)
-        return self.index(node)
+            case Index():
+                return self.index(node)
+        return self.other(node)
 
     def operand(self, node: Node) -> Operand[V]:
         """Evaluate `node` for an operator or a built-in function."""
@@ -46,8 +47,12 @@ class Walker(ABC, Generic[V]):
         left = self.operand(chain.first)
         for step, (operator, right) in enumerate(chain.rest, start=1):
             so_far = chain if step == len(chain.rest) else Node(chain.span.to(right.span))
-            left = self.operate(operator, (left, self.operand(right)), so_far), so_far
+            left = self.binary(operator, left, right, so_far), so_far
         return left[0]
+
+    def binary(self, operator: str, left: Operand[V], right: Node, node: Node) -> V:
+        """Apply a binary operator. Its right side is not yet evaluated, as `&&` may not need it."""
+        return self.operate(operator, (left, self.operand(right)), node)
 
     @abstractmethod
     def literal(self, node: Literal) -> V:
@@ -68,3 +73,7 @@ class Walker(ABC, Generic[V]):
     def index(self, node: Index) -> V:
         """Return `target[index]`."""
         raise node.span.error("An index cannot be used here.")
+
+    def other(self, node: Node) -> V:
+        """Evaluate any other kind of node, such as an index with a comma or a statement."""
+        raise node.span.error("This cannot be used here.")

@@ -11,13 +11,17 @@ from numpy.typing import ArrayLike
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.curves.catalogue import MACROS
-from nlsgrowth.errors import DataError, suggestion
+from nlsgrowth.errors import DataError, count, suggestion
+from nlsgrowth.formula.binder import names_of
 from nlsgrowth.formula.external import Portable
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.nodes import Column, Name, Node, name_node
+from nlsgrowth.formula.functions import with_functions_read
+from nlsgrowth.formula.indexing import positions_of_names
+from nlsgrowth.formula.nodes import Column, MatrixColumn, Name, Node, name_node
 from nlsgrowth.formula.numerals import format_number
 from nlsgrowth.formula.scope import RowNames, Scope, Vector
 from nlsgrowth.model.alignment import aligned, from_polars, has_labels, used_by_row
+from nlsgrowth.model.days import counted_in_days, in_days
 from nlsgrowth.tables.dates import R_UNITS, durations_in
 
 #: A data frame, a mapping of arrays, or the path of a file. A polars frame will do too.
@@ -57,7 +61,7 @@ def _from_series(name: str, series: "pd.Series[Any]") -> Vector:
     if isinstance(series.dtype, pd.CategoricalDtype):
         labels = tuple(map(label, series.cat.categories))
         codes = np.array(series.cat.codes, dtype=np.intp)
-        return _without_blanks(Factor(codes, labels, bool(series.cat.ordered)))
+        return _without_blanks(Factor(codes, labels, bool(series.cat.ordered), declared=True))
     kind = pd.api.types.infer_dtype(series, skipna=True)
     if kind.startswith("timedelta"):
         if unit := series.attrs.get(R_UNITS, {}).get(series.name):
@@ -131,6 +135,22 @@ def _check_one_order(columns: Mapping[str, Any], index: "pd.Index[Any] | None") 
         )
 
 
+def _matrix_column(matrix: Any, node: MatrixColumn) -> Any:
+    """Return a column of a table, of an array, or of a data frame's column of arrays."""
+    if isinstance(matrix, pd.Series) and len(matrix) and np.ndim(matrix.iloc[0]) == 1:
+        matrix = pd.DataFrame(list(matrix), index=matrix.index)
+    if not isinstance(matrix, Mapping | pd.DataFrame):
+        if np.ndim(matrix) != 2:
+            raise node.span.error(f"{node.frame} is not a matrix or a table.")
+        matrix = dict(enumerate(np.transpose(matrix)))
+    labels = list(matrix.keys())
+    if node.position is None:
+        return matrix[labels[positions_of_names([node.column], list(map(str, labels)), node)[0]]]
+    if node.position > len(labels):
+        raise node.span.error(f"{node.frame} has only {count(len(labels), 'column')}.")
+    return matrix[labels[node.position - 1]]
+
+
 def _length(values: Any) -> int | None:
     return len(values) if isinstance(values, _ARRAYS) and getattr(values, "ndim", 1) == 1 else None
 
@@ -146,7 +166,7 @@ class Source:
         if not (env is None or isinstance(env, Mapping)):
             raise DataError(f"env must map names to values, not be a {type(env).__name__}.")
         self._data = {} if data is None else _loaded(data)
-        self._env = dict(env or {})
+        self._env = with_functions_read(env or {})
         self.columns = [str(name) for name in self._data]
         self.names = [*self.columns, *self._env]
         self._alias_of_data: str | None = None
@@ -176,12 +196,14 @@ class Source:
         wanted: Iterable[Name | Column],
         n: int | None = None,
         trees: Iterable[Node | None] = (),
+        dates: Collection[str] | None = None,
     ) -> tuple[Scope, "pd.Index[Any]"]:
         """Return a scope with those of the `wanted` names that exist, and the rows' labels.
 
         A vector with one element for each row is a column, and any other a constant. Without a
         data frame, there are `n` rows, or else as many as the first vector has elements. A Series
-        is matched to the rows by its index, unless `trees` use it only as a whole.
+        is matched to the rows by its index, unless `trees` use it only as a whole. The names in
+        `dates` are read as days. By default they are those that `trees` turn into numbers.
         """
         found = {node.name: self._find(node) for node in wanted}
         values = {
@@ -189,8 +211,13 @@ class Source:
             for name, value in found.items()
             if isinstance(value, (*_ARRAYS, *_SCALARS, pd.DataFrame)) and not self._opaque(name)
         }
-        values = self._matched(values, n, [tree for tree in trees if tree])
-        vectors = {name: to_vector(name, value) for name, value in values.items()}
+        whole = [tree for tree in trees if tree]
+        values = self._matched(values, n, whole)
+        dates = counted_in_days(*whole) if dates is None else dates
+        vectors = {
+            name: to_vector(name, in_days(value) if name in dates else value)
+            for name, value in values.items()
+        }
         index = self.index
         plain = isinstance(index, pd.RangeIndex) and (index.start, index.step) == (0, 1)
         by_row = {
@@ -209,6 +236,7 @@ class Source:
             },
             macros=MACROS,
             offered=self.names,
+            element_names={n: names_of(values[n]) for n in vectors.keys() - by_row},
         )
         return scope, index
 
@@ -253,6 +281,10 @@ class Source:
                 return self._data[node.name]
             value = self._env.get(node.name)
             return value if hasattr(value, "lazy") else from_polars(value)
+        if isinstance(node, MatrixColumn):
+            if node.frame in self.names:
+                return _matrix_column(self._find(name_node(node.frame)), node)
+            return _matrix_column(self._frame(node), node)
         table = self._frame(node)
         if node.column not in table:
             hint = suggestion(node.column, map(str, table))

@@ -15,11 +15,12 @@ from nlsgrowth.formula.binder import CONSTANTS, Binder, evaluate, unknown_name
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.indexing import positions
-from nlsgrowth.formula.nodes import Column, Formula, Name, Node, name_node, variables
+from nlsgrowth.formula.nodes import Column, Formula, MatrixColumn, Name, Node, name_node, variables
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.scope import Scope, Vector
 from nlsgrowth.model.alignment import aligned
 from nlsgrowth.model.columns import Source, is_missing, to_vector
+from nlsgrowth.model.days import counted_in_days
 from nlsgrowth.model.notes import Note
 
 PerRow = str | ArrayLike | None
@@ -127,14 +128,19 @@ def new_scope(
 ) -> tuple[Scope, "pd.Index[Any]"]:
     """Return the scope in which a model fitted in `home` is applied to `newdata`."""
     source = Source(newdata, None)
-    wanted: dict[str, Name] = {}
+    wanted: dict[str, Name | Column] = {}
     for name, node in variables(*trees).items():
+        if name in home.parameters or name in home.constants:
+            continue
         plain = node.column if isinstance(node, Column) else name
-        if plain in source and name not in home.parameters and name not in home.constants:
+        if plain in source:
             wanted[name] = Name(node.span, plain)
+        elif isinstance(node, MatrixColumn) and node.frame in source:
+            wanted[name] = node
     every = list(map(name_node, source.columns))
     n = source.longest(wanted.values() or every) or 1
-    new, index = source.scope(wanted.values(), n, wanted.values())
+    dates = [wanted[x].name for x in counted_in_days(*filter(None, trees)) if x in wanted]
+    new, index = source.scope(wanted.values(), n, wanted.values(), dates)
     columns: dict[str, Vector] = {}
     for name, node in wanted.items():
         vector = new.columns.get(node.name, new.constants.get(node.name))
