@@ -42,8 +42,8 @@ def r_text(value):
 
 
 @needs_r
-def test_the_draws_and_the_place_in_the_stream_are_rs(tmp_path, n=4000):
-    cases = list(calls(n))
+def test_the_draws_and_the_place_in_the_stream_are_rs(tmp_path):
+    cases = list(calls(4000))
     script = "\n".join(
         f"set.seed({seed}); put(c({name}({', '.join(map(r_text, arguments))}), runif(1)))"
         for seed, (name, *arguments) in enumerate(cases)
