@@ -28,6 +28,8 @@ def smooth(
     by: list[str] | None = options.BY,
     weights: str | None = options.WEIGHTS,
     sp: float | None = option("X", "The smoothing parameter. By default, by GCV."),
+    family: str | None = option("NAME", "The errors: gaussian (the default) or gamma."),
+    link: str | None = option("NAME", "identity (the default), log or inverse."),
 ) -> "Outcome":
     """Fit a spline that assumes only a shape.
 
@@ -35,6 +37,7 @@ def smooth(
     Examples:
       nlsgrowth smooth data/hake.csv --by sex --plot smooth.png
       nlsgrowth smooth data/hake.csv --formula 'length ~ s(age, bs="micv") + sex'
+      nlsgrowth smooth data/hake.csv --family gamma --link log
     """
     from nlsgrowth.cli import scripts
     from nlsgrowth.cli.job import Outcome
@@ -54,7 +57,8 @@ def smooth(
     elif x or y or groups:
         raise DataError("--formula says it all, so it cannot go with --x, --y or --by.")
     weighted, subset = job.expression(weights), job.options.subset
-    result = scam(formula, job.data, weights=weighted, subset=subset, sp=sp)
+    errors = scripts.given(family=family, link=link)
+    result = scam(formula, job.data, weights=weighted, subset=subset, sp=sp, **errors)
     rows, tree = result._data, result._formula
 
     def table() -> "pd.DataFrame":
@@ -64,7 +68,11 @@ def smooth(
 
     given = scripts.given(weights=weighted, sp=sp)
     arguments = "".join(f", {name} = {value}" for name, value in given.items())
-    python = scripts.call("smooth = ng.scam", formula, scripts.DATA, subset=subset, **given)
+    if errors:
+        arguments += f', family = {result._family.family}(link = "{result.link}")'
+    python = scripts.call(
+        "smooth = ng.scam", formula, scripts.DATA, subset=subset, **given | errors
+    )
 
     def r() -> list[str]:
         fitting = f"summary(scam::scam({formula}, data = data{arguments}))"

@@ -177,19 +177,19 @@ def nls_control(
 
 
 class Family(NamedTuple):
-    """What `gaussian` returns: the names of an error distribution and of its link."""
+    """What `gaussian` and `Gamma` return: the names of an error distribution and of its link."""
 
     family: str
     link: str
 
 
 def gaussian(link: str = "identity") -> Family:
-    """Choose normal errors, the one `family` that `scam` has.
+    """Choose normal errors, as the `family` of `scam`.
 
     Parameters
     ----------
     link
-        "identity" or "log".
+        "identity", "log" or "inverse".
 
     Returns
     -------
@@ -205,6 +205,29 @@ def gaussian(link: str = "identity") -> Family:
     return Family("gaussian", link)
 
 
+def Gamma(link: str = "inverse") -> Family:
+    """Choose gamma errors, whose SD is proportional to the mean, as the `family` of `scam`.
+
+    Parameters
+    ----------
+    link
+        "inverse", "log" or "identity". With "inverse", R's default, a smooth's shape is that of
+        one over the mean, so a rising curve needs ``bs="mpd"``.
+
+    Returns
+    -------
+    Family
+        The names of the family and its link.
+
+    Examples
+    --------
+    >>> from nlsgrowth import r
+    >>> r.Gamma("log")
+    Family(family='Gamma', link='log')
+    """
+    return Family("Gamma", link)
+
+
 def scam(
     formula: str,
     family: Family | str | Callable[[], Family] = "gaussian",
@@ -212,6 +235,7 @@ def scam(
     gamma: float = 1,
     sp: ArrayLike | None = None,
     weights: PerRow = None,
+    offset: PerRow = None,
     *,
     optimizer: object = None,
     subset: PerRow = None,
@@ -224,7 +248,7 @@ def scam(
     formula
         The model as R text, such as ``'length ~ s(age, bs="mpi")'`` for a rising curve.
     family
-        `gaussian`, which may be called with a link.
+        `gaussian` or `Gamma`, which may be called with a link.
     data
         A data frame, a mapping of columns, or the path of a file.
     gamma
@@ -233,6 +257,9 @@ def scam(
         The smoothing parameters. By default they minimise the GCV score.
     subset, weights
         The rows to use, and their weights: R text such as ``"age > 1"``, or a value for each row.
+    offset
+        A known part of the sum of the terms, given as the weights are. `predict` leaves it out,
+        unlike ``offset()`` in the formula.
     optimizer
         Ignored, since there is only one.
     env
@@ -241,7 +268,8 @@ def scam(
     Returns
     -------
     Smooth
-        What `nlsgrowth.scam` returns. It also keeps this call, for `update`.
+        What `nlsgrowth.scam` returns. It also keeps this call, for `update`, and has R's parts,
+        such as `gcv_ubre`, `sig2` and `null_deviance`.
 
     Examples
     --------
@@ -254,12 +282,26 @@ def scam(
     call, family = dict(locals()), family() if callable(family) else family
     if not isinstance(family, Family | str):
         raise DataError("As in R, scam's second argument is the family. Give the data as data=.")
-    name, link = (family, "identity") if isinstance(family, str) else family
+    if isinstance(family, str):
+        family = Family(family, "identity" if family == "gaussian" else "inverse")
+    name, link = family
     smooth = splines.scam(
         formula, data, weights=weights, subset=subset, sp=sp, gamma=gamma, link=link, family=name,
-        env=env,
+        offset=offset, env=env,
     )  # fmt: skip
+    vars(smooth).update(_scam_parts(smooth))
     return remembered(smooth, scam, call)
+
+
+def _scam_parts(smooth: Smooth) -> dict[str, Any]:
+    """Return the parts of R's result that a smooth lacks, or has under another name."""
+    data = smooth._data
+    return {
+        "gcv_ubre": smooth.gcv, "sig2": smooth.scale, "trA": smooth.edf, "method": "GCV",
+        "null_deviance": smooth._null_deviance(), "df_null": smooth.nobs - 1,
+        "linear_predictors": smooth.predict(scale="link") + smooth._offset,
+        "y": data.y.copy(), "prior_weights": data.weights.copy(),
+    }  # fmt: skip
 
 
 def update(object: F, formula: str | None = None, **changes: Any) -> F:

@@ -37,7 +37,7 @@ class Basis:
     """Columns that average 0 over the data, and the penalty on their parameters.
 
     A column's coefficient is the exponential of its parameter where `logged`, and otherwise the
-    parameter itself, which is at least `lower`.
+    parameter itself, which is at least `lower`. The columns times `to_r` are those of R's scam.
     """
 
     spline: BSpline
@@ -45,6 +45,7 @@ class Basis:
     penalty: Floats
     logged: Floats
     lower: Floats
+    to_r: Floats
 
     @classmethod
     def on(cls, x: Floats, counts: Floats, name: str, k: int) -> Self:
@@ -63,7 +64,10 @@ class Basis:
         # is fitted as itself: its logarithm could run to minus infinity and never come back.
         differences = np.diff(np.eye(k - 1), axis=0)[int(shape.summed) :]
         penalty = differences.T @ differences
-        if free:
+        to_r = np.eye(k - 1)
+        if free:  # mgcv centres B-splines by a rotation
+            means = counts @ BSpline(knots, np.eye(k), 3)(x)
+            to_r = np.diff(np.linalg.qr(means[:, None], mode="complete")[0][:, 1:], axis=0)
             second = np.diff(np.eye(k), 2, axis=0)
             penalty /= np.abs(second.T @ second).sum(axis=0).max()
         else:
@@ -72,7 +76,8 @@ class Basis:
         logged, lower = np.full(k - 1, float(not free)), np.full(k - 1, -np.inf)
         if shape.summed:
             logged[0] = lower[0] = 0
-        return cls(BSpline(knots, coefficients - centre, 3), (low, high), penalty, logged, lower)
+        spline = BSpline(knots, coefficients - centre, 3)
+        return cls(spline, (low, high), penalty, logged, lower, to_r)
 
     def columns(self, x: Floats) -> Floats:
         """Beyond the data, each column goes on as a straight line."""

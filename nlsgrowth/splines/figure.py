@@ -72,6 +72,11 @@ def add_rivals(
                 _check_alike(name, model._formula, smooth._formula)
             else:
                 raise DataError(f"Only a Fit or a smooth can be drawn, not {type(model).__name__}.")
+            if any(one._offset.any() for one in (smooth, model) if isinstance(one, type(smooth))):
+                raise DataError(
+                    "A curve leaves out what offset= gave, so it cannot be drawn with other fits."
+                    " Write offset() in the formula."
+                )
             name = f"{name} ({len(curves) + 1})" if name in curves else name
             curves[name] = partial(model._bands, interval=None, level=0.95)
 

@@ -1,4 +1,4 @@
-"""Penalised least squares with exponential coefficients, at given smoothing parameters."""
+"""A penalised deviance with exponential coefficients, at given smoothing parameters."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,10 +8,21 @@ from scipy import optimize
 from scipy.linalg import lapack
 
 from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.splines.family import Family
 from nlsgrowth.splines.terms import Piece
 
 _LONGEST = 6.0  # step in a logarithm
 _NOTHING = 1e-13  # of the data's spread: a coefficient this small is as good as 0
+
+
+class Pools(NamedTuple):
+    """Rows with the same predictors, each set as one row with their mean and total weight."""
+
+    x: Floats
+    y: Floats
+    w: Floats
+    offset: Floats
+    within: float  # the deviance of the rows about their pools' means
 
 
 class State(NamedTuple):
@@ -22,26 +33,29 @@ class State(NamedTuple):
     stretch: Floats  # each coefficient's derivative by its parameter
     deviance: float
     gradient: Floats
-    information: Floats  # J'WJ
+    information: Floats  # J'WJ, with Fisher's weights
     hessian: Floats
 
 
 class Penalized:
-    """Σ w·(y - mean)² + `within` + θ'·S·θ, where the mean is X·b or, if `log`, its exponential."""
+    """The deviance + θ'·S·θ, where the link of the mean is X·b + the offset."""
 
-    def __init__(
-        self, x: Floats, y: Floats, w: Floats, within: float, pieces: Sequence[Piece], log: bool
-    ) -> None:
-        p, self.log, self.pieces = x.shape[1], log, pieces
+    def __init__(self, pools: Pools, pieces: Sequence[Piece], family: Family) -> None:
+        x, y, w, offset, within = pools
+        if family.is_linear:
+            y, offset = y - offset, 0 * offset
+        p, self.family, self.pieces = x.shape[1], family, pieces
         self.logged, self.lower = np.zeros(p), np.full(p, -np.inf)
         self.penalties = np.zeros((len(pieces), p, p))
-        self._centre = float(w @ y / w.sum())
-        #: What to add to the first coefficient, which is fitted to a centred response.
-        self.offset = 0.0 if log else self._centre
-        self.total = float(w @ (y - self._centre) ** 2 + within)
-        self._size = max(self.total, 1e-24 * float(w @ y**2)) or 1e-60
-        self._rounding = 1e-17 * self._size + 1e-28 * float(w @ y**2)
-        spread = np.sqrt(self._size / w.sum()) / (self._centre if log else 1.0)
+        self._centre = centre = float(w @ y / w.sum())
+        #: What to add to the first coefficient, if it is fitted to a centred response.
+        self.shift = centre if family.is_linear else 0.0
+        information, squares = family.information(centre), float(w @ y**2 / family.variance(centre))
+        of_offset = information * (offset - w @ offset / w.sum()) ** 2
+        self._total = float(w @ (family.deviances(y, centre) + of_offset) + within)
+        self._size = max(self._total, 1e-24 * squares) or 1e-60
+        self._rounding = 1e-17 * self._size + 1e-28 * squares
+        spread = np.sqrt(self._size / (information * w.sum()))  # on the scale of the link
         self._typical, self.natural = np.zeros(p), np.empty(len(pieces))
         for i, (_, _, _, basis, at) in enumerate(pieces):
             self.penalties[i, at, at], self.logged[at] = basis.penalty, basis.logged
@@ -50,11 +64,11 @@ class Penalized:
             # The smoothing parameter at which the penalty is about as stiff as the data.
             stiffness = self._size / (1.0 if basis.logged.any() else spread**2)
             self.natural[i] = stiffness / basis.penalty.max()
-        self._root, self._is_logged = np.sqrt(w), self.logged > 0
-        if log:
+        self._w, self._offset, self._is_logged = w, offset, self.logged > 0
+        if not family.is_linear:
             self._x, self._y, self._within = x, y, within
             return
-        both = np.column_stack([x, y - self._centre]) * self._root[:, None]
+        both = np.column_stack([x, y - centre]) * np.sqrt(w)[:, None]
         if len(x) > 2 * p:  # a triangle with the same sums of squares
             both = np.linalg.qr(both, mode="r")
         self._x, self._y, self._within = np.ascontiguousarray(both[:, :-1]), both[:, -1], within
@@ -69,26 +83,43 @@ class Penalized:
     def state(self, theta: Floats) -> State:
         stretch = np.exp(theta * self.logged)
         b = np.where(self._is_logged, stretch, theta)
-        if self.log:
-            mean = np.exp(self._x @ b)
-            r, slope = self._root * (self._y - mean), self._root * mean
-            pull, outer = (r * slope) @ self._x, stretch[:, None] * stretch
-            information = (self._x.T * slope**2) @ self._x * outer
-            hessian = information - (self._x.T * (slope * r)) @ self._x * outer
-        else:
+        outer = stretch[:, None] * stretch
+        if self.family.is_linear:
             r = self._y - self._x @ b
-            pull, information = r @ self._x, self._gram * stretch * stretch[:, None]
+            deviance, gradient, information = float(r @ r), -(r @ self._x), self._gram * outer
             hessian = information.copy()
-        gradient = -pull * stretch
+        else:
+            family, x, w = self.family, self._x, self._w
+            mean = family.functions.mean(x @ b + self._offset)
+            deviance = float(w @ family.deviances(self._y, mean)) if mean.min() >= 0 else np.inf
+            first, second = family.derivatives(self._y, mean)
+            gradient, hessian = (w * first) @ x, (x.T * (w * second)) @ x * outer
+            information = (x.T * (w * family.information(mean))) @ x * outer
+        gradient = gradient * stretch
         hessian.flat[:: len(b) + 1] += gradient * self.logged
-        return State(theta, b, stretch, float(r @ r) + self._within, gradient, information, hessian)
+        deviance += self._within
+        return State(theta, b, stretch, deviance, gradient, information, hessian)
+
+    def _feasible(self, theta: Floats) -> State:
+        """Return the fit at `theta`, flattened until every mean is one that the family allows."""
+        state = self.state(np.maximum(theta, self.lower))
+        for _ in range(0 if self.family.is_linear else 60):
+            if np.isfinite(state.deviance):
+                break
+            flat = self.family.functions.predictor(self._centre) - self._offset.min()
+            theta = np.where(self._is_logged, state.theta - np.log(2), state.theta / 2)
+            theta[0] += flat / 2
+            state = self.state(np.maximum(theta, self.lower))
+        return state
 
     def starts(self) -> list[Floats]:
         """Return two: near the best fit with no penalty, and the one that no penalty resists."""
         x, y = self._x, self._y
-        if self.log:
+        if not self.family.is_linear:  # a regression on the scale of the link
             positive = np.maximum(y, self._centre / 20)
-            x, y = x * (self._root * positive)[:, None], np.log(positive) * self._root * positive
+            root = np.sqrt(self._w * self.family.information(positive))
+            linked = self.family.functions.predictor(positive) - self._offset
+            x, y = x * root[:, None], linked * root
         bounded = self.lower > -np.inf
         columns = np.hstack([x, -x[:, ~bounded]])
         scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
@@ -97,7 +128,7 @@ class Penalized:
         found = optimize.nnls(system, target, maxiter=50 * len(scale))[0] / scale
         b = found[: len(bounded)]
         b[~bounded] -= found[len(bounded) :]
-        if self.total < self._size:  # a constant response
+        if self._total < self._size:  # a constant response
             return [np.where(bounded, self.lower, b * (np.arange(len(b)) == 0))]
         rough = np.where(self._is_logged, np.log(np.maximum(b, self._typical / 20)), b)
         smooth = rough.copy()
@@ -109,7 +140,7 @@ class Penalized:
 
     def minimize(self, theta: Floats, penalty: Floats) -> tuple[State, float, bool]:
         """Return the fit by Newton's method, its penalised deviance and whether it converged."""
-        state = self.state(np.maximum(theta, self.lower))
+        state = self._feasible(theta)
         value = state.deviance + _roughness(state.theta, penalty)
         for _ in range(300):
             theta = state.theta
@@ -154,8 +185,8 @@ class Penalized:
         return np.full(right.shape, np.nan)
 
     def influence(self, state: State, penalty: Floats) -> Floats:
-        """Return each parameter's effective degrees of freedom."""
-        return np.diagonal(self.solve(state, penalty, state.information, state.theta > self.lower))
+        """Return the matrix whose diagonal has each parameter's effective degrees of freedom."""
+        return self.solve(state, penalty, state.information, state.theta > self.lower)
 
 
 def _roughness(theta: Floats, penalty: Floats) -> float:

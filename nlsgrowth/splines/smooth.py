@@ -21,7 +21,6 @@ from nlsgrowth.inference.criteria import Score
 from nlsgrowth.inference.weights import new_weights
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.estimate import tails
-from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import Observations, PerRow, new_scope
 from nlsgrowth.model.pools import members_of, number_rows
@@ -30,14 +29,19 @@ from nlsgrowth.present.report import Report
 from nlsgrowth.splines.basis import SHAPES
 from nlsgrowth.splines.figure import Curve, add_rivals, draw
 from nlsgrowth.splines.penalized import Penalized
+from nlsgrowth.splines.significance import FLAT, term_tests
 from nlsgrowth.splines.smoothness import Trial
-from nlsgrowth.splines.summary import page, summary, wald_test
+from nlsgrowth.splines.summary import page, summary
 from nlsgrowth.splines.terms import Layout
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _SIDES = np.array([[-1.0], [1.0]])
+_COUNTED_WEIGHTS = (
+    "A gamma smooth's likelihood counts a weight as that many rows, as R's does, and other fits'"
+    " do not. Compare the aic of gamma smooths that have the same weights, or fit without weights."
+)
 
 
 class Smooth(FittedModel):
@@ -50,19 +54,23 @@ class Smooth(FittedModel):
     edf : float
         The effective degrees of freedom, the intercept's among them.
     gcv, deviance, scale : float
-        The GCV score, the weighted residual sum of squares, and that over `nobs` - `edf`.
+        The GCV score, the deviance, and that over `nobs` - `edf`. With normal errors, the deviance
+        is the weighted residual sum of squares.
     df_residual, sigma : float
-        `nobs` - `edf`, and the square root of `scale`.
+        `nobs` - `edf`, and the square root of `scale`, which for the gamma is the errors' CV.
     nobs : int
         The number of rows of positive weight.
     converged : bool
         Whether the coefficients reached their optimum.
     """
 
+    _r_class = ("scam", "glm", "lm")
+
     def __init__(
         self,
         formula: Formula,
         data: Observations,
+        offset: Floats,
         layout: Layout,
         problem: Penalized,
         found: Trial,
@@ -70,19 +78,22 @@ class Smooth(FittedModel):
         notes: list[Note],
     ) -> None:
         self._formula, self._data, self._layout, self._notes = formula, data, layout, notes
-        self._log = problem.log
+        self._family, self._offset = problem.family, offset
         state, penalty, labels = found.state, problem.penalty(sp), [p.label for p in layout.pieces]
-        self._influence, self._total = problem.influence(state, penalty), problem.total
+        self._influence = problem.influence(state, penalty)
         self.sp = float(sp[0]) if len(sp) == 1 else pd.Series(sp, index=labels, copy=True)
-        self.edf, self.gcv, self.deviance = float(self._influence.sum()), found.gcv, state.deviance
+        self.edf, self.gcv, self.deviance = (
+            float(self._influence.trace()),
+            found.gcv,
+            state.deviance,
+        )
         self.nobs, self.converged = len(data.used), found.converged
         self.df_residual = self.nobs - self.edf
         self.scale = self.deviance / self.df_residual if self.df_residual > 1e-6 else np.nan
         self.sigma = float(np.sqrt(self.scale))
         inverse = problem.solve(state, penalty, np.eye(len(penalty)), state.theta > problem.lower)
         self._covariance = self.scale * inverse * np.outer(state.stretch, state.stretch)
-        self._coefficients = state.coefficients + problem.offset * (np.arange(len(penalty)) == 0)
-        self._information = state.information / np.outer(state.stretch, state.stretch)
+        self._coefficients = state.coefficients + problem.shift * (np.arange(len(penalty)) == 0)
 
     @property
     def formula(self) -> str:
@@ -90,9 +101,19 @@ class Smooth(FittedModel):
         return deparse(self._formula)
 
     @property
+    def family(self) -> str:
+        """The distribution of the errors: "gaussian" or "gamma"."""
+        return self._family.family.lower()
+
+    @property
     def link(self) -> str:
-        """The link: "identity" or "log"."""
-        return "log" if self._log else "identity"
+        """The link: "identity", "log" or "inverse"."""
+        return self._family.link
+
+    @property
+    def fitted(self) -> "pd.Series[float]":
+        """The mean of each row that was kept, with any `offset`, labelled as in the data."""
+        return pd.Series(self._family.functions.mean(self.predict(scale="link") + self._offset))
 
     @property
     def coef(self) -> "pd.Series[float]":
@@ -108,9 +129,8 @@ class Smooth(FittedModel):
 
     @property
     def loglik(self) -> float:
-        """The normal log-likelihood, defined as for `nls`."""
-        weights = self._data.of_used(self._data.weights)
-        return float(gaussian_loglik(self.deviance, self.nobs) + np.log(weights).sum() / 2)
+        """The log-likelihood: for normal errors as `nls` defines it, and for the gamma as `glm`."""
+        return self._family.loglik(*self._used_rows(), self.deviance)
 
     @property
     def aic(self) -> float:
@@ -126,9 +146,10 @@ class Smooth(FittedModel):
     def notes(self) -> list[Note]:
         notes = []
         for piece in self._layout.pieces:
-            if self._influence[piece.columns].sum() < 1e-3:
+            if self._influence[piece.columns, piece.columns].trace() < FLAT:
                 trend = SHAPES[piece.term.shape].description
                 flat = f"{piece.label} is flat: the data show no {trend} trend."
+                flat += " With this link, the shape is that of 1/mean." * (self.link == "inverse")
                 notes.append(Note("at_bound", f"{flat} Choose another bs if that is a surprise."))
         if not self.converged:
             terms = self._layout.terms
@@ -137,8 +158,16 @@ class Smooth(FittedModel):
             notes.append(Note("not_converged", f"The coefficients did not converge. {remedy}."))
         return [*self._notes, *notes, *self._data.notes()]
 
-    def residuals(self) -> "pd.Series[float]":
-        """Return the observed response minus the fitted value.
+    def residuals(self, kind: str = "response") -> "pd.Series[float]":
+        """Return the residuals, of any kind that R's scam has.
+
+        Parameters
+        ----------
+        kind : {"response", "deviance", "pearson", "scaled.pearson", "working", "rquantile"}
+            "response" is the observed value less the fitted one, and "working" is that on the
+            scale of the link. The rest allow for the weights. The squares of "deviance", R's
+            default, add up to the deviance. "scaled.pearson" is in units of the row's SD, and
+            "pearson" is that times `sigma`. "rquantile" gives normal scores.
 
         Returns
         -------
@@ -152,7 +181,10 @@ class Smooth(FittedModel):
         >>> smooth.residuals().tail(2).round(1).tolist()
         [-0.6, -2.7]
         """
-        return -self.fitted + self._data.y
+        data = self._data
+        with np.errstate(all="ignore"):
+            rows = data.y, np.array(self.fitted), data.weights
+            return pd.Series(self._family.residuals(kind, *rows, self.scale), index=data.index)
 
     def predict(
         self,
@@ -165,6 +197,8 @@ class Smooth(FittedModel):
         scale: str = "response",
     ) -> Any:
         """Return the curve at `newdata`. Beyond the data, each smooth goes on as a straight line.
+
+        As in R, it includes an offset in the formula, and leaves out one that `offset=` gave.
 
         Parameters
         ----------
@@ -180,7 +214,7 @@ class Smooth(FittedModel):
         weights : str, number or array, optional
             The new observations' weights, as for `Fit.predict`.
         scale : {"response", "link"}
-            With the log link, "link" gives the logarithm of the curve.
+            "link" gives the sum of the terms: with the log link, the logarithm of the curve.
 
         Returns
         -------
@@ -200,29 +234,30 @@ class Smooth(FittedModel):
             interval, se = se, False
         scope, index = self._scope_and_index(newdata)
         values = self._layout.terms.values(scope)
-        pool = number_rows(*values)
+        pool, family = number_rows(*values), self._family
         matrix = self._layout.matrix([x[members_of(pool)] for x in values])
-        linear, unlink = (matrix @ self._coefficients)[pool], self._log and scale == "response"
-        mean = np.exp(linear) if unlink else linear
+        linear = (matrix @ self._coefficients)[pool] + self._layout.terms.offset(values)
+        if scale == "link":
+            if interval == "prediction" and self.link != "identity":
+                raise DataError('interval="prediction" needs scale="response": errors add to that.')
+            family = family._replace(link="identity")
+        mean = family.functions.mean(linear)
         if not se and interval is None:
             return pd.Series(mean, index=index)
-        errors = self._errors(matrix)[pool]
-        table = pd.DataFrame({"fit": mean}, index=index)
+        errors, table = self._errors(matrix)[pool], pd.DataFrame({"fit": mean}, index=index)
+        of_mean = errors * np.abs(family.functions.derivative(mean))
         if se:
-            table["se"] = errors * mean if unlink else errors
+            table["se"] = of_mean
         if interval is None:
             return table
         check_choice("interval", interval, ("confidence", "prediction"))
         quantile = self._quantile(level)
-        margins = quantile * errors * _SIDES
-        margins = mean * np.expm1(margins) if unlink else margins
-        if interval == "prediction":
-            if self._log and not unlink:
-                raise DataError('interval="prediction" needs scale="response": errors add to that.')
-            with np.errstate(divide="ignore"):
-                sd = self.sigma / np.sqrt(new_weights(self._data, newdata, index, weights))
-            margins = np.hypot(margins, quantile * sd) * _SIDES
-        return table.assign(lower=mean + margins[0], upper=mean + margins[1])
+        with np.errstate(all="ignore"):
+            limits = family.mean_limits(linear, linear + quantile * errors * _SIDES)
+            if interval == "prediction":
+                dispersion = self.scale / new_weights(self._data, newdata, index, weights)
+                limits = family.prediction_limits(mean, limits, of_mean, dispersion, quantile)
+        return table.assign(lower=limits[0], upper=limits[1])
 
     def confint(
         self, parm: Chosen = None, level: float = 0.95, method: str = "wald"
@@ -288,17 +323,19 @@ class Smooth(FittedModel):
         values = terms.values(scope)
         rates = [one.rates(self._column(x), scope) for one in terms.variables]
         matrix = self._layout.matrix(values, rates)
-        slope = matrix @ self._coefficients
-        if self._log:
-            level_matrix = self._layout.matrix(values)
-            mean = np.exp(level_matrix @ self._coefficients)
-            matrix, slope = mean[:, None] * (matrix + slope[:, None] * level_matrix), mean * slope
+        slope = matrix @ self._coefficients + terms.offset(rates)
+        if self.link != "identity":  # by the chain rule
+            link, level_matrix = self._family.functions, self._layout.matrix(values)
+            mean = link.mean(level_matrix @ self._coefficients + terms.offset(values))
+            first, second = link.derivative(mean), link.second_derivative(mean)
+            matrix = first[:, None] * matrix + (second * slope)[:, None] * level_matrix
+            slope = first * slope
         se = self._errors(matrix)
         lower, upper = slope + self._quantile(level) * se * _SIDES
         return pd.DataFrame({"fit": slope, "se": se, "lower": lower, "upper": upper}, index=index)
 
     def summary(self) -> Report:
-        return summary(self, self.formula, self.link, self.tidy(parametric=False))
+        return summary(self, self.formula, self._family, self.tidy(parametric=False))
 
     def tidy(self, *, parametric: bool = True) -> pd.DataFrame:
         """Return a row for each term, under the column names of R's broom.
@@ -323,23 +360,25 @@ class Smooth(FittedModel):
         """
         if parametric:
             return reports.wald_table(self.coef, self.se, self.df_residual)
-        pieces, tests = self._layout.pieces, []
-        for at in (piece.columns for piece in pieces):
-            matrices = self._covariance[at, at], self._information[at, at]
-            tests.append(wald_test(self._influence[at].sum(), self._coefficients[at], *matrices))
-        table = pd.DataFrame(tests, [one.label for one in pieces], ["edf", "ref.df", "statistic"])
-        p = special.fdtrc(table["ref.df"], self.df_residual, table["statistic"])
-        return reports.tidy_table(table.assign(p=p))
+        layout, data = self._layout, self._data
+        values = list(map(data.of_used, layout.terms.values(data.scope)))
+        estimates = self._coefficients, self._covariance, self._influence
+        return reports.tidy_table(term_tests(layout, values, *estimates, self.df_residual))
 
     def glance(self) -> pd.DataFrame:
-        left = self.deviance / self._total if self._total > 0 else np.nan
-        adjusted = 1 - self.scale * (self.nobs - 1) / self._total if self._total > 0 else np.nan
+        y, mean, w = self._used_rows()
+        left = adjusted = np.nan
+        if np.ptp(y) > 0:
+            left = self.deviance / self._null_deviance()
+            about_fit, in_all = (np.var(np.sqrt(w) * (y - m)) for m in (mean, w @ y / w.sum()))
+            if np.isfinite(self.scale):
+                adjusted = 1 - about_fit / in_all * (self.nobs - 1) / self.df_residual
         more = {"df": self.edf, "GCV": self.gcv, "r.squared": 1 - left, "adj.r.squared": adjusted}
         return reports.glance(self, np.nan).drop(columns="finTol").assign(**more)
 
     def to_dict(self) -> dict[str, Any]:
         members = ["formula", "link", "coef", "se", "sp", "edf", "gcv", "deviance", "scale", "nobs"]
-        members += ["loglik", "aic", "converged", "bic", "sigma", "df_residual"]
+        members += ["loglik", "aic", "converged", "bic", "sigma", "df_residual", "family"]
         return reports.to_dict(self, members)
 
     def plot(
@@ -359,7 +398,8 @@ class Smooth(FittedModel):
         *others
             Fits or smooths to draw over the curve, singly or in a mapping by name.
         kind : {"curve", "slope"}
-            Further numeric predictors are held at their means.
+            Further numeric predictors are held at their means. What `offset=` gave is not in the
+            curve, so it is taken out of the points.
         x : str, optional
             By default the first smooth's column. As for a `Fit`, it may be the first argument.
         xlim : pair of numbers, optional
@@ -384,7 +424,7 @@ class Smooth(FittedModel):
         data, column, used = self._data, self._column(x), variables(self._formula.right)
         frame, across, bands = frame_of(data, used), title(used[column]), bands_of(interval, level)
         assert self._formula.left is not None
-        response = pd.Series(data.of_used(data.y), name=title(self._formula.left))
+        response = self._points(title(self._formula.left))
         name = self._description()
         curves: dict[str, Curve] = {name: lambda new: self._bands(new, interval, level, weights=1)}
         if kind == "slope":
@@ -397,10 +437,35 @@ class Smooth(FittedModel):
             response = response[:0].rename(f"{response.name} gained per unit of {across}")
         add_rivals(curves, others, self, frame)
         by = [name for name in self._groups() if name != across]
-        return draw(curves, frame, response, across, by, xlim, ax)
+        ax = draw(curves, frame, response, across, by, xlim, ax)
+        if self.link == "inverse" and kind == "curve":  # whose band can run to infinity
+            (low, high), most = ax.get_ylim(), 2 * response.max()
+            if high > most:
+                ax.set_ylim(max(low, min(0, response.min())), most)
+        return ax
+
+    def _points(self, name: str) -> "pd.Series[float]":
+        """Return the response as it would be with no `offset=`."""
+        (y, mean, _), offset = self._used_rows(), self._data.of_used(self._offset)
+        if not offset.any():
+            return pd.Series(y, name=name)
+        curve = self._data.of_used(np.array(self.predict()))
+        y = y - offset if self.link == "identity" else y * curve / mean
+        return pd.Series(y, name=f"{name} without the offset")
+
+    def _used_rows(self) -> tuple[Floats, Floats, Floats]:
+        """Return the response, the mean and the weight in the rows of positive weight."""
+        data = self._data
+        return data.of_used(data.y), data.of_used(np.array(self.fitted)), data.of_used(data.weights)
+
+    def _null_deviance(self) -> float:
+        """Return the deviance about the mean, which as in R's scam takes no account of offsets."""
+        y, w = self._data.of_used(self._data.y), self._data.of_used(self._data.weights)
+        return float(w @ self._family.deviances(y, w @ y / w.sum()))
 
     def _description(self) -> str:
-        return SHAPES[self._layout.pieces[0].term.shape].description
+        shape = SHAPES[self._layout.pieces[0].term.shape].description
+        return f"{shape} in 1/mean" if self.link == "inverse" else shape
 
     def _groups(self) -> list[str]:
         factors = [one.tree for one in self._layout.terms.variables if one.levels is not None]
@@ -410,7 +475,11 @@ class Smooth(FittedModel):
         return page(self, self._formula, self._data, self._groups(), options)
 
     def _score(self) -> Score:
-        return Score(self.loglik, self.edf + 1, self.nobs, self._formula.left, self._data)
+        refusal = _COUNTED_WEIGHTS if self._family.is_gamma and self._weighted() else None
+        return Score(self.loglik, self.edf + 1, self.nobs, self._formula.left, self._data, refusal)
+
+    def _weighted(self) -> bool:
+        return bool((self._data.of_used(self._data.weights) != 1).any())
 
     def _scope_and_index(self, newdata: Table | None) -> tuple[Scope, "pd.Index[Any]"]:
         if newdata is None:

@@ -47,10 +47,10 @@ class Chooser:
     def interpolates(self, trial: Trial) -> bool:
         """Whether a fit leaves next to no degrees of freedom for the errors."""
         penalty = self._problem.penalty(np.exp(trial.rho))
-        return bool(self._nobs - self._problem.influence(trial.state, penalty).sum() < 0.5)
+        return bool(self._nobs - self._problem.influence(trial.state, penalty).trace() < 0.5)
 
     def score(self, state: State, penalty: Floats) -> float:
-        spare = self._nobs - self._gamma * self._problem.influence(state, penalty).sum()
+        spare = self._nobs - self._gamma * self._problem.influence(state, penalty).trace()
         return float(self._nobs * state.deviance / spare**2) if spare > 1e-6 else np.inf
 
     def _trial(self, rho: Floats, starts: list[Floats]) -> Trial:

@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.arrays import Floats
 from nlsgrowth.fitting.reports import note_lines
 from nlsgrowth.fitting.result import FittedModel, ReportOptions
 from nlsgrowth.fitting.sections import curve_picture, data_section, heading
@@ -17,29 +16,60 @@ from nlsgrowth.model.observations import Observations
 from nlsgrowth.present.coefficients import coefficient_table, format_p_values, starred
 from nlsgrowth.present.page import Code, Page, Picture, Section
 from nlsgrowth.present.report import Report
+from nlsgrowth.splines.family import Family
 
 
-def summary(smooth: FittedModel, formula: str, link: str, tests: pd.DataFrame) -> Report:
+class SmoothSummary(Report):
+    """A smooth's summary as text, with the parts that R's has, such as `s_table` and `r_sq`."""
+
+    def __reduce__(self) -> Any:
+        return *super().__reduce__(), vars(self)
+
+
+def summary(smooth: FittedModel, formula: str, family: Family, tests: pd.DataFrame) -> Report:
     """`tests` has a row for each smooth term."""
     linear, scores, p = smooth.tidy(), smooth.glance().iloc[0], np.array(tests["p.value"])
     headings = {"edf": "edf", "Ref.df": "ref.df", "F": "statistic"}
     columns = [(head, format_numbers(tests[name].round(3), 4)) for head, name in headings.items()]
     estimates, errors = linear[["estimate", "std.error"]].to_numpy().T
-    adjusted = format_number(scores["adj.r.squared"], 4)
+    adjusted = format_number(round(scores["adj.r.squared"], 4), 4)
     explained = format_number(100 * scores["r.squared"], 3)
     gcv, scale = format_number(scores["GCV"], 5), format_number(scores["sigma"] ** 2, 5)
-    return Report(
-        *("", "Family: gaussian ", f"Link function: {link} ", "", "Formula:", formula),
+    report = SmoothSummary(
+        *(
+            "",
+            f"Family: {family.family} ",
+            f"Link function: {family.link} ",
+            "",
+            "Formula:",
+            formula,
+        ),
         *("", "Parametric coefficients:"),
         *coefficient_table(list(linear.index), estimates, errors, scores["df.residual"]),
         *("", "Approximate significance of smooth terms:"),
         *starred(list(tests.index), [*columns, ("p-value", format_p_values(p))], p),
         "",
-        f"R-sq.(adj) = {adjusted}   Deviance explained = {explained}%",
-        f"GCV score = {gcv}  Scale est. = {scale}  n = {scores['nobs']}",
+        f"R-sq.(adj) =  {adjusted:>5}   Deviance explained = {explained}%",
+        f"GCV score = {gcv:>6}  Scale est. = {scale:<8}  n = {scores['nobs']}",
         *note_lines(smooth.notes),
         "",
     )
+    vars(report).update(_parts(linear, tests, scores), family=family._asdict(), formula=formula)
+    return report
+
+
+def _parts(linear: pd.DataFrame, tests: pd.DataFrame, scores: "pd.Series[Any]") -> dict[str, Any]:
+    p = linear.iloc[:, 1:].set_axis(["Estimate", "Std. Error", "t value", "Pr(>|t|)"], axis=1)
+    s = tests.iloc[:, 1:].set_axis(["edf", "Ref.df", "F", "p-value"], axis=1)
+    gcv, scale = float(scores["GCV"]), float(scores["sigma"]) ** 2
+    return {
+        "p_table": p, "p_coeff": p["Estimate"], "se": p["Std. Error"], "p_t": p["t value"],
+        "p_pv": p["Pr(>|t|)"], "s_table": s, "edf": np.array(s["edf"]),
+        "chi_sq": s["F"] * s["Ref.df"], "s_pv": np.array(s["p-value"]), "m": len(s),
+        "n": int(scores["nobs"]), "residual_df": float(scores["df.residual"]),
+        "r_sq": round(float(scores["adj.r.squared"]), 4), "dev_expl": float(scores["r.squared"]),
+        "scale": scale, "dispersion": scale, "method": "GCV", "sp_criterion": gcv, "gcv_ubre": gcv,
+    }  # fmt: skip
 
 
 def page(
@@ -59,18 +89,3 @@ def page(
             *options.sections(),
         ],
     )
-
-
-def wald_test(
-    edf: float, coefficients: Floats, covariance: Floats, information: Floats
-) -> tuple[float, float, float]:
-    """Return a smooth term's edf, and the rank and F of a Wald test of its fitted values."""
-    rank = max(1, round(edf))
-    if edf < 1e-3 or not np.isfinite(covariance).all():
-        return edf, rank, 0.0 if edf < 1e-3 else np.nan
-    spectrum, basis = np.linalg.eigh(information)
-    root = basis * np.sqrt(np.maximum(spectrum, 0))
-    variances, directions = np.linalg.eigh(root.T @ covariance @ root)
-    parts = coefficients @ root @ directions[:, -rank:]
-    with np.errstate(all="ignore"):
-        return edf, rank, float((parts**2 / variances[-rank:]).mean())

@@ -80,6 +80,7 @@ class Terms:
     variables: list[Variable]
     linear: list[int]
     smooths: list[SmoothTerm]
+    offsets: list[int]
 
     @classmethod
     def read(cls, right: Node, scope: Scope) -> Self:
@@ -90,11 +91,13 @@ class Terms:
                 found[text] = Variable.read(tree, scope)
             return list(found).index(text)
 
-        linear, smooths = list[int](), list[SmoothTerm]()
+        linear, smooths, offsets = list[int](), list[SmoothTerm](), list[int]()
         for term in _summands(right):
             if isinstance(term, Call) and term.function.name == "s":
                 x, shape, k, by = _read_smooth(term, scope)
                 smooths.append(SmoothTerm(place(x), shape, k, None if by is None else place(by)))
+            elif isinstance(term, Call) and term.function.name == "offset":
+                offsets.append(place(match_arguments("object", term, term.children)["object"]))
             elif not (isinstance(term, nodes.Number) and term.value == 1):
                 linear.append(place(term))
         if not smooths:
@@ -106,12 +109,22 @@ class Terms:
             if smooth.by is not None and (by_of := variables[smooth.by]).levels is None:
                 span = by_of.tree.span
                 raise span.error(f"by must be a factor. Write factor({span.text}).")
+        for offset in (variables[i] for i in offsets):
+            if offset.levels is not None:
+                raise offset.tree.span.error(
+                    "An offset needs numbers, and this is not all numbers."
+                )
         # Each smooth averages 0, so the levels of `by` need intercepts of their own.
         levels = [smooth.by for smooth in smooths if smooth.by is not None]
-        return cls(variables, list(dict.fromkeys([*linear, *levels])), list(dict.fromkeys(smooths)))
+        linear, offsets = list(dict.fromkeys([*linear, *levels])), list(dict.fromkeys(offsets))
+        return cls(variables, linear, list(dict.fromkeys(smooths)), offsets)
 
     def values(self, scope: Scope) -> list[Floats]:
         return [variable.values(scope) for variable in self.variables]
+
+    def offset(self, values: Sequence[Floats]) -> Floats:
+        """Return the sum of the offsets or, given each variable's rate of change, its rate."""
+        return sum((values[i] for i in self.offsets), np.zeros(len(values[0])))
 
 
 def _summands(node: Node) -> Iterator[Node]:
