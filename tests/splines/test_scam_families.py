@@ -6,6 +6,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from commands import answer
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -258,3 +259,12 @@ def test_a_curve_without_its_offset_is_not_drawn_beside_other_fits(fish):
 def test_a_bad_response_or_offset_is_named(fish, formula, options, message):
     with pytest.raises(ng.NlsgrowthError, match=message):
         ng.scam(formula, fish, **options)
+
+
+def test_the_command_takes_the_family_and_writes_it_for_r(fish, tmp_path):
+    fish.to_csv(path := str(tmp_path / "fish.csv"), index=False)
+    (_, link, terms, sp), expected = list(FITS.items())[3]
+    words = ["--formula", f"length ~ {terms}", "--family", "gamma", "--link", link, "--weights=w"]
+    result = answer("smooth", path, *words, f"--sp={sp}", "--report", str(tmp_path / "r.html"))
+    assert result["deviance"] == pytest.approx(expected[0][0], rel=1e-5)
+    assert "family = Gamma(link = " in (tmp_path / "r.html").read_text("utf-8")
