@@ -20,15 +20,13 @@ from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import Call, Node, variables
 from nlsgrowth.formula.templates import call, fill, number, substituted
 from nlsgrowth.model.design import DesignMatrix, Term
+from nlsgrowth.model.design_columns import check_rank, distinct_rows
 from nlsgrowth.model.groups import column_node
 from nlsgrowth.model.linear_formulas import LinearFormula
 from nlsgrowth.model.observations import Observations, for_each_row
-from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.model.spec import ModelSpec
 
 _CONTRASTS = ("treatment", "sum", "helmert", "poly", "SAS")
-_FEW_ROWS = 500
-_DEPENDENT = 1e-9  # of a column's length: with less left over, the others account for it
 
 
 class _Column(NamedTuple):
@@ -95,18 +93,26 @@ def with_covariates(
 def design_matrix(
     parameter: str, formula: LinearFormula, data: Observations, taken: Collection[str]
 ) -> DesignMatrix:
-    found = [_variable(tree, data, taken) for tree in formula.variables]
-    terms: list[Term] = []
-    for chosen in formula.products(tuple(one.factor is not None for one in found)):
-        terms += _terms([(found[i], reduced) for i, reduced in chosen])
+    terms = design_terms(formula, data, taken)
     labels = [one.label for term in terms for one in term.coefficients(parameter)]
-    matrix = _distinct_rows(terms, data)
-    _check_rank(matrix, labels)
+    matrix = distinct_rows(terms, data)
+    check_rank(matrix, labels)
     if terms[0].name == "(Intercept)":
         constant = np.eye(len(labels))[0]
     else:
         constant = np.linalg.lstsq(matrix, np.ones(len(matrix)), rcond=None)[0].round(12)
     return DesignMatrix(tuple(terms), tuple(constant.tolist()))
+
+
+def design_terms(
+    formula: LinearFormula, data: Observations, taken: Collection[str], estimable: bool = True
+) -> list[Term]:
+    """Return the blocks of columns, whether or not the data can tell them apart."""
+    found = [_variable(tree, data, taken) for tree in formula.variables]
+    terms: list[Term] = []
+    for chosen in formula.products(tuple(one.factor is not None for one in found), estimable):
+        terms += _terms([(found[i], reduced) for i, reduced in chosen])
+    return terms
 
 
 def _terms(chosen: list[tuple[_Variable, bool]]) -> list[Term]:
@@ -244,41 +250,3 @@ def _orthogonal_polynomials(x: Node, values: Floats, degree: int) -> list[Node]:
             tree = fill("a + z*b", a=weight, z=z, b=tree)
         trees.append(tree)
     return trees
-
-
-def _distinct_rows(terms: Sequence[Term], data: Observations) -> Floats:
-    """Return the design matrix itself, at the rows of positive weight. If many, each just once."""
-    binder, keys = Binder(data.scope), []
-    for term in terms:
-        value = binder.bind(term.factor) if term.factor else None
-        codes = value.with_levels(term.levels).codes if isinstance(value, Factor) else 0
-        x = for_each_row(term.covariate, data.scope) if term.covariate else 1.0
-        keys.append([np.broadcast_to(key, len(data.y))[data.used] for key in (codes, x)])
-    rows = np.arange(len(data.used))
-    if len(rows) > _FEW_ROWS:
-        varying = [key for pair in keys for key in pair if key.min() < key.max()]
-        rows = members_of(number_rows(*varying)) if varying else rows[:1]
-    blocks = []
-    for term, (codes, x) in zip(terms, keys, strict=True):
-        levels = np.arange(term.has_baseline, max(len(term.levels), 1))
-        blocks.append((codes[rows, None] == levels) * x[rows, None])
-    return np.hstack(blocks)
-
-
-def _check_rank(matrix: Floats, labels: list[str]) -> None:
-    """Refuse the first column that those before it account for."""
-    lengths = np.linalg.norm(matrix, axis=0)
-    triangle = np.zeros((len(labels), len(labels)))
-    triangle[: len(matrix)] = np.linalg.qr(matrix / np.where(lengths > 0, lengths, 1), mode="r")
-    for j in np.flatnonzero(np.abs(np.diagonal(triangle)) < _DEPENDENT):
-        if not lengths[j]:
-            raise DataError(
-                f"{labels[j]} cannot be estimated: its column is 0 in every row, as when no fish"
-                " has that combination of levels. Leave the term out, or merge levels."
-            )
-        shares = np.linalg.solve(triangle[:j, :j], triangle[:j, j])
-        others = listing(labels[i] for i in np.flatnonzero(np.abs(shares) > 1e-6))
-        raise DataError(
-            f"{labels[j]} cannot be told from {others}: in these data the covariates are collinear."
-            " Leave one of them out."
-        )

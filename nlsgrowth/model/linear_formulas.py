@@ -35,9 +35,12 @@ class LinearFormula:
         found: dict[str, Node] = {}
         return cls(tree, _pattern(tree, found), tuple(found.values()))
 
-    def products(self, is_factor: tuple[bool, ...]) -> tuple[Product, ...]:
-        """Return the terms in R's order, given which variables are factors."""
-        products = _products(self.pattern, is_factor)
+    def products(self, is_factor: tuple[bool, ...], estimable: bool = True) -> tuple[Product, ...]:
+        """Return the terms in R's order, given which variables are factors.
+
+        R gives some formulas, such as ~ sex:lake, more columns than are `estimable`.
+        """
+        products = _products(self.pattern, is_factor, estimable)
         if not products:
             raise self.tree.span.error("This leaves no terms. To hold a parameter, use fixed.")
         return products
@@ -101,6 +104,8 @@ def _pattern(node: Node, found: dict[str, Node]) -> str:
             raise node.span.error("'|' marks a random effect, which belongs in random=.")
         case nodes.Chain() if all(operator in _OPERATORS for operator, _ in node.rest):
             text = _pattern(node.first, found)
+            if isinstance(node.first, nodes.Group) and node.rest[0][0] in "+-":
+                text = text[1:-1]  # formulaic would keep the intercept of (x - 1) + z
             for operator, operand in node.rest:
                 right = _order(node, operand) if operator == "^" else _pattern(operand, found)
                 text += f" {operator.replace('%in%', ':')} {right}"
@@ -121,7 +126,7 @@ def _order(power: nodes.Chain, exponent: Node) -> str:
 
 
 @lru_cache(maxsize=256)
-def _products(pattern: str, is_factor: tuple[bool, ...]) -> tuple[Product, ...]:
+def _products(pattern: str, is_factor: tuple[bool, ...], estimable: bool) -> tuple[Product, ...]:
     """Which factors need contrasts does not depend on the data, so two made-up rows will do."""
     from formulaic import model_matrix
     from formulaic.errors import FormulaicError
@@ -144,8 +149,7 @@ def _products(pattern: str, is_factor: tuple[bool, ...]) -> tuple[Product, ...]:
     def width(products: Iterable[Product]) -> int:
         return sum(2 ** sum(is_factor[i] and not reduced for i, reduced in x) for x in products)
 
-    # R gives some formulas, such as ~ sex:lake, more columns than can be estimated.
-    return as_in_r if width(as_in_r) <= width(full_rank) else full_rank
+    return full_rank if estimable and width(as_in_r) > width(full_rank) else as_in_r
 
 
 def _coded_as_in_r(terms: list[set[int]], is_factor: tuple[bool, ...]) -> tuple[Product, ...]:

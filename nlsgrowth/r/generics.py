@@ -1,43 +1,20 @@
-"""R's functions of a fit."""
+"""R's functions of a fit. Each class of result has its own methods for them: see `methods.py`."""
 
 from collections.abc import Callable, Sequence
 from numbers import Real
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from nlsgrowth.errors import DataError, check_choice
-from nlsgrowth.fitting import comparing
-from nlsgrowth.fitting.fit import Fit, estimate_of
-from nlsgrowth.fitting.generalized_fit import GeneralizedFit
-from nlsgrowth.fitting.mixed_fit import MixedFit
-from nlsgrowth.inference.term_tests import likelihood_tests
+from nlsgrowth.errors import DataError
+from nlsgrowth.inference.criteria import Scored
 from nlsgrowth.model.columns import Table
-from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.present.report import Report
-from nlsgrowth.present.report import Table as Cells
-from nlsgrowth.r.levels import by_level, group_coefficients
-from nlsgrowth.splines.smooth import Smooth
-
-Model = Fit | Smooth
-
-
-class Summary(Report):
-    """A fit's summary as text, with the parts that R's has."""
-
-    coefficients: pd.DataFrame
-    parameters: pd.DataFrame
-    tTable: pd.DataFrame
-    sigma: float
-    df: tuple[int, int | None]
-    cov_unscaled: pd.DataFrame
-    correlation: pd.DataFrame
-    residuals: "pd.Series[float]"
-
-    def __reduce__(self) -> Any:
-        return *super().__reduce__(), vars(self)
+from nlsgrowth.r import fit_methods, levels  # noqa: F401  (importing them registers their methods)
+from nlsgrowth.r.methods import generic, no_method
+from nlsgrowth.r.printed import Summary as Summary
+from nlsgrowth.r.printed import as_data_frame
 
 
 class LogLik(float):
@@ -50,7 +27,8 @@ class LogLik(float):
         return f"'log Lik.' {self:.7g} (df={self.df:.7g})"
 
 
-def summary(object: Any, correlation: bool = False) -> Report:
+@generic
+def summary(object: Any, correlation: bool = False, **kwargs: Any) -> Report:
     """Summarise a fit, a smooth, a bootstrap or any other result.
 
     Parameters
@@ -59,6 +37,8 @@ def summary(object: Any, correlation: bool = False) -> Report:
         The result.
     correlation
         Whether a fit's summary also prints the correlations of the estimates.
+    **kwargs
+        For the result of `Boot`: `parm`, `high_moments` and `extremes`, as in car.
 
     Returns
     -------
@@ -74,28 +54,14 @@ def summary(object: Any, correlation: bool = False) -> Report:
     """
     if not hasattr(object, "summary"):
         raise DataError(f"summary needs a fit or another result, not {type(object).__name__}.")
+    if kwargs:
+        raise DataError(f"summary of a {type(object).__name__} has no argument {min(kwargs)!r}.")
     text: Report = object.summary()
-    if not isinstance(object, Fit):
-        return text
-    correlations = object.vcov / np.outer(object.se, object.se)
-    more = ("Correlation of the estimates:", Cells.of(correlations.round(2))) if correlation else ()
-    result = Summary(*text.blocks, *more)
-    columns = ["Estimate", "Std. Error", "t value", "Pr(>|t|)"]
-    result.coefficients = result.parameters = object.tidy().iloc[:, 1:].set_axis(columns, axis=1)
-    if isinstance(object, GeneralizedFit):
-        columns = ["Value", "Std.Error", "t-value", "p-value"]
-        result.tTable = result.coefficients.set_axis(columns, axis=1)
-    if isinstance(object, MixedFit):
-        result.tTable.insert(2, "DF", object._mixed.coefficient_df.astype(int))
-    result.sigma, result.df = object.sigma, (len(object.coef), object.df_residual)
-    estimate = estimate_of(object)
-    result.cov_unscaled, result.correlation = object.vcov / estimate.dispersion, correlations
-    if isinstance(estimate.problem, LeastSquares):  # R's are weighted
-        result.residuals = object.residuals() * np.sqrt(estimate.problem.data.weights)
-    return result
+    return text
 
 
-def coef(object: Model | Summary) -> Any:
+@generic
+def coef(object: Any) -> Any:
     """Return the estimates.
 
     Parameters
@@ -116,12 +82,11 @@ def coef(object: Model | Summary) -> Any:
     >>> r.coef(fit).round(2).to_dict()
     {'Linf': 59.29, 'k': 0.32, 't0': 0.01}
     """
-    if isinstance(object, MixedFit):
-        return group_coefficients(object)
-    return object.coefficients if isinstance(object, Summary) else _model(object).coef
+    raise no_method("coef", object)
 
 
-def vcov(object: Fit) -> pd.DataFrame:
+@generic
+def vcov(object: Any) -> pd.DataFrame:
     """Return the covariance matrix of the estimates.
 
     Parameters
@@ -141,26 +106,29 @@ def vcov(object: Fit) -> pd.DataFrame:
     >>> print(r.vcov(fit).loc["Linf", "k"].round(3))
     -0.023
     """
-    return _fit(object).vcov * (object._share_of_variance if isinstance(object, MixedFit) else 1)
+    raise no_method("vcov", object)
 
 
+@generic
 def predict(
-    object: Model,
+    object: Any,
     newdata: Table | None = None,
-    *,
+    *args: Any,
     type: str = "link",
     se_fit: bool = False,
     interval: str = "none",
     level: Any = 0.95,
+    **kwargs: Any,
 ) -> Any:
     """Predict the mean response.
 
     Parameters
     ----------
     object
-        A fit or a smooth.
+        A fit, a smooth, or the result of `nlsList`, `nlsBoot` or `Boot`.
     newdata
-        The rows to predict for. By default, those that were fitted.
+        The rows to predict for. By default, those that were fitted. For a bootstrap it is, as in
+        FSA, a function `FUN` of the parameters and of a variable that `kwargs` names.
     type
         For a smooth, the scale of the predictions: "link" or "response".
     se_fit
@@ -170,12 +138,16 @@ def predict(
     level
         The confidence level. For a mixed model it is R's level of grouping: 0 for the typical
         curve, 1 for the outermost groups, and by default the innermost.
+    *args, **kwargs
+        For a bootstrap: the values of the variable, such as ``t=[1, 2]``, then any other arguments
+        of `FUN`, `conf_level` and `digits`. For `lm`: the `weights` of new observations.
 
     Returns
     -------
     Series or DataFrame
         The predictions. With an `interval`, the columns `fit`, `lwr` and `upr`. With `se_fit`, the
-        columns `fit` and `se.fit`.
+        columns `fit` and `se.fit` or, for `lm`, R's list as a dict. For a bootstrap, the variable
+        with the median and the limits of `FUN`.
 
     Examples
     --------
@@ -186,29 +158,11 @@ def predict(
     0  28.0  26.4  29.5
     1  54.7  53.7  55.7
     """
-    check_choice("type", type, ("link", "response"))
-    check_choice("interval", interval, ("none", "confidence", "prediction"))
-    if isinstance(object, Smooth):
-        if interval != "none":
-            raise DataError("A smooth has no interval. Ask for se_fit=True.")
-        both = object.predict(newdata, se=True, scale=type).rename(columns={"se": "se.fit"})
-        return both if se_fit else both["fit"].rename(None)
-    if isinstance(object, MixedFit):
-        if se_fit or interval != "none":
-            raise DataError("R has no bands for a mixed model. Use the fit's own predict method.")
-        chosen = None if np.array_equal(level, 0.95) else level
-        return by_level(object, chosen, lambda x: object.predict(newdata, random=x), "predict.")
-    result: Any = _fit(object).predict(newdata)
-    if interval != "none":
-        result = object.predict(newdata, interval, level).set_axis(["fit", "lwr", "upr"], axis=1)
-    if se_fit:
-        band, quantile = object.predict(newdata, "confidence"), estimate_of(object).quantile(0.95)
-        result = result if interval != "none" else result.to_frame("fit")
-        result["se.fit"] = (band["upper"] - band["lower"]) / (2 * quantile)
-    return result
+    raise no_method("predict", object)
 
 
-def fitted(object: Model, level: Any = None) -> Any:
+@generic
+def fitted(object: Any, level: Any = None) -> Any:
     """Return the fitted values.
 
     Parameters
@@ -230,12 +184,11 @@ def fitted(object: Model, level: Any = None) -> Any:
     >>> r.fitted(fit).head(3).round(1).tolist()
     [16.1, 28.0, 38.6]
     """
-    if isinstance(object, MixedFit):
-        return by_level(object, level, lambda depth: object.predict(random=depth))
-    return _model(object).fitted
+    raise no_method("fitted", object)
 
 
-def residuals(object: Model, type: str = "response", level: Any = None) -> Any:
+@generic
+def residuals(object: Any, type: str = "response", level: Any = None) -> Any:
     """Return the residuals. `resid` is another name for this function.
 
     Parameters
@@ -260,21 +213,14 @@ def residuals(object: Model, type: str = "response", level: Any = None) -> Any:
     >>> r.residuals(fit).head(3).round(1).tolist()
     [-0.7, 0.1, 2.5]
     """
-    if isinstance(object, Smooth):
-        check_choice("type", type, ("response",))
-        return object.residuals()
-    kinds = ("response", "pearson", "normalized")
-    kind = next((one for one in kinds if one.startswith(str(type))), type)  # R takes "p" and "n"
-    check_choice("type", kind, kinds)
-    if isinstance(object, MixedFit):
-        return by_level(object, level, lambda depth: object.residuals(kind, random=depth))
-    return _fit(object).residuals(kind)
+    raise no_method("residuals", object)
 
 
 resid = residuals
 
 
-def deviance(object: Model) -> float:
+@generic
+def deviance(object: Any) -> float:
     """Return the deviance.
 
     Parameters
@@ -294,10 +240,10 @@ def deviance(object: Model) -> float:
     >>> round(r.deviance(fit), 1)
     79.8
     """
-    return _model(object).deviance
+    raise no_method("deviance", object)
 
 
-def logLik(object: Model | LogLik) -> LogLik:
+def logLik(object: Scored | LogLik) -> LogLik:
     """Return the log-likelihood.
 
     Parameters
@@ -319,13 +265,15 @@ def logLik(object: Model | LogLik) -> LogLik:
     """
     if isinstance(object, LogLik):
         return object
-    score = _model(object)._score()
+    if not isinstance(object, Scored):
+        raise no_method("logLik", object)
+    score = object._score()
     result = LogLik(score.loglik)
     result.df, result.nobs = score.k, score.nobs and int(score.n_for_bic)
     return result
 
 
-def AIC(object: Model | LogLik, *others: Model | LogLik, k: float = 2) -> Any:
+def AIC(object: Scored | LogLik, *others: Scored | LogLik, k: float = 2) -> Any:
     """Return Akaike's information criterion.
 
     Parameters
@@ -356,7 +304,7 @@ def AIC(object: Model | LogLik, *others: Model | LogLik, k: float = 2) -> Any:
     return _criterion("AIC", (object, *others), lambda _: k)
 
 
-def BIC(object: Model | LogLik, *others: Model | LogLik) -> Any:
+def BIC(object: Scored | LogLik, *others: Scored | LogLik) -> Any:
     """Return Schwarz's Bayesian information criterion.
 
     Parameters
@@ -379,8 +327,11 @@ def BIC(object: Model | LogLik, *others: Model | LogLik) -> Any:
     return _criterion("BIC", (object, *others), lambda nobs: np.log(nobs) if nobs else np.nan)
 
 
-def anova(object: Fit, *others: Fit, test: str = "F", type: str = "sequential") -> pd.DataFrame:
+@generic
+def anova(object: Any, *others: Any, test: str = "F", type: str = "sequential") -> pd.DataFrame:
     """Compare nested fits by F tests or, if they are by `gnls` or `nlme`, by likelihood.
+
+    Given one fit by `lm`, `gnls` or `nlme`, test its terms.
 
     Parameters
     ----------
@@ -405,20 +356,11 @@ def anova(object: Fit, *others: Fit, test: str = "F", type: str = "sequential") 
     >>> print(r.anova(simpler, fit)["Pr(>F)"].iloc[1].round(2))
     0.94
     """
-    check_choice("test", test, ("F",))
-    if others and any(isinstance(fit, MixedFit) for fit in (object, *others)):
-        return likelihood_tests([estimate_of(fit) for fit in (object, *others)], as_in_r=True)
-    table = comparing.anova(object, *others, type=type)
-    if others or isinstance(object, MixedFit) or (estimate := estimate_of(object)).has_sandwich:
-        return table
-    # For the terms of a gnls fit R divides the variance by n, though its t tests divide by n - p.
-    table["F-value"] *= estimate.rows("anova").nobs / estimate.df
-    table["p-value"] = special.fdtrc(table["numDF"], table["denDF"], table["F-value"])
-    return table
+    raise no_method("anova", object)
 
 
 def _criterion(
-    name: str, models: Sequence[Model | LogLik], penalty: Callable[[int | None], float]
+    name: str, models: Sequence[Scored | LogLik], penalty: Callable[[int | None], float]
 ) -> float | pd.DataFrame:
     logs = list(map(logLik, models))
     if len({one.nobs for one in logs}) > 1:
@@ -426,13 +368,5 @@ def _criterion(
     values = [float(penalty(one.nobs) * one.df - 2 * one) for one in logs]
     if len(values) == 1:
         return values[0]
-    return pd.DataFrame({"df": [one.df for one in logs], name: values}, range(1, len(values) + 1))
-
-
-def _fit(object: Any) -> Fit:
-    estimate_of(object)  # refuses anything but a fit
-    return cast(Fit, object)
-
-
-def _model(object: Any) -> Model:
-    return object if isinstance(object, Smooth) else _fit(object)
+    columns = {"df": [one.df for one in logs], name: values}
+    return as_data_frame(pd.DataFrame(columns, range(1, len(values) + 1)))

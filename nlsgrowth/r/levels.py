@@ -1,4 +1,4 @@
-"""R's way to choose among a mixed model's curves: level 0 is the typical one, 1 the outermost."""
+"""R's generic functions of a mixed model. Level 0 is its typical curve, 1 the outermost groups."""
 
 from collections.abc import Callable
 from typing import Any
@@ -7,8 +7,54 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.errors import DataError
+from nlsgrowth.fitting import comparing
 from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.inference.group_curves import Depth
+from nlsgrowth.model.columns import Table
+from nlsgrowth.r.fit_methods import RESIDUALS, GeneralizedMethods
+from nlsgrowth.r.methods import methods_of, one_of
+from nlsgrowth.r.printed import Summary, as_data_frame
+
+
+@methods_of.register(MixedFit)
+class MixedMethods(GeneralizedMethods):
+    object: MixedFit
+
+    def summary(self, correlation: bool = False) -> Summary:
+        result = super().summary(correlation)
+        result.tTable.insert(2, "DF", self.object._mixed.coefficient_df.astype(int))
+        vars(result)["_r_class"] = ("summary.lme",)
+        return result
+
+    def coef(self) -> pd.DataFrame:
+        return as_data_frame(group_coefficients(self.object))
+
+    def vcov(self) -> pd.DataFrame:
+        return self.object.vcov * self.object._share_of_variance
+
+    def predict(
+        self,
+        newdata: Table | None = None,
+        type: str = "link",
+        se_fit: bool = False,
+        interval: str = "none",
+        level: Any = 0.95,
+    ) -> Any:
+        one_of("type", type, ("link", "response"))
+        if se_fit or interval != "none":
+            raise DataError("R has no bands for a mixed model. Use the fit's own predict method.")
+        fit, chosen = self.object, None if np.array_equal(level, 0.95) else level
+        return by_level(fit, chosen, lambda depth: fit.predict(newdata, random=depth), "predict.")
+
+    def fitted(self, level: Any = None) -> Any:
+        return by_level(self.object, level, lambda depth: self.object.predict(random=depth))
+
+    def residuals(self, type: str = "response", level: Any = None) -> Any:
+        fit, kind = self.object, one_of("type", type, RESIDUALS)
+        return by_level(fit, level, lambda depth: fit.residuals(kind, random=depth))
+
+    def _term_tests(self, type: str) -> pd.DataFrame:
+        return comparing.anova(self.object, type=type)
 
 
 def by_level(fit: MixedFit, level: Any, values: Callable[[Depth], Any], prefix: str = "") -> Any:
@@ -21,7 +67,7 @@ def by_level(fit: MixedFit, level: Any, values: Callable[[Depth], Any], prefix: 
                 f"For a mixed model, level must be from 0 to {len(depths) - 1}, not {one}."
             )
     columns = {f"{prefix}{depths[int(i)] or 'fixed'}": values(depths[int(i)]) for i in levels}
-    return pd.DataFrame(columns) if len(columns) > 1 else columns.popitem()[1]
+    return as_data_frame(pd.DataFrame(columns)) if len(columns) > 1 else columns.popitem()[1]
 
 
 def group_coefficients(fit: MixedFit) -> pd.DataFrame:

@@ -1,20 +1,12 @@
 """R's confidence limits and profiles."""
 
-from collections.abc import Iterable
+from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from nlsgrowth.errors import DataError
 from nlsgrowth.fitting.fit import Fit, estimate_of
-from nlsgrowth.fitting.generalized_fit import GeneralizedFit
-from nlsgrowth.inference.bootstrap import Bootstrap
-from nlsgrowth.inference.intervals import interval_table, wald_limits
 from nlsgrowth.inference.profile import Profile
-from nlsgrowth.model.estimate import tails
-
-Which = str | float | Iterable[str | float] | None
+from nlsgrowth.r.methods import Methods, Which, chosen_names, generic, methods_of, no_method
 
 
 class Profiles(Profile):
@@ -26,21 +18,30 @@ class Profiles(Profile):
         self.original_fit = fit
 
 
-def confint(
-    object: Fit | Profiles | Bootstrap, parm: Which = None, level: float = 0.95
-) -> pd.DataFrame:
+@methods_of.register(Profiles)
+class ProfileMethods(Methods[Profiles]):
+    def confint(self, parm: Which = None, level: float = 0.95) -> pd.DataFrame:
+        return confint(self.object.original_fit, list(self.object) if parm is None else parm, level)
+
+
+@generic
+def confint(object: Any, parm: Which = None, level: float = 0.95, **kwargs: Any) -> pd.DataFrame:
     """Return profile confidence limits or, for a bootstrap, percentile limits.
 
-    For a fit by `gnls` or `nlme` they are those of `confint_default`, as in R.
+    For a fit by `gnls` or `nlme` they are those of `confint_default`, as in R. For `lm` they come
+    from Student's t. For `Boot` they are BCa limits, and follow a column of estimates, as in FSA.
 
     Parameters
     ----------
     object
-        A fit, or the result of `profile` or `nlsBoot`.
+        A fit, or the result of `profile`, `nlsList`, `nlsBoot` or `Boot`.
     parm
         The parameters wanted, by name or by position from 1. All of them by default.
     level
         The confidence level.
+    **kwargs
+        For a bootstrap, FSA's arguments: `conf_level` is another name for `level`, and those for
+        its plot are ignored. For `Boot`, `type` is "bca", "norm", "basic" or "perc".
 
     Returns
     -------
@@ -56,17 +57,11 @@ def confint(
           2.5%  97.5%
     Linf  57.2   61.8
     """
-    if isinstance(object, Bootstrap):
-        return object.confint(level, parm=_names(object.replicates.columns, parm))
-    if isinstance(object, Profiles):
-        return confint(object.original_fit, list(object) if parm is None else parm, level)
-    estimate_of(object)  # refuses anything but a fit
-    if isinstance(object, GeneralizedFit):  # R has no profile of these
-        return confint_default(object, list(object.coef.index) if parm is None else parm, level)
-    return object.confint(_names(object.coef.index, parm), level)
+    raise no_method("confint", object)
 
 
-def confint_default(object: Fit, parm: Which = None, level: float = 0.95) -> pd.DataFrame:
+@generic
+def confint_default(object: Any, parm: Which = None, level: float = 0.95) -> pd.DataFrame:
     """Return Wald limits with the normal quantile, where `Fit.confint` takes Student's.
 
     Parameters
@@ -92,10 +87,7 @@ def confint_default(object: Fit, parm: Which = None, level: float = 0.95) -> pd.
           2.5%  97.5%
     Linf  57.3   61.3
     """
-    estimate = estimate_of(object)
-    limits = wald_limits(estimate.theta, estimate.se, float(special.ndtri(tails(level)[1])))
-    chosen = estimate.problem.parameters.positions(_names(estimate.names, parm))
-    return interval_table(limits, estimate.names, level).iloc[chosen]
+    raise no_method("confint_default", object)
 
 
 def profile(fitted: Fit, which: Which = None, maxpts: int = 100, alphamax: float = 0.01) -> Profile:
@@ -127,15 +119,5 @@ def profile(fitted: Fit, which: Which = None, maxpts: int = 100, alphamax: float
     Linf  57.2   61.8
     """
     estimate_of(fitted)  # refuses anything but a fit
-    return Profiles(fitted, _names(fitted.coef.index, which), 1 - alphamax)
-
-
-def _names(known: Iterable[str], which: Which) -> list[str] | None:
-    """Return the names of the parameters that are named, or numbered from 1."""
-    if which is None:
-        return None
-    names, chosen = list(known), np.ravel(np.array(which, dtype=object))
-    for item in chosen:
-        if not (isinstance(item, str) or item in range(1, len(names) + 1)):
-            raise DataError(f"There is no parameter {item}; here they count from 1, as in R.")
-    return [item if isinstance(item, str) else names[int(item) - 1] for item in chosen]
+    names = None if which is None else chosen_names(fitted.coef.index, which)
+    return Profiles(fitted, names, 1 - alphamax)
