@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from nlsgrowth.errors import DataError, check_choice, count, listing
+from nlsgrowth.errors import DataError, check_choice, count, listing, warn
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.deparse import deparse
@@ -19,7 +19,7 @@ from nlsgrowth.formula.values import Numbers
 from nlsgrowth.model.columns import Source, Table
 from nlsgrowth.model.covariates import covariates_of, design_terms
 from nlsgrowth.model.linear_formulas import LinearFormula
-from nlsgrowth.model.observations import PerRow, observe
+from nlsgrowth.model.observations import Observations, PerRow, for_each_row, observe
 from nlsgrowth.r import linear_methods  # noqa: F401  (importing it registers the methods)
 from nlsgrowth.r.linear_fit import LinearFit, LinearModel, fit_linear
 
@@ -83,13 +83,12 @@ def lm(
     written = _without_dot(parse_formula(formula), source)
     tree, source = _with_equal_lengths(written, source, env)
     linear = LinearFormula.of(tree.right)
-    offsets = [one.children[0] for one in linear.variables if _is_call(one, "offset")]
-    needed = Formula(tree.left, total([nodes.Number(tree.right.span, 1.0), *offsets]))
+    offsets = [_vector_in(one) for one in linear.variables if _is_call(one, "offset")]
     linear = _without_offsets(linear)
     also = covariates_of({"": linear}, ())
-    rows = observe(needed, source, (), weights=weights, subset=subset, also=also)
-    if not len(rows.used):
-        raise DataError("Every row has a weight of 0.")
+    assert tree.left is not None
+    rows = observe(Formula(None, tree.left), source, (), weights=weights, subset=subset, also=also)
+    rows = _with_response(rows, tree.left, list(map(_vector_in, linear.variables)))
     if na_action == "na.fail" and (dropped := rows.notes()):
         raise DataError(f"na_action is 'na.fail', and there would be {dropped[0].message}")
     terms = design_terms(linear, rows, (), estimable=False)
@@ -131,6 +130,33 @@ def _is_call(node: Node, *names: str) -> bool:
     return isinstance(node, Call) and node.function.name in names
 
 
+def _vector_in(variable: Node) -> Node:
+    if _is_call(variable, *_WRAPPERS) and variable.children:
+        assert isinstance(variable, Call)
+        return next((x for name, x in variable.arguments if name in (None, "x", "object")), variable)
+    return variable
+
+
+def _with_response(rows: Observations, left: Node, others: list[Node]) -> Observations:
+    """Add the response. As in R, drop rows where a variable is NaN, as a negative's log is."""
+    binder, keep, missing = Binder(rows.scope), np.ones(len(rows.y), dtype=bool), {}
+    for tree in [left, *others]:
+        value = binder.bind(tree)
+        gaps = value.missing if isinstance(value, Factor) else np.isnan(for_each_row(tree, rows.scope))
+        if (gaps & keep).any():
+            missing[deparse(tree)] = int(gaps.sum())
+            warn(f"{deparse(tree)} has no value in {rows.scope.rows.describe(gaps)}, so lm drops them.")
+            keep &= ~gaps
+    if not (rows.weights[keep] > 0).any():
+        raise DataError("No row is left that has a value for every variable, and a weight above 0.")
+    kept = replace(rows, y=for_each_row(left, rows.scope)).take(np.flatnonzero(keep))
+    if (infinite := np.isinf(kept.y) & (kept.weights > 0)).any():
+        where = kept.scope.rows.describe(infinite)
+        raise DataError(f"The response {deparse(left)} is infinite in {where}.")
+    n_dropped = rows.n_dropped + int(np.sum(~keep))
+    return replace(kept, missing=rows.missing | missing, n_dropped=n_dropped)
+
+
 def _without_offsets(linear: LinearFormula) -> LinearFormula:
     offsets = [f" - {deparse(one)}" for one in linear.variables if _is_call(one, "offset")]
     if not offsets:
@@ -138,7 +164,7 @@ def _without_offsets(linear: LinearFormula) -> LinearFormula:
     taken_away = LinearFormula.of(
         parse_formula(f"~ {deparse(linear.tree)}{''.join(offsets)}").right
     )
-    kept = [one.children[0] if _is_call(one, "offset") else one for one in taken_away.variables]
+    kept = [_vector_in(one) if _is_call(one, "offset") else one for one in taken_away.variables]
     return replace(taken_away, variables=tuple(kept))
 
 
@@ -148,7 +174,7 @@ def _with_equal_lengths(
     """Make columns of the variables if they are parts of longer vectors, as in L[-1] ~ L[-n]."""
     assert formula.left is not None
     whole = [formula.left, *LinearFormula.of(formula.right).variables]
-    parts = [one.children[0] if _is_call(one, *_WRAPPERS) else one for one in whole]
+    parts = list(map(_vector_in, whole))
     wanted = variables(*parts).values()
     scope, index = source.scope(wanted, source.longest(variables(formula.left).values()))
     binder, columns = Binder(scope), dict[str, Any]()

@@ -149,6 +149,13 @@ def test_two_points_give_a_line_and_no_errors():
     assert r.confint(line).isna().all(axis=None)
 
 
+def test_rows_where_a_variable_is_nan_are_dropped_with_a_warning():
+    with pytest.warns(ng.FitWarning, match="has no value in row"):
+        line = lm("log(1 - y/40) ~ x", FISH)
+    assert_allclose(r.coef(line), r.coef(r.update(line, subset="y < 40")))
+    assert f"({(FISH.y > 40).sum()} observations deleted" in r.summary(line)
+
+
 def test_results_pickle():
     line = pickle.loads(pickle.dumps(lm("y ~ x + sex", FISH)))
     assert r.update(line, subset="1:30").df_residual == 27
@@ -164,8 +171,9 @@ def test_results_pickle():
         (lambda: lm("sex ~ x", FISH), "sex"),
         (lambda: lm("y[-1] ~ x", FISH), "60 values, but the response has 59"),
         (lambda: lm("y ~ log(w)", FISH), r"log\(w\) is NaN or infinite"),
+        (lambda: lm("log(w) ~ x", FISH), r"log\(w\) is infinite"),
         (lambda: lm("y ~ gap", FISH, na_action="na.fail"), "5 rows dropped"),
-        (lambda: lm("y ~ x", FISH, weights="0*w"), "weight of 0"),
+        (lambda: lm("y ~ x", FISH, weights="0*w"), "weight above 0"),
         (lambda: lm("y ~ x + I(-x)", FISH, singular_ok=False), r"I\(-x\) cannot be told"),
         (lambda: r.predict(lm("y ~ lake", FISH), {"lake": ["z"]}), "has 'z'"),
         (lambda: r.predict(lm("y ~ x", FISH), {"z": [1]}), "no column 'x'"),

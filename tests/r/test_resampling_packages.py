@@ -208,7 +208,10 @@ def test_the_parts_of_nlstools_results_have_its_shapes(fits, nb):
         (lambda m, b: Boot(m, method="wild"), "'case', 'residual'"),
         (lambda m, b: Boot(m, lambda x: "k"), "must return numbers"),
         (lambda m, b: Boot(m, labels=["a"]), "labels must have as many"),
-        (lambda m, b: Boot(ng.fit_growth("length ~ age", HAKE, errors="lognormal")), "plain least-squares"),
+        (
+            lambda m, b: Boot(ng.fit_growth("length ~ age", HAKE, errors="lognormal")),
+            "plain least-squares",
+        ),
         (lambda m, b: r.confint(b, "K"), "no parameter 'K'"),
         (lambda m, b: r.predict(b, {"age": [1]}), "needs a function"),
         (lambda m, b: r.predict(b, lambda p, t: p, t=1), "one number for each"),
