@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +19,8 @@ from nlsgrowth.model.mean import Mean
 from nlsgrowth.r.car_replicates import Replicates, frequencies
 from nlsgrowth.r.generics import coef
 from nlsgrowth.r.linear_fit import LinearFit
-from nlsgrowth.r.methods import as_count, one_of
+from nlsgrowth.r.matching import full_name
+from nlsgrowth.r.methods import as_count
 from nlsgrowth.r.replicates import plain_least_squares
 from nlsgrowth.r.stream import STREAM
 from nlsgrowth.solve.objective import ObjectiveFunction
@@ -39,7 +41,7 @@ def Boot(
     object
         A fit by `nls` or `lm`.
     f
-        A function of a fit that returns numbers. By default `coef`, which is much the fastest.
+        A function of a fit that returns numbers. By default `coef`.
     labels
         The names of those numbers.
     R
@@ -64,7 +66,7 @@ def Boot(
     >>> r.Boot(fit, R=99).t.median().round(2).to_dict()
     {'Linf': 59.48, 'k': 0.32, 't0': -0.02}
     """
-    n, method = as_count("R", R), one_of("method", method, ("case", "residual"))
+    n, method = as_count("R", R), full_name("method", method, ("case", "residual"))
     if not callable(f := coef if f is None else f):
         raise DataError(f"f must be a function of a fit, such as coef, not {type(f).__name__}.")
     if isinstance(object, LinearFit):
@@ -90,6 +92,22 @@ def Boot(
     return Replicates(original, values, drawn)
 
 
+class _Refit(Fit):
+    """A replicate's fit. Its rows are gathered only if more than its estimates is asked for."""
+
+    def __init__(self, original: Fit, theta: Floats, build: Callable[[], Estimate]) -> None:
+        self._formula, self._p, self._notes = original._formula, original._p, ()
+        self._coef, self._build = pd.Series(theta, estimate_of(original).names), build
+
+    @property
+    def coef(self) -> "pd.Series[float]":
+        return self._coef.copy()
+
+    @cached_property
+    def _estimate(self) -> Estimate:  # type: ignore[override]
+        return self._build()
+
+
 class _Resampling:
     """The data sets of a nonlinear fit's replicates. `drawn` has a row of positions for each."""
 
@@ -108,7 +126,8 @@ class _Resampling:
         """Yield a whole fit for each replicate, or None. They are still solved in batches."""
         refits, _ = self.refit()
         for drawn, theta, converged in zip(self.drawn, refits.theta, refits.converged, strict=True):
-            yield self._fit(drawn, theta) if converged else None
+            build = partial(self._estimate_of, drawn, theta)
+            yield _Refit(self.fit, theta, build) if converged else None
 
     def _responses(self, drawn: Ints) -> Floats:
         return self.mean + self.errors[drawn] / self.roots
@@ -118,7 +137,7 @@ class _Resampling:
             return self.problem.resampled(counts=frequencies(drawn))
         return self.problem.resampled(self._responses(drawn))
 
-    def _fit(self, drawn: Ints, theta: Floats) -> Fit:
+    def _estimate_of(self, drawn: Ints, theta: Floats) -> Estimate:
         mean, used = self.problem.mean, self.problem.data.used
         data = mean.data.take(used[drawn] if self.by_case else used)
         y = data.y if self.by_case else self._responses(drawn)
@@ -128,7 +147,7 @@ class _Resampling:
         value = float(problem.objective.value(theta[None])[0])
         status = problem.objective.status(theta, mean.parameters.bounds)
         optimum = replace(self.estimate.optimum, theta=theta, value=value, status=status)
-        return Fit(Estimate(problem, optimum), formula=self.fit._formula)
+        return Estimate(problem, optimum)
 
 
 def _linear_refits(fit: LinearFit, drawn: NDArray[Any], method: str) -> Iterator[LinearFit | None]:

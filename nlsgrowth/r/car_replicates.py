@@ -10,7 +10,8 @@ from scipy import special
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, count, listing, warn
 from nlsgrowth.model.estimate import tails
-from nlsgrowth.r.methods import Which, chosen_positions, methods_of, one_of
+from nlsgrowth.r.matching import full_name
+from nlsgrowth.r.methods import Which, chosen_positions, methods_of
 from nlsgrowth.r.printed import as_data_frame, number_table, percent_labels, printed
 from nlsgrowth.r.replicates import ReplicateMethods, fsa_labels
 
@@ -128,7 +129,7 @@ def _estimated(boot: Replicates, parm: Which) -> list[int]:
 def _limit_table(
     boot: Replicates, parm: Which, level: float, kind: str, labels: list[str]
 ) -> pd.DataFrame:
-    kind, chosen = one_of("type", kind, tuple(_TYPES)), _estimated(boot, parm)
+    kind, chosen = full_name("type", kind, tuple(_TYPES)), _estimated(boot, parm)
     t, t0 = boot.t.to_numpy()[:, chosen], boot.t0.iloc[chosen]
     probabilities = np.tile(tails(level), (len(chosen), 1))
     if kind == "bca":

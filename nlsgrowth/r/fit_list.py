@@ -23,7 +23,8 @@ from nlsgrowth.model.observations import Observations, new_scope
 from nlsgrowth.present.coefficients import wald_test
 from nlsgrowth.present.report import Table as Cells
 from nlsgrowth.r.fit_methods import COEFFICIENT_COLUMNS, FitMethods
-from nlsgrowth.r.methods import Methods, Which, methods_of, one_of
+from nlsgrowth.r.matching import full_name
+from nlsgrowth.r.methods import Methods, Which, methods_of
 from nlsgrowth.r.printed import Summary, as_data_frame, number_table, with_parts
 
 
@@ -137,7 +138,7 @@ class FitListMethods(Methods[FitList]):
         return self._in_row_order({name: fit.fitted for name, fit in self.object._fitted.items()})
 
     def residuals(self, type: str = "response") -> "pd.Series[float]":
-        kind = one_of("type", type, ("response", "pearson", "pooled.pearson"))
+        kind = full_name("type", type, ("response", "pearson", "pooled.pearson"))
         fits, own_kind = self.object, "pearson" if kind == "pearson" else "response"
         values = self._in_row_order({n: fit.residuals(own_kind) for n, fit in fits._fitted.items()})
         return values / fits._pooled()[0] if kind == "pooled.pearson" else values

@@ -18,7 +18,8 @@ from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.present.report import Table as Cells
-from nlsgrowth.r.methods import Methods, Which, chosen_names, methods_of, one_of
+from nlsgrowth.r.matching import full_name
+from nlsgrowth.r.methods import Methods, Which, chosen_names, methods_of
 from nlsgrowth.r.printed import Summary, as_data_frame, with_parts
 from nlsgrowth.splines.smooth import Smooth
 
@@ -98,8 +99,8 @@ class FitMethods(ModelMethods):
         interval: str = "none",
         level: Any = 0.95,
     ) -> Any:
-        one_of("type", type, ("link", "response"))
-        fit, interval = self.object, one_of("interval", interval, INTERVALS)
+        full_name("type", type, ("link", "response"))
+        fit, interval = self.object, full_name("interval", interval, INTERVALS)
         result: Any = fit.predict(newdata)
         if interval != "none":
             result = fit.predict(newdata, interval, level).set_axis(["fit", "lwr", "upr"], axis=1)
@@ -110,7 +111,7 @@ class FitMethods(ModelMethods):
         return result
 
     def residuals(self, type: str = "response", level: Any = None) -> Any:
-        return self.object.residuals(one_of("type", type, RESIDUALS))
+        return self.object.residuals(full_name("type", type, RESIDUALS))
 
     def confint(self, parm: Which = None, level: float = 0.95) -> pd.DataFrame:
         names = None if parm is None else chosen_names(self.object.coef.index, parm)
@@ -168,15 +169,15 @@ class SmoothMethods(ModelMethods):
         interval: str = "none",
         level: Any = 0.95,
     ) -> Any:
-        if one_of("interval", interval, INTERVALS) != "none":
+        if full_name("interval", interval, INTERVALS) != "none":
             raise DataError("A smooth has no interval. Ask for se_fit=True.")
-        scale = one_of("type", type, ("link", "response"))
+        scale = full_name("type", type, ("link", "response"))
         both = self.object.predict(newdata, se=True, scale=scale).rename(columns={"se": "se.fit"})
         return as_data_frame(both) if se_fit else both["fit"].rename(None)
 
-    def residuals(self, type: str = "response", level: Any = None) -> Any:
-        check_choice("type", type, ("response",))
-        return self.object.residuals()
+    def residuals(self, type: str = "deviance", level: Any = None) -> Any:
+        kinds = ("deviance", "pearson", "scaled.pearson", "working", "response", "rquantile")
+        return self.object.residuals(full_name("type", type, kinds))
 
 
 @methods_of.register(Summary)

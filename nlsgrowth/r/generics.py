@@ -197,7 +197,8 @@ def residuals(object: Any, type: str = "response", level: Any = None) -> Any:
         A fit or a smooth.
     type
         "response" for observed minus fitted. For a fit, "pearson" divides that by the standard
-        deviation of the row, and "normalized" also takes out any correlation.
+        deviation of the row, and "normalized" also takes out any correlation. A smooth has the
+        kinds of `Smooth.residuals`, and as in R its default is "deviance".
     level
         For a mixed model, the level of grouping, as in `predict`.
 

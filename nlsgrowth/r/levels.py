@@ -12,7 +12,8 @@ from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.inference.group_curves import Depth
 from nlsgrowth.model.columns import Table
 from nlsgrowth.r.fit_methods import RESIDUALS, GeneralizedMethods
-from nlsgrowth.r.methods import methods_of, one_of
+from nlsgrowth.r.matching import full_name
+from nlsgrowth.r.methods import methods_of
 from nlsgrowth.r.printed import Summary, as_data_frame
 
 
@@ -40,7 +41,7 @@ class MixedMethods(GeneralizedMethods):
         interval: str = "none",
         level: Any = 0.95,
     ) -> Any:
-        one_of("type", type, ("link", "response"))
+        full_name("type", type, ("link", "response"))
         if se_fit or interval != "none":
             raise DataError("R has no bands for a mixed model. Use the fit's own predict method.")
         fit, chosen = self.object, None if np.array_equal(level, 0.95) else level
@@ -50,7 +51,7 @@ class MixedMethods(GeneralizedMethods):
         return by_level(self.object, level, lambda depth: self.object.predict(random=depth))
 
     def residuals(self, type: str = "response", level: Any = None) -> Any:
-        fit, kind = self.object, one_of("type", type, RESIDUALS)
+        fit, kind = self.object, full_name("type", type, RESIDUALS)
         return by_level(fit, level, lambda depth: fit.residuals(kind, random=depth))
 
     def _term_tests(self, type: str) -> pd.DataFrame:

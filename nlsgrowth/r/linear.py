@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from nlsgrowth.errors import DataError, check_choice, count, listing, warn
-from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.external import Portable
@@ -133,7 +133,9 @@ def _is_call(node: Node, *names: str) -> bool:
 def _vector_in(variable: Node) -> Node:
     if _is_call(variable, *_WRAPPERS) and variable.children:
         assert isinstance(variable, Call)
-        return next((x for name, x in variable.arguments if name in (None, "x", "object")), variable)
+        return next(
+            (x for name, x in variable.arguments if name in (None, "x", "object")), variable
+        )
     return variable
 
 
@@ -142,10 +144,13 @@ def _with_response(rows: Observations, left: Node, others: list[Node]) -> Observ
     binder, keep, missing = Binder(rows.scope), np.ones(len(rows.y), dtype=bool), {}
     for tree in [left, *others]:
         value = binder.bind(tree)
-        gaps = value.missing if isinstance(value, Factor) else np.isnan(for_each_row(tree, rows.scope))
+        gaps = (
+            value.missing if isinstance(value, Factor) else np.isnan(for_each_row(tree, rows.scope))
+        )
         if (gaps & keep).any():
             missing[deparse(tree)] = int(gaps.sum())
-            warn(f"{deparse(tree)} has no value in {rows.scope.rows.describe(gaps)}, so lm drops them.")
+            where = rows.scope.rows.describe(gaps)
+            warn(f"{deparse(tree)} has no value in {where}. Those rows are dropped.")
             keep &= ~gaps
     if not (rows.weights[keep] > 0).any():
         raise DataError("No row is left that has a value for every variable, and a weight above 0.")

@@ -16,7 +16,8 @@ from nlsgrowth.model.observations import PerRow
 from nlsgrowth.r import linear_tables
 from nlsgrowth.r.fit_methods import INTERVALS
 from nlsgrowth.r.linear_fit import LinearFit
-from nlsgrowth.r.methods import Methods, Which, chosen_positions, methods_of, one_of
+from nlsgrowth.r.matching import full_name
+from nlsgrowth.r.methods import Methods, Which, chosen_positions, methods_of
 from nlsgrowth.r.printed import Summary, percent_labels
 
 
@@ -55,8 +56,8 @@ class LinearMethods(Methods[LinearFit]):
         type: str = "response",
         weights: PerRow = None,
     ) -> Any:
-        one_of("type", type, ("response", "link"))
-        fit, interval = self.object, one_of("interval", interval, INTERVALS)
+        full_name("type", type, ("response", "link"))
+        fit, interval = self.object, full_name("interval", interval, INTERVALS)
         if newdata is not None and fit.coefficients.isna().any():
             warn(
                 "Some coefficients could not be estimated, so predictions for new rows may mislead."
@@ -86,7 +87,7 @@ class LinearMethods(Methods[LinearFit]):
         return self.object.fitted_values.copy()
 
     def residuals(self, type: str = "response") -> "pd.Series[float]":
-        kind = one_of("type", type, ("working", "response", "deviance", "pearson"))
+        kind = full_name("type", type, ("working", "response", "deviance", "pearson"))
         weighted = kind in ("deviance", "pearson")
         return self.object.residuals * (np.sqrt(self.object._data.weights) if weighted else 1.0)
 

@@ -14,7 +14,7 @@ from typing import Any, Generic, TypeVar, cast
 
 import numpy as np
 
-from nlsgrowth.errors import DataError, FormulaError, check_choice, listing
+from nlsgrowth.errors import DataError, FormulaError, listing
 from nlsgrowth.inference.refits import check_count
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -69,14 +69,6 @@ def no_method(function: str, object: Any) -> DataError:
     if methods_of(object) is None:
         return DataError(f"A Fit is needed for {function}, not {kind}.")
     return DataError(f"{function} has no method for a {kind}.")
-
-
-def one_of(argument: str, value: Any, choices: tuple[str, ...]) -> str:
-    """Return the choice that `value` spells or, as R allows, begins."""
-    begun = [one for one in choices if isinstance(value, str) and one.startswith(value)]
-    chosen = begun[0] if len(begun) == 1 else value
-    check_choice(argument, chosen, choices)
-    return str(chosen)
 
 
 def as_count(argument: str, value: Any) -> int:

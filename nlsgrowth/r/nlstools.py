@@ -1,7 +1,4 @@
-"""The functions of the R package nlstools, with the parts that their results have there."""
-
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+"""The functions of the R package nlstools."""
 
 import numpy as np
 import pandas as pd
@@ -10,145 +7,23 @@ from nlsgrowth.arrays import Ints
 from nlsgrowth.errors import DataError
 from nlsgrowth.fitting.fit import Fit, estimate_of
 from nlsgrowth.formula.numerals import format_number
-from nlsgrowth.inference.bootstrap import Bootstrap
-from nlsgrowth.inference.jackknife import Jackknife
 from nlsgrowth.inference.random import resampler
-from nlsgrowth.inference.refits import Variants, refit_like
+from nlsgrowth.inference.refits import Variants
 from nlsgrowth.inference.residuals import Diagnostics, residuals
 from nlsgrowth.model.columns import Table
-from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.present.report import Report
-from nlsgrowth.present.report import Table as Cells
 from nlsgrowth.r.fit_methods import FitMethods
-from nlsgrowth.r.methods import Methods, Which, as_count, chosen_names, methods_of, one_of
-from nlsgrowth.r.printed import as_data_frame, number_table, percent_labels
-from nlsgrowth.r.replicates import BootstrapMethods, fsa_labels, plain_least_squares
+from nlsgrowth.r.matching import full_name
+from nlsgrowth.r.methods import Which, as_count, chosen_names
+from nlsgrowth.r.nlstools_results import Boot as Boot
+from nlsgrowth.r.nlstools_results import Jack as Jack
+from nlsgrowth.r.nlstools_results import Residuals as Residuals
+from nlsgrowth.r.nlstools_results import ruled_sections
+from nlsgrowth.r.printed import number_table, percent_labels
+from nlsgrowth.r.replicates import plain_least_squares
 from nlsgrowth.r.stream import STREAM
 from nlsgrowth.solve.objective import ObjectiveFunction
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-_ROWS_AT_ONCE = 200
-
-
-class Boot(Bootstrap):
-    """A `Bootstrap` that also has `coefboot` (or `coef`), `rse`, `bootCI`, `estiboot` and `nls`."""
-
-    _r_class = ("nlsBoot",)
-
-    def __init__(self, fit: Fit, variants: Variants, n: int) -> None:
-        estimate = estimate_of(fit)
-        refits, infinite = refit_like(estimate, variants, n, None)
-        super().__init__(estimate, refits, infinite, "residual")
-        self.nls = fit
-        self.coefboot = self.coef = self.replicates
-        self.rse = np.sqrt(estimate.problem.dispersion(refits.value[refits.converged]))
-        self.bootCI = self.replicates.median().to_frame("Median").join(self.confint())
-        self.estiboot = pd.DataFrame({"Estimate": self.replicates.mean(), "Std. error": self.se})
-
-
-class Jack(Jackknife):
-    """A `Jackknife` that also has `estijack`, `coefjack`, `reldif`, `dfb` and `jackCI`.
-
-    `reldif` has a row for each parameter. Least squares also has each refit's `rss` and `rse`.
-    """
-
-    _r_class = ("nlsJack",)
-
-    def __init__(self, estimate: Estimate) -> None:
-        super().__init__(estimate, None)
-        self.estijack = as_data_frame(pd.DataFrame({"Estimates": self.coef, "Bias": self.bias}))
-        self.coefjack, self.dfb = self.replicates, self.influence
-        self.reldif = 100 * self.replicates.sub(estimate.theta).div(estimate.theta).abs().T
-        limits = self.confint().set_axis(["Low", "Up"], axis=1)
-        self.jackCI = as_data_frame(self.coef.to_frame("Esti").join(limits))
-        problem, theta = estimate.problem, self.replicates.to_numpy()
-        if isinstance(problem, LeastSquares) and not problem.units:
-            blocks = np.array_split(np.arange(len(theta)), 1 + len(theta) // _ROWS_AT_ONCE)
-            self.rss = np.concatenate([problem.without(rows).value(theta[rows]) for rows in blocks])
-            self.rse = np.sqrt(self.rss / (problem.df - 1 or np.nan))
-
-
-@methods_of.register(Boot)
-class NlsBootMethods(BootstrapMethods):
-    object: Boot
-
-    def summary(self) -> Report:
-        return _sections(
-            ("Bootstrap statistics", number_table(self.object.estiboot)),
-            (
-                "Median of bootstrap estimates and percentile confidence intervals",
-                number_table(self.object.bootCI),
-            ),
-        )
-
-    def _labels(self, level: float) -> list[str]:
-        return fsa_labels(level)
-
-
-@methods_of.register(Jack)
-class NlsJackMethods(Methods[Jack]):
-    def summary(self) -> Report:
-        jack = self.object
-        influential = [
-            f"* Observation {row + 1} is influential on {name}"
-            for name, moves in jack.dfb.items()
-            for row in np.flatnonzero(moves > 2 / np.sqrt(len(moves)))
-        ]
-        return _sections(
-            ("Jackknife statistics", number_table(jack.estijack)),
-            ("Jackknife confidence intervals", number_table(jack.jackCI[["Low", "Up"]])),
-            ("Influential values", "\n".join(influential)),
-        )
-
-
-class Residuals(Diagnostics):
-    """`Diagnostics` that also have nlstools' tables, `resi1` to `resi4`, and its `std95`.
-
-    `statistic` and `p_value` are those of the runs test, which `test_nlsResiduals` returns in R.
-    """
-
-    _r_class = ("nlsResiduals",)
-
-    def __init__(self, estimate: Estimate) -> None:
-        super().__init__(estimate, "standardized")
-        fitted, roots = {"Fitted values": self._fitted}, np.sqrt(np.abs(self._scaled))
-        self.resi1 = pd.DataFrame(fitted | {"Residuals": self._raw})
-        self.resi2 = pd.DataFrame(fitted | {self._name: self._scaled})
-        self.resi3 = pd.DataFrame(fitted | {"Sqrt abs. standardized residuals": roots})
-        self.resi4 = pd.DataFrame({"Residuals i": self._raw[:-1], "Residuals i+1": self._raw[1:]})
-        self.std95 = estimate.quantile(0.95)
-        self.statistic, self.p_value = self.runs
-
-    def plot(self, fig: "Figure | None" = None, *, which: int = 0) -> "Figure":
-        """Draw the residuals in the four panels that nlstools draws.
-
-        Parameters
-        ----------
-        fig
-            The figure to draw on. By default a new one.
-        which
-            Only 0, which in nlstools means all four panels.
-
-        Returns
-        -------
-        Figure
-            The figure drawn on.
-
-        Examples
-        --------
-        >>> from nlsgrowth import datasets, r
-        >>> fit = r.nls("length ~ Linf*(1 - exp(-k*(age - t0)))", datasets.load("hake"))
-        >>> len(r.nlsResiduals(fit).plot().axes)
-        4
-        """
-        if which != 0:
-            raise DataError(
-                "Only which=0, all four panels, is drawn. For one, plot resi1 or resi2."
-            )
-        return super().plot(fig)
 
 
 def overview(x: Fit) -> Report:
@@ -174,7 +49,7 @@ def overview(x: Fit) -> Report:
     if not isinstance(estimate_of(x).problem, LeastSquares):
         raise DataError("overview needs a least-squares fit. For others, use summary.")
     summary = FitMethods(x).summary()
-    return _sections(
+    return ruled_sections(
         summary.blocks[1:-1],
         [f"Residual sum of squares: {format_number(float(f'{x.deviance:.3g}'))}"],
         ["t-based confidence interval:", number_table(x.confint(method="wald"))],
@@ -213,7 +88,7 @@ def confint2(
     """
     estimate_of(object)  # refuses anything but a fit
     names = chosen_names(object.coef.index, parm)
-    if one_of("method", method, ("asymptotic", "profile")) == "profile":
+    if full_name("method", method, ("asymptotic", "profile")) == "profile":
         return object.confint(names, level)
     return object.confint(names, level, "wald").set_axis(percent_labels(level), axis=1)
 
@@ -291,7 +166,7 @@ def nlsBootPredict(
     """
     if not isinstance(nlsBoot, Boot):
         raise DataError(f"nlsBootPredict takes what nlsBoot returns, not {type(nlsBoot).__name__}.")
-    interval = one_of("interval", interval, ("confidence", "prediction"))
+    interval = full_name("interval", interval, ("confidence", "prediction"))
     estimate = estimate_of(nlsBoot.nls)
     model_frame = estimate.rows("nlsBootPredict").mean.at(newdata)
     curves = model_frame.program.values(nlsBoot._theta)
@@ -382,10 +257,6 @@ def test_nlsResiduals(x: Diagnostics) -> Diagnostics:
     if not isinstance(x, Diagnostics):
         raise DataError("test_nlsResiduals takes the result of nlsResiduals.")
     return x
-
-
-def _sections(*sections: Sequence[str | Cells]) -> Report:
-    return Report(*(block for section in sections for block in ["", "------", *section]), "")
 
 
 vars(test_nlsResiduals)["__test__"] = False  # despite its name, pytest is not to collect it

@@ -15,6 +15,7 @@ from nlsgrowth.inference.intervals import limit_labels
 from nlsgrowth.model.columns import as_numbers
 from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.r.matching import full_name
 from nlsgrowth.r.methods import (
     Methods,
     Which,
@@ -22,7 +23,6 @@ from nlsgrowth.r.methods import (
     chosen_positions,
     generic,
     methods_of,
-    one_of,
 )
 
 
@@ -104,7 +104,7 @@ class ReplicateMethods(Methods[Any]):
     def htest(
         self, parm: Which = None, bo: float = 0, alt: str = "two.sided", plot: bool = False
     ) -> pd.DataFrame:
-        alt, table = one_of("alt", alt, ("two.sided", "less", "greater")), self.object.replicates
+        alt, table = full_name("alt", alt, ("two.sided", "less", "greater")), self.object.replicates
         chosen, null = chosen_positions(table.columns, parm), as_numbers("bo", bo)
         if len(chosen) != 1 or len(null) != 1:
             raise DataError("htest tests one value of one parameter. Give them as bo and parm.")

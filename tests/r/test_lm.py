@@ -187,3 +187,10 @@ def test_results_pickle():
 def test_bad_input_is_named(call, message):
     with pytest.raises((ng.DataError, ng.FormulaError), match=message):
         call()
+
+
+def test_a_smooths_residuals_are_by_default_those_of_its_deviance():
+    smooth = r.scam('y ~ s(x, bs="mpi")', data=FISH, weights="x", sp=1)
+    assert (r.resid(smooth) ** 2).sum() == pytest.approx(r.deviance(smooth))
+    assert_allclose(r.resid(smooth, "resp") + r.fitted(smooth), FISH.y)
+    assert_allclose(accessors.weights(smooth), FISH.x)
