@@ -9,7 +9,7 @@ from scipy import stats
 
 from nlsgrowth.errors import DataError
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.inference.residuals import Test
+from nlsgrowth.inference import residuals
 from nlsgrowth.model.columns import Table, to_vector
 from nlsgrowth.r.fits import nls
 from nlsgrowth.r.methods import generic, no_method
@@ -217,7 +217,7 @@ def shapiro_test(x: ArrayLike) -> Summary:
         raise DataError(f"shapiro.test takes from 3 to 5,000 values, not {len(values):,}.")
     if not np.ptp(values):
         raise DataError("shapiro.test needs values that are not all the same.")
-    test, method = Test(*map(float, stats.shapiro(values))), "Shapiro-Wilk normality test"
+    test, method = residuals.Test(*map(float, stats.shapiro(values))), "Shapiro-Wilk normality test"
     return with_parts(
         "", f"\t{method}", "", test.describe("W"), "",
         statistic=pd.Series({"W": test.statistic}), p_value=test.pvalue, method=method,

@@ -61,7 +61,7 @@ def summary(object: Any, correlation: bool = False, **kwargs: Any) -> Report:
 
 
 @generic
-def coef(object: Any) -> Any:
+def coef(object: object) -> Any:
     """Return the estimates.
 
     Parameters
