@@ -4,10 +4,10 @@ import difflib
 import inspect
 import warnings
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
-_QUIET = ContextVar("quiet", default=False)
+_WARNINGS = ContextVar("warnings", default="issue")
 
 
 class NlsgrowthError(Exception):
@@ -31,18 +31,30 @@ class FitWarning(UserWarning):
 
 
 @contextmanager
-def quiet() -> Iterator[None]:
-    """Issue no `FitWarning` in this thread. A warning filter would silence the others too."""
-    token = _QUIET.set(True)
+def _warnings(treatment: str) -> Iterator[None]:
+    """Treat our warnings so in this thread. A warning filter would act on the others too."""
+    token = _WARNINGS.set(treatment)
     try:
         yield
     finally:
-        _QUIET.reset(token)
+        _WARNINGS.reset(token)
+
+
+def quiet() -> AbstractContextManager[None]:
+    """Issue no `FitWarning`."""
+    return _warnings("ignore")
+
+
+def raising() -> AbstractContextManager[None]:
+    """Raise a `FitWarning` as an exception."""
+    return _warnings("raise")
 
 
 def warn(message: str) -> None:
     """Issue a `FitWarning` that points at the caller's line rather than at ours."""
-    if _QUIET.get():
+    if _WARNINGS.get() == "raise":
+        raise FitWarning(message)
+    if _WARNINGS.get() == "ignore":
         return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_globals.get("__name__", "").startswith("nlsgrowth."):

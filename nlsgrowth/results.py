@@ -14,8 +14,11 @@ from nlsgrowth.inference.profile import Profile
 from nlsgrowth.inference.region import Region
 from nlsgrowth.inference.residuals import Diagnostics
 from nlsgrowth.present.report import Report
+from nlsgrowth.r.car_replicates import Replicates
+from nlsgrowth.r.fit_list import FitList
 from nlsgrowth.r.fits import Family
 from nlsgrowth.r.generics import LogLik, Summary
+from nlsgrowth.r.linear_fit import LinearFit
 from nlsgrowth.r.minimum import Minimum
 from nlsgrowth.r.nlstools import Boot, Jack, Residuals
 from nlsgrowth.r.profiles import Profiles
@@ -27,10 +30,8 @@ from nlsgrowth.tagging.season import SeasonFit
 from nlsgrowth.tagging.selection import HamptonTable, Stepwise
 
 __all__ = [
-    "Boot", "Diagnostics", "Family", "FittedModel", "GeneralizedFit", "GrotagFit", "HamptonFit",
-    "HamptonTable",
-    "Jack", "Jackknife", "LengthWeightFit", "LogLik", "Minimum",
-    "MixedFit", "ModalFit", "Profile", "Profiles",
-    "Randomization", "Region", "Report", "Residuals", "Result", "SeasonFit", "Stepwise", "Study",
-    "Summary",
+    "Boot", "Diagnostics", "Family", "FitList", "FittedModel", "GeneralizedFit", "GrotagFit",
+    "HamptonFit", "HamptonTable", "Jack", "Jackknife", "LengthWeightFit", "LinearFit", "LogLik",
+    "Minimum", "MixedFit", "ModalFit", "Profile", "Profiles", "Randomization", "Region",
+    "Replicates", "Report", "Residuals", "Result", "SeasonFit", "Stepwise", "Study", "Summary",
 ]  # fmt: skip

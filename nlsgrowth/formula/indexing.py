@@ -10,27 +10,39 @@ from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import Index, Node
 
 
-def positions(index: Floats, size: int, node: Node, *, logical: bool) -> Ints:
-    """Return the positions, from 0, that `index` picks among `size`; -1 where it is missing."""
-    missing = np.isnan(index)
+def any_positions(index: Floats, size: int, *, logical: bool) -> Ints:
+    """Return the positions, from 0, that R picks among `size`; -1 where the index is missing.
+
+    As in R, they may lie past the end, and an index of 0 picks nothing.
+    """
     if logical:
-        if not 0 < index.size <= size or size % index.size:
-            raise node.span.error(
-                f"A logical index of {index.size:,} elements cannot pick among {size:,}."
-                " To index by TRUE and FALSE, add 1 to it."
-            )
-        mask = np.resize(index, size)
-        return np.compress(mask != 0, np.where(np.isnan(mask), -1, np.arange(size)))
-    whole = np.trunc(index[~missing])
-    if whole.size and whole.max() < 0 and not missing.any():  # negative indexes exclude
+        mask = np.resize(index, max(size, index.size)) if index.size else index
+        return np.where(np.isnan(mask), -1, np.arange(mask.size))[mask != 0]
+    if index.size == 1 and 1 <= index[0] < 2**53:
+        return index.astype(np.intp) - 1
+    whole = np.trunc(index)
+    if (whole < 0).any():
+        if not (whole <= 0).all():
+            raise DataError("An index cannot mix negative numbers with positive or missing ones.")
         return np.flatnonzero(~np.isin(np.arange(1, size + 1), -whole))
+    return np.nan_to_num(whole[whole != 0].clip(max=2**53)).astype(np.intp) - 1
+
+
+def positions(index: Floats, size: int, node: Node, *, logical: bool) -> Ints:
+    """Return `any_positions` for a formula, which refuses what would not fit the rows."""
+    if logical and (not 0 < index.size <= size or size % index.size):
+        raise node.span.error(
+            f"A logical index of {index.size:,} elements cannot pick among {size:,}."
+            " To index by TRUE and FALSE, add 1 to it."
+        )
+    whole = np.trunc(index)
     outside = whole[(whole < 1) | (whole > size)]
-    if outside.size:
+    if not logical and outside.size and not (whole < 0).all():  # negative indexes exclude
         raise node.span.error(
             f"The index {outside[0]:g} is not between 1 and {size:,}. Indexes count from 1;"
             " to go by a column's distinct values, write factor(column)."
         )
-    return (np.where(missing, 0, np.trunc(index)) - 1).astype(np.intp)
+    return any_positions(index, size, logical=logical)
 
 
 def positions_of_names(wanted: Iterable[str | None], names: Sequence[str], node: Node) -> Ints:

@@ -47,9 +47,11 @@ class ScriptSpan(Span):
     def error(self, message: str) -> FormulaError:
         first = self.source.rfind("\n", 0, self.start) + 1
         line = self.source[first:].partition("\n")[0]
-        if "\n" in self.source.rstrip():
-            message = f"In line {self.line}: {message}"
-        return Span(line, self.start - first, min(self.end - first, len(line))).error(message)
+        place = f"In line {self.line}: " if "\n" in self.source.rstrip() else ""
+        within = Span(line, self.start - first, min(self.end - first, len(line)))
+        error = within.error(place + message)
+        vars(error)["reason"] = message  # which also shows that the error has its line
+        return error
 
 
 @dataclass(frozen=True, slots=True)

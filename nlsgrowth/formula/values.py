@@ -1,7 +1,8 @@
 """R's rules for values: coercion between text and numbers, recycling and operators."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +19,8 @@ from nlsgrowth.formula.walker import Operand
 #: The most numbers that a formula may build beyond vectors as long as the data.
 MAX_ELEMENTS = 10_000_000
 
-_COMPARISONS = {"==", "!=", "<", "<=", ">", ">="}
-_GIVE_LOGICAL = {*_COMPARISONS, "!", "&", "&&", "|", "||"}
+COMPARISONS = {"==", "!=", "<", "<=", ">", ">="}
+_GIVE_LOGICAL = {*COMPARISONS, "!", "&", "&&", "|", "||"}
 
 
 class Numbers(NamedTuple):
@@ -37,6 +38,20 @@ class Numbers(NamedTuple):
 
 Value = Numbers | Factor
 Operands = Sequence[Operand[Value]]
+
+
+def steps_between(
+    first: float, last: float, step: float | None, reserve: Callable[[float], None]
+) -> Floats:
+    """Return the values of `seq(first, last, step)`, or none if the step leads the wrong way."""
+    if step is None or first == last:
+        step = 1.0 if last >= first else -1.0
+    if step == 0 or (last - first) * step < 0:
+        return np.empty(0)
+    size = np.floor((last - first) / step + 1e-10) + 1
+    reserve(size)
+    steps = first + step * np.arange(size)
+    return np.asarray(np.minimum(steps, last) if step > 0 else np.maximum(steps, last))
 
 
 class Values:
@@ -137,13 +152,10 @@ class Values:
 
     def sequence(self, first: float, last: float, step: float | None, node: Node) -> Value:
         """Return `first:last`, or `seq(first, last, step)`."""
-        if step is None:
-            step = 1.0 if last >= first else -1.0
-        if step == 0 or (last - first) * step < 0:
+        steps = steps_between(first, last, step, partial(self.reserve, node=node))
+        if not steps.size:
             raise node.span.error("The step does not lead from the first value to the last.")
-        size = np.floor((last - first) / step + 1e-10) + 1
-        self.reserve(size, node)
-        return Numbers(self.graph.constant(first + step * np.arange(size)))
+        return Numbers(self.graph.constant(steps))
 
     def operate(self, operator: str, operands: Operands, node: Node) -> Value:
         """Apply an operator to its one or two operands, recycling the shorter."""
@@ -159,7 +171,7 @@ class Values:
             x, table = (self.known(Numbers(term), node) for term in self._comparable(operands))
             found = np.isin(x, table) | (np.isnan(x) & np.isnan(table).any())
             return Numbers(self.graph.constant(found), logical=True)
-        if operator in _COMPARISONS:
+        if operator in COMPARISONS:
             terms = self._comparable(operands, by_order=operator[0] in "<>")
         else:
             terms = [self.numbers(*operand) for operand in operands]

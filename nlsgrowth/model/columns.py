@@ -1,7 +1,9 @@
 """A caller's table or `env`, read into the vectors that formulas use. Nothing is changed."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from numbers import Real
 from typing import Any
 
@@ -29,6 +31,7 @@ Table = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
 _Loaded = pd.DataFrame | Mapping[str, Any]
 
 _ARRAYS = (list, tuple, range, np.ndarray, pd.Series, pd.Index, pd.api.extensions.ExtensionArray)
+_NO_FILES = ContextVar("no files", default=False)
 _SCALARS = (Real, str, np.bool_)
 
 
@@ -94,12 +97,24 @@ def _without_blanks(factor: Factor) -> Factor:
     return factor.with_levels(dict.fromkeys(level for level in factor.levels if level.strip()))
 
 
+@contextmanager
+def without_files() -> Iterator[None]:
+    """Refuse, in this thread, to take text for the path of a table."""
+    token = _NO_FILES.set(True)
+    try:
+        yield
+    finally:
+        _NO_FILES.reset(token)
+
+
 def _loaded(data: Any) -> _Loaded:
     if isinstance(table := from_polars(data), pd.DataFrame):
         return table
     if isinstance(data, Mapping):
         return {name: from_polars(values) for name, values in data.items()}
     if isinstance(data, str | os.PathLike):
+        if _NO_FILES.get():
+            raise DataError("A block of R cannot read a file. Pass the table in by name.")
         from nlsgrowth.tables.reading import read_table
 
         return read_table(data)

@@ -16,6 +16,7 @@ from nlsgrowth.model.linear_formulas import Params, read_params
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.random_formulas import Random
 from nlsgrowth.r.fits import Settings, check_complete, remembered
+from nlsgrowth.r.methods import generic
 from nlsgrowth.r.nlme_package import our_nlme_control
 
 
@@ -109,6 +110,7 @@ def nlmeControl(returnObject: bool = False, **settings: Any) -> dict[str, Any]:
     return {"returnObject": returnObject, **settings}
 
 
+@generic
 def fixef(object: Fit) -> "pd.Series[float]":
     """Return a mixed model's fixed effects.
 

@@ -20,6 +20,7 @@ from nlsgrowth.model.linear_formulas import Params
 from nlsgrowth.model.nlme_text import read_form
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.r.fits import Settings, check_complete, remembered
+from nlsgrowth.r.methods import generic
 
 _COLUMNS = ["lower", "est.", "upper"]
 
@@ -102,6 +103,7 @@ def gnlsControl(returnObject: bool = False, **settings: Any) -> dict[str, Any]:
     return {"returnObject": returnObject, **settings}
 
 
+@generic
 def intervals(object: Fit, level: float = 0.95, which: str = "all") -> dict[str, pd.DataFrame]:
     """Return Wald intervals for everything that `gnls` or `nlme` estimated.
 

@@ -1,0 +1,19 @@
+"""R's own functions, by subject. Importing a module here declares its functions."""
+
+from nlsgrowth.r.script.builtins import BUILTINS
+from nlsgrowth.r.script.library import (  # noqa: F401
+    applying,
+    attributes,
+    conditions,
+    distributions,
+    language,
+    mathematics,
+    matrices,
+    models,
+    ordering,
+    summaries,
+    vectors,
+)
+from nlsgrowth.r.script.library.mathematics import MACHINE
+
+__all__ = ["BUILTINS", "MACHINE"]
