@@ -17,7 +17,7 @@ def any_positions(index: Floats, size: int, *, logical: bool) -> Ints:
     """
     if logical:
         mask = np.resize(index, max(size, index.size)) if index.size else index
-        return np.where(np.isnan(mask), -1, np.arange(mask.size))[mask != 0]
+        return np.compress(mask != 0, np.where(np.isnan(mask), -1, np.arange(mask.size)))
     if index.size == 1 and 1 <= index[0] < 2**53:
         return index.astype(np.intp) - 1
     whole = np.trunc(index)
@@ -25,7 +25,7 @@ def any_positions(index: Floats, size: int, *, logical: bool) -> Ints:
         if not (whole <= 0).all():
             raise DataError("An index cannot mix negative numbers with positive or missing ones.")
         return np.flatnonzero(~np.isin(np.arange(1, size + 1), -whole))
-    return np.nan_to_num(whole[whole != 0].clip(max=2**53)).astype(np.intp) - 1
+    return np.asarray(np.nan_to_num(whole[whole != 0].clip(max=2**53)) - 1, dtype=np.intp)
 
 
 def positions(index: Floats, size: int, node: Node, *, logical: bool) -> Ints:

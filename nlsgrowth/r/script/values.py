@@ -78,7 +78,7 @@ class Vector:
         if self.kind == "list":
             single = (isinstance(x, Vector) and x.size == 1 and x.missing[0] for x in self.data)
             return np.fromiter(single, bool, self.size)
-        return np.isnan(self.data) if self.is_numbers else np.equal(self.data, np.array(None))
+        return np.asarray(np.isnan(self.data) if self.is_numbers else self.data == np.array(None))
 
     def items(self) -> list[tuple[str, Any]]:
         """Return each element with its name, which is "" if it has none."""
