@@ -3,22 +3,22 @@
 import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 import pandas as pd
 import typer
 
-from nlsgrowth.cli import outputs, scripts
+from nlsgrowth.cli import outputs
 from nlsgrowth.cli.messages import tell
 from nlsgrowth.cli.options import Common
+from nlsgrowth.cli.provenance import provenance_of
 from nlsgrowth.errors import DataError, listing, suggestion, warn
-from nlsgrowth.fitting.result import Provenance, Result
+from nlsgrowth.fitting.result import Result
 from nlsgrowth.formula.deparse import quote_name
 from nlsgrowth.growth.ranking import Ranking
 from nlsgrowth.model.estimate import tails
 from nlsgrowth.present.files import write_whole
-from nlsgrowth.present.page import Block, Code, image
+from nlsgrowth.present.page import image
 from nlsgrowth.tables import roles
 from nlsgrowth.tables.reading import read_with_origin
 from nlsgrowth.tables.suspects import warn_of_codes
@@ -39,14 +39,14 @@ class Outcome:
 
 class Job:
     def __init__(self, options: Common, warnings: list[str]) -> None:
-        self.options, self._warnings = options, warnings
+        self.options, self.warnings = options, warnings
         tails(options.level)
         paths = {"--plot": options.plot, "--report": options.report, "--csv": options.csv}
         outputs.check_paths(options.file, {name: path for name, path in paths.items() if path})
         names = ("sheet", "encoding", "decimal", "plus_group")
-        self._reading: dict[str, Any] = {name: getattr(options, name) for name in names}
-        self._reading["missing"] = options.missing or ()
-        self.data, self._origin = read_with_origin(options.file, **self._reading)
+        self.reading: dict[str, Any] = {name: getattr(options, name) for name in names}
+        self.reading["missing"] = options.missing or ()
+        self.data, self.origin = read_with_origin(options.file, **self.reading)
         #: A report must be repeatable, so it always has a seed.
         self.seed = 1 if options.seed is None and options.report else options.seed
         if options.plot or options.report:
@@ -115,21 +115,10 @@ class Job:
             contents[options.csv] = outputs.csv_bytes(outcome.table())
         if options.report:
             include = outcome.include()  # first, so that its warnings are in the provenance
-            path, provenance = options.report.absolute(), self._provenance(outcome)
+            path, provenance = options.report.absolute(), provenance_of(self, outcome)
             result.report(path, level=level, seed=self.seed, include=include, provenance=provenance)
             tell(f"Wrote {options.report}")
         for path, content in contents.items():
             write_whole(path, content)
             tell(f"Wrote {path}")
         typer.echo(shown)
-
-    def _provenance(self, outcome: Outcome) -> Provenance:
-        name = "standard input" if self.options.file == "-" else Path(self.options.file).name
-        file = "data.csv" if self.options.file == "-" else name
-        reading = scripts.call("data = ng.read_table", file, **self._reading)
-        python = "\n".join(["import nlsgrowth as ng", "", reading, *outcome.python])
-        repeat: list[Block] = [f"The seed for resampling is {self.seed}."]
-        repeat += ["In Python:", Code(python, "python")]
-        if r := outcome.r():
-            repeat += ["In R:", Code("\n".join([*scripts.r_reading(file, self._origin), *r]), "r")]
-        return Provenance(name, len(self.data), self.options.subset, list(self._warnings), repeat)
