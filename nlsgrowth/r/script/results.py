@@ -1,7 +1,7 @@
 """The parts of fits and other results that a block may read. It reaches nothing else in Python."""
 
 import inspect
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.errors import DataError, suggestion
+from nlsgrowth.fitting.fit import Fit, estimate_of
 from nlsgrowth.formula.functions import RFunction
 from nlsgrowth.r.script.conversion import from_python
 from nlsgrowth.r.script.frames import Formula, Frame, Function
@@ -33,6 +34,8 @@ def part_names(result: Any) -> list[str]:
 
 def part_of(result: Any, name: str, frame: Frame) -> Any:
     """Return `result$name`."""
+    if isinstance(result, Fit) and name in ("m", "convInfo"):
+        return from_python(_model_functions(result) if name == "m" else _convergence(result), frame)
     known, is_mapping = part_names(result), isinstance(result, Mapping)
     wanted = name if is_mapping else name.replace(".", "_")
     found = completed(wanted if wanted in known else _OUR_NAMES.get(wanted, wanted), known)
@@ -45,6 +48,29 @@ def part_of(result: Any, name: str, frame: Frame) -> Any:
         hint = suggestion(name, (x.replace("_", ".") for x in known))
         raise DataError(f"This is {describe(result)} with no part {name!r}.{hint}")
     return from_python(value, frame)
+
+
+def _model_functions(fit: Fit) -> dict[str, Callable[..., Any]]:
+    """Return the functions that R keeps in `fit$m`. Its residuals are weighted."""
+    weights = estimate_of(fit).rows("$m").data.weights
+    return {
+        "getPars": lambda: fit.coef,
+        "getAllPars": lambda: fit.coef,
+        "fitted": lambda: fit.fitted,
+        "resid": lambda: fit.residuals() * np.sqrt(weights),
+        "lhs": lambda: fit.fitted + fit.residuals(),
+        "deviance": lambda: fit.deviance,
+        "predict": lambda newdata: fit.predict(newdata),
+    }
+
+
+def _convergence(fit: Fit) -> dict[str, Any]:
+    return {
+        "isConv": fit.converged,
+        "finIter": estimate_of(fit).optimum.iterations,
+        "stopCode": int(not fit.converged),
+        "stopMessage": "converged" if fit.converged else fit.notes[0].message,
+    }
 
 
 def _is_data(value: Any) -> bool:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError
 from nlsgrowth.r.script import indexing
 from nlsgrowth.r.script.builtins import BUILTINS, Dots, builtin
@@ -151,19 +152,28 @@ def Filter(call: Invocation, f: Function, x: Vector) -> Any:
 
 
 @builtin("apply")
-def apply(call: Invocation, X: Vector, MARGIN: int, FUN: Function, dots: Dots) -> Vector:
-    whole = as_matrix(X) if X.is_frame else X
-    if len(whole.dim or ()) < 2 or not 1 <= MARGIN <= len(whole.dim or ()) or not whole.dim:
+def apply(call: Invocation, X: Vector, MARGIN: Floats, FUN: Function, dots: Dots) -> Vector:
+    whole = replace(as_matrix(X) if X.is_frame else X, rows=None, classes=())
+    shape, axes = whole.dim or (), [int(margin) - 1 for margin in MARGIN]
+    if len(shape) < 2 or not axes or not set(axes) <= set(range(len(shape))):
         raise DataError("apply() needs a matrix or a data frame, and 1 for rows or 2 for columns.")
-    plain, axis = replace(whole, rows=None, classes=()), MARGIN - 1
-    before, after = [indexing.ALL] * axis, [indexing.ALL] * (len(whole.dim) - MARGIN)
-    slices = (
-        indexing.subset(plain, [*before, numbers(i + 1), *after]) for i in range(whole.dim[axis])
-    )
-    names = whole.dimnames[axis] if whole.dimnames else None
-    results = gathered((call.of(FUN, one, more=dots) for one in slices), names)
+    kept = tuple(shape[axis] for axis in axes)
+
+    def piece(place: int) -> Any:
+        indexes: list[Any] = [indexing.ALL] * len(shape)
+        for axis, i in zip(axes, np.unravel_index(place, kept, order="F"), strict=True):
+            indexes[axis] = numbers(i + 1)
+        return indexing.subset(whole, indexes)
+
+    labels = tuple(whole.dimnames[axis] for axis in axes) if whole.dimnames else None
+    names = labels[0] if labels and len(axes) == 1 else None
+    results = gathered((call.of(FUN, piece(i), more=dots) for i in range(np.prod(kept))), names)
     simple = simplified(results)
-    return simple if simple.dim or simple is results else replace(simple, names=names)
+    if len(axes) == 1:
+        return simple if simple.dim or simple is results else replace(simple, names=names)
+    if simple.size != results.size:
+        raise DataError("Over two margins, apply() needs a function that gives one value.")
+    return Vector(simple.data, simple.kind, dim=kept, dimnames=labels)
 
 
 @builtin("outer", "%o%")

@@ -94,9 +94,7 @@ def diag(x: Vector, nrow: int | None = None) -> Vector:
     if x.size == 1 and nrow is None:
         values, nrow = np.ones(1), int(values[0])
     reserve((n := x.size if nrow is None else nrow) ** 2)
-    return matrix(
-        np.diag(np.resize(values, n)), "double", (x.names, x.names) if n == x.size else None
-    )
+    return matrix(np.diag(np.resize(values, n)))
 
 
 @builtin("diag<-")
