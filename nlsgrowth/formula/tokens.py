@@ -25,8 +25,10 @@ _SCRIPT_TOKEN = re.compile(
     rf"{_SHARED}|(?P<symbol>{_SCRIPT_SYMBOLS}|{_SYMBOLS})", re.VERBOSE | re.DOTALL
 )
 _SYNONYMS = {"**": "^", ":::": "::"}
-_ESCAPE = re.compile(r"\\(?:u\{?([0-9a-fA-F]{1,4})\}?|x([0-9a-fA-F]{1,2})|(.))", re.DOTALL)
-_ESCAPED = {"n": "\n", "t": "\t", "r": "\r", "\\": "\\", '"': '"', "'": "'", "`": "`", " ": " "}
+_ESCAPE = re.compile(
+    r"\\(?:u\{?([0-9a-fA-F]{1,4})\}?|x([0-9a-fA-F]{1,2})|([0-7]{1,3})|(.))", re.DOTALL
+)
+_ESCAPED = dict(zip("ntrabfv\\\"'` \n", "\n\t\r\a\b\f\v\\\"'` \n", strict=True))
 
 _STRAY_HINTS = {
     "\"'`": "This quotation mark is never closed, or encloses no name.",
@@ -80,8 +82,10 @@ def _unescape(span: Span) -> str:
     def replace(match: re.Match[str]) -> str:
         if digits := match.group(1) or match.group(2):
             return chr(int(digits, 16))
-        if match.group(3) not in _ESCAPED:
+        if match.group(3):
+            return chr(int(match.group(3), 8))
+        if match.group(4) not in _ESCAPED:
             raise span.error(f"'{match.group()}' is not an escape that R knows.")
-        return _ESCAPED[match.group(3)]
+        return _ESCAPED[match.group(4)]
 
     return _ESCAPE.sub(replace, span.text[1:-1])
