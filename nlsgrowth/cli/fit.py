@@ -8,6 +8,8 @@ from nlsgrowth.cli.options import flag, option
 if TYPE_CHECKING:
     from nlsgrowth.cli.job import Job, Outcome
 
+COUNTS = option("COLUMN", "The number of fish that each row stands for.")
+
 
 def fit(
     job: "Job",
@@ -24,6 +26,7 @@ def fit(
     points: int | None = option("N", "Fit --random by quadrature, with N points an effect."),
     cluster: list[str] | None = options.CLUSTER,
     weights: str | None = options.WEIGHTS,
+    counts: str | None = COUNTS,
     start: str | None = options.START,
     lower: str | None = option("VALUES", "Lower bounds, as in k=0."),
     upper: str | None = option("VALUES", "Upper bounds."),
@@ -44,7 +47,7 @@ def fit(
     from nlsgrowth.cli import growth, mixed
 
     text, given = growth.read_model(
-        job, x, y, formula, curve, errors, by, cluster, weights, start, fixed
+        job, x, y, formula, curve, errors, by, cluster, weights, counts, start, fixed
     )
     model = text, given | mixed.read_random_options(given, random, method, points)
     return growth.fitted(job, model, shared, params, lower, upper, boot)
@@ -59,6 +62,7 @@ def compare(
     curve: str | None = option("NAME", "A name from 'nlsgrowth curves' (vonb)."),
     errors: str | None = options.ERRORS,
     weights: str | None = options.WEIGHTS,
+    counts: str | None = COUNTS,
     start: str | None = options.START,
     fixed: str | None = options.FIXED,
     cluster: list[str] | None = options.CLUSTER,
@@ -77,5 +81,7 @@ def compare(
     """
     from nlsgrowth.cli import growth
 
-    model = growth.read_model(job, x, y, formula, curve, errors, by, cluster, weights, start, fixed)
+    model = growth.read_model(
+        job, x, y, formula, curve, errors, by, cluster, weights, counts, start, fixed
+    )
     return growth.compared(job, model, common_ages, separate_variance, randomize, width)

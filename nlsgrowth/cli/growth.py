@@ -7,6 +7,7 @@ from typing import Any
 from nlsgrowth.cli import outcomes, r_clusters, r_mixed, scripts
 from nlsgrowth.cli.assignments import read_values
 from nlsgrowth.cli.job import Job, Outcome
+from nlsgrowth.cli.rows import read_counts, read_groups
 from nlsgrowth.cli.scripts import DATA, call
 from nlsgrowth.comparison.compare import compare
 from nlsgrowth.comparison.sections import HEADING
@@ -18,6 +19,7 @@ from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.growth.fit import fit_growth
 from nlsgrowth.growth.ranking import Ranking, rank_growth
 from nlsgrowth.growth.sample import own_parameters
+from nlsgrowth.inference.refits import check_count
 from nlsgrowth.model.columns import Source
 from nlsgrowth.present.page import Section
 from nlsgrowth.present.report import Report
@@ -39,6 +41,7 @@ def read_model(
     by: list[str] | None,
     cluster: list[str] | None,
     weights: str | None,
+    counts: str | None,
     start: str | None,
     fixed: str | None,
 ) -> Model:
@@ -49,9 +52,10 @@ def read_model(
     return formula, scripts.given(
         curve=curve,
         errors=errors,
-        by=job.groups(by),
+        by=read_groups(job, by),
         cluster=job.groups(cluster, "--cluster"),
         weights=job.expression(weights),
+        counts=read_counts(job, counts, formula, weights),
         subset=job.options.subset,
         start=read_values("--start", start),
         fixed=read_values("--fixed", fixed),
@@ -68,6 +72,8 @@ def fitted(
     boot: int,
 ) -> Outcome:
     formula, options = model
+    if boot:
+        check_count("--boot", boot)
     for text in params or ():
         if "~" not in text:
             raise DataError(f'--params takes a formula such as "Linf ~ temp", not {text!r}.')
@@ -144,6 +150,8 @@ def compared(
     job: Job, model: Model, common_ages: bool, separate_variance: bool, n: int, width: float | None
 ) -> Outcome:
     formula, options = model
+    if n:
+        check_count("--randomize", n)
     if "by" not in options:
         raise DataError("Say which column has the groups, as in --by sex.")
     options = options | {"common_ages": common_ages, "separate_variance": separate_variance}

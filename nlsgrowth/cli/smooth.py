@@ -4,6 +4,7 @@ import json
 from typing import TYPE_CHECKING
 
 from nlsgrowth.cli import options
+from nlsgrowth.cli.fit import COUNTS
 from nlsgrowth.cli.options import option
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ def smooth(
     k: int = option("N", "The number of B-splines (10).", "--k", default=10),
     by: list[str] | None = options.BY,
     weights: str | None = options.WEIGHTS,
+    counts: str | None = COUNTS,
     sp: float | None = option("X", "The smoothing parameter. By default, by GCV."),
     family: str | None = option("NAME", "The errors: gaussian (the default) or gamma."),
     link: str | None = option("NAME", "identity (the default), log or inverse."),
@@ -41,13 +43,14 @@ def smooth(
     """
     from nlsgrowth.cli import scripts
     from nlsgrowth.cli.job import Outcome
+    from nlsgrowth.cli.rows import read_counts, read_groups
     from nlsgrowth.errors import DataError
     from nlsgrowth.fitting.plotting import frame_of
     from nlsgrowth.formula.deparse import quote_name
     from nlsgrowth.formula.nodes import variables
     from nlsgrowth.splines.scam import scam
 
-    groups = job.groups(by) or []
+    groups = read_groups(job, by) or []
     if formula is None:
         size, age = job.variables(x, y)
         crossed = ", ".join(map(quote_name, groups))
@@ -58,7 +61,10 @@ def smooth(
         raise DataError("--formula says it all, so it cannot go with --x, --y or --by.")
     weighted, subset = job.expression(weights), job.options.subset
     errors = scripts.given(family=family, link=link)
-    result = scam(formula, job.data, weights=weighted, subset=subset, sp=sp, **errors)
+    counts = read_counts(job, counts, formula, weights)
+    result = scam(
+        formula, job.data, weights=weighted, counts=counts, subset=subset, sp=sp, **errors
+    )
     rows, tree = result._data, result._formula
 
     def table() -> "pd.DataFrame":
@@ -71,7 +77,7 @@ def smooth(
     if errors:
         arguments += f', family = {result._family.family}(link = "{result.link}")'
     python = scripts.call(
-        "smooth = ng.scam", formula, scripts.DATA, subset=subset, **given | errors
+        "smooth = ng.scam", formula, scripts.DATA, counts=counts, subset=subset, **given | errors
     )
 
     def r() -> list[str]:

@@ -9,11 +9,12 @@ import pandas as pd
 
 from nlsgrowth.comparison.hypotheses import Hypothesis, Study
 from nlsgrowth.comparison.result import Comparison
-from nlsgrowth.errors import DataError, count, listing, warn
+from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.fitting.fit import announced
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.model.columns import Table
+from nlsgrowth.model.counts import count_rows
 from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start
@@ -34,6 +35,7 @@ def compare(
     common_ages: bool = False,
     fixed: Fixed = None,
     weights: PerRow = None,
+    counts: PerRow = None,
     subset: PerRow = None,
     start: Start | None = None,
     lower: BoundsLike = None,
@@ -74,6 +76,9 @@ def compare(
     weights : str or array, optional
         A weight for each row, or the name of their column. A weight divides the row's variance, so
         the mean of n fish has weight n.
+    counts : str or array, optional
+        How many fish each row stands for, as a column's name, R text or a number for each row. The
+        result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
     start, lower, upper : mapping, optional
@@ -104,10 +109,11 @@ def compare(
         raise DataError("by must name the column or columns that make the groups.")
     spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
-        subset=subset, lower=lower, upper=upper, env=env, cluster=cluster,
+        subset=subset, lower=lower, upper=upper, env=env, cluster=cluster, counts=counts,
     )  # fmt: skip
     if clash := sample.predictors.keys() & variables(*sample.by).keys():
         raise DataError(f"The formula is for one group, so it cannot use {listing(sorted(clash))}.")
+    sample.check_groups()
     sample, remarks = _over_ages(sample, common_ages)
     study = Study(spec, sample, curve, separate_variance)
     fits = study.fit(study.listed(hypotheses))
@@ -157,6 +163,6 @@ def _over_ages(sample: GrowthSample, common: bool) -> tuple[GrowthSample, list[s
         )
     kept = data.take(np.flatnonzero(inside))
     kept = replace(kept, missing=data.missing, n_dropped=data.n_dropped)
-    left_out = count(int((~inside).sum()), "row")
+    left_out = count_rows(data.scope.rows, ~inside)
     remark = f"Compared on ages {first:g} to {last:g}, leaving out {left_out}."
     return replace(sample, data=kept), [remark]

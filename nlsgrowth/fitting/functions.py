@@ -45,6 +45,7 @@ def nls(
     start: Start | None = None,
     *,
     weights: PerRow = None,
+    counts: PerRow = None,
     subset: PerRow = None,
     lower: BoundsLike = None,
     upper: BoundsLike = None,
@@ -72,6 +73,9 @@ def nls(
     weights : str or array, optional
         What to multiply each row's squared residual by. Give R text, such as ``"n"`` or
         ``"1/age"``, or a number for each row of `data`.
+    counts : str or array, optional
+        How many fish each row stands for, as a column's name, R text or a number for each row. The
+        result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
     lower, upper : number, sequence or mapping, optional
@@ -129,7 +133,9 @@ def nls(
     spec = _specify(tree, source, start, lower, upper, fixed, linear)
     names, dependence = spec.parameters.names, read_cluster(cluster, source, spec.parameters.names)
     spec = replace(spec, dependence=dependence)
-    rows = observe(tree, source, names, weights=weights, subset=subset, also=dependence.columns)
+    rows = observe(
+        tree, source, names, weights=weights, counts=counts, subset=subset, also=dependence.columns
+    )
     family = Family(starts=partial(linear_start, coefficients=linear), strict=strict)
     return announced(Fit(fit_model(spec, rows, family, settings), formula=written))
 
@@ -141,6 +147,7 @@ def fit_likelihood(
     *,
     objective: Errors,
     weights: PerRow = None,
+    counts: PerRow = None,
     subset: PerRow = None,
     lower: BoundsLike = None,
     upper: BoundsLike = None,
@@ -168,6 +175,9 @@ def fit_likelihood(
     weights : str or array, optional
         A weight for each row. The named distributions divide the variance by it. Your own `logpdf`
         must take an argument `weights`, and decides what they mean.
+    counts : str or array, optional
+        How many fish each row stands for, as a column's name, R text or a number for each row. The
+        result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
     lower, upper : number, sequence or mapping, optional
@@ -217,7 +227,7 @@ def fit_likelihood(
     spec = _specify(tree, source, start, lower, upper, fixed)
     spec = replace(spec, distribution=Distribution(objective, by_likelihood=True))
     names, also = spec.parameters.names, spec.density_columns(source)
-    rows = observe(tree, source, names, weights=weights, subset=subset, also=also)
+    rows = observe(tree, source, names, weights=weights, counts=counts, subset=subset, also=also)
     return announced(Fit(fit_model(spec, rows, Family(strict=strict), settings)))
 
 
@@ -275,7 +285,7 @@ def mle(
     if not callable(nll):
         raise DataError(f"nll must be a function of the parameters, not {type(nll).__name__}.")
     if nobs is not None:
-        check_count("nobs", nobs)
+        check_count("nobs", nobs, most=None)
     start, fixed = as_start(start), as_fixed(fixed)
     parameters = Parameters.from_start(with_fixed(start, fixed))
     _check_signature(nll, parameters)

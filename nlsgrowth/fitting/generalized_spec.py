@@ -74,6 +74,7 @@ def read_rows(
     source: Source,
     params: Mapping[str, LinearFormula],
     weights: PerRow | Node,
+    counts: PerRow,
     subset: PerRow,
     also: Iterable[Node] = (),
 ) -> tuple[ModelSpec, Observations]:
@@ -85,8 +86,9 @@ def read_rows(
             x for n, x in variables(part.covariate, *part.form.groups).items() if n != FITTED
         ]
     data = observe(
-        formula, source, spec.parameters.names, weights=weights, subset=subset, also=wanted
-    )
+        formula, source, spec.parameters.names, weights=weights, counts=counts, subset=subset,
+        also=wanted,
+    )  # fmt: skip
     return with_covariates(spec, params, data, names), data
 
 

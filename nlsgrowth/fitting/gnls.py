@@ -33,6 +33,7 @@ def gnls(
     weights: PerRow = None,
     correlation: str | None = None,
     method: str = "iterated",
+    counts: PerRow = None,
     subset: PerRow = None,
     lower: BoundsLike = None,
     upper: BoundsLike = None,
@@ -70,6 +71,9 @@ def gnls(
         These differ only if the variance depends on the fitted values. "iterated" takes the
         variances as known weights, and renews them until nothing changes. It gives R's numbers.
         "ML" maximises the likelihood, so that the scatter also informs the curve.
+    counts : str or array, optional
+        How many fish each row stands for, as a column's name, R text or a number for each row. The
+        result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
     lower, upper : number, sequence or mapping, optional
@@ -108,6 +112,6 @@ def gnls(
     spec, known_weights = with_errors(spec, source, weights, correlation, cluster, env)
     if method == "ML" and spec.error_parameters:
         spec = replace(spec, distribution=replace(spec.distribution, by_likelihood=True))
-    spec, rows = read_rows(spec, source, formulas, known_weights, subset)
+    spec, rows = read_rows(spec, source, formulas, known_weights, counts, subset)
     spec, settings = with_start(spec, rows, start), replace(settings, full_steps=True)
     return announced(GeneralizedFit(fit_model(spec, rows, Family(strict=strict), settings), spec))

@@ -35,6 +35,7 @@ def nlme(
     method: str = "ML",
     points: int = 1,
     groups: str | None = None,
+    counts: PerRow = None,
     subset: PerRow = None,
     lower: BoundsLike = None,
     upper: BoundsLike = None,
@@ -78,6 +79,9 @@ def nlme(
         true likelihood.
     groups : str, optional
         The groups, as in ``"~ fish"``, if `random` does not name them.
+    counts : str or array, optional
+        How many fish each row stands for, as a column's name, R text or a number for each row. The
+        result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
     lower, upper : number, sequence or mapping, optional
@@ -113,7 +117,7 @@ def nlme(
     spec, known_weights = with_errors(spec, source, weights, correlation, None, env)
     names = spec.parameters.names
     spec, rows = read_rows(
-        spec, source, formulas, known_weights, subset, random_columns(levels, names)
+        spec, source, formulas, known_weights, counts, subset, random_columns(levels, names)
     )
     spec = with_random(with_start(spec, rows, start), levels, rows, names, method, points)
     return announced(MixedFit(fit_model(spec, rows, Family(strict=strict), settings)))

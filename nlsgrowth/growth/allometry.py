@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.errors import DataError, count
+from nlsgrowth.errors import DataError
 from nlsgrowth.estimation.diagnosis import judge_convergence
 from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.fit import Fit, announced
@@ -16,6 +16,7 @@ from nlsgrowth.formula.templates import fill
 from nlsgrowth.growth.models import check_ages, estimated, separate_parameters, with_groups
 from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.model.columns import Table
+from nlsgrowth.model.counts import count_rows
 from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import Fixed
@@ -75,6 +76,7 @@ def length_weight(
     shared: str | Collection[str] = (),
     fixed: Fixed = None,
     weights: PerRow = None,
+    counts: PerRow = None,
     subset: PerRow = None,
 ) -> LengthWeightFit:
     """Fit the relation weight = a·length^b. No starting values are needed.
@@ -97,6 +99,9 @@ def length_weight(
     weights : str or array, optional
         The statistical weight of each row, which divides its variance. The mean of n fish has
         weight n.
+    counts : str or array, optional
+        How many fish each row stands for, as a column's name, R text or a number for each row. The
+        result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
 
@@ -114,15 +119,17 @@ def length_weight(
     b  1.98   3.11
     """
     spec, sample = read_growth(
-        formula, data, errors=errors, by=by, fixed=fixed, weights=weights, subset=subset
-    )
+        formula, data, errors=errors, by=by, fixed=fixed, weights=weights, counts=counts,
+        subset=subset,
+    )  # fmt: skip
     if sample.own:
         raise sample.right.span.error('Name just the length, as in "weight ~ length".')
     rows, length = sample.data, sample.age
     if (bad := length <= 0).any():
-        where = rows.scope.rows[rows.used].describe(bad, length)
+        used = rows.scope.rows[rows.used]
         raise DataError(
-            f"A length must be above 0, but is not in {count(int(bad.sum()), 'row')}: {where}."
+            f"A length must be above 0, but is not in {count_rows(used, bad)}:"
+            f" {used.describe(bad, length)}."
         )
     plain = isinstance(sample.right, nodes.Name | nodes.Column)
     power = fill("a*x^b" if plain else "a*(x)^b", x=sample.right)

@@ -7,13 +7,14 @@ from numbers import Real
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import DataError, count
+from nlsgrowth.errors import DataError
 from nlsgrowth.formula.external import Portable
 from nlsgrowth.formula.nodes import Node, name_node, variables
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.templates import number
 from nlsgrowth.growth.ageing import true_ages
 from nlsgrowth.growth.sample import GrowthSample
+from nlsgrowth.model.counts import count_rows
 from nlsgrowth.model.dependence import Clustered, Stratified
 from nlsgrowth.model.observations import Observations, PerRow, for_each_row, per_row
 from nlsgrowth.model.selection import Filter
@@ -62,7 +63,7 @@ def with_filter(
     for fault, rows in faults.items():
         if (rows := rows & (data.weights > 0)).any():
             raise DataError(
-                f"The size is {fault} in {count(int(rows.sum()), 'row')}:"
+                f"The size is {fault} in {count_rows(data.scope.rows, rows)}:"
                 f" {data.scope.rows.describe(rows, data.y)}. Such a fish could not have been"
                 " sampled, so correct it or leave it out with subset."
             )

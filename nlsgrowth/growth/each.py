@@ -34,6 +34,7 @@ def fit_each(
     errors: Errors = "normal",
     fixed: Fixed = None,
     weights: PerRow = None,
+    counts: PerRow = None,
     subset: PerRow = None,
     start: Start | None = None,
     lower: BoundsLike = None,
@@ -63,6 +64,9 @@ def fit_each(
     weights : str or array, optional
         A weight for each row, or the name of their column. A weight divides the row's variance, so
         the mean of n fish has weight n.
+    counts : str or array, optional
+        How many fish each row stands for, as a column's name, R text or a number for each row. The
+        result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
     start, lower, upper : mapping, optional
@@ -96,7 +100,7 @@ def fit_each(
         raise DataError("by must name the column or columns that make the groups.")
     spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
-        subset=subset, lower=lower, upper=upper, env=env,
+        subset=subset, lower=lower, upper=upper, env=env, counts=counts,
     )  # fmt: skip
     table, codes = _groups(sample, names, subset)
     whole = with_curve(spec, sample, curve)
@@ -132,6 +136,9 @@ def _groups(
         labelled = observe(nothing, sample.source, (), subset=subset, also=sample.by)
         if blank := labelled.n_dropped:
             warn(f"{count(blank, 'row')} cannot be put in any group, and are left out.")
+        if data.counts:
+            empty = np.isin(labelled.scope.rows.positions, data.counts.empty)
+            labelled = labelled.take(np.flatnonzero(~empty))
     groups = Groups.of(sample.by[::-1], labelled)  # reversed, so that the first sorts first
     by_position = np.zeros(labelled.scope.rows.positions.max() + 1, dtype=np.intp)
     by_position[labelled.scope.rows.positions] = groups.codes
@@ -139,9 +146,12 @@ def _groups(
     members = np.empty(n, dtype=np.intp)
     members[groups.codes] = labelled.scope.rows.positions
     table = pd.DataFrame({name: sample.source.column(name).iloc[members].array for name in names})
+    kept = np.zeros(len(by_position), dtype=bool)
+    kept[data.scope.rows.positions] = True
+    lost = ~kept[labelled.scope.rows.positions]
     counts = {
         "nobs": np.bincount(codes[data.used], minlength=n),
-        "dropped": np.bincount(groups.codes, minlength=n) - np.bincount(codes, minlength=n),
+        "dropped": np.bincount(groups.codes[lost], minlength=n),
     }
     return _joined(table, pd.DataFrame(counts)), codes
 

@@ -48,6 +48,7 @@ def fit_growth(
     separate_variance: bool = False,
     fixed: Fixed = None,
     weights: PerRow = None,
+    counts: PerRow = None,
     subset: PerRow = None,
     start: Start | None = None,
     lower: BoundsLike = None,
@@ -104,6 +105,9 @@ def fit_growth(
     weights : str or array, optional
         A weight for each row, or the name of their column. A weight divides the row's variance, so
         the mean of n fish has weight n.
+    counts : str or array, optional
+        How many fish each row stands for, as a column's name, R text or a number for each row. The
+        result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
     start : mapping, optional
@@ -158,7 +162,7 @@ def fit_growth(
     spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, start=start, weights=weights,
         subset=subset, lower=lower, upper=upper, env=env, cluster=cluster, params=formulas,
-        random=levels, also=(low, high, stands_for),
+        counts=counts, random=levels, also=(low, high, stands_for),
     )  # fmt: skip
     spec = with_filter(spec, sample.data, low, high, selectivity)
     spec, sample = with_survey(spec, sample, sampling_weights, ageing_cv)

@@ -128,6 +128,7 @@ def check_ages(
     sample: GrowthSample, curve: Curve | None, free: int, separate: int, noun: str = "age"
 ) -> None:
     """Refuse too few ages. A curve with cycles or phases gets a note instead, given three."""
+    sample.check_groups()
     if len(sample.predictors) > 1 and sample.own:
         return
     most = free if curve is None or curve.kind == "simple" else 3

@@ -270,6 +270,7 @@ def rank_growth(
     shared: str | Collection[str] = (),
     fixed: Mapping[str, Any] | None = None,
     weights: PerRow = None,
+    counts: PerRow = None,
     subset: PerRow = None,
 ) -> Ranking:
     """Fit several growth curves to the same fish, and rank them by an information criterion.
@@ -300,6 +301,9 @@ def rank_growth(
     weights : str or array, optional
         A weight for each row, or the name of their column. A weight divides the row's variance, so
         the mean of n fish has weight n.
+    counts : str or array, optional
+        How many fish each row stands for, as a column's name, R text or a number for each row. The
+        result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
 
@@ -327,8 +331,9 @@ def rank_growth(
     for model in models if len(models) > 1 else ():
         check_choice("errors", model, ERROR_MODELS)
     spec, sample = read_growth(
-        formula, data, errors=models[0], by=by, fixed=fixed, weights=weights, subset=subset
-    )
+        formula, data, errors=models[0], by=by, fixed=fixed, weights=weights, counts=counts,
+        subset=subset,
+    )  # fmt: skip
     if sample.own:
         raise sample.right.span.error("Name just the age. To rank formulas, use aictab.")
     shared = as_names("shared", shared)

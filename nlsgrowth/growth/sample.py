@@ -1,5 +1,6 @@
 """The fish of a growth fit, read once and then fitted with any curve or grouping."""
 
+import json
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -92,6 +93,12 @@ class GrowthSample:
         """The names under which a formula cannot find a column, as parameters may have them."""
         return self.own or _RESERVED
 
+    def check_groups(self) -> None:
+        if self.groups is not None:
+            names = [column.span.text for column in self.by]
+            option = f"by={json.dumps(names if len(names) > 1 else names[0], ensure_ascii=False)}"
+            refuse_identifier(option, len(self.groups.levels), len(self.data.y))
+
     def take(self, rows: Ints) -> "GrowthSample":
         """Return some of the rows, as one sample."""
         return replace(self, data=self.data.take(rows), by=())
@@ -106,6 +113,7 @@ def read_growth(
     fixed: Fixed = None,
     start: Start | None = None,
     weights: PerRow = None,
+    counts: PerRow = None,
     subset: PerRow = None,
     lower: BoundsLike = None,
     upper: BoundsLike = None,
@@ -137,9 +145,18 @@ def read_growth(
     wanted = [*columns, *filter(None, also), *spec.density_columns(source)]
     wanted += [*dependence.columns, *covariates_of(params or {}, own or _RESERVED)]
     wanted += random_columns(random, own or _RESERVED)
-    rows = observe(tree, source, own, weights=weights, subset=subset, also=wanted)
+    rows = observe(tree, source, own, weights=weights, counts=counts, subset=subset, also=wanted)
     warn_of_near_labels(columns, rows)
     return spec, GrowthSample(source, rows, columns, tree.right, own)
+
+
+def refuse_identifier(option: str, n_groups: int, n_rows: int) -> None:
+    """Refuse groups of which nearly all have a single row."""
+    if n_groups >= 20 and n_groups > 0.9 * n_rows:
+        raise DataError(
+            f"{option} makes {n_groups:,} groups of {n_rows:,} rows, so it identifies fish and does"
+            " not group them. Choose a column such as the sex or the area."
+        )
 
 
 def _start_to_hold(name: str, start: Mapping[str, Any]) -> Any:

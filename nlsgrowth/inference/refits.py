@@ -23,6 +23,7 @@ from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
 
 _DRAWN_AT_ONCE = 2**18  # numbers
+_MOST_REPEATS = 1_000_000
 
 
 class Variants(NamedTuple):
@@ -41,9 +42,11 @@ class Refits(NamedTuple):
     converged: Bools
 
 
-def check_count(name: str, n: object) -> None:
+def check_count(name: str, n: object, most: int | None = _MOST_REPEATS) -> None:
     if isinstance(n, bool) or not isinstance(n, int | np.integer) or n < 1:
         raise DataError(f"{name} must be a whole number of at least 1, not {n!r}.")
+    if most is not None and n > most:
+        raise DataError(f"{name} can be at most {most:,}, not {n:,}. A few thousand are enough.")
 
 
 def refit(

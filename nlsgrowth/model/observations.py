@@ -20,6 +20,7 @@ from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.scope import Scope, Vector
 from nlsgrowth.model.alignment import aligned
 from nlsgrowth.model.columns import Source, is_missing, to_vector
+from nlsgrowth.model.counts import Counts, RepeatedRows, count_rows, whole_counts
 from nlsgrowth.model.days import counted_in_days
 from nlsgrowth.model.notes import Note
 
@@ -40,6 +41,8 @@ class Observations:
     #: For a column that was read with error, the possible true values in the rows of positive
     #: weight, and their chances: as estimated, then from resamples.
     possible: Mapping[str, Floats] = field(default_factory=dict)
+    #: If there are counts, each row here is one fish. `missing` and `n_dropped` count the table's.
+    counts: Counts | None = None
 
     @cached_property
     def used(self) -> Ints:
@@ -62,7 +65,9 @@ class Observations:
     def take(self, rows: Ints) -> "Observations":
         """Return some of the rows, as if the data held no others."""
         parts = self.index[rows], self.y[rows], self.weights[rows]
-        return Observations(self.scope.take(rows), *parts, self.weights_expression, {}, 0)
+        return Observations(
+            self.scope.take(rows), *parts, self.weights_expression, {}, 0, {}, self.counts
+        )
 
 
 def observe(
@@ -72,6 +77,7 @@ def observe(
     *,
     weights: PerRow | Node = None,
     subset: PerRow = None,
+    counts: PerRow = None,
     also: Iterable[Node] = (),
 ) -> Observations:
     """Gather and check the data for `formula`, and the columns in `also`."""
@@ -80,24 +86,27 @@ def observe(
     )
     if isinstance(weights, Node):
         weights_tree, weights = weights, weights.span.text
-    also = list(also)
+    also, counts_tree = list(also), _counts_expression(counts, source)
     further = list(variables(*also).values())
     in_formula = [
         n for n in variables(formula.left, formula.right).values() if n.name not in parameters
     ]
-    wanted = [*in_formula, *further, *variables(weights_tree, subset_tree).values()]
+    wanted = [*in_formula, *further, *variables(weights_tree, subset_tree, counts_tree).values()]
     for node in wanted:
         if isinstance(node, Name) and node.name not in source.names and node.name not in CONSTANTS:
             raise unknown_name(node, [*source.names, *parameters])
     on_left = [node for node in variables(formula.left).values() if node.name not in parameters]
-    trees = [formula.left, formula.right, *also, weights_tree, subset_tree]
+    trees = [formula.left, formula.right, *also, weights_tree, subset_tree, counts_tree]
     n = source.longest(on_left) or source.longest(in_formula)
     whole, index = source.scope(wanted, n, trees)
     if not len(index):
         raise DataError("The data have no rows.")
 
     chosen, undecided = _subset(subset_tree, subset, whole, source)
-    w = _weights(weights_tree, weights, whole, source)
+    w = _numbers("weights", weights_tree, weights, whole, source)
+    if counts is not None:
+        fish = _numbers("counts", counts_tree, counts, whole, source)
+        chosen, empty = _with_fish(whole.rows.positions[chosen], fish)
     names = dict.fromkeys(
         node.name for node in [*in_formula, *further, *variables(weights_tree).values()]
     )
@@ -105,6 +114,7 @@ def observe(
     needed = {node.name for node in [*in_formula, *further]}
     gaps = {name: is_missing(x)[chosen] for name, x in columns.items() if name in needed}
     gaps |= {"weights": np.isnan(w[chosen])} if weights is not None else {}
+    gaps |= {"counts": np.isnan(fish[chosen])} if counts is not None else {}
     incomplete = np.zeros(len(index), dtype=bool)[chosen]
     for gap in gaps.values():
         incomplete |= gap
@@ -118,9 +128,15 @@ def observe(
             raise _no_rows(missing)
         scope, index, w = scope.take(keep), index[keep], w[keep]
     _check_finite(scope, needed, w)
+    counted = None
+    if counts is not None:
+        each = np.repeat(np.arange(len(w)), whole_counts(fish[scope.rows.positions], scope.rows))
+        scope = replace(scope, rows=RepeatedRows(**vars(scope.rows))).take(each)
+        index, w = index[each], w[each]
+        counted = Counts(deparse(counts_tree) if counts_tree else None, empty)
     y = _response(formula.left, scope, parameters, w)
     n_dropped = int(np.count_nonzero(incomplete)) + undecided
-    return Observations(scope, index, y, w, weights_tree, missing, n_dropped)
+    return Observations(scope, index, y, w, weights_tree, missing, n_dropped, counts=counted)
 
 
 def new_scope(
@@ -187,10 +203,24 @@ def _levels(tree: Node | None, scope: Scope) -> str:
     )
 
 
-def _weights(tree: Node | None, given: PerRow, scope: Scope, source: Source) -> Floats:
+def _counts_expression(counts: PerRow, source: Source) -> Node | None:
+    if not isinstance(counts, str):
+        return None
+    return name_node(counts) if counts in source.columns else parse_expression(counts)
+
+
+def _with_fish(chosen: Ints, counts: Floats) -> tuple[Ints, Ints]:
+    """Split the chosen rows into those that may hold fish, and those with a count of 0."""
+    empty = counts[chosen] == 0
+    if empty.all():
+        raise DataError("The counts are all 0, so there are no fish.")
+    return chosen[~empty], chosen[empty]
+
+
+def _numbers(name: str, tree: Node | None, given: PerRow, scope: Scope, source: Source) -> Floats:
     if given is None:
         return np.ones(len(source.index))
-    return per_row("weights", given, source) if tree is None else for_each_row(tree, scope)
+    return per_row(name, given, source) if tree is None else for_each_row(tree, scope)
 
 
 def for_each_row(tree: Node, scope: Scope) -> Floats:
@@ -255,7 +285,7 @@ def _response(left: Node | None, scope: Scope, parameters: Collection[str], w: F
     bad = ~np.isfinite(y) & (w > 0)
     if bad.any():
         raise DataError(
-            f"The response {deparse(left)} is NaN or infinite in {count(int(bad.sum()), 'row')}:"
+            f"The response {deparse(left)} is NaN or infinite in {count_rows(scope.rows, bad)}:"
             f" {scope.rows.describe(bad, y)}."
         )
     return y

@@ -32,6 +32,7 @@ def scam(
     data: Table | None = None,
     *,
     weights: PerRow = None,
+    counts: PerRow = None,
     subset: PerRow = None,
     sp: ArrayLike | None = None,
     gamma: float = 1,
@@ -62,7 +63,7 @@ def scam(
     offset : str or array, optional
         A known part of the sum of the terms, as R text or a value for each row. As in R, `fitted`
         includes it and `predict` does not. For one that predictions include, use the formula.
-    weights, subset, env
+    weights, counts, subset, env
         As for `nls`.
 
     Returns
@@ -84,7 +85,7 @@ def scam(
     tree = parse_formula(formula)
     if tree.left is None:
         raise tree.right.span.error("The formula needs a response on the left.")
-    rows, known = _observe(tree, data, env, weights, subset, offset)
+    rows, known = _observe(tree, data, env, weights, counts, subset, offset)
     terms = Terms.read(tree.right, rows.scope)
     with np.errstate(all="ignore"), one_thread(len(rows.y) > 1000):
         layout, problem = _pose(terms, rows, known, errors)
@@ -104,6 +105,7 @@ def _observe(
     data: Table | None,
     env: Mapping[str, Any] | None,
     weights: PerRow,
+    counts: PerRow,
     subset: PerRow,
     offset: PerRow,
 ) -> tuple[Observations, Floats]:
@@ -111,7 +113,7 @@ def _observe(
     also, source = [parse_expression(offset)] if isinstance(offset, str) else [], Source(data, env)
     if offset is not None and not also:
         also, source = [name_node(_OFFSET)], Source(data, {**(env or {}), _OFFSET: offset})
-    rows = observe(formula, source, (), weights=weights, subset=subset, also=also)
+    rows = observe(formula, source, (), weights=weights, counts=counts, subset=subset, also=also)
     if not also:
         return rows, np.zeros(len(rows.y))
     if _OFFSET in source and _OFFSET not in rows.scope.columns and not isinstance(offset, Real):
