@@ -27,25 +27,39 @@ class Slots(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class RowNames:
-    """Where rows stood in the caller's table, for messages. Rows count from 1, as in R."""
+    """Where rows stood in the caller's table, for messages.
+
+    A file's rows have the numbers that a spreadsheet shows. Others count from 1, as in R.
+    """
 
     positions: Ints
     labels: Any = None  # the whole table's index, unless it is 0, 1, 2, ...
+    lines: Ints | None = None  # where each row of the whole table is in its file, if it has one
 
     def __len__(self) -> int:
         return len(self.positions)
 
     def __getitem__(self, rows: Ints | Bools) -> "RowNames":
-        return RowNames(self.positions[rows], self.labels)
+        return RowNames(self.positions[rows], self.labels, self.lines)
+
+    @property
+    def numbers(self) -> Ints:
+        """The number by which the user knows each row."""
+        return self.positions + 1 if self.lines is None else self.lines[self.positions]
+
+    def name(self, row: int) -> str:
+        """Return "row 12" for one of these rows, with its label if that helps to find it."""
+        position = self.positions[row]
+        if self.lines is not None:
+            return f"row {self.lines[position]}"
+        label = "" if self.labels is None else f" [index {self.labels[position]}]"
+        return f"row {position + 1}{label}"
 
     def describe(self, chosen: Bools, values: Sequence[Any] | NDArray[Any] | None = None) -> str:
         """List the first of the `chosen` rows, each with its entry of `values` if given."""
         rows, described = np.flatnonzero(chosen), []
         for row in rows[:5]:
-            position = self.positions[row]
-            name = f"row {position + 1}"
-            if self.labels is not None:
-                name += f" [index {self.labels[position]}]"
+            name = self.name(row)
             if values is not None:
                 value = values[row]
                 name = f"{value!r} ({name})" if isinstance(value, str) else f"{value:g} ({name})"

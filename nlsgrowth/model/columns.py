@@ -25,6 +25,7 @@ from nlsgrowth.formula.scope import RowNames, Scope, Vector
 from nlsgrowth.model.alignment import aligned, from_polars, has_labels, used_by_row
 from nlsgrowth.model.days import counted_in_days, in_days
 from nlsgrowth.tables.dates import R_UNITS, durations_in
+from nlsgrowth.tables.rows import file_lines
 
 #: A data frame, a mapping of arrays, or the path of a file. A polars frame will do too.
 Table = pd.DataFrame | Mapping[str, Any] | str | os.PathLike[str]
@@ -188,6 +189,7 @@ class Source:
         # The first scope settles the rows of a mapping, so that later ones have the same.
         self._labels = self._data.index if isinstance(self._data, pd.DataFrame) else None
         self._n = None if self._labels is None else len(self._labels)
+        self._lines = file_lines(self._data)
 
     def __contains__(self, name: str) -> bool:
         """Whether `name` stands for a value."""
@@ -242,7 +244,7 @@ class Source:
         }
         scope = Scope(
             columns={name: vector for name, vector in vectors.items() if name in by_row},
-            rows=RowNames(np.arange(len(index)), None if plain else index),
+            rows=RowNames(np.arange(len(index)), None if plain else index, self._lines),
             constants={name: vector for name, vector in vectors.items() if name not in by_row},
             objects={
                 name: Portable(value)

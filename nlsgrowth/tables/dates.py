@@ -10,6 +10,7 @@ import pandas as pd
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, count, listing
+from nlsgrowth.tables.rows import row_names
 
 #: The units of R's difftime, and the key in a frame's `attrs` that holds each such column's own.
 SECONDS_IN = {"secs": 1, "mins": 60, "hours": 3600, "days": 86_400, "weeks": 604_800}
@@ -57,7 +58,8 @@ def read_dates(
         dates = [_date(_text(value), dayfirst) for value in values]
         if bad := [i for i, date in enumerate(dates) if date is None]:
             rows = np.flatnonzero(np.isin(codes, bad))
-            shown = (f"{str(values[codes[row]])!r} (row {row + 1})" for row in rows[:5])
+            numbers = row_names(columns[name].to_frame()).numbers
+            shown = (f"{str(values[codes[row]])!r} (row {numbers[row]})" for row in rows[:5])
             raise DataError(
                 f"column {name!r} has {count(len(rows), 'value')} that cannot be read as a date:"
                 f" {listing(shown, total=len(rows))}. 2008-04-30 is always safe."

@@ -6,8 +6,10 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
+from nlsgrowth.arrays import Ints
 from nlsgrowth.errors import DataError, NlsgrowthError
 from nlsgrowth.tables import limits, stored, suspects, workbooks
 from nlsgrowth.tables.cells import MISSING, typed_frame
@@ -15,6 +17,7 @@ from nlsgrowth.tables.dates import R_UNITS
 from nlsgrowth.tables.decoding import decode
 from nlsgrowth.tables.delimited import split
 from nlsgrowth.tables.layout import find_table
+from nlsgrowth.tables.rows import with_lines
 from nlsgrowth.tables.workbooks import Sheet
 
 File = str | os.PathLike[str] | IO[Any]
@@ -106,7 +109,7 @@ def read_with_origin(
         cause = "the file is not a workbook and has only one table"
         raise DataError(f"sheet is {sheet!r}, but {cause}.")
     try:
-        frame, origin = _parse(raw, kind, sheet, encoding, decimal, list(map(str, codes)))
+        frame, origin, lines = _parse(raw, kind, sheet, encoding, decimal, list(map(str, codes)))
     except (NlsgrowthError, Warning):
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
@@ -115,7 +118,7 @@ def read_with_origin(
     if not len(frame):
         raise DataError("The file has a header but no rows.")
     frame = suspects.with_missing(frame, codes) if codes else frame
-    frame = suspects.with_plus_groups(frame, plus_group)
+    frame = with_lines(suspects.with_plus_groups(frame, plus_group), lines)
     suspects.warn_of_codes(frame)
     return frame, origin._replace(tidy=origin.tidy and not (codes or plus_group or encoding))
 
@@ -140,12 +143,12 @@ def _bytes(path: File) -> bytes:
 
 def _parse(
     raw: bytes, kind: str, sheet: Sheet, encoding: str | None, decimal: str | None, codes: list[str]
-) -> tuple[pd.DataFrame, Origin]:
+) -> tuple[pd.DataFrame, Origin, Ints | None]:
     if kind == "parquet":
-        return stored.read_parquet(raw), Origin(kind)
+        return stored.read_parquet(raw), Origin(kind), None
     if kind in ("rds", "RData"):
         frame, name = stored.read_r(raw, sheet)
-        return frame, Origin(kind, name, durations=tuple(frame.attrs.get(R_UNITS, ())))
+        return frame, Origin(kind, name, durations=tuple(frame.attrs.get(R_UNITS, ()))), None
     if kind == "text":
         start = raw.removeprefix(b"\xef\xbb\xbf").lstrip()[:8]
         for signature, what in _FOREIGN.items():
@@ -161,4 +164,5 @@ def _parse(
     plain = kind != "text" or (raw.isascii() and b"\0" not in raw)
     tidy = plain and rows[-len(grid.lines) - 1][0] == grid.header_line
     spellings = sorted({x for cells in grid.columns.values() for x in MISSING.intersection(cells)})
-    return frame, Origin(kind, part, separator, mark, grid.header_line - 1, (*spellings,), tidy)
+    origin = Origin(kind, part, separator, mark, grid.header_line - 1, (*spellings,), tidy)
+    return frame, origin, np.array(grid.lines)

@@ -7,6 +7,7 @@ import pandas as pd
 
 from nlsgrowth.errors import DataError, check_choice, count, listing, warn
 from nlsgrowth.tables.roles import matching
+from nlsgrowth.tables.rows import row_names
 
 _CODES = (-99999, -9999, -999, -999.9, -99, -99.9, -9, -1, 99, 999, 999.9, 9999, 99999)
 _PLUS = r"\d+ ?\+|[>≥]=? ?\d+"
@@ -63,10 +64,10 @@ def warn_of_codes(frame: pd.DataFrame, sizes: Collection[str] | None = None) -> 
             negative = ((values < -9) & (low >= 0)) | ((values < 0) & (name in ages))
             odd |= coded & ((apart & (abs(values) > 1)) | negative)
         if odd.any():
-            found = np.unique(values[odd])
+            found, first = np.unique(values[odd]), row_names(frame).name(int(np.argmax(odd)))
             warn(
                 f"column {name!r} has {listing((f'{x:g}' for x in found), most=4)} in"
-                f" {count(int(odd.sum()), 'row')} (first in row {np.argmax(odd) + 1}), which may"
+                f" {count(int(odd.sum()), 'row')} (first in {first}), which may"
                 f" stand for missing and is kept. To drop it, give missing=[{found[0]:g}]"
                 f" (--missing={found[0]:g})."
             )

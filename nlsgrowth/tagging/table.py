@@ -9,10 +9,10 @@ import pandas as pd
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, check_choice, count, listing, suggestion, warn
 from nlsgrowth.formula.nodes import name_node
-from nlsgrowth.formula.scope import RowNames
 from nlsgrowth.model.columns import Source, Table, as_frame
 from nlsgrowth.model.observations import for_each_row
 from nlsgrowth.tables import dates, roles
+from nlsgrowth.tables.rows import file_lines, row_names, with_lines
 
 DAYS = 365.25  # in a year
 _YEARS_IN = {"days": 1 / DAYS, "weeks": 7 / DAYS, "months": 1 / 12, "years": 1.0}
@@ -92,6 +92,7 @@ def tag_table(
     columns |= {str(name): column.array for name, column in others.items()}
     table = pd.DataFrame(columns, index=frame.index)
     table.attrs = dict(frame.attrs)
+    table = with_lines(table, file_lines(frame))
     _check_liberty(table)
     return table
 
@@ -150,7 +151,7 @@ def as_tags(tags: Table) -> pd.DataFrame:
     # A fish can grow from a length of 0, which is how an aged one joins the tags.
     first, second = (frame[name].to_numpy(float, na_value=np.nan) for name in ("L1", "L2"))
     if (impossible := (first < 0) | (second <= 0)).any():
-        rows = f"{count(int(impossible.sum()), 'row')}: {_rows(frame).describe(impossible)}"
+        rows = f"{count(int(impossible.sum()), 'row')}: {row_names(frame).describe(impossible)}"
         warn(f"A length is 0 or less in {rows}. If that stands for missing, make it so.")
     return frame
 
@@ -241,7 +242,7 @@ def _times(
     if any(map(dates.holds_dates, ends.values())):
         days = dates.read_dates(ends, dayfirst)
         if free is not None:
-            _check_liberty(pd.DataFrame({"dT": free}, index=frame.index))
+            _check_liberty(frame.assign(dT=free))
             days.append(days[0] + pd.to_timedelta(np.round(free * DAYS), unit="D"))
         first, last = map(dates.decimal_years, days)
         return {"T1": first, "T2": last, "date1": days[0].array, "date2": days[1].array}
@@ -260,14 +261,9 @@ def _times(
     return {"dT": free}
 
 
-def _rows(table: pd.DataFrame) -> RowNames:
-    plain = table.index.equals(pd.RangeIndex(len(table)))
-    return RowNames(np.arange(len(table)), None if plain else table.index)
-
-
 def _check_liberty(table: pd.DataFrame) -> None:
     free = np.asarray(table["dT"] if "dT" in table else table["T2"] - table["T1"], dtype=float)
-    rows = _rows(table)
+    rows = row_names(table)
     if (early := free < 0).any():
         n = count(int(early.sum()), "row")
         raise DataError(f"Recapture is before release in {n}: {rows.describe(early)}.")
