@@ -5,66 +5,60 @@ import unicodedata
 from collections.abc import Iterable
 
 from nlsgrowth.errors import DataError, listing
+from nlsgrowth.tables.names import JOINING, MILLIMETRES_IN, OTHER, PLAIN, TIME_WORDS, WEIGHT_UNITS
 
-_UNITS = {"mm", "cm", "m", "in", "inch", "inches", "g", "kg", "y", "yr", "yrs", "year", "years"}
-_TIMES = {"d": "days", "day": "days", "wk": "weeks", "week": "weeks"}
-_TIMES |= {"mo": "months", "month": "months"}
-_KIND = "mean|obs|total|fork|standard|std|body|shell|carapace|fish"
-_LENGTH = rf"({_KIND})?(length|len|lgth|lngt|size)|[tfs]l|l"
-_RELEASE = r"(1|rel|release|released|tag|tagged|tagging|mark|initial)"
-_RECAPTURE = r"(2|rec|recap|recapture|recaptured|recovery|final)"
+_AMOUNTS = {word: unit for unit, (words, _) in TIME_WORDS.items() for word in words.split()}
+_CALENDAR = {word: unit for unit, (_, words) in TIME_WORDS.items() for word in words.split()}
+_TIMES = _AMOUNTS | _CALENDAR
+_UNITS = {*MILLIMETRES_IN, *WEIGHT_UNITS, *_TIMES}
 
 
-def _paired(thing: str, when: str) -> str:
-    return rf"({thing})(at|of)?{when}|{when}({thing})"
-
-
-#: Each role's names, without case, punctuation or units.
-_ROLES = {
-    "age": r"(final|otolith|fish|est|estimated|mean|frac|fractional|decimal)?ages?(class|group)?",
-    "length": _LENGTH,
-    "weight": r"(mean|total|body|round)?(weight|wt|wgt|mass|w)",
-    "count": r"counts?|freq|frequency|n|(n|no|num|number)(of)?fish|(ca|hl)?noatlngt|numberatlength",
-    "species": r"(species|spec|spp?|taxon)(name|code|id)?|(scientific|latin|common)name",
-    "fish": r"(fish|individual|indiv|ind|specimen|animal|otolith|tag)(id|no|number|code)?|id",
-    "l1": _paired(_LENGTH, _RELEASE),
-    "l2": _paired(_LENGTH, _RECAPTURE),
-    "increment": r"(length|growth)?increment|inc|dl|deltal|growth",
-    "t1": _paired("date|time|t", _RELEASE) + "|released|tagged",
-    "t2": _paired("date|time|t", _RECAPTURE) + "|recaptured|recovered",
-    "liberty": r"(time)?(at)?(liberty|large)|dt|deltat|tal|dal|out|free|",  # or only a unit
-}
-
-
-def _words(name: str) -> list[str]:
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
-    return re.findall(r"[^\W_]+", spaced.casefold())
+def words_of(name: str) -> list[str]:
+    """Return the words of a name in small letters, without accents, and with units apart."""
+    letters = unicodedata.normalize("NFKD", str(name))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", plain).casefold()
+    spaced = re.sub(r"\b[dl]['\u2019](?=\w)", "", spaced)  # as in "classe d'âge"
+    spaced = re.sub(r"(m(?=ill?i)|c(?=enti))[a-z]{3,4}met(?:er|re|ro)s?", r" \1m", spaced)
+    spaced = re.sub(r"(?<=\w)([mc]m)(?![^\W_])", r" \1", spaced)  # as in "TLmm"
+    return re.findall(r"[^\W_]+", spaced)
 
 
 def time_unit(name: str) -> str | None:
     """Return the unit of time that a column's name states, as "days" in "Days at liberty"."""
-    if _words(name) == ["dal"]:
-        return "days"
-    stems = (word.removesuffix("s") for word in _words(name))
-    units = _TIMES | dict.fromkeys(("y", "yr", "year"), "years")
-    return next((units[stem] for stem in stems if stem in units), None)
+    words = words_of(name)
+    return "days" if words == ["dal"] else next((_TIMES[w] for w in words if w in _TIMES), None)
+
+
+def calendar_unit(name: str) -> str | None:
+    """Return the part of a date that a name may mean, as "months" for "Month of release"."""
+    return next((_CALENDAR[word] for word in words_of(name) if word in _CALENDAR), None)
+
+
+def length_unit(name: str) -> str | None:
+    """Return the unit of length that a column's name states, as "cm" in "Length in cm"."""
+    words = words_of(name)
+    units = [word for word in words if word in MILLIMETRES_IN and word != "in"]
+    return units[-1] if units else "in" if words[-1:] == ["in"] else None
+
+
+def _fits(pattern: str, name: str, ignored: Iterable[str] = ()) -> bool:
+    words = words_of(name)
+    core = "".join(word for word in words if word not in _UNITS and word not in ignored)
+    # "Months" can be an amount of time, but "Month" and "Year" are parts of a date.
+    meaningful = core or any(_AMOUNTS.get(word, "years") != "years" for word in words)
+    return bool(meaningful and re.fullmatch(pattern, core))
 
 
 def matching(role: str, names: Iterable[str]) -> list[str]:
-    """Return the names that suggest a role: "Age (yr)", "TL" or "fork_length", for example."""
-    found = []
-    for name in names:
-        words = _words(name)
-        core = "".join(w for w in words if w not in _UNITS and w.removesuffix("s") not in _TIMES)
-        meaningful = core or time_unit(name) in ("days", "weeks", "months")
-        if meaningful and re.fullmatch(_ROLES[role], core):
-            found.append(name)
-    return found
+    """Return the names that suggest a role: "Age (yr)", "TL" or "Longueur", for example."""
+    return [n for n in names if _fits(PLAIN[role], n) or _fits(OTHER[role], n, JOINING)]
 
 
 def find_column(role: str, names: Iterable[str], option: str) -> str | None:
     """Return the column for a role, if there is one. `option` is how to choose among several."""
     found = matching(role, names)
+    found = [name for name in found if _fits(PLAIN[role], name)] or found
     if len(found) > 1:
         those = listing(map(repr, found))
         raise DataError(f"More than one column could be the {role}: {those}. Choose with {option}.")

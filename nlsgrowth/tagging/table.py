@@ -13,6 +13,7 @@ from nlsgrowth.model.columns import Source, Table, as_frame
 from nlsgrowth.model.observations import for_each_row
 from nlsgrowth.tables import dates, roles
 from nlsgrowth.tables.rows import file_lines, row_names, with_lines
+from nlsgrowth.tagging.headers import is_part_of_a_date, to_release_unit, warn_of_units
 
 DAYS = 365.25  # in a year
 _YEARS_IN = {"days": 1 / DAYS, "weeks": 7 / DAYS, "months": 1 / 12, "years": 1.0}
@@ -47,7 +48,8 @@ def tag_table(
     l1 : str, optional
         The column of lengths at release.
     l2, increment : str, optional
-        The column of lengths at recapture, or else the column of growth since release.
+        The column of lengths at recapture, or else the column of growth since release. If its name
+        and that of `l1` state different units, it is converted to the unit of `l1`, with a warning.
     t1, t2 : str, optional
         The columns of the times of release and recapture: dates, dates as text, or decimal years.
     liberty : str, optional
@@ -83,9 +85,9 @@ def tag_table(
     check_choice("unit", unit, _YEARS_IN)
     first = _numbers(frame, named["l1"])
     if "l2" in named:
-        last = _numbers(frame, named["l2"])
+        last = _numbers(frame, named["l2"]) * to_release_unit(named)
     else:
-        last = first + _numbers(frame, named["increment"])
+        last = first + _numbers(frame, named["increment"]) * to_release_unit(named)
     columns = {"L1": first, "L2": last, **_times(frame, named, _YEARS_IN[unit], dayfirst)}
     others = frame.drop(columns=list(named.values()))
     others = others.rename(columns={name: f"{name}_original" for name in _OWN})
@@ -113,6 +115,8 @@ def find_roles(frame: pd.DataFrame, given: Mapping[str, str | None]) -> dict[str
         """Find a role's column if it has none yet, and return whether it now has one."""
         if role not in named:
             rest = [name for name in names if name not in named.values()]
+            if role in ("t1", "t2"):
+                rest = [name for name in rest if not is_part_of_a_date(frame, name)]
             standard = next((name for name in _STANDARD.get(role, ()) if name in rest), None)
             if found := standard or roles.find_column(usual or role, rest, f"{role}= (--{role})"):
                 named[role] = found
@@ -130,9 +134,12 @@ def find_roles(frame: pd.DataFrame, given: Mapping[str, str | None]) -> dict[str
     if len(durations) == 1 and "t2" not in named:
         named["liberty"] = durations[0]
     elif not timed:
+        parts = listing(repr(name) for name in names if roles.calendar_unit(name))
+        caution = f" {parts} may be only part of a date, which is not a time at liberty."
         raise DataError(
             "Tag returns need the times of release and recapture (t1 and t2), or the time at"
-            f" liberty. Name them among {listing(map(repr, names))}."
+            f" liberty. Name them among {listing(map(repr, names))}, with t1= and t2= (--t1 and"
+            f" --t2) or liberty= (--liberty).{caution if parts else ''}"
         )
     if given.get("liberty") is None and "liberty" in named:
         look("t1")
@@ -153,6 +160,7 @@ def as_tags(tags: Table) -> pd.DataFrame:
     if (impossible := (first < 0) | (second <= 0)).any():
         rows = f"{count(int(impossible.sum()), 'row')}: {row_names(frame).describe(impossible)}"
         warn(f"A length is 0 or less in {rows}. If that stands for missing, make it so.")
+    warn_of_units(frame)
     return frame
 
 
