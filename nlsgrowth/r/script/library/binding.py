@@ -13,12 +13,14 @@ from nlsgrowth.formula.dates import days_of
 from nlsgrowth.r.script import indexing
 from nlsgrowth.r.script.builtins import builtin
 from nlsgrowth.r.script.combining import combine
-from nlsgrowth.r.script.frames import Arguments, Invocation
+from nlsgrowth.r.script.frames import Arguments, Invocation, Promise
 from nlsgrowth.r.script.library.data_frames import (
     assembled,
     bare_name,
     is_numbered,
     made_unique,
+    with_factors,
+    with_row_names,
     written,
 )
 from nlsgrowth.r.script.library.matrices import transposed
@@ -56,17 +58,35 @@ def _parts(call: Invocation, dots: Arguments, by_name: bool) -> Parts:
 
 
 @builtin("cbind", "cbind.data.frame")
-def cbind(call: Invocation, dots: Arguments, deparse_level: bool = True) -> Vector | None:
+def cbind(
+    call: Invocation,
+    dots: Arguments,
+    deparse_level: bool = True,
+    row_names: Promise | None = None,
+    stringsAsFactors: bool = False,
+) -> Vector | None:
     parts = _parts(call, dots, deparse_level)
     if call.name.name == "cbind" and not any(x.is_frame for _, x in parts):
+        if row_names is not None or stringsAsFactors:
+            raise DataError(
+                "Of vectors cbind() makes a matrix. Use data.frame() for these options."
+            )
         return _side_by_side(parts, "rows") if parts else None
-    return assembled([(label, written(x.node), x.force()) for label, x in dots])
+    table = assembled([(label, written(x.node), x.force()) for label, x in dots])
+    table = table if row_names is None else with_row_names(table, row_names.force())
+    return with_factors(table) if stringsAsFactors else table
 
 
 @builtin("rbind", "rbind.data.frame")
 def rbind(
-    call: Invocation, dots: Arguments, deparse_level: bool = True, make_row_names: bool = True
+    call: Invocation,
+    dots: Arguments,
+    deparse_level: bool = True,
+    make_row_names: bool = True,
+    stringsAsFactors: bool = False,
 ) -> Vector | None:
+    if stringsAsFactors:
+        raise DataError("rbind() does not make factors here. Use factor() on the columns.")
     parts = _parts(call, dots, deparse_level)
     if call.name.name != "rbind" or any(x.is_frame for _, x in parts):
         return _stacked_frames(_parts(call, dots, False), make_row_names)
@@ -153,7 +173,7 @@ def _stacked_frames(parts: Parts, named_rows: bool) -> Vector:
     current().spend(len(tables) * len(names) / 10)
     columns = [(name, stacked([x.data[j] for _, x in tables])) for j, name in enumerate(names)]
     is_named = named_rows and "tbl" not in first.classes
-    table = data_frame(columns, _row_labels(parts, [x for _, x in tables]) if is_named else None)
+    table = data_frame(columns, _row_labels(tables) if is_named else None)
     return (
         replace(table, classes=first.classes, attributes=first.attributes)
         if first.is_frame
@@ -161,17 +181,17 @@ def _stacked_frames(parts: Parts, named_rows: bool) -> Vector:
     )
 
 
-def _row_labels(parts: Parts, tables: Sequence[Vector]) -> "pd.Index[Any] | None":
+def _row_labels(tables: Parts) -> "pd.Index[Any] | None":
     """Rows are numbered on until a part has names for them. Names that repeat get a digit more."""
-    if all(map(is_numbered, tables)) and not any(label for label, _ in parts):
+    if all(not label and is_numbered(x) for label, x in tables):
         return None
     labels, is_counting = list[str](), True
-    for (label, given), x in zip(parts, tables, strict=True):
+    for label, x in tables:
         own = indexing.row_names(x) or ()
         is_counting = is_counting and not label and is_numbered(x)
         if label:
             labels += [f"{label}.{name}" for name in own] if len(own) > 1 else [label]
-        elif is_counting or (not given.is_frame and is_numbered(x)):
+        elif is_counting:
             labels += map(str, range(len(labels) + 1, len(labels) + len(own) + 1))
         else:
             labels += own

@@ -52,6 +52,13 @@ def bare_name(promise: Promise, call: Invocation) -> str:
     return node.name if isinstance(node, nodes.Name) and node.span is not call.name.span else ""
 
 
+def refuse_options(dots: Dots, *options: str) -> None:
+    """Refuse options of R's that would otherwise be taken for data."""
+    for label, _ in dots:
+        if label in options:
+            raise DataError(f"The option {label} is not supported here.")
+
+
 def syntactic(name: str) -> str:
     """Return a name that needs no quotes in R."""
     name = name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}"
@@ -172,7 +179,7 @@ def check_distinct(names: Iterable[str]) -> None:
         seen.add(name)
 
 
-def _with_factors(table: Vector) -> Vector:
+def with_factors(table: Vector) -> Vector:
     columns = (
         (name, from_factor(as_factor(x)) if x.kind == "character" else x)
         for name, x in table.items()
@@ -180,7 +187,7 @@ def _with_factors(table: Vector) -> Vector:
     return data_frame(columns, table.rows)
 
 
-def _with_row_names(table: Vector, names: Any) -> Vector:
+def with_row_names(table: Vector, names: Any) -> Vector:
     """A single name or number, for several rows, means the column that holds their names."""
     if names is not None and as_vector(names).size == 1 and table.n_rows != 1:
         place = indexing.existing(names, table.size, table.names, "column")[0]
@@ -200,6 +207,7 @@ def new_data_frame(
     check_names: bool = True,
     stringsAsFactors: bool = False,
 ) -> Vector:
+    refuse_options(dots, "check.rows", "fix.empty.names")
     table = assembled([(label, written(x.node), x.force()) for label, x in dots])
     if check_names:
         table = replace(table, names=tuple(map(syntactic, table.names or ())))
@@ -207,8 +215,8 @@ def new_data_frame(
     check_distinct(name for name in table.names or () if name in labels or not check_names)
     table = replace(table, names=made_unique(table.names or ()))
     if row_names is not None:
-        table = _with_row_names(table, row_names.force())
-    return _with_factors(table) if stringsAsFactors else table
+        table = with_row_names(table, row_names.force())
+    return with_factors(table) if stringsAsFactors else table
 
 
 @builtin("as.data.frame")
@@ -232,13 +240,14 @@ def as_data_frame(
         elif value.kind == "list":
             names = made_unique([syntactic(name) for name in names])
         table = replace(table, names=names)
-        table = _with_factors(table) if stringsAsFactors else table
-    return table if row_names is None else _with_row_names(table, row_names)
+        table = with_factors(table) if stringsAsFactors else table
+    return table if row_names is None else with_row_names(table, row_names)
 
 
 @builtin("tibble", "data_frame")
 def tibble(dots: Arguments) -> Vector:
     """Each column may use those before it, and only a single value is recycled."""
+    refuse_options(dots, ".rows", ".name_repair")
     columns: Columns = []
     for label, promise in dots:
         if (value := promise.among(dict(columns))) is None:

@@ -20,7 +20,7 @@ from nlsgrowth.r.script.operators import operate, shaped
 from nlsgrowth.r.script.values import Vector, as_factor, as_numbers, as_text, texts
 
 _UNITS = UNITS | {"secs": 1 / 86_400}
-_PARTS = {"year": "year", "month": "month", "day": "day", "mday": "day", "yday": "dayofyear"}
+_PARTS = {"year": "year", "month": "month", "day": "day", "mday": "day", "yday": "day_of_year"}
 
 
 def _dates(days: Floats, x: Vector) -> Vector:
@@ -93,7 +93,8 @@ def in_order(call: Invocation, x: Vector) -> Vector:
     days = np.full(x.size, np.nan)
     for year, month, gap in product(("%y", "%Y"), ("%m", "%b", "%B"), (" ", "")):
         format = gap.join({"y": year, "m": month, "d": "%d"}[part] for part in order)
-        days = np.where(np.isnan(days), _read(replace(text, levels=words), format), days)
+        if (np.isnan(days) & ~x.missing).any():
+            days = np.where(np.isnan(days), _read(replace(text, levels=words), format), days)
     _report_unread(days, x)
     return _dates(days, x)
 
@@ -106,6 +107,6 @@ def part_of_date(call: Invocation, x: Vector) -> Vector:
     dates = pd.Timestamp(EPOCH) + pd.to_timedelta(days, unit="D")
     if call.name.name == "decimal_date":
         return shaped(
-            np.array(dates.year + (dates.dayofyear - 1) / (365 + dates.is_leap_year)), [x]
+            np.array(dates.year + (dates.day_of_year - 1) / (365 + dates.is_leap_year)), [x]
         )
     return shaped(np.array(getattr(dates, _PARTS[call.name.name]), dtype=float), [x])

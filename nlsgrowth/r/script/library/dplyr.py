@@ -21,6 +21,7 @@ from nlsgrowth.r.script.library.data_frames import (
     check_distinct,
     columns_of,
     of_one_length,
+    refuse_options,
     written,
 )
 from nlsgrowth.r.script.library.factors import droplevels
@@ -42,6 +43,7 @@ from nlsgrowth.r.script.values import (
 
 #: The name under which a verb's expressions find the rows of their group.
 GROUP = ".data"
+_OPTIONS = (".by", ".keep", ".before", ".after", ".preserve", ".drop", ".locale")
 
 
 def _keys(table: Vector) -> list[str]:
@@ -79,14 +81,8 @@ def _rows(table: Vector, picks: Ints) -> Vector:
     return kept if has_names else replace(kept, rows=pd.RangeIndex(len(picks)))
 
 
-def _refuse_options(dots: Arguments) -> None:
-    for label, _ in dots:
-        if label and label.startswith("."):
-            raise DataError(f"The option {label} is not supported here.")
-
-
 def _refuse_names(dots: Arguments) -> None:
-    _refuse_options(dots)
+    refuse_options(dots, *_OPTIONS)
     for label, _ in dots:
         if label:
             raise DataError(f"This takes no argument named {label!r}. To compare, write ==.")
@@ -118,7 +114,7 @@ def _fitting(value: Any, group: Vector) -> Vector:
 
 @builtin("mutate", "transmute")
 def mutate(call: Invocation, _data: Vector, dots: Arguments) -> Vector:
-    _refuse_options(dots)
+    refuse_options(dots, *_OPTIONS)
     table, made, groups = _data, [], [rows for rows, _ in _groups(_data)]
     places = np.argsort(np.concatenate(groups))
     for label, promise in dots:
@@ -161,7 +157,7 @@ def ungroup(x: Vector) -> Vector:
 
 @builtin("summarise", "summarize")
 def summarise(_data: Vector, dots: Arguments, _groups_: str | None = None) -> Vector:
-    _refuse_options(dots)
+    refuse_options(dots, *_OPTIONS)
     check_choice(".groups", _groups_ or "drop", ("drop_last", "drop", "keep"))
     keys, results = _keys(_data), []
     for _, group in _groups(_data):
@@ -191,8 +187,7 @@ def summarise(_data: Vector, dots: Arguments, _groups_: str | None = None) -> Ve
 def count_(
     call: Invocation, x: Vector, dots: Arguments, sort: bool = False, name: str = "n"
 ) -> Vector:
-    if any(label == "wt" for label, _ in dots):
-        raise DataError("count() does not support wt. Use summarise() with sum().")
+    refuse_options(dots, "wt")
     grouped = group_by(call, x, dots, _add=True)
     sizes = numbers([len(rows) for rows, _ in _groups(grouped)], "integer")
     keys = summarise(grouped, []).items()
@@ -270,5 +265,7 @@ def drop_na(data: Vector, dots: Arguments) -> Vector:
 @builtin("%<>%", visible=False)
 def pipe_and_assign(call: Invocation, lhs: Promise, rhs: Promise) -> Any:
     span = lhs.node.span.to(rhs.node.span)
+    if call.name.span.end > span.end:  # the later steps would not be assigned
+        raise DataError("%<>% takes one step here. Write x <- x %>% first() %>% second().")
     piped = nodes.Chain(span, lhs.node, (("%>%", rhs.node),))
     return call.frame.evaluate(statements.Assignment(span, lhs.node, piped, enclosing=False))

@@ -69,7 +69,7 @@ def factor(
         if len(set(wanted)) < len(wanted):
             raise DataError("factor() is given one of its levels twice.")
         made = made.with_levels(wanted)
-    if exclude is None and made.missing.any():
+    if exclude is not False and x.missing.any() and not as_vector(exclude).missing.any():
         raise DataError("NA cannot be a level here. Give the missing values a label first.")
     if isinstance(exclude, Vector):
         made = made.with_levels(x for x in made.levels if x not in as_text(exclude))

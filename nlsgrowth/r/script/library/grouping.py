@@ -16,7 +16,13 @@ from nlsgrowth.r.script.combining import combine
 from nlsgrowth.r.script.frames import Formula, Function, Invocation, Promise
 from nlsgrowth.r.script.library.applying import gathered, simplified
 from nlsgrowth.r.script.library.binding import stacked
-from nlsgrowth.r.script.library.data_frames import Columns, assembled, columns_of, written
+from nlsgrowth.r.script.library.data_frames import (
+    Columns,
+    assembled,
+    columns_of,
+    refuse_options,
+    written,
+)
 from nlsgrowth.r.script.library.factors import categories, crossed
 from nlsgrowth.r.script.library.language import names_in
 from nlsgrowth.r.script.library.matrices import transposed
@@ -140,8 +146,8 @@ def tapply(
 
 @builtin("ave")
 def ave(call: Invocation, x: Vector, dots: Dots, FUN: Function | None = None) -> Vector:
-    if labels := [label for label, _ in dots if label == "na.rm"]:
-        raise DataError(f"ave() would group by {labels[0]}. Put that inside a function for FUN.")
+    if any(label == "na.rm" for label, _ in dots):
+        raise DataError("ave() would group by na.rm. Put that inside a function for FUN.")
     groups = crossed(_factors(listed([y for _, y in dots] or [numbers(1)]), x))
     result = x
     for rows in members(groups.codes, len(groups.levels)):
@@ -179,14 +185,19 @@ def aggregate(
     subset: Promise | None = None,
     formula: Any = None,
 ) -> Vector:
-    if formula is not None or data is not None:  # the arguments by position have moved up
-        given = [y for y in (formula, x, by, FUN) if y is not None]
-        x, by, FUN = given[0], data if data is not None else given[1], given[-1]
+    # R's methods order their arguments differently, so each is known by what it is.
+    given = [y for y in (formula, x, data, by, FUN) if y is not None]
+    is_text = [getattr(y, "kind", "") == "character" and y.size == 1 for y in given]
+    places = [i for i, y in enumerate(given) if isinstance(y, Function) or (i and is_text[i])]
+    if not places or not places[0]:
+        raise DataError("aggregate() needs a function FUN, after its data.")
+    function = as_function(given.pop(places[0]), call)
+    x, by = [*given, None][:2]
+    dots = [*((None, y) for y in given[2:]), *dots]
     if isinstance(by, Formula):  # as after a pipe
         x, by = by, x
-    function = as_function(FUN, call)
-    if unknown := [label for label, _ in dots if label in ("na.action", "drop", "simplify")]:
-        raise DataError(f"aggregate() does not support {unknown[0]}.")
+    dots = [one for one in dots if one != ("na.action", BUILTINS["na.omit"])]
+    refuse_options(dots, "na.action", "drop", "simplify")
     if isinstance(x, Formula):
         left, keys = model_rows(x, None if by is None else as_vector(by), subset)
         if not left:

@@ -97,7 +97,8 @@ def merge(
     left, right = _key_names(x, by_x or by), _key_names(y, by_y or by)
     keys = _keys(x, y, left, right)
     i, j = _pairs(keys, x.n_rows, y.n_rows)
-    order = np.lexsort((i, j))
+    order = np.argsort(number_rows(np.zeros(len(i)), *(z.data[i] for _, z in keys)), kind="stable")
+    order = order if keys else np.lexsort((i, j))
     i, j = i[order], j[order]
     if all if all_x is None else all_x:
         i, j = _with_unmatched(i, j, x.n_rows)
