@@ -206,6 +206,7 @@ Subset(d, lake == "a") IS data.frame(droplevels(d[f == "a", ]), row.names = NULL
 headtail(d, 2) IS d[c(1, 2, 6, 7), ]
 lencat(d$len, w = 5) IS floor(d$len/5)*5
 lencat(c(0.3, 0.7, 0.75), w = 0.1) IS c(0.3, 0.7, 0.7)
+lencat(c(5, 10, 15), w = 5, right = TRUE) IS c(5, 5, 10)
 lencat(d$len, w = 10, as.fact = TRUE) IS factor(floor(d$len/10)*10, 1:5*10)
 lencat(y, breaks = c(s = 0, l = 5), use.names = TRUE) IS factor(c("s", "l", "l"), c("s", "l"))
 c(ymd(20200301), mdy("12/31/21"), dmy(NA)) IS day
@@ -254,6 +255,8 @@ def test_a_value_has_rs_elements_names_and_type(block, from_r, ours, base):
         ("mutate(e, z = 1, .keep = 'none')", ".keep is not supported"),
         ("select(d, lenn)", "Did you mean 'len'"),
         ("count(d, sex, wt = len)", "wt"),
+        ("e %<>% filter(age > 2) %>% select(w)", "one step"),
+        ("data.frame(y, check.rows = TRUE)", "check.rows is not supported"),
         ("n()", "inside a verb"),
         ("if_else(y > 4, 1, 'a')", "mix numbers with text"),
         ("relevel(f, 'z')", "no level 'z'"),

@@ -1,5 +1,6 @@
 """dplyr's verbs for one data frame. A grouped one has the names of its keys as "groups"."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -265,7 +266,7 @@ def drop_na(data: Vector, dots: Arguments) -> Vector:
 @builtin("%<>%", visible=False)
 def pipe_and_assign(call: Invocation, lhs: Promise, rhs: Promise) -> Any:
     span = lhs.node.span.to(rhs.node.span)
-    if call.name.span.end > span.end:  # the later steps would not be assigned
+    if re.match(r"[ \t]*(%|\|>)", span.source[span.end :]):  # later steps would not be assigned
         raise DataError("%<>% takes one step here. Write x <- x %>% first() %>% second().")
     piped = nodes.Chain(span, lhs.node, (("%>%", rhs.node),))
     return call.frame.evaluate(statements.Assignment(span, lhs.node, piped, enclosing=False))

@@ -288,7 +288,7 @@ def lencat(
     if use_names and not breaks.names:
         raise DataError("lencat() with use.names needs breaks that have names.")
     codes = np.searchsorted(ends, values, "left" if right else "right") - 1
-    codes = np.where(x.missing, -1, codes)
+    codes = np.where(x.missing, -1, np.maximum(codes, 0))  # the first class has both its ends
     classes = breaks.take(codes)
     if not (use_names if as_fact is None else as_fact):
         labels = texts(Factor(codes, breaks.names or ()).labels()) if use_names else classes
