@@ -14,6 +14,7 @@ from nlsgrowth.cli.fit import compare, fit
 from nlsgrowth.cli.listing import curves
 from nlsgrowth.cli.messages import reporting
 from nlsgrowth.cli.options import Common
+from nlsgrowth.cli.run import run as run_script
 from nlsgrowth.cli.smooth import smooth
 from nlsgrowth.cli.tags import tags
 
@@ -45,6 +46,7 @@ app = typer.Typer(
 )
 for function in (_command(fit), _command(compare), _command(smooth), _command(tags), curves, check):
     app.command()(function)
+app.command()(run_script)
 
 
 def _show_version(asked: bool) -> None:

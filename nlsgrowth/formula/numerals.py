@@ -4,11 +4,14 @@ import math
 from collections.abc import Iterable
 
 
-def format_numbers(values: Iterable[float], digits: int = 7) -> list[str]:
+def format_numbers(
+    values: Iterable[float], digits: int = 7, *, nsmall: int = 0, scientific: bool | None = None
+) -> list[str]:
     """Format a column as R's `format` does, without its padding.
 
     All values share one notation and one count of decimals: the fewest that show each value to
-    `digits` significant digits. Fixed notation wins unless it is wider than scientific.
+    `digits` significant digits. Fixed notation wins unless it is wider than scientific, or
+    `scientific` settles it. It then has at least `nsmall` decimals.
 
     Examples
     --------
@@ -19,7 +22,7 @@ def format_numbers(values: Iterable[float], digits: int = 7) -> list[str]:
     """
     numbers = [float(value) + 0.0 for value in values]  # adding zero turns -0.0 into 0.0
     finite = [x for x in numbers if math.isfinite(x)]
-    style = _style(finite, digits) if finite else ""
+    style = _style(finite, digits, nsmall, scientific) if finite else ""
     return [format(x, style) if math.isfinite(x) else _not_finite(x) for x in numbers]
 
 
@@ -28,15 +31,18 @@ def format_number(value: float, digits: int = 7) -> str:
     return format_numbers([value], digits)[0]
 
 
-def _style(numbers: list[float], digits: int) -> str:
+def _style(numbers: list[float], digits: int, nsmall: int, scientific: bool | None) -> str:
     decimals = mantissa_decimals = 0
     for x in numbers:
         mantissa, exponent = f"{abs(x):.{digits - 1}e}".split("e")
         needed = len(mantissa[2:].rstrip("0"))
         mantissa_decimals = max(mantissa_decimals, needed)
         decimals = max(decimals, needed - int(exponent))
-    styles = (f".{decimals}f", f".{mantissa_decimals}e")
-    return min(styles, key=lambda style: max(len(format(x, style)) for x in numbers))
+    fixed, exponential = f".{decimals}f", f".{mantissa_decimals}e"
+    if scientific is None:
+        widths = [max(len(format(x, style)) for x in numbers) for style in (fixed, exponential)]
+        scientific = widths[0] > widths[1]
+    return exponential if scientific else f".{max(decimals, nsmall)}f"
 
 
 def _not_finite(x: float) -> str:

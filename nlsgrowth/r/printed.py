@@ -10,6 +10,8 @@ from nlsgrowth.formula.numerals import format_numbers
 from nlsgrowth.model.estimate import tails
 from nlsgrowth.present.report import Report, Table
 
+WIDTH = 80  # of R's console
+
 
 class Summary(Report):
     """A fit's summary as text, with the parts that R's has."""
@@ -78,8 +80,13 @@ def named_vector(names: Sequence[str], values: Any, digits: int, gap: int = 1) -
     """Return the lines of a vector with its names above it, folded at R's 80 characters."""
     shown = cells(np.asarray(values), digits)
     width = max(map(len, [*names, *shown]))
-    in_a_line, lines = max(1, 80 // (width + gap)), []
+    return under_names([x.rjust(width) for x in names], [x.rjust(width) for x in shown], width, gap)
+
+
+def under_names(names: Sequence[str], shown: Sequence[str], width: int, gap: int = 1) -> list[str]:
+    """Return the lines of cells of text under their names, all of which have that `width`."""
+    in_a_line, lines = max(1, WIDTH // (width + gap)), []
     for first in range(0, len(shown), in_a_line):
         for row in (names, shown):
-            lines.append("".join(x.rjust(width) + " " * gap for x in row[first:][:in_a_line]))
+            lines.append("".join(x + " " * gap for x in row[first : first + in_a_line]))
     return lines

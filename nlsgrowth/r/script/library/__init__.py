@@ -5,6 +5,7 @@ from nlsgrowth.r.script.library import (  # noqa: F401
     applying,
     attributes,
     binding,
+    c_formats,
     conditions,
     counting,
     data_frames,
@@ -13,6 +14,7 @@ from nlsgrowth.r.script.library import (  # noqa: F401
     dplyr,
     dplyr_vectors,
     factors,
+    formatting,
     grouping,
     joins,
     language,
@@ -20,9 +22,17 @@ from nlsgrowth.r.script.library import (  # noqa: F401
     matrices,
     models,
     ordering,
+    outlines,
+    patterns,
+    printed_tests,
+    printing,
     rows,
+    source_text,
     summaries,
+    synopses,
+    text,
     vectors,
+    written_calls,
 )
 from nlsgrowth.r.script.library.mathematics import MACHINE
 
