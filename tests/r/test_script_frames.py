@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
+from live_r import needs_r, run_r
 
 import nlsgrowth as ng
-from live_r import needs_r, run_r
 
 # `shown` runs in both, and gives all that can be asked of a value as text.
 SETUP = """
