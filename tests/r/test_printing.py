@@ -37,6 +37,15 @@ def test_a_hundred_nested_prints_each_pass_their_value_on(capsys):
     assert capsys.readouterr().out == "[1] 1\n" * 100
 
 
+def test_a_fit_names_its_data_only_if_the_call_did(capsys):
+    r.evaluate(
+        "m <- nls(length ~ a*age, d[-1, ], c(a = 1)); print(update(m, . ~ a*log(age)))", d=HAKE
+    )
+    assert "   data: d[-1, ]\n" in capsys.readouterr().out
+    r.evaluate("print(do.call(nls, list(length ~ a*age, d, c(a = 1))))", d=HAKE)
+    assert "data:" not in capsys.readouterr().out
+
+
 def test_glimpse_gives_a_line_to_each_column(capsys):
     r.evaluate("glimpse(d[1:2, 1:2])", d=HAKE)
     expected = 'Rows: 2\nColumns: 2\n$ age <dbl> 1, 2\n$ sex <chr> "female", "female"\n'
@@ -53,6 +62,8 @@ def test_glimpse_gives_a_line_to_each_column(capsys):
         ('grepl("a*a*a*a*a*a*b", strrep("a", 500))', "too long"),
         ('grepl(strrep("a?", 60), "a")', "too long"),
         ('grepl("(a", "a")', "not a valid pattern"),
+        ('grepl("[a", "a")', "not closed"),
+        ("cat(numeric(3e6))", "limit"),
         ('sprintf("%999999999d", 1)', "limit"),
         ("format(1:1000, width = 1e8)", "limit"),
         ('x <- "ab"; repeat x <- paste(x, x)', "limit"),

@@ -58,7 +58,7 @@ def _next(values: Iterator[Vector]) -> Vector:
 
 def _field(x: Vector, flags: str, width: int, precision: int | None, letter: str) -> str:
     """Write one value."""
-    spend_on_text(2, width + abs(precision or 0))
+    spend_on_text(3, width + abs(precision or 0))
     value: Any = x.data[0]
     if letter == "s":
         text = as_text(x)[0]

@@ -19,7 +19,7 @@ from nlsgrowth.r.script.limits import current, reserve
 from nlsgrowth.r.script.values import Vector, as_text, as_vector, data_frame, texts
 
 DIGITS = 7
-_CELLS_IN_A_STEP, _CHARACTERS_IN_A_STEP = 5, 500
+_CELLS_IN_A_STEP, _CHARACTERS_IN_A_STEP = 2, 500
 
 
 def checked_digits(digits: int | None) -> int:
@@ -128,6 +128,7 @@ def format_(
         return deparse(x)
     x = as_vector(x)
     if x.kind == "list":
+        spend_on_text(10 * x.size)
         options = (trim, digits, nsmall, justify, width, scientific, big_mark, format)
         parts = [format_(element, *options) for element in x.data]
         if x.is_frame:
@@ -164,5 +165,6 @@ def _dates(x: Vector, format: str) -> Vector:
 
 @builtin("prettyNum")
 def prettyNum(x: Vector, big_mark: str = "") -> Vector:
+    spend_on_text(5 * x.size)
     cells = (cells_of(one, DIGITS)[0] for one in x.each())
     return shaped_like(x, (with_big_mark(cell, big_mark) for cell in cells))

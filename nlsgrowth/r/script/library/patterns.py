@@ -88,6 +88,10 @@ def _choices(tokens: Sequence[re.Match[str]]) -> tuple[int, int]:
                 raise DataError(f"A count in a pattern can be at most {_MOST_REPEATS}.")
             group.has_repeat = True
             repeats += not re.fullmatch(r"\{\d+\}", text)
+        elif text == "[":
+            raise DataError(
+                "A [ in this pattern is not closed. Write \\\\[ for the character itself."
+            )
         elif text == "|":
             group.earlier, group.ways = group.earlier + group.ways, 1
         elif re.fullmatch(r"\\[1-9]", text):
@@ -197,7 +201,7 @@ def _split(text: str | None, separator: re.Pattern[str]) -> list[str | None]:
     parts: list[str | None] = []
     done = 0
     while done < len(text):
-        spend_on_text(1)
+        spend_on_text(2)
         if (found := separator.search(text, done)) is None:
             return [*parts, text[done:]]
         is_empty = found.end() == done

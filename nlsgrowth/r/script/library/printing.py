@@ -58,7 +58,7 @@ def print_(
 
 def _lines(x: Any, style: Style, digits: int | None, path: str) -> list[str]:
     """`digits` are those that were asked for, if any. `path` leads to `x` in a list, as `$a$b`."""
-    spend_on_text(5, len(path))
+    spend_on_text(20, len(path))
     if x is None or isinstance(x, Nothing):
         return ["NULL"] if x is None else []
     if isinstance(x, Closure | Formula | Expression):
@@ -159,6 +159,7 @@ def _words(value: Any) -> Iterator[str]:
         yield from ("NA" if text is None else text for text in strings(x))
         return
     digits = checked_digits(None)
+    spend_on_text(5 * x.size)
     for one in Vector(x.data, x.kind).each():
         if x.kind != "list":
             yield cells_of(one, digits)[0]

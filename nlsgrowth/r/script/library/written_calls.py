@@ -28,6 +28,8 @@ class _Recording(Function):
         result = function.apply(call)
         if self.name in ("AIC", "BIC"):
             return _with_model_names(result, call)
+        if any(x.node.span == call.name.span for _, x in call.arguments):
+            return result  # it was given values, as by do.call, and they have no words
         written = _written(call, _OF_LM if self.name == "lm" else ("formula", "data", "..."))
         if self.name == "lm":
             whole = Call(call.name.span, replace(call.name, name="lm"), tuple(written.items()))
