@@ -11,6 +11,7 @@ import typer
 import nlsgrowth
 from nlsgrowth.cli.check import check
 from nlsgrowth.cli.fit import compare, fit
+from nlsgrowth.cli.invocation import running
 from nlsgrowth.cli.listing import curves
 from nlsgrowth.cli.messages import reporting
 from nlsgrowth.cli.options import Common
@@ -22,19 +23,20 @@ from nlsgrowth.cli.tags import tags
 def _command(analyse: Callable[..., Any]) -> Callable[..., None]:
     """Make a command of `analyse(job, ...) -> Outcome`, with the common options after its own."""
     file, *shared = inspect.signature(Common).parameters.values()
+    context = inspect.Parameter("context", file.kind, annotation=typer.Context)
     own = list(inspect.signature(analyse).parameters.values())[1:]
 
     @wraps(analyse)
-    def run(**given: Any) -> None:
+    def run(context: typer.Context, **given: Any) -> None:
         from nlsgrowth.cli.job import Job
 
         common = Common(*(given.pop(name) for name in Common._fields))
-        with reporting() as warnings:
+        with running(context), reporting() as warnings:
             job = Job(common, warnings)
             job.deliver(analyse(job, **given))
 
-    run.__signature__ = inspect.Signature([file, *own, *shared])  # type: ignore[attr-defined]
-    run.__annotations__ = {p.name: p.annotation for p in (file, *own, *shared)}
+    run.__signature__ = inspect.Signature([context, file, *own, *shared])  # type: ignore[attr-defined]
+    run.__annotations__ = {p.name: p.annotation for p in (context, file, *own, *shared)}
     return run
 
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 import typer
 
 from nlsgrowth.errors import ConvergenceError, FitWarning, NlsgrowthError
+from nlsgrowth.present.wording import worded
 
 NO_OPTIMUM, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
@@ -26,7 +27,7 @@ def reporting() -> Iterator[list[str]]:
         if str(message) not in seen:
             seen.add(str(message))
             ours.extend([str(message)] if isinstance(message, FitWarning) else [])
-            tell(f"warning: {message}")
+            tell(f"warning: {worded(str(message))}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", FitWarning)
@@ -34,7 +35,7 @@ def reporting() -> Iterator[list[str]]:
         try:
             yield ours
         except NlsgrowthError as error:
-            tell(f"error: {error}")
+            tell(f"error: {worded(str(error))}")
             status = NO_OPTIMUM if isinstance(error, ConvergenceError) else BAD_INPUT
             raise typer.Exit(status) from error
         except MemoryError as error:

@@ -9,8 +9,8 @@ import pandas as pd
 from nlsgrowth.cli.job import Job, Outcome
 from nlsgrowth.fitting.fit import Fit, estimate_of
 from nlsgrowth.fitting.mixed_fit import MixedFit
-from nlsgrowth.fitting.sections import usual_limits, usual_refits
-from nlsgrowth.present.report import Report, Table
+from nlsgrowth.fitting.sections import Limits, usual_refits
+from nlsgrowth.present.report import Report
 from nlsgrowth.present.strict_json import strict
 
 
@@ -25,12 +25,11 @@ def of_fit(
     """`include` gives further results for the report, and `r` the script in R."""
     level, method = job.options.level, fit._resampling
     asked = fit.bootstrap(boot, seed=job.seed, method=method) if boot else None
-    limits = cache(lambda: usual_limits(estimate_of(fit), level))
+    limits = cache(lambda: Limits(estimate_of(fit), level))
 
     def text() -> str:
-        table, kind = limits()
         resampled = ["", asked.summary(level)] if asked else []
-        return Report(fit.summary(), f"{kind} intervals:", Table.of(table), *resampled)
+        return Report(fit.summary(), limits().summary(), *resampled)
 
     def as_json() -> dict[str, Any]:
         if asked is None:
@@ -40,7 +39,7 @@ def of_fit(
         return fit.to_dict() | {"bootstrap": found}
 
     def table() -> pd.DataFrame:
-        frame = _estimates(fit).join(limits()[0].set_axis(["conf.low", "conf.high"], axis=1))
+        frame = _estimates(fit).join(limits().table.set_axis(["conf.low", "conf.high"], axis=1))
         if asked:
             frame = frame.join(asked.confint(level).set_axis(["boot.low", "boot.high"], axis=1))
         return frame
@@ -50,7 +49,7 @@ def of_fit(
         resampled = f"fit.bootstrap({refits}, seed={job.seed}, method={method!r})"
         lines.append(f"print({resampled}.confint({level}))")
     own = [asked] if asked else []
-    return Outcome(fit, lines, table, text, as_json, r, lambda: own + include())
+    return Outcome(fit, lines, table, text, as_json, r, lambda: [*own, limits(), *include()])
 
 
 def _estimates(fit: Fit) -> pd.DataFrame:

@@ -9,7 +9,7 @@ from nlsgrowth.comparison.randomization import Randomization
 from nlsgrowth.fitting.result import ReportOptions, Result
 from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.present.page import Block, Picture, Section, attempted
-from nlsgrowth.present.prose import p_phrase, p_value
+from nlsgrowth.present.prose import p_phrase, p_value, percent
 from nlsgrowth.present.report import Table
 
 HEADING = "Do the groups differ?"
@@ -65,7 +65,7 @@ def _tests(comparison: Result, level: float, shuffles: Randomization | None) -> 
     if comparison.glance()["groups"].iloc[0] <= _MOST_DRAWN:
         yield Picture.of(
             comparison.plot("difference", level=level),
-            f"How much larger each group is than the first, with {level:.0%} bands."
+            f"How much larger each group is than the first, with {percent(level)} bands."
             " Where a band leaves 0, they differ.",
         )
     if shuffles is not None:

@@ -17,6 +17,7 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.present.group_figures import Panel, draw_caterpillars, draw_panels, draw_thin_curves
 from nlsgrowth.present.page import Block, Picture, Section, attempted
+from nlsgrowth.present.prose import percent
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,11 +89,13 @@ def section(estimate: Estimate, level: float) -> Section:
             " typical curve, whose random effects are 0.",
             Picture.of(
                 plot_groups(estimate, 0, None, None, level, None),
-                f"Some groups' curves, with {level:.0%} bands. The typical curve is dashed.",
+                f"Some groups' curves, with {percent(level)} bands. The typical curve is dashed.",
             ),
         ]
         for i in reversed(range(len(groupings))):
-            caption = f"The effects of each {groupings[i].level.name}, with {level:.0%} limits."
+            caption = (
+                f"The effects of each {groupings[i].level.name}, with {percent(level)} limits."
+            )
             found.append(Picture.of(plot_effects_of_groups(estimate, i, level, None), caption))
         return found
 

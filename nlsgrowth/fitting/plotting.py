@@ -51,13 +51,11 @@ def series_of(
         check_choice("interval", interval, ("confidence", "prediction", "both"))
     tails(level)
     frame = predictors(estimate)
-    indexes = variables(*(n.index for n in formula.right.walk() if isinstance(n, Index)))
-    numeric = [n for n in frame.columns if frame[n].dtype.kind in "fiu" and n not in indexes]
+    numeric = _numeric(problem, frame)
     covariates = _covariates(problem, numeric)
     if x is not None:
         check_choice("x", x, numeric)
-    elif numeric:
-        x = max(numeric, key=lambda name: (name not in covariates, frame[name].nunique()))
+    x = x or usual_x(problem, frame)
     y, fitted = problem.y, data.of_used(problem.mean.model_frame.mean(estimate.theta))
     across = frame[x].to_numpy(dtype=float) if x else np.arange(1.0, len(y) + 1)
     if formula.left is None:  # the right side is the residual: there is no curve to draw
@@ -83,8 +81,42 @@ def series_of(
     legend = ", ".join(others) if series else ""
     if legend and held:
         legend += "\nat " + ", ".join(f"{name} {frame[name].iloc[0]:.4g}" for name in held)
-    series = series or [Series("fitted", across, y, across, fitted, joined=False)]
+    if not series:
+        series, legend = _fitted_values(frame.drop(columns=numeric), across, y, fitted)
     return series, (x or "row", title(formula.left), legend)
+
+
+def _fitted_values(
+    factors: pd.DataFrame, x: Floats, y: Floats, fitted: Floats
+) -> tuple[list[Series], str]:
+    """Return the points and fitted values where there is no curve, by group if those are few."""
+    names = list(factors.columns)
+    groups = factors.groupby(names, observed=True).indices if names else {}
+    if not 1 < len(groups) <= min(_MOST_SPLIT, len(y) // 2):
+        return [Series("fitted", x, y, x, fitted, joined=False)], ""
+    series = [
+        Series(group_name(key), x[rows], y[rows], x[rows], fitted[rows], joined=False)
+        for key, rows in groups.items()
+    ]
+    return series, ", ".join(names)
+
+
+def group_name(key: object) -> str:
+    """Return the name of a group, from its key in a pandas `groupby`."""
+    return ", ".join(map(label, key if isinstance(key, tuple) else [key]))
+
+
+def usual_x(problem: RowProblem, frame: pd.DataFrame) -> str | None:
+    """Return the one of the predictors in `frame` that the curve runs along, such as the age."""
+    numeric = _numeric(problem, frame)
+    covariates = _covariates(problem, numeric)
+    return max(numeric, key=lambda n: (n not in covariates, frame[n].nunique()), default=None)
+
+
+def _numeric(problem: RowProblem, frame: pd.DataFrame) -> list[str]:
+    right = problem.mean.formula.right
+    indexes = variables(*(n.index for n in right.walk() if isinstance(n, Index)))
+    return [n for n in frame.columns if frame[n].dtype.kind in "fiu" and n not in indexes]
 
 
 def _covariates(problem: RowProblem, numeric: list[str]) -> list[str]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -26,6 +25,7 @@ from nlsgrowth.model.selection import Selected
 from nlsgrowth.present.coefficients import coefficient_table, residual_line, wald_test
 from nlsgrowth.present.report import Report, Table, paragraph
 from nlsgrowth.present.strict_json import strict
+from nlsgrowth.present.wording import worded
 
 #: The version of `to_dict`'s layout. Keys may be added without changing it.
 FORMAT = 1
@@ -143,4 +143,5 @@ def glance(fit: Any, offset: float) -> pd.DataFrame:
 def to_dict(fit: Any, members: Iterable[str] = _MEMBERS) -> dict[str, Any]:
     """Return a fit's `members` and notes, ready for strict JSON."""
     values = {name: strict(getattr(fit, name)) for name in members}
-    return {"format": FORMAT, **values, "notes": [asdict(note) for note in fit.notes]}
+    notes = [{"code": note.code, "message": worded(note.message)} for note in fit.notes]
+    return {"format": FORMAT, **values, "notes": notes}

@@ -212,7 +212,7 @@ class Result(Printable, ABC):
             if not isinstance(one, Printable | Section):
                 raise DataError(f"include takes results of nlsgrowth, not {type(one).__name__}.")
         page, raised = self._page_and_warnings(ReportOptions(level, seed, others, provenance))
-        cautions = [*provenance.warnings, *map(str, self.notes), *raised]
+        cautions = _gravest_first(self.notes, [*provenance.warnings, *raised], page)
         write_whole(target, _html(page, cautions, provenance).encode(errors="backslashreplace"))
         return target
 
@@ -370,21 +370,27 @@ def _section_of(one: Printable | Section, level: float) -> Section:
     return one._section(level) if isinstance(one, Result) else _printed(one)
 
 
+def _gravest_first(notes: Sequence[Note], warned: Sequence[str], page: Page) -> list[str]:
+    """Return each caution once: the notes, the other warnings, and last the rows dropped."""
+    routine = [note.message for note in notes if note.code == "rows_dropped"]
+    of_sections = (text for section in page.sections for text in section.cautions)
+    every = dict.fromkeys([*map(str, notes), *warned, *of_sections])
+    return sorted(every, key=lambda text: text in routine)
+
+
 def _html(page: Page, cautions: Sequence[str], provenance: Provenance) -> str:
-    """Return the whole report: the summary, the warnings, the page's sections, the versions."""
+    """Return the whole report: the warnings and the summary, the page's sections, the versions."""
     findings = [section.finding for section in page.sections if section.finding]
-    cautions = [*cautions, *(text for section in page.sections for text in section.cautions)]
-    boxes = [Caution(text) for text in dict.fromkeys(cautions)]
+    boxes, calm = map(Caution, cautions), [] if cautions else ["The analysis raised no warnings."]
     libraries = (f"{p} {metadata.version(p)}" for p in ("lmfit", "numpy", "scipy", "pandas"))
     versions = (
         f"nlsgrowth {nlsgrowth.__version__} on Python {platform.python_version()}, with"
         f" {', '.join(libraries)}."
     )
     sections = [
-        Section("Summary", [page.description, *findings, *page.figures]),
-        Section("What to know", boxes or ["The analysis raised no warnings."]),
+        Section("Summary", [*boxes, page.description, *findings, *calm, *page.figures]),
         *page.sections,
-        Section("Repeating this", [versions, *provenance.scripts]),
+        Section("Repeating this", [*provenance.scripts, versions]),
     ]
     source = f"From {provenance.source}, " if provenance.source else ""
     return render(page.title, f"{source}{datetime.date.today():%Y-%m-%d}", sections)

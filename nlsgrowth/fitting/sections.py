@@ -1,6 +1,7 @@
 """The sections of a fit's HTML report, in words that a supervisor can follow."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,25 +9,42 @@ import pandas as pd
 
 from nlsgrowth.errors import DataError, NlsgrowthError, count, listing
 from nlsgrowth.fitting.effects import plot_effects
-from nlsgrowth.fitting.plotting import frame_of, title
+from nlsgrowth.fitting.headline import headline, meaningless, rounded
+from nlsgrowth.fitting.observed import Observed, observed_sections
+from nlsgrowth.fitting.plotting import frame_of, predictors, title, usual_x
 from nlsgrowth.fitting.reports import describe_clusters
 from nlsgrowth.fitting.result import FittedModel, Provenance, ReportOptions
 from nlsgrowth.formula.nodes import Formula, Index, Name, name_node, variables
 from nlsgrowth.inference.autocorrelation import autocorrelation
 from nlsgrowth.inference.bootstrap import Bootstrap, bootstrap
 from nlsgrowth.inference.intervals import confint
-from nlsgrowth.inference.residuals import Diagnostics
+from nlsgrowth.inference.residuals import Diagnostics, residuals
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.observations import Observations, describe_missing
 from nlsgrowth.model.problem import RowProblem
-from nlsgrowth.present.page import Block, Page, Picture, Section, attempted
-from nlsgrowth.present.prose import number, p_phrase, span
-from nlsgrowth.present.report import Table
+from nlsgrowth.present.page import Block, Fold, Page, Picture, Section, attempted
+from nlsgrowth.present.prose import number, p_phrase, percent, span
+from nlsgrowth.present.report import Printable, Report, Table
 
-_MOST_PROFILED, _MOST_LISTED = 40, 20
+_MOST_PROFILED, _MOST_LISTED, _MOST_BANDED = 40, 20, 3
 _USUAL_REFITS, _WORK = 999, 2_000_000  # a likelihood's bootstrap is cut to so many rows × refits
+
+
+class Limits(Printable):
+    """A fit's profile limits or, with too many parameters or no true likelihood, Wald's.
+
+    A report that is given them does not profile again.
+    """
+
+    def __init__(self, estimate: Estimate, level: float) -> None:
+        n = len(estimate.theta)
+        self.method = "Wald" if n > _MOST_PROFILED or estimate.why_no_profile else "Profile"
+        self.table = confint(estimate, range(n), level, self.method.lower())
+
+    def summary(self) -> Report:
+        return Report(f"{self.method} intervals:", Table.of(self.table))
 
 
 def fit_page(
@@ -36,50 +54,90 @@ def fit_page(
     resampling: str,
     model: str,
     meanings: Mapping[str, str],
+    observed: Observed | None = None,
+    figure: Block | None = None,
 ) -> Page:
     """Return the report of a fit.
 
     `model` begins its first sentence. `resampling` is the bootstrap's method, and `meanings` say
-    what the parameters are.
+    what the parameters are. `observed` and `figure` replace the usual rows and first figure.
     """
     problem, level = estimate.problem, options.level
     if isinstance(problem, RowProblem) and estimate.distribution("A report").residual is None:
         resampling = "parametric"
     boot = next((one for one in options.include if _resamples(one, estimate)), None)
-    others = options.without(boot).sections()
-    estimates = _estimates(fit, estimate, options, boot or resampling, meanings)
-    values = (f"{n} = {number(x)}" for n, x in zip(estimate.names, estimate.theta, strict=True))
-    gives = f"It gives {listing(values, most=9)}."
+    known = next((one for one in options.include if isinstance(one, Limits)), None)
+    limits, others = (
+        known or Limits(estimate, level),
+        options.without(boot).without(known).sections(),
+    )
+    estimates = _estimates(fit, estimate, options, limits, boot or resampling, meanings)
+    gives = headline(estimate, limits.table, level)
     if not isinstance(problem, RowProblem):
         description = f"The likelihood was maximised. {gives}"
         return Page("A maximum likelihood fit", description, [], [estimates, *others])
     formula, by = problem.mean.formula, _grouping_columns(problem)
+    observed = observed or observed_rows(estimate)
     groups = f", separately for each {listing(by)}" if by and not problem.mean.written else ""
     return Page(
         heading(formula),
-        f"{model} was fitted to {problem.nobs:,} rows{groups}. {gives}",
-        [curve_picture(fit, level)],
+        f"{model} was fitted to {problem.nobs:,} {unit_of(problem.data)}{groups}. {gives}",
+        [figure or curve_picture(fit, level, observed.n_groups)],
         [
             data_section(problem.data, formula, by, options.provenance),
             estimates,
             *([_effects(estimate, level)] if estimate.has_covariates else []),
             *others,
             attempted("Does the model suit the data?", lambda: _diagnostics(estimate)),
+            *observed_sections(observed, _of_fitted(problem)),
         ],
     )
+
+
+def observed_rows(estimate: Estimate) -> Observed:
+    problem, frame = estimate.rows("A report"), predictors(estimate)
+    data, left = problem.data, problem.mean.formula.left
+    factors = [name for name in frame.columns if frame[name].dtype.kind not in "fiu"]
+    return Observed(
+        title(left) if left else "response",
+        frame,
+        usual_x(problem, frame) if left else None,
+        list(dict.fromkeys([*_grouping_columns(problem), *factors])),
+        problem.y,
+        data.of_used(problem.fitted(estimate.theta)),
+        problem.weights,
+        data.of_used(residuals(estimate, "pearson")),
+        data.scope.rows[data.used],
+    )
+
+
+def _of_fitted(problem: RowProblem) -> str:
+    remarks = ["Each row is fitted by its own group's curve."] * isinstance(problem, MixedProblem)
+    remarks += ["The fitted values are medians, a little below the means."] * problem.logarithmic
+    return " ".join(remarks)
+
+
+def unit_of(data: Observations) -> str:
+    """Return what the fit's n is a number of."""
+    return "fish" if data.counts else "rows"
 
 
 def heading(formula: Formula) -> str:
     return f"Growth in {title(formula.left)}" if formula.left else "A nonlinear fit"
 
 
-def curve_picture(fit: FittedModel, level: float) -> Picture:
-    ax = fit.plot(level=level, interval="both")
-    banded = (
-        f"The data and the fitted curve. The dark band is the {level:.0%} interval for the mean,"
-        " and the pale one for a single observation of weight 1."
-    )
-    return Picture.of(ax, banded if ax.collections else "The data and the fitted values.")
+def curve_picture(fit: FittedModel, level: float, n_groups: int) -> Picture:
+    """Return the first figure. The bands for single rows of many groups would only blur it."""
+    is_crowded = n_groups > _MOST_BANDED
+    ax = fit.plot(level=level, interval="confidence" if is_crowded else "both")
+    mean = f"the {percent(level)} interval for the mean"
+    bands = f"The dark band is {mean}, and the pale one for a single observation of weight 1."
+    caption = f"The data and the fitted curve. {f'Each band is {mean}.' if is_crowded else bands}"
+    if not ax.collections:
+        caption = "The data and the fitted values."
+    if n_groups > 1:
+        caption += " Where groups would cover one another, their points are set side by side."
+    return Picture.of(ax, caption)
 
 
 def data_section(
@@ -91,18 +149,14 @@ def data_section(
     numeric = [name for name in frame if frame[name].dtype.kind in "fiu" and name not in by]
     grouped: Any = frame.groupby(list(by), observed=True) if by else [(("All",), frame)]
     parts = {", ".join(map(str, key)): part for key, part in grouped}
-    cells = [("Rows", [f"{len(part):,}" for part in parts.values()])]
+    cells = [(unit_of(data).capitalize(), [f"{len(part):,}" for part in parts.values()])]
     for name in numeric[:5]:
         ranges = [f"{part[name].min():.5g} to {part[name].max():.5g}" for part in parts.values()]
         cells.append((str(name), ranges))
-    return Section("The data", [*_rows_used(data, provenance), Table(list(parts), cells)])
-
-
-def usual_limits(estimate: Estimate, level: float) -> tuple[pd.DataFrame, str]:
-    """Return profile limits or, with too many parameters or no true likelihood, Wald's."""
-    n = len(estimate.theta)
-    method = "wald" if n > _MOST_PROFILED or estimate.why_no_profile else "profile"
-    return confint(estimate, range(n), level, method), method.capitalize()
+    table: Block = Table(list(parts), cells)
+    if len(parts) > _MOST_LISTED:
+        table = Fold(f"The {len(parts):,} groups", [table])
+    return Section("The data", [*_rows_used(data, provenance), table])
 
 
 def usual_refits(estimate: Estimate) -> int:
@@ -128,20 +182,28 @@ def _grouping_columns(problem: RowProblem) -> list[str]:
 
 
 def _rows_used(data: Observations, provenance: Provenance) -> list[str]:
-    n, kept, used = provenance.n_rows, len(data.y), len(data.used)
+    positions, n = data.scope.rows.positions, provenance.n_rows
+    kept, used = len(np.unique(positions)), len(np.unique(positions[data.used]))
+    empty = data.counts.empty if data.counts else positions[:0]
     lines, which = [f"The fit used {count(used, 'row')}."], ""
     if n is not None:
         lines = [f"The table has {count(n, 'row')}, and {used:,} were used."]
-        if outside := n - kept - data.n_dropped:
+    if data.counts:
+        lines[0] += f" By their counts they stand for {len(data.used):,} fish."
+    if n is not None:
+        if (outside := n - kept - len(empty) - data.n_dropped) > 0:
             reason = f"subset {provenance.subset}" if provenance.subset else "choice of ages"
             lines.append(f"{count(outside, 'row')} left out by the {reason}.")
         else:
-            absent = np.setdiff1d(np.arange(n), data.scope.rows.positions) + 1
-            rows = listing(map(str, absent[:_MOST_LISTED]), total=len(absent), most=_MOST_LISTED)
-            which = f" Counting from the first row of data, they are {rows}."
+            absent = np.setdiff1d(np.arange(n), np.concatenate([positions, empty]))
+            rows = replace(data.scope.rows, positions=absent)
+            names = map(rows.name, range(min(len(absent), _MOST_LISTED)))
+            which = f" See {listing(names, total=len(absent), most=_MOST_LISTED)}."
     if data.n_dropped:
         reason = describe_missing(data.missing)
         lines.append(f"{count(data.n_dropped, 'row')} dropped because {reason}.{which}")
+    if len(empty):
+        lines.append(f"{count(len(empty), 'row')} had a count of 0.")
     if kept > used:
         lines.append(f"{count(kept - used, 'row')} had a weight of 0.")
     return lines
@@ -151,6 +213,7 @@ def _estimates(
     fit: FittedModel,
     estimate: Estimate,
     options: ReportOptions,
+    limits: Limits,
     boot: Any,
     meanings: Mapping[str, str],
 ) -> Section:
@@ -158,11 +221,20 @@ def _estimates(
     parameters, level = estimate.problem.parameters, options.level
     owners = {i: name for name, positions in parameters.blocks.items() for i in positions}
     meaning = {parameters.labels[i]: f": {meanings[n]}" for i, n in owners.items() if n in meanings}
-    limits, method = usual_limits(estimate, level)
+    void = meaningless(estimate)
+
+    def cells(texts: Iterable[str], instead: str = "") -> list[str]:
+        return [instead if is_void else x for x, is_void in zip(texts, void, strict=True)]
+
+    def spans(table: pd.DataFrame) -> list[str]:
+        """An asymptote that has no upper limit may still have a lower one."""
+        shown = ~void | estimate.infinite()
+        return [span(*ends) * bool(x) for ends, x in zip(table.to_numpy(), shown, strict=True)]
+
     columns = [
-        ("Estimate", list(map(number, estimate.theta))),
-        ("Standard error", [number(x, 3) for x in estimate.se]),
-        (f"{method} {level:.0%} interval", [span(*ends) for ends in limits.to_numpy()]),
+        ("Estimate", cells(map(number, rounded(estimate)), "not determined")),
+        ("Standard error", cells(number(x, 3) for x in estimate.se)),
+        (f"{limits.method} {percent(level)} interval", spans(limits.table)),
     ]
     held = listing(f"{name} = {x:g}" for name, x in parameters.fixed.items())
     remarks = [f"Held fixed: {held}."] if held else []
@@ -175,8 +247,7 @@ def _estimates(
     except NlsgrowthError as error:
         remarks.append(f"There is no bootstrap. {error}")
     else:
-        spans = [span(*ends) for ends in boot.confint(level).to_numpy()]
-        columns.append((f"Bootstrap {level:.0%} interval", spans))
+        columns.append((f"Bootstrap {percent(level)} interval", spans(boot.confint(level))))
         remarks.append(
             f"The bootstrap refits the model to {boot.n:,} resampled data sets ({boot.method};"
             f" {boot.failed:,} failed). When the two intervals agree, either can be trusted."
@@ -190,7 +261,7 @@ def _estimates(
 
 
 def _effects(estimate: Estimate, level: float) -> Section:
-    caption = f"Each parameter against each of its covariates, with {level:.0%} limits."
+    caption = f"Each parameter against each of its covariates, with {percent(level)} limits."
     return attempted(
         "The covariates' effects",
         lambda: [Picture.of(plot_effects(estimate, level, None), caption)],

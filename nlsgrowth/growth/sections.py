@@ -1,10 +1,14 @@
 """What an HTML report says of a growth curve, and of a ranking of curves."""
 
+import pandas as pd
+
 from nlsgrowth.curves.catalogue import CURVES
+from nlsgrowth.errors import count, listing
 from nlsgrowth.fitting.result import Result
-from nlsgrowth.present.page import Picture, Section
+from nlsgrowth.present.page import Block, Fold, Picture, Section
 from nlsgrowth.present.report import Table
 
+_LEADERS = 5  # curves of a ranking that are shown; the rest are folded
 _ERROR_PARAMETERS = {
     "cv": "SD over the mean",
     "cv_young": "SD over the mean, up to age t1",
@@ -32,6 +36,27 @@ def ranking_section(ranking: Result, criterion: str, *, main: bool) -> Section:
     """Return the table of curves. It is `main` if the rest of the report is about the best."""
     every = ranking.tidy()
     table, failed = every[every["reason"] == ""], every[every["reason"] != ""]
+    rest: list[Block] = [_ranks(table[_LEADERS:], criterion)] if len(table) > _LEADERS else []
+    rest += [f"{name} was not fitted. {reason}" for name, reason in failed["reason"].items()]
+    if len(table) > _LEADERS:
+        rest = [Fold(f"The other {count(len(every) - _LEADERS, 'curve')}", rest)]
+    close = list(table.index[1:][table["delta"].iloc[1:] < 2])
+    finding = f"It is the best of the {len(table)} curves ranked below, by {criterion}"
+    finding += f", but {listing(close)} cannot be told from it." if close else "."
+    return Section(
+        "The curves ranked" if main else "Would another curve do?",
+        [
+            f"By {criterion}, {table.index[0]} fits best. Curves within about 2 of it fit much as"
+            " well, and a weight is a curve's share of the support among these.",
+            _ranks(table[:_LEADERS], criterion),
+            *rest,
+            Picture.of(ranking.plot(_LEADERS), "The best curves, over the data."),
+        ],
+        finding if main else "",
+    )
+
+
+def _ranks(table: pd.DataFrame, criterion: str) -> Table:
     columns = [
         ("Parameters", [f"{k:g}" for k in table["k"]]),
         (criterion, [f"{x:.1f}" for x in table[criterion]]),
@@ -40,14 +65,4 @@ def ranking_section(ranking: Result, criterion: str, *, main: bool) -> Section:
     ]
     if table["notes"].any():
         columns.append(("Notes", [codes.replace("_", " ") for codes in table["notes"]]))
-    return Section(
-        "The curves ranked" if main else "Would another curve do?",
-        [
-            f"By {criterion}, {table.index[0]} fits best. Curves within about 2 of it fit much as"
-            " well, and a weight is a curve's share of the support among these.",
-            Table(list(table.index), columns),
-            *(f"{name} was not fitted. {reason}" for name, reason in failed["reason"].items()),
-            Picture.of(ranking.plot(), "The best curves, over the data."),
-        ],
-        f"It is the best of the {len(table)} curves ranked below, by {criterion}." if main else "",
-    )
+    return Table(list(table.index), columns)

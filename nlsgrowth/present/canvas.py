@@ -1,14 +1,18 @@
 """What all figures share: axes to draw on, colours, and labels that stay plain text."""
 
 import math
+from collections.abc import Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from nlsgrowth.arrays import Floats
+from nlsgrowth.present.fonts import choose_fonts
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
 
 #: Okabe and Ito's (2008) colours, which colour-blind readers can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
@@ -66,6 +70,22 @@ def label_axes(ax: "Axes", x: str, y: str, title: str = "") -> None:
     if title:
         ax.set_title(plain(title), fontsize="medium")
     ax.spines[["top", "right"]].set_visible(False)
+    choose_fonts([ax.xaxis.label, ax.yaxis.label, ax.title])
+
+
+def label_ticks(axis: "Axis", places: Any, labels: Sequence[str], **options: Any) -> None:
+    axis.set_ticks(places, [plain(label) for label in labels], **options)
+    choose_fonts(texts := axis.get_ticklabels())
+    axis.set_ticks(places, [text.get_text() for text in texts])  # drawing renews the ticks' text
+
+
+def add_legend(ax: "Axes", *entries: Any, title: str = "", **options: Any) -> None:
+    """Add a legend. A long one goes beside the axes, where it covers nothing."""
+    n = len(entries[0] if entries else ax.get_legend_handles_labels()[0])
+    if n > len(COLOURS):
+        options |= {"loc": "upper left", "bbox_to_anchor": (1, 1), "fontsize": "x-small"}
+    legend = ax.legend(*entries, title=plain(title) or None, frameon=False, **options)
+    choose_fonts([legend.get_title(), *legend.get_texts()])
 
 
 def ribbon(ax: "Axes", x: Any, limits: Any, series: int, alpha: float, label: str = "") -> None:
@@ -75,10 +95,10 @@ def ribbon(ax: "Axes", x: Any, limits: Any, series: int, alpha: float, label: st
 
 def dots(
     ax: "Axes", x: Floats, y: Floats, series: int = 0, among: int = 0, shade: str = ""
-) -> None:
+) -> "Line2D":
     """Draw points, smaller and fainter the more there are `among` all the series."""
     n = max(len(x), among, 1)
-    ax.plot(
+    [line] = ax.plot(
         x,
         y,
         linestyle="none",
@@ -89,3 +109,4 @@ def dots(
         color=shade or colour(series),
         rasterized=n > 5000,
     )
+    return line

@@ -8,7 +8,7 @@ import pandas as pd
 from scipy import stats
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.present.canvas import GUIDE, colour, label_axes, one_axes, plain, ribbon
+from nlsgrowth.present.canvas import GUIDE, add_legend, colour, label_axes, one_axes, plain, ribbon
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -46,5 +46,5 @@ def draw_differences(
     groups, age = map(str, table.index.names)
     label_axes(ax, age, y)
     if len(levels) <= 21:
-        ax.legend(title=plain(groups), frameon=False, ncols=1 + len(levels) // 12)
+        add_legend(ax, title=groups)
     return ax

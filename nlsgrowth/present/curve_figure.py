@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import pandas as pd
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.present.canvas import colour, dots, label_axes, one_axes, plain, ribbon
+from nlsgrowth.present.canvas import add_legend, colour, label_axes, one_axes, plain, ribbon
+from nlsgrowth.present.points import grouped_dots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -42,20 +43,22 @@ def draw_curves(
     ax = one_axes(ax)
     total = sum(len(one.x) for one in series)
     halo = [withStroke(linewidth=3.6, foreground="white")] if total > 500 else None
+    points, curves = grouped_dots(ax, [(one.x, one.y) for one in series]), []
     for i, one in enumerate(series):
-        dots(ax, one.x, one.y, i, total)
         for band, alpha in ((one.outer, 0.09), (one.band, 0.22)):
             if band is not None and one.joined:
                 ribbon(ax, one.curve_x, band, i, alpha)
             elif band is not None:
                 ax.vlines(one.curve_x, *band, color=colour(i), alpha=2 * alpha, linewidth=3)
         lone = len(series) == 1
-        ax.plot(
+        curves += ax.plot(
             one.curve_x,
             one.curve_y,
             color="0.1" if lone and (total > 200 or not one.joined) else colour(i),
             linestyle=("-", "--", ":")[i // 7 % 3] if one.joined else "none",
             marker="" if one.joined else "+",
+            markersize=min(6, max(2, 16 / max(total, 1) ** 0.25)),
+            markeredgewidth=1 if total < 200 else 0.4,
             linewidth=1.8,
             label=plain(one.label),
             zorder=3,
@@ -63,7 +66,8 @@ def draw_curves(
         )
     label_axes(ax, x, y)
     if any(one.label for one in series) and len(series) <= _MOST_NAMED:
-        ax.legend(title=plain(legend) or None, frameon=False, ncols=1 + (len(series) - 1) // 12)
+        keys = list(zip(points, curves, strict=True)) if len(series) > 1 else curves
+        add_legend(ax, keys, [plain(one.label) for one in series], title=legend)
     return ax
 
 
@@ -72,8 +76,7 @@ def draw_rivals(
 ) -> "Axes":
     """Draw the first rival's points in grey, and each one's curves in its own colour."""
     ax, first = one_axes(ax), next(iter(rivals.values()))
-    for i, one in enumerate(first):
-        dots(ax, one.x, one.y, i, sum(len(each.x) for each in first), "0.4")
+    grouped_dots(ax, [(one.x, one.y) for one in first], "0.4")
     for i, (name, series) in enumerate(rivals.items()):
         style: dict[str, Any] = {"color": colour(i), "linestyle": ("-", "--", "-.", ":")[i % 4]}
         for j, one in enumerate(series):
@@ -82,5 +85,5 @@ def draw_rivals(
                     ribbon(ax, one.curve_x, band, i, alpha)
             ax.plot(one.curve_x, one.curve_y, label=None if j else plain(name), zorder=3, **style)
     label_axes(ax, x, y)
-    ax.legend(frameon=False)
+    add_legend(ax)
     return ax

@@ -6,7 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.present.canvas import colour, label_axes, panels, plain, ribbon
+from nlsgrowth.present.canvas import (
+    add_legend,
+    colour,
+    label_axes,
+    label_ticks,
+    panels,
+    plain,
+    ribbon,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -40,10 +48,10 @@ def draw_effects(effects: Sequence[Effect], fig: "Figure | None") -> "Figure":
         if effect.is_factor:
             n = len(effect.across)
             shown = range(0, n, 1 + (n - 1) // _MOST_TICKS)
-            labels = [plain(effect.across[i]) for i in shown]
-            ax.set_xticks(shown, labels, rotation=90 if len("".join(labels)) > 24 else 0)
+            labels = [effect.across[i] for i in shown]
+            label_ticks(ax.xaxis, shown, labels, rotation=90 if len("".join(labels)) > 24 else 0)
             ax.set_xlim(-0.5, n - 0.5)
         if len(effect.lines) > 1:
-            ax.legend(frameon=False, fontsize="small")
+            add_legend(ax, fontsize="small")
         label_axes(ax, effect.covariate, effect.parameter, effect.held and f"at {effect.held}")
     return fig

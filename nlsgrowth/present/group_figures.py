@@ -12,9 +12,9 @@ from nlsgrowth.present.canvas import (
     colour,
     dots,
     label_axes,
+    label_ticks,
     new_figure,
     panels,
-    plain,
     ribbon,
 )
 
@@ -82,6 +82,6 @@ def draw_caterpillars(
         )
         ax.axvline(0, **GUIDE)
         if n <= _MOST_NAMED:
-            ax.set_yticks(ranks + 1, [plain(labels[g]) for g in order], fontsize=min(10, 170 / n))
+            label_ticks(ax.yaxis, ranks + 1, [labels[g] for g in order], fontsize=min(10, 170 / n))
         label_axes(ax, f"Effect on {name}", grouping if n <= _MOST_NAMED else f"Rank of {grouping}")
     return fig

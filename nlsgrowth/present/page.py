@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from nlsgrowth.errors import NlsgrowthError
 from nlsgrowth.present.report import Table
+from nlsgrowth.present.wording import worded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,7 +33,15 @@ class Caution(NamedTuple):
     caution: str
 
 
-Block = str | Table | Picture | Code | Caution
+class Fold(NamedTuple):
+    """Blocks that a reader can hide and show. They are always printed."""
+
+    fold: str  # what they are
+    blocks: Sequence["Block"]
+    is_open: bool = False
+
+
+Block = str | Table | Picture | Code | Caution | Fold
 
 
 class Section(NamedTuple):
@@ -47,7 +56,7 @@ class Page(NamedTuple):
 
     title: str
     description: str
-    figures: Sequence[Picture]
+    figures: Sequence[Block]
     sections: Sequence[Section]
 
 
@@ -76,4 +85,4 @@ def render(title: str, subtitle: str, sections: Sequence[Section]) -> str:
     text = resources.files("nlsgrowth.present").joinpath("page.html").read_text("utf-8")
     template = jinja2.Template(text, autoescape=True, trim_blocks=True)
     shown = [section for section in sections if section.blocks]
-    return str(template.render(title=title, subtitle=subtitle, sections=shown))
+    return str(template.render(title=title, subtitle=subtitle, sections=shown, worded=worded))

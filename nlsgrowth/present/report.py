@@ -9,6 +9,7 @@ from typing import Self
 import pandas as pd
 
 from nlsgrowth.formula.numerals import format_numbers
+from nlsgrowth.present.wording import worded
 
 
 @dataclass(frozen=True)
@@ -17,6 +18,7 @@ class Table:
 
     labels: Sequence[str]
     columns: Sequence[tuple[str, Sequence[str]]]
+    corner: str = ""  # the heading of the labels, in HTML
 
     @classmethod
     def of(cls, frame: pd.DataFrame, digits: int = 7) -> "Table":
@@ -37,7 +39,7 @@ class Table:
         return "\n".join(lines)
 
     def html(self) -> str:
-        head = _row("", (heading for heading, _ in self.columns), "th")
+        head = _row(self.corner, (heading for heading, _ in self.columns), "th")
         rows = ([cells[i] for _, cells in self.columns] for i in range(len(self.labels)))
         body = "\n".join(_row(x, cells, "td") for x, cells in zip(self.labels, rows, strict=True))
         return f"<table>\n<thead>{head}</thead>\n<tbody>\n{body}\n</tbody>\n</table>"
@@ -87,4 +89,4 @@ class Printable:
 
 def paragraph(text: str) -> str:
     """Wrap prose for a terminal."""
-    return textwrap.fill(text, 88, subsequent_indent="  ", break_on_hyphens=False)
+    return textwrap.fill(worded(text), 88, subsequent_indent="  ", break_on_hyphens=False)

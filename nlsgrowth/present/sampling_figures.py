@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import stats
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.present.canvas import GUIDE, colour, dots, label_axes, one_axes, plain
+from nlsgrowth.present.canvas import GUIDE, add_legend, colour, label_axes, one_axes, plain
+from nlsgrowth.present.points import grouped_dots
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -27,18 +28,21 @@ def draw_estimates(
     """Draw each estimator's estimates with a cross at their mean, and lines at the truth."""
     ax = one_axes(ax)
     ax.axvline(truth[x], label="truth", **GUIDE)
-    for i, (name, rows) in enumerate(clouds.items()):
-        across = np.array(rows[x])
-        up = np.array(rows[y]) if y else i + np.linspace(-0.2, 0.2, len(rows))
-        dots(ax, across, up, i, 4 * len(rows))
-        ax.lines[-1].set_label(plain(name))
-        ax.plot(across.mean(), up.mean(), color=colour(i), **_CROSS)
+    groups = [
+        (np.array(rows[x]), np.array(rows[y]) if y else i + np.linspace(-0.2, 0.2, len(rows)))
+        for i, rows in enumerate(clouds.values())
+    ]
+    for i, (name, line) in enumerate(
+        zip(clouds, grouped_dots(ax, groups, dodge=False), strict=True)
+    ):
+        line.set_label(plain(name))
+        ax.plot(groups[i][0].mean(), groups[i][1].mean(), color=colour(i), **_CROSS)
     if y:
         ax.axhline(truth[y], **GUIDE)
     else:
         ax.set_yticks([])
     label_axes(ax, x, y or "")
-    ax.legend(frameon=False)
+    add_legend(ax)
     return ax
 
 

@@ -1,12 +1,14 @@
 """Figures for tag returns."""
 
 import calendar
+from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.present.canvas import GUIDE, colour, dots, label_axes, one_axes, ribbon
+from nlsgrowth.present.curve_figure import Series, draw_curves
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,6 +35,25 @@ def draw_scatter(
         names.append("% due to growth")
     label_axes(ax, "expected increment", "residual")
     ax.legend(handles, names, frameon=False, loc="lower center")
+    return ax
+
+
+def draw_tracks(
+    series: Sequence[Series],
+    releases: Sequence[tuple[Floats, Floats]],
+    x: str,
+    legend: str,
+    ax: "Axes | None",
+) -> "Axes":
+    """Draw growth curves and the recaptures, each joined by a line to its release."""
+    ax = draw_curves(series, x, "length", legend=legend, ax=ax)
+    alpha = min(0.5, 4 / np.sqrt(sum(len(one.x) for one in series)))
+    for i, (one, (age, length)) in enumerate(zip(series, releases, strict=True)):
+        gaps = np.full(len(age), np.nan)
+        across, up = (
+            np.column_stack([*ends, gaps]).ravel() for ends in ((age, one.x), (length, one.y))
+        )
+        ax.plot(across, up, color=colour(i), linewidth=0.6, alpha=alpha, zorder=1.2)
     return ax
 
 

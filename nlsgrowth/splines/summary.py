@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from nlsgrowth.fitting.observed import Observed, observed_sections
+from nlsgrowth.fitting.plotting import frame_of, title
 from nlsgrowth.fitting.reports import note_lines
 from nlsgrowth.fitting.result import FittedModel, ReportOptions
-from nlsgrowth.fitting.sections import curve_picture, data_section, heading
+from nlsgrowth.fitting.sections import curve_picture, data_section, heading, unit_of
 from nlsgrowth.formula.deparse import deparse
-from nlsgrowth.formula.nodes import Formula
+from nlsgrowth.formula.nodes import Formula, variables
 from nlsgrowth.formula.numerals import format_number, format_numbers
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.present.coefficients import coefficient_table, format_p_values, starred
@@ -72,20 +74,31 @@ def _parts(linear: pd.DataFrame, tests: pd.DataFrame, scores: "pd.Series[Any]") 
     }  # fmt: skip
 
 
+def _observed(smooth: Any, formula: Formula, data: Observations, by: list[str]) -> Observed:
+    assert formula.left is not None
+    used = variables(formula.right)
+    y, fitted, weights = smooth._used_rows()
+    scaled = data.of_used(np.array(smooth.residuals("scaled.pearson")))
+    frame, x, rows = frame_of(data, used), title(used[smooth._column(None)]), data.scope.rows
+    return Observed(title(formula.left), frame, x, by, y, fitted, weights, scaled, rows[data.used])
+
+
 def page(
     smooth: FittedModel, formula: Formula, data: Observations, by: list[str], options: ReportOptions
 ) -> Page:
     draw: Callable[..., Any] = smooth.plot
     slope = Picture.of(draw(kind="slope", level=options.level), "The slope, with its band.")
+    observed = _observed(smooth, formula, data, by)
     return Page(
         heading(formula),
-        f"A spline, {deparse(formula)}, was fitted to {len(data.used):,} rows. It uses"
-        f" {smooth.glance()['df'].iloc[0]:.1f} effective parameters.",
-        [curve_picture(smooth, options.level)],
+        f"A spline, {deparse(formula)}, was fitted to {len(data.used):,} {unit_of(data)}."
+        f" It uses {smooth.glance()['df'].iloc[0]:.1f} effective parameters.",
+        [curve_picture(smooth, options.level, observed.n_groups)],
         [
             data_section(data, formula, by, options.provenance),
             Section("Growth rate", [slope]),
             Section("The fit", [Code(smooth.summary().strip(), "text")]),
             *options.sections(),
+            *observed_sections(observed),
         ],
     )

@@ -9,8 +9,15 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting.fit import Fit
 from nlsgrowth.fitting.plotting import predictors
+from nlsgrowth.fitting.result import ReportOptions
+from nlsgrowth.fitting.sections import fit_page, observed_rows
+from nlsgrowth.formula.deparse import deparse
+from nlsgrowth.formula.nodes import Call
 from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.present.page import Page
 from nlsgrowth.present.tagging_figures import draw_scatter, draw_year
+from nlsgrowth.tagging import sections
+from nlsgrowth.tagging.growth_curve import plot_curve
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,16 +50,17 @@ class TagFit(Fit):
         x : str, optional
             For "data", the column for the horizontal axis. By default `L1`, the length at release.
         interval : {"confidence", "prediction", "both", None}
-            For "data", the band to draw, as in `Fit.plot`.
+            For "data" and "curve", the band to draw, as in `Fit.plot`.
         level : float
             The confidence level of that band.
         ax : Axes, optional
             The matplotlib axes to draw on. By default new ones.
-        kind : {"data", "residuals", "year"}
-            "data" draws the increments and the fit. "residuals" draws the residuals against the
-            expected increment. "year" follows one fish's length through a year. The last two are
-            Francis's (1988) figures. They show two standard deviations either side, and how much
-            of that comes from growth and not from measurement.
+        kind : {"data", "curve", "residuals", "year"}
+            "data" draws the increments and the fit. "curve" draws length against time, with each
+            fish set on the curve at its length at release. "residuals" draws the residuals against
+            the expected increment. "year" follows one fish's length through a year. The last two
+            are Francis's (1988) figures. They show two standard deviations either side, and how
+            much of that comes from growth and not from measurement.
         length : float, optional
             For "year", the fish's length at the start. By default the median length at release.
 
@@ -68,7 +76,9 @@ class TagFit(Fit):
         >>> fit.plot(kind="residuals").get_xlabel()
         'expected increment'
         """
-        check_choice("kind", kind, ("data", "residuals", "year"))
+        check_choice("kind", kind, ("data", "curve", "residuals", "year"))
+        if kind == "curve":
+            return plot_curve(self, interval, level, ax)
         if kind == "data":
             ax = super().plot(x or "L1", interval=interval, level=level, ax=ax)
             ax.set_ylabel("increment")
@@ -86,6 +96,23 @@ class TagFit(Fit):
         new = new.assign(L1=length, T1=0.0, T2=times, dT=times, aged=0.0)
         _, total, growth = self._spreads(new)
         return draw_year(times, length + np.array(self.predict(new)), total, growth, ax)
+
+    def _page(self, options: ReportOptions) -> Page:
+        estimate, level = self._estimate, options.level
+        options = options.starting_with(sections.increments_section(self.plot, level))
+        observed = sections.as_increments(observed_rows(estimate), estimate.rows("report").data)
+        figure = sections.curve_picture(self.plot, level)
+        page = fit_page(
+            self, estimate, options, self._resampling, *self._describe(), observed, figure
+        )
+        return page._replace(title=sections.TITLE)
+
+    def _describe(self) -> tuple[str, dict[str, str]]:
+        problem = self._estimate.rows("report")
+        right = problem.mean.formula.right
+        if isinstance(right, Call) and right.function.name in sections.MODELS:
+            return sections.MODELS[right.function.name], sections.MEANINGS
+        return f"The model increment = {deparse(right)}", sections.MEANINGS
 
     def _spreads(self, new: pd.DataFrame | None) -> tuple[Floats, Floats, Floats]:
         """Return the expected measured increment, its SD, and the SD of the growth alone."""

@@ -12,14 +12,17 @@ from scipy import special
 
 from nlsgrowth.errors import DataError, listing, warn
 from nlsgrowth.fitting.fit import announced
+from nlsgrowth.fitting.result import ReportOptions
 from nlsgrowth.inference.random import Seed
 from nlsgrowth.model.columns import Table, as_numbers
 from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import as_start
+from nlsgrowth.present.page import Page
 from nlsgrowth.tagging.fit import TagFit
 from nlsgrowth.tagging.francis import Francis, outlier_probability, read_terms
 from nlsgrowth.tagging.returns import Returns
+from nlsgrowth.tagging.sections import vonb_section
 
 
 class GrotagFit(TagFit):
@@ -223,6 +226,15 @@ class GrotagFit(TagFit):
             rows.append((share, width, large.loglik, small.loglik, chisq, df, pvalue))
         columns = ["p", "R", "loglik", "loglik_without", "chisq", "df", "pvalue"]
         return pd.DataFrame(rows, columns=columns)
+
+    def _page(self, options: ReportOptions) -> Page:
+        return super()._page(options.starting_with(vonb_section(self.vonb, options.level)))
+
+    def _describe(self) -> tuple[str, dict[str, str]]:
+        (subject, meanings), model = super()._describe(), self._model
+        lengths = {"g_alpha": model.alpha, "g_beta": model.beta}
+        rates = {name: f"a year's growth at length {x:g}" for name, x in lengths.items()}
+        return f"{subject}, {model.alpha:g} and {model.beta:g},", meanings | rates
 
     def _by_group(self, texts: Mapping[str, str], level: float) -> pd.DataFrame:
         table, groups = self.derive(texts, level), self._model.returns.groups

@@ -19,8 +19,7 @@ from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import per_row
 from nlsgrowth.present.curve_figure import Series, draw_curves
-from nlsgrowth.present.page import Code, Page, Picture, Section
-from nlsgrowth.present.prose import number
+from nlsgrowth.present.page import Page
 from nlsgrowth.present.report import Report
 from nlsgrowth.present.report import Table as Cells
 from nlsgrowth.present.tagging_figures import draw_months
@@ -28,6 +27,7 @@ from nlsgrowth.solve.objective import Inverse
 from nlsgrowth.tagging.exposure import fit_parts
 from nlsgrowth.tagging.months import annual_exposure, month_clock, month_exposure, years_by_month
 from nlsgrowth.tagging.returns import Returns
+from nlsgrowth.tagging.sections import monthly_page
 from nlsgrowth.tagging.table import with_liberty
 
 if TYPE_CHECKING:
@@ -347,13 +347,7 @@ class MonthlyK(FittedModel):
         return draw_curves([series], "age (years)", "length", ax=ax)
 
     def _page(self, options: ReportOptions) -> Page:
-        caption = f"Each month's K, with its {options.level:.0%} limits."
-        return Page(
-            "Growth by month",
-            f"Linf is {number(self.Linf)}, and K averages {number(self.k_annual)} a year.",
-            [Picture.of(self.plot(level=options.level), caption)],
-            [Section("Estimates", [Code(self.summary(), "text")]), *options.sections()],
-        )
+        return monthly_page(self, self._returns.data, options)
 
     def _growth(self, length: Floats | float, exposure: Floats) -> tuple[Floats, Floats]:
         """Return the increments from `length` over the years in each month, and their Jacobian."""

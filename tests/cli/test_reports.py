@@ -37,15 +37,16 @@ def test_the_report_stands_alone_and_has_every_part(hake):
     _, page = report("fit", "survey.csv", "--by", "sex", "--seed", "7")
     assert re.findall("<h2>(.*)</h2>", page) == [
         "Summary",
-        "What to know",
         "The data",
         "Estimates",
         "Do the groups differ?",
         "Does the model suit the data?",
+        "Observed and fitted length by age",
+        "The largest residuals",
         "Repeating this",
     ]
     assert all(x.startswith("data:image/png") for x in re.findall('(?:src|href)="(.*?)"', page))
-    for phrase in ("24 rows, and 23 were used", "they are 5.", "Profile 95%", "Bootstrap 95%"):
+    for phrase in ("24 rows, and 23 were used", "See row 6.", "Profile 95%", "Bootstrap 95%"):
         assert phrase in page
     assert "seed for resampling is 7" in page
 

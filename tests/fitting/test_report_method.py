@@ -39,7 +39,7 @@ def test_included_results_get_sections_and_only_its_own_bootstrap_gives_limits(h
     with pytest.warns(ng.FitWarning, match="different ages"):
         comparison = ng.compare("length ~ age", hake, by="sex")
     page = written(fit, include=[foreign, ranking, comparison, fit.bootstrap(29, seed=1)])
-    assert headings(page)[4:7] == ["Bootstrap", "Would another curve do?", "Do the groups differ?"]
+    assert headings(page)[3:6] == ["Bootstrap", "Would another curve do?", "Do the groups differ?"]
     assert 'class="caution">The groups cover different ages' in page
     assert "to 29 resampled" in page
     assert f"<td>{ranking.best.bic:.1f}</td>" in page
@@ -48,7 +48,7 @@ def test_included_results_get_sections_and_only_its_own_bootstrap_gives_limits(h
 def test_a_fit_with_no_rows_reports_its_estimates(written):
     y = np.array([1.0, 2, 6])
     page = written(ng.mle(lambda mu: np.sum((y - mu) ** 2) / 2, {"mu": 0}))
-    assert headings(page) == ["Summary", "What to know", "Estimates", "Repeating this"]
+    assert headings(page) == ["Summary", "Estimates", "Repeating this"]
     assert "{:.3f} to {:.3f}".format(*(3 + np.array([-1.96, 1.96]) / np.sqrt(3))) in page
 
 
