@@ -46,7 +46,10 @@ class Job:
         names = ("sheet", "encoding", "decimal", "plus_group")
         self.reading: dict[str, Any] = {name: getattr(options, name) for name in names}
         self.reading["missing"] = options.missing or ()
-        self.data, self.origin = read_with_origin(options.file, **self.reading)
+        tidy = not options.as_is
+        self.data, self.origin = read_with_origin(options.file, **self.reading, tidy=tidy)
+        if self.origin.rearranged:
+            self.reading["tidy"] = True
         #: A report must be repeatable, so it always has a seed.
         self.seed = 1 if options.seed is None and options.report else options.seed
         if options.plot or options.report:

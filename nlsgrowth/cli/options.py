@@ -44,5 +44,8 @@ class Common(NamedTuple):
     sheet: str | None = option("NAME", "The sheet or R object, if there are several.")
     encoding: str | None = option("NAME", "The file's, if it is not Unicode.")
     decimal: str | None = option("MARK", "The file's decimal mark, . or ,")
-    missing: list[str] | None = option("VALUE", "A code for missing, as in --missing=-999.")
+    missing: list[str] | None = option(
+        "VALUE", "A code for missing, as in --missing=-999 or --missing=length=0."
+    )
     plus_group: str | None = option("HOW", "Take an age of 10+ as 'missing' or as a 'number'.")
+    as_is: bool = flag("--as-is", "Do not rearrange an age-length key or an ICES file.")

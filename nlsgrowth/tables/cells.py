@@ -2,13 +2,14 @@
 
 import re
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Set
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.arrays import Ints
+from nlsgrowth.errors import DataError
 
 _ABSENT = "NA na N/A n/a #N/A #NA <NA> N.A. n.a. #NV NaN nan NAN NULL null . - --"
 MISSING = frozenset(["", *_ABSENT.split()])
@@ -24,6 +25,7 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 
 _NUMBER = {decimal: _pattern(decimal) for decimal in _OTHER}
+_WHOLE = re.compile(r"[-+]?[0-9]+")
 
 
 def clean(cell: str) -> str:
@@ -40,59 +42,111 @@ def looks_numeric(cell: str) -> bool:
     return any(pattern.fullmatch(clean(cell)) for pattern in _NUMBER.values())
 
 
-def typed_frame(
-    columns: Mapping[str, Sequence[str]],
-    lines: Sequence[int],
-    separator: str,
-    decimal: str | None,
-    missing: Sequence[str] = (),
-) -> tuple[pd.DataFrame, str]:
-    """Return the table and its decimal mark. A column is numbers only if all of it is."""
-    if decimal is not None:
-        check_choice("decimal", decimal, _OTHER)
-    read = {name: _Column(name, cells, lines, missing) for name, cells in columns.items()}
-    shown = {marks[0] for column in read.values() if len(marks := column.marks) == 1}
+def usual_mark(columns: "Iterable[AnyColumn]", separator: str) -> str | None:
+    """Return the decimal mark that a table shows itself to have, if it does."""
+    shown = {column.marks[0] for column in columns if len(column.marks) == 1}
     # A comma-separated file has decimal points unless it shows otherwise, and most others do too.
-    usual = shown.pop() if len(shown) == 1 else "." if separator == "," and not shown else None
-    values = {name: column.values(decimal, usual, separator) for name, column in read.items()}
-    return pd.DataFrame(values), decimal or usual or "."
+    return shown.pop() if len(shown) == 1 else "." if separator == "," and not shown else None
 
 
-class _Column:
-    def __init__(
-        self, name: str, cells: Sequence[str], lines: Sequence[int], missing: Sequence[str]
-    ) -> None:
-        self._name, self._lines = name, lines
-        self._codes, distinct = pd.factorize(np.array(cells, dtype=object))
-        self._cells = [None if x in MISSING or x in missing else x for x in map(clean, distinct)]
-        self._present = [cell for cell in self._cells if cell is not None]
+class Column:
+    """A column of cells. `codes` gives each row's place among the distinct `cells`."""
+
+    def __init__(self, cells: list[str], codes: Ints, missing: frozenset[str]) -> None:
+        self.missing, self._codes = missing, codes
+        cleaned = list(map(clean, cells))
+        gaps = (MISSING | missing).intersection(cleaned)
+        #: The usual spellings of a missing value that it has.
+        self.absent = gaps & MISSING
+        self._is_blank = not any(cleaned)
+        self._cells = [None if x in gaps else x for x in cleaned] if gaps else cleaned
+        self._present = [x for x in cleaned if x not in gaps] if gaps else cleaned
         #: The decimal marks under which every value is a number.
         self.marks = [m for m in _NUMBER if all(map(_NUMBER[m].fullmatch, self._present))]
 
-    def values(self, decimal: str | None, usual: str | None, separator: str) -> Any:
+    def is_blank(self) -> bool:
+        return self._is_blank
+
+    def is_plain_numbers(self, decimal: str) -> bool:
+        """Whether it has numbers, with no marks but `decimal` and not so long as to be labels."""
+        odd = re.compile(rf"[{_GROUPING}{_OTHER[decimal]}]|^[-+0-9]{{16,}}$")
+        return (
+            decimal in self.marks and not self._is_blank and not any(map(odd.search, self._present))
+        )
+
+    def is_varied(self) -> bool:
+        """Whether it is text that seldom repeats, such as an identifier."""
+        return not self.marks and len(self._cells) > max(0.9 * len(self._codes), 20)
+
+    def values(
+        self, name: str, lines: Ints, decimal: str | None, usual: str | None, separator: str
+    ) -> Any:
         marks = [mark for mark in self.marks if decimal in (None, mark)]
         if not marks:
             return self._text()
-        doubtful = next((x for x in self._present if "," in x or "." in x), None)
-        if len(marks) > 1 and doubtful and not usual and ("," in doubtful or separator == ";"):
-            line = self._lines[int(np.argmax(self._codes == self._cells.index(doubtful)))]
-            raise DataError(
-                f"In column {self._name!r}, {doubtful!r} (line {line:,}) could be a decimal or"
-                " thousands. Say which is the decimal mark (--decimal . or --decimal ,)."
-            )
+        if len(marks) > 1 and not usual:
+            marked = np.array(["," in x or "." in x for x in map(str, self._cells)])
+            if (rows := marked[self._codes]).any():
+                row = int(np.argmax(rows))
+                cell = self._cells[self._codes[row]]
+                if "," in str(cell) or separator == ";":
+                    raise DataError(
+                        f"In column {name!r}, {cell!r} (line {lines[row]:,}) could be a decimal or"
+                        " thousands. Say which is the decimal mark (--decimal . or --decimal ,)."
+                    )
         return self._numbers(usual if usual in marks else marks[0])
 
     def _numbers(self, decimal: str) -> Any:
         plain = str.maketrans(decimal, ".", _GROUPING + _OTHER[decimal])
         texts = ["nan" if cell is None else cell.translate(plain) for cell in self._cells]
-        if all(re.fullmatch(r"[-+]?[0-9]+", text) for text in texts):
+        if all(map(_WHOLE.fullmatch, texts)):
             if max(map(len, texts)) > 15:  # too long to be anything but labels
                 return self._text()
-            return np.array(texts).astype(np.int64)[self._codes]
-        return np.array(list(map(float, texts)))[self._codes]
+            return np.fromiter(map(int, texts), np.int64)[self._codes]
+        return np.fromiter(map(float, texts), float)[self._codes]
 
     def _text(self) -> Any:
-        if set(self._present) <= {"TRUE", "FALSE"}:
+        if all(cell in ("TRUE", "FALSE") for cell in self._present):
             truths = [cell and cell == "TRUE" for cell in self._cells]
             return pd.Series(truths, dtype="boolean" if None in truths else bool).array[self._codes]
-        return np.array(self._cells, dtype=object)[self._codes]
+        distinct = pd.Series(np.array(self._cells, dtype=object), copy=False)
+        return distinct.array[self._codes]  # in the type that this pandas gives to text
+
+
+class Labels:
+    """A column of text that seldom repeats, and so is cleaned whole."""
+
+    def __init__(self, cells: "pd.Series[str]", missing: frozenset[str]) -> None:
+        if (odd := cells.str.contains("[^!-~]")).any():
+            cells = cells.mask(odd, cells[odd].map(clean))
+        gaps = cells.isin(MISSING | missing)
+        self._cells = cells.mask(gaps) if gaps.any() else cells
+        self.absent = MISSING.intersection(cells[gaps].unique())
+        self.marks: list[str] = []
+
+    def is_blank(self) -> bool:
+        return False
+
+    def values(self, *_: object) -> Any:
+        return self._cells.array
+
+
+class Numbers:
+    """A column that was read as numbers. `marks` are those that its first rows allow."""
+
+    def __init__(self, values: Any, marks: list[str], absent: Set[str]) -> None:
+        self._values, self.marks = values, marks
+        self.absent = absent if values.dtype.kind == "f" and np.isnan(values).any() else set()
+
+    def is_blank(self) -> bool:
+        return False
+
+    def is_doubtful(self) -> bool:
+        """Whether its values could depend on which mark is the decimal one."""
+        return len(self.marks) > 1 and self._values.dtype.kind == "f"
+
+    def values(self, *_: object) -> Any:
+        return self._values
+
+
+AnyColumn = Column | Labels | Numbers

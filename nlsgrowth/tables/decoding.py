@@ -12,24 +12,28 @@ _MARKS = (  # UTF-32's marks begin with UTF-16's, so they come first
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
+_SAMPLE = 2**18  # bytes, from the first line that is not UTF-8
 _UNLIKE_ACCENTS = re.compile(rb"[\x80-\xff]{3}|[A-Za-z][\x80-\x91\x98-\xbf][a-z]")
 
 
-def decode(raw: bytes, encoding: str | None) -> str:
-    """Return the text. A code page can only be guessed, so that draws a warning."""
+def as_utf8(raw: bytes, encoding: str | None) -> bytes:
+    """Return the text in UTF-8. A code page can only be guessed, so that draws a warning."""
     declared = encoding or _marked(raw)
     try:
-        text = raw.decode(declared or "utf-8")
+        if declared or not raw.isascii():
+            raw = raw.decode(declared or "utf-8").encode(errors="replace")
     except LookupError as error:
         raise DataError(f"{encoding!r} is not an encoding that Python knows.") from error
     except UnicodeDecodeError as error:
         if declared:
             raise DataError(f"The file is not valid {declared} at byte {error.start:,}.") from error
-        text = _guess(raw, error.start)
-    text = text.lstrip("\ufeff").rstrip("\x1a\0")
-    if "\0" in text:
+        raw = _guess(raw, error.start).encode()
+    if marks := re.match(rb"(?:\xef\xbb\xbf)++", raw):
+        raw = raw[marks.end() :]
+    raw = raw.rstrip(b"\x1a\0")
+    if b"\0" in raw:
         raise DataError("The file is not a table of text.")
-    return text
+    return raw
 
 
 def _marked(raw: bytes) -> str | None:
@@ -47,14 +51,17 @@ def _guess(raw: bytes, position: int) -> str:
     import charset_normalizer
 
     # A few accents among ASCII are too little to tell code pages by, and are mostly Western.
-    matches = charset_normalizer.from_bytes(raw)
+    start = raw.rfind(b"\n", 0, position) + 1
+    sample = raw
+    if len(raw) > _SAMPLE:
+        sample = raw[start : raw.rfind(b"\n", position, start + _SAMPLE) + 1 or position + 200]
+    matches = charset_normalizer.from_bytes(sample)
     possible = {name for match in matches for name in match.could_be_from_charset}
-    western = not _UNLIKE_ACCENTS.search(raw) or "cp1252" in possible
+    western = not _UNLIKE_ACCENTS.search(sample) or "cp1252" in possible
     best = matches.best()
     encoding = "cp1252" if western or best is None else best.encoding
     text = raw.decode(encoding, errors="replace")
     if "\0" not in text:
-        start = raw.rfind(b"\n", 0, position) + 1
         line = raw[start : start + 200].decode(encoding, errors="replace").splitlines()[0]
         warn(
             f"The file is not UTF-8, so it was read as {encoding}: {line[:60]!r}."

@@ -1,65 +1,139 @@
 """Text to rows of cells, finding out what separates them."""
 
 import csv
-import io
 import re
 from collections import Counter
-from itertools import islice
+from collections.abc import Iterator
+
+import numpy as np
 
 from nlsgrowth.errors import DataError
+from nlsgrowth.tables import limits
 
 _SEPARATORS = "\t;,| "  # in order of preference: a decimal comma can look like a separator
 _SAMPLE = 200  # lines
-_MARKDOWN_FENCE = re.compile(r"\A\s*```\w*\n(.*\n)```\s*\Z", re.DOTALL)
+_MOST_TITLES = 10  # lines above a table of spaces
+_FENCE = re.compile(rb"\s*```\w*\r?\n")
+_DECLARED = re.compile(rb'"?sep=([\0-\x7f])"?[,;\t]*\r?\n', re.IGNORECASE)
+_NOT_BLANK = re.compile(rb"\S")
 
-Row = tuple[int, list[str]]  # a line's number, and its cells
-
-
-def split(text: str) -> tuple[list[Row], str]:
-    """Return the rows that are not empty, and the separator."""
-    text = text.replace("\r\n", "\n").replace("\r", "\n")
-    text = _MARKDOWN_FENCE.sub(r"\n\1", text)
-    if declared := re.match(r'"?sep=(.)"?[,;\t]*\n', text, re.IGNORECASE):
-        separator, text = declared.group(1), text[declared.end() - 1 :]
-    else:
-        sample = "".join(islice((x for x in io.StringIO(text) if x.strip()), _SAMPLE))
-        separator = max(_SEPARATORS, key=lambda candidate: _score(sample, candidate))
-    return _rows(text, separator), separator
+Row = tuple[int, list[str]]  # a row's number in a spreadsheet, and its cells
 
 
-def _score(sample: str, separator: str) -> tuple[bool, float]:
+class Cursor:
+    """A place in delimited text, which is UTF-8, from which rows are read in turn.
+
+    Rows are numbered as in a spreadsheet: a cell of several lines is in one row, and a first line
+    such as `sep=;` is not shown.
+    """
+
+    def __init__(self, data: bytes, separator: str | None = None) -> None:
+        if b"\r" in data and _has_lone_return(data):
+            data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        if (fence := _FENCE.match(data)) and data[-200:].rstrip().endswith(b"\n```"):  # Markdown's
+            data = b"\n" + data[fence.end() : data.rindex(b"```")]
+        self.data, self.offset, self.line = data, 0, 1
+        if declared := _DECLARED.match(data):
+            separator, self.offset = declared[1].decode(), declared.end()
+        self.separator = separator or _find_separator(data)
+        # Blank rows at the end are left out, so that the last rows read are the table's own.
+        filled = _end_of_content(data, f' \t\r\n"{self.separator}'.encode())
+        self.end = data.find(b"\n", filled) + 1 or len(data)
+        if data.count(b'"', filled):  # they may close a cell
+            self.end = len(data)
+        self._start = self.offset
+
+    @property
+    def finished(self) -> bool:
+        return self.offset >= self.end
+
+    def rows(self, size: int, *, strict: bool = True) -> list[Row]:
+        """Read on for about `size` bytes, and return the rows that are not empty."""
+        stop, rows = self.offset + size, []
+        lines = self._lines()
+        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=strict)
+        try:
+            for cells in reader:
+                if "".join(cells).strip():
+                    limits.check_columns(len(cells))
+                    rows.append((self.line, cells))
+                self.line += 1
+                if self.offset >= stop and rows:
+                    break
+        except csv.Error as error:
+            fault = f"Line {self.line:,} has an unmatched quotation mark ({error})."
+            raise DataError(fault) from error
+        return rows
+
+    def lines_above(self, row: int) -> int:
+        """Return how many lines of text come before one of the first rows."""
+        again = Cursor(self.data[self._start : self._start + limits.LONGEST_LINE], self.separator)
+        reader = csv.reader(again._lines(), delimiter=self.separator, skipinitialspace=True)
+        for _ in zip(range(row - 1), reader, strict=False):
+            pass
+        return reader.line_num + bool(self._start)
+
+    def _lines(self) -> Iterator[str]:
+        # Spaces after a closing quotation mark are harmless, but the strict reader refuses them.
+        after_quote = re.compile(rf'" +(?={re.escape(self.separator)}|$)')
+        while self.offset < self.end:
+            stop = self.data.find(b"\n", self.offset) + 1 or self.end
+            limits.check_line(stop - self.offset, self.line)
+            line, self.offset = self.data[self.offset : stop].decode(), stop
+            line = line.replace("\r", "")
+            if self.separator == " ":
+                yield line.replace("\t", " ").rstrip(" \n") + "\n"
+            else:
+                yield after_quote.sub('"', line) if '" ' in line else line
+
+
+def _has_lone_return(data: bytes) -> bool:
+    """Whether a line ends as on an old Mac. Windows' line ends are too common to rewrite."""
+    text = np.frombuffer(data, dtype=np.uint8)
+    parts = (text[start : start + 2**18 + 1] for start in range(0, len(text), 2**18))
+    return data.endswith(b"\r") or any(((x[:-1] == 13) & (x[1:] != 10)).any() for x in parts)
+
+
+def _end_of_content(data: bytes, blank: bytes) -> int:
+    """Return `len(data.rstrip(blank))`, without copying all of the data."""
+    for stop in range(len(data), 0, -(2**16)):
+        start = max(stop - 2**16, 0)
+        if kept := len(data[start:stop].rstrip(blank)):
+            return start + kept
+    return 0
+
+
+def _find_separator(data: bytes) -> str:
+    first = _NOT_BLANK.search(data)
+    start = data.rfind(b"\n", 0, first.start()) + 1 if first else 0
+    lines = data[start : start + limits.LONGEST_LINE].split(b"\n", 10 * _SAMPLE)
+    whole = lines if len(data) - start <= limits.LONGEST_LINE else lines[:-1]
+    filled = [line for line in whole[: 10 * _SAMPLE] if line.strip()]
+    sample = b"\n".join(filled[:_SAMPLE])
+    return max(_SEPARATORS, key=lambda candidate: _score(sample, candidate))
+
+
+def _score(sample: bytes, separator: str) -> tuple[bool, float]:
     """Return how well `separator` cuts the lines into one number of cells, header included."""
     try:
-        rows = [row for _, row in _rows(sample, separator, strict=False) if not is_comment(row)]
+        read = Cursor(sample, separator).rows(len(sample) + 1, strict=False)
+    except limits.TooLargeError:
+        return True, 0.0  # so that the limit is met again, and named
     except DataError:
         return False, 0.0
+    rows = [cells for _, cells in read if not is_comment(cells)]
     if not rows:
         return False, 0.0
     width, agreeing = Counter(map(len, rows)).most_common(1)[0]
-    # R's write.table leaves the row names out of the header.
-    share = (agreeing + (len(rows[0]) == width - 1 and separator in "\t ")) / len(rows)
     if separator == " ":  # names and titles have spaces in them, so this is the last resort
-        return width > 1 and share > 0.9 and not re.search("[\t;|]", sample), share / 2
+        above = min([len(cells) for cells in rows].index(width), _MOST_TITLES)
+        share = agreeing / (len(rows) - above)
+        table = b"\n".join(sample.split(b"\n")[above:])
+        return width > 1 and share > 0.9 and not re.search(b"[\t;|]", table), share / 2
+    # R's write.table leaves the row names out of the header.
+    share = (agreeing + (len(rows[0]) == width - 1 and separator == "\t")) / len(rows)
     return width > 1, round(share, 1) if separator == "," else share + 0.2
 
 
 def is_comment(cells: list[str]) -> bool:
     return cells[0].startswith("#") and cells[0].upper() not in ("#N/A", "#")
-
-
-def _rows(text: str, separator: str, *, strict: bool = True) -> list[Row]:
-    if separator == " ":
-        text = re.sub(r" +$", "", text.replace("\t", " "), flags=re.MULTILINE)
-    else:  # spaces after a closing quotation mark are harmless, but the strict reader refuses them
-        text = re.sub(rf'" +(?={re.escape(separator)}|$)', '"', text, flags=re.MULTILINE)
-    stream = io.StringIO(text)
-    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=strict)
-    rows, line = [], 1
-    try:
-        for cells in reader:
-            if "".join(cells).strip():
-                rows.append((line, cells))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise DataError(f"Line {line:,} has an unmatched quotation mark ({error}).") from error
-    return rows

@@ -2,22 +2,19 @@
 
 import os
 import sys
-from collections.abc import Collection
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from nlsgrowth.arrays import Ints
-from nlsgrowth.errors import DataError, NlsgrowthError
-from nlsgrowth.tables import limits, stored, suspects, workbooks
-from nlsgrowth.tables.cells import MISSING, typed_frame
+from nlsgrowth.errors import DataError, NlsgrowthError, check_choice
+from nlsgrowth.tables import limits, stored, surveys, suspects, text, workbooks
 from nlsgrowth.tables.dates import R_UNITS
-from nlsgrowth.tables.decoding import decode
-from nlsgrowth.tables.delimited import split
-from nlsgrowth.tables.layout import find_table
-from nlsgrowth.tables.rows import with_lines
+from nlsgrowth.tables.decoding import as_utf8
+from nlsgrowth.tables.delimited import Cursor
+from nlsgrowth.tables.missing import Codes, Missing
+from nlsgrowth.tables.rows import file_lines, with_lines
 from nlsgrowth.tables.workbooks import Sheet
 
 File = str | os.PathLike[str] | IO[Any]
@@ -48,6 +45,7 @@ class Origin(NamedTuple):
     missing: tuple[str, ...] = ()  # the spellings of a missing value that it has
     tidy: bool = True  # whether that is all there was to it
     durations: tuple[str, ...] = ()  # the columns that are difftimes in R
+    rearranged: bool = False  # whether `tidy=True` changed the table
 
 
 def read_table(
@@ -56,8 +54,9 @@ def read_table(
     *,
     encoding: str | None = None,
     decimal: str | None = None,
-    missing: Collection[float | str] | float | str = (),
+    missing: Missing = (),
     plus_group: str | None = None,
+    tidy: bool = False,
 ) -> pd.DataFrame:
     r"""Read a table as people really save them. What cannot be settled is an error that says how.
 
@@ -72,15 +71,22 @@ def read_table(
         The sheet or R object, if there are several. A number counts from 0.
     encoding, decimal : str, optional
         The text's code page and its decimal mark, where they cannot be told.
-    missing : number, str or list, optional
-        Further values that stand for missing, such as -999.
+    missing : number, str, list or mapping, optional
+        Further values that stand for missing, such as -999. A mapping gives them for single
+        columns, as in `{"length": 0}`. So does "length=0", which may be one item of a list.
     plus_group : {"missing", "number"}, optional
         Whether an age such as "10+" is missing, or is 10.
+    tidy : bool
+        Whether to turn a survey's own layout into a table that can be fitted, with a warning that
+        says how. An age-length key becomes the columns `length`, `age` and `count`. In ICES's
+        DATRAS files, -9 becomes missing and the lengths are put in one unit. Its RDBES table of
+        biological variables gets a row for each fish. Any other table is left as it is.
 
     Returns
     -------
     DataFrame
         The table. A column of text becomes numbers only if all of its values are numbers.
+        Messages name its rows by the numbers that a spreadsheet shows.
 
     Examples
     --------
@@ -91,7 +97,7 @@ def read_table(
     0    1    15.4
     1    2     NaN
     """
-    return read_with_origin(path, sheet, encoding, decimal, missing, plus_group)[0]
+    return read_with_origin(path, sheet, encoding, decimal, missing, plus_group, tidy)[0]
 
 
 def read_with_origin(
@@ -99,26 +105,33 @@ def read_with_origin(
     sheet: Sheet,
     encoding: str | None,
     decimal: str | None,
-    missing: Collection[float | str] | float | str,
+    missing: Missing,
     plus_group: str | None,
+    tidy: bool = False,
 ) -> tuple[pd.DataFrame, Origin]:
-    codes = [missing] if isinstance(missing, str | int | float) else list(missing)
+    codes = Codes.read(missing)
     raw = limits.unpacked(_bytes(path))
     kind = next((kind for signature, kind in _KINDS.items() if raw.startswith(signature)), "text")
     if sheet is not None and kind in ("text", "parquet"):
         cause = "the file is not a workbook and has only one table"
         raise DataError(f"sheet is {sheet!r}, but {cause}.")
     try:
-        frame, origin, lines = _parse(raw, kind, sheet, encoding, decimal, list(map(str, codes)))
-    except (NlsgrowthError, Warning):
+        frame, origin, lines = _parse(raw, kind, sheet, encoding, decimal, codes)
+    except (NlsgrowthError, Warning, MemoryError):
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
         cause = f"damaged or cut short ({type(error).__name__}: {error})"
         raise DataError(f"The file looks like {kind}, but is {cause}.") from error
     if not len(frame):
         raise DataError("The file has a header but no rows.")
-    frame = suspects.with_missing(frame, codes) if codes else frame
-    frame = with_lines(suspects.with_plus_groups(frame, plus_group), lines)
+    del raw
+    frame = with_lines(codes.applied(frame) if codes else frame, lines)
+    if not tidy:
+        surveys.warn_of_mixed_units(frame)
+    elif (tidied := surveys.tidied(frame)) is not frame:
+        frame, origin = tidied, origin._replace(tidy=False, rearranged=True)
+    if (settled := suspects.with_plus_groups(frame, plus_group)) is not frame:
+        frame = with_lines(settled, file_lines(frame))
     suspects.warn_of_codes(frame)
     return frame, origin._replace(tidy=origin.tidy and not (codes or plus_group or encoding))
 
@@ -142,27 +155,33 @@ def _bytes(path: File) -> bytes:
 
 
 def _parse(
-    raw: bytes, kind: str, sheet: Sheet, encoding: str | None, decimal: str | None, codes: list[str]
+    raw: bytes, kind: str, sheet: Sheet, encoding: str | None, decimal: str | None, codes: Codes
 ) -> tuple[pd.DataFrame, Origin, Ints | None]:
     if kind == "parquet":
         return stored.read_parquet(raw), Origin(kind), None
     if kind in ("rds", "RData"):
         frame, name = stored.read_r(raw, sheet)
         return frame, Origin(kind, name, durations=tuple(frame.attrs.get(R_UNITS, ()))), None
+    if decimal is not None:
+        check_choice("decimal", decimal, ".,")
     if kind == "text":
-        start = raw.removeprefix(b"\xef\xbb\xbf").lstrip()[:8]
-        for signature, what in _FOREIGN.items():
-            if start.startswith(signature) and (signature != b"<" or b"</" in raw):
-                remedy = "Save the table as .xlsx or CSV."
-                raise DataError(f"The file is {what}, whatever its name. {remedy}")
-        (rows, separator), part = split(decode(raw, encoding)), None
+        limits.check_size(len(raw), "The text is", limits.MOST_TEXT_BYTES)
+        _check_not_foreign(raw)
+        cursor, part = Cursor(as_utf8(raw, encoding)), None
+        table, separator = text.from_text(cursor, decimal, codes), cursor.separator
+        skipped = cursor.lines_above(table.header_line)
     else:
         rows, part = (workbooks.read_xlsx if kind == "xlsx" else workbooks.read_xls)(raw, sheet)
-        separator = ","
-    grid = find_table(rows)
-    frame, mark = typed_frame(grid.columns, grid.lines, separator, decimal, codes)
-    plain = kind != "text" or (raw.isascii() and b"\0" not in raw)
-    tidy = plain and rows[-len(grid.lines) - 1][0] == grid.header_line
-    spellings = sorted({x for cells in grid.columns.values() for x in MISSING.intersection(cells)})
-    origin = Origin(kind, part, separator, mark, grid.header_line - 1, (*spellings,), tidy)
-    return frame, origin, np.array(grid.lines)
+        table, separator = text.from_rows(rows, ",", decimal, codes), ","
+        skipped = table.header_line - 1
+    tidy = table.whole and (kind != "text" or (raw.isascii() and b"\0" not in raw))
+    origin = Origin(kind, part, separator, table.decimal, skipped, table.absent, tidy)
+    return table.frame, origin, table.lines
+
+
+def _check_not_foreign(raw: bytes) -> None:
+    start = raw[:4096].removeprefix(b"\xef\xbb\xbf").lstrip()[:8]
+    for signature, what in _FOREIGN.items():
+        if start.startswith(signature) and (signature != b"<" or b"</" in raw):
+            remedy = "Save the table as .xlsx or CSV."
+            raise DataError(f"The file is {what}, whatever its name. {remedy}")

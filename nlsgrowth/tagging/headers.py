@@ -58,8 +58,7 @@ def warn_of_units(tags: pd.DataFrame) -> None:
     if (odd := (ratio < 0.2) | (ratio > 7) & too_large).any():
         warn(
             f"One length is over 5 times the other in {count(int(odd.sum()), 'row')}:"
-            f" {row_names(tags).describe(odd)}. They may be in different units. Correct them, or"
-            " leave them out with subset= (--subset)."
+            f" {row_names(tags).describe(odd)}. They may be in different units. Check those rows."
         )
 
 

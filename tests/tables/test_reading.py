@@ -117,9 +117,15 @@ def test_a_plus_group_needs_a_decision(read):
 def test_a_likely_missing_code_is_kept_with_a_warning(read, column, code):
     table = pd.DataFrame({"Age": [0, 1, 2, 3], "TL": [9, 20, 28, 33]})
     table.loc[2, column] = code
-    with pytest.warns(ng.FitWarning, match=rf"'{column}' has {code} in 1 row.*--missing={code}"):
+    advice = f"--missing={code or 'TL=0'}"
+    with pytest.warns(ng.FitWarning, match=rf"'{column}' has {code} in 1 row.*{advice}"):
         assert read(table.to_csv(index=False)).equals(table)
-    assert list(read(table.to_csv(index=False), missing=code)[column].isna()) == [0, 0, 1, 0]
+    assert list(read(table.to_csv(index=False), missing={column: code})[column].isna()) == [
+        0,
+        0,
+        1,
+        0,
+    ]
 
 
 def test_a_real_length_of_99_draws_no_warning(read):
