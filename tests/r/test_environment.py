@@ -1,0 +1,199 @@
+"""What a block keeps, skips and refuses, and how a runaway ends."""
+
+import pickle
+import random
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from references import START, VONB, read, reference
+
+import nlsgrowth as ng
+from nlsgrowth import r
+from nlsgrowth.fitting.fit import estimate_of
+from nlsgrowth.formula.script_parser import parse_script
+
+FIT = f"m <- nls({VONB}, d, list(Linf = 50, k = 0.3, t0 = 0))\n"
+
+
+def test_an_environment_keeps_its_names_and_is_a_mapping(hake):
+    session = r.Environment(d=hake, n_pop=2)
+    session.evaluate("d$cm <- d$length/10; twice <- function(x) n.pop*x")
+    assert session.evaluate("twice(d$cm[1])") == pytest.approx(3.08)
+    session["n_pop"] = 3
+    assert session["twice"](2) == 6
+    assert list(session["d"].columns) == [*hake.columns, "cm"]
+    assert "cm" not in hake
+    del session["twice"]
+    assert "twice" not in session
+    with pytest.raises(ng.FormulaError, match="'d' is not known"):
+        r.evaluate("d")
+
+
+def test_the_statements_before_an_error_stand():
+    session = r.Environment()
+    with pytest.raises(ng.FormulaError) as caught:
+        session.evaluate("a <- 1\n\nb <- a + arima(a)\nz <- 2")
+    assert str(caught.value) == (
+        "In line 3: arima() is not supported. Do that in Python, or pass a function of that name.\n"
+        "    b <- a + arima(a)\n"
+        "             ^^^^^"
+    )
+    assert dict(session) == {"a": 1}
+
+
+def test_a_fits_error_keeps_its_class_and_gains_its_line(hake):
+    with pytest.raises(ng.ConvergenceError, match="In line 2"):
+        r.evaluate("s <- c(a = 1, b = 1)\nnls(length ~ a*b*age, d, s)", d=hake)
+    with pytest.raises(ng.DataError, match=r"In line 2: No column is named 'aeg'.*'age'"):
+        r.evaluate("f <- function(x)\n  x[, 'aeg']\nf(d)", d=hake)
+
+
+def test_packages_and_plots_are_skipped_with_one_notice(hake):
+    block = """library(FSA); require("nlstools")
+    for (i in 1:3) plot(unknown ~ age, col = nonsense())
+    p <- ggplot(d, aes(age, length)) + geom_point() + theme_bw()
+    d |> ggplot() + stat_smooth()
+    nrow(d)"""
+    with pytest.warns(UserWarning, match=r"Skipped library\(\), require\(\), plot\(\)") as caught:
+        assert r.evaluate(block, d=hake) == 24
+    assert len(caught) == 1
+
+
+def test_a_fit_keeps_the_values_that_its_function_had(hake):
+    session = r.Environment(d=hake)
+    session.evaluate("t0 <- 0; f <- function(t, L, k) L*(1 - exp(-k*(t - t0)))")
+    fit = session.evaluate("m <- nls(length ~ f(age, L, k), d, c(L = 50, k = 0.3)); t0 <- 5; m")
+    assert_allclose(pickle.loads(pickle.dumps(fit)).predict(hake), fit.fitted)
+    graph = estimate_of(fit).problem.mean.used.graph
+    assert "external" not in {term.operation for term in graph.terms}
+
+
+def test_a_function_that_cannot_be_compiled_is_called(hake):
+    block = """f <- function(t, g, L, k, t0) {
+      out <- c()
+      for (i in seq_along(t)) out[i] <- L[g[i]]*(1 - exp(-k*(t[i] - t0)))
+      out
+    }
+    d$sex <- factor(d$sex, c("male", "female"))
+    nls(length ~ f(age, sex, L, k, t0), d, list(L = c(55, 55), k = 0.3, t0 = 0))"""
+    fit = pickle.loads(pickle.dumps(r.evaluate(block, d=hake)))
+    written = ng.nls(VONB.replace("Linf", "Linf[sex]"), hake, {**START, "Linf": [55, 55]})
+    assert_allclose(fit.coef, written.coef.iloc[[1, 0, 2, 3]], rtol=1e-5)
+    assert_allclose(fit.predict(fit_rows := hake[:2]), written.predict(fit_rows), rtol=1e-6)
+
+
+def test_rows_go_by_position_as_in_r(hake):
+    block = FIT + "back <- d[24:1, ]; back$fit <- fitted(m); c(back$fit, back$length - fitted(m))"
+    fitted = ng.nls(VONB, hake, START).fitted.to_numpy()
+    assert_allclose(r.evaluate(block, d=hake), [*fitted, *(hake.length[::-1] - fitted)], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("weights", "estimates"),
+    [  # minpack.lm 1.2-3, on the rows in order of age
+        ("1/tl", [403.2579, 0.2642886, -1.898381]),
+        ("1/fitted^2", [411.752, 0.258553, -1.951067]),
+        ("1/resid^2", [416.8709, 0.238144, -2.224036]),
+        ("1/error^2", [475.4524, 0.1249139, -4.797656]),
+    ],
+)
+def test_wfct(weights, estimates):
+    call = f"nlsLM(tl ~ L*(1 - exp(-k*(age - t0))), d, c(L = 400, k = 0.3, t0 = -1), weights = wfct({weights}))"  # noqa: E501
+    fit = r.evaluate(call, d=read("public/age-length/Croaker2.csv"))
+    assert_allclose(fit.coef, estimates, rtol=1e-3)
+
+
+def test_python_values_pass_through_unchanged():
+    table = pd.DataFrame(
+        {
+            "n": [1, 2],
+            "x": [0.5, np.nan],
+            "yes": [True, False],
+            "f": pd.Categorical(["b", None], ["b", "a"], ordered=True),
+        },
+        index=[7, 3],
+    )
+    pd.testing.assert_frame_equal(r.evaluate("d", d=table), table)
+    assert r.evaluate("p", p={"a": 1, "b": {"c": "x"}}) == {"a": 1, "b": {"c": "x"}}
+    assert r.evaluate("c(a = 1, b = 2)") == {"a": 1, "b": 2}
+    assert r.evaluate("x <- c(a = 1, b = 2); x").to_dict() == {"a": 1, "b": 2}
+    assert r.evaluate("f(1:2, by = 3)", f=lambda x, by: x * by).tolist() == [3, 6]
+    assert r.evaluate("as.numeric(day)", day=pd.Series(pd.to_datetime(["1970-01-11"]))) == 10
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [
+        ("read.csv(path)", "cannot touch files.*--data"),
+        ("write.csv(d, path)", "cannot touch files"),
+        ("source(path)", "cannot touch files"),
+        ("system('ls')", "shell"),
+        ("try(system('ls'))", "shell"),
+        ("do.call('system', list('ls'))", "shell"),
+        ("nls(length ~ a*age, paste0(path, ''))", "cannot read a file"),
+        (FIT + "predict(m, paste0(path, ''))", "cannot read a file"),
+        (FIT + "m$lmfit", "no part"),
+        (FIT + "m$report", "no part"),
+        (FIT + "m$`_estimate`", "no part"),
+        (FIT + "attr(m, '__class__')$x$y; m[['__dict__']]", "no part"),
+        ("f$`__globals__`", "no part"),
+        ("np$load", "no part"),
+        ("eval(parse(text = '1'))", "not supported"),
+        ("vblrt(1)", "ng.compare"),
+        ("data(Croaker2)", "Croaker2=ng.read_table"),
+        ("break", "needs a loop"),
+        ("return(1)", "needs a function"),
+    ],
+)
+def test_a_block_reaches_no_file_shell_or_python_object(hake, tmp_path, block, message):
+    hake.to_csv(path := tmp_path / "d.csv", index=False)
+    with pytest.raises(ng.NlsgrowthError, match=message):
+        r.evaluate(block, d=hake, path=str(path), f=lambda: 1, np=np)
+
+
+@pytest.mark.parametrize(
+    ("block", "message"),
+    [
+        ("while (TRUE) {}", "rounds|steps"),
+        ("repeat try(stop('again'), silent = TRUE)", "steps"),
+        ("for (i in 1:1e5) for (j in 1:1e5) NULL", "steps"),
+        ("sapply(1:1e6, function(i) i)", "steps"),
+        ("f <- function(x) f(x); f(1)", "deep"),
+        ("f <- function(x = x) x; f()", "deep"),
+        ("1:1e12", "past the limit"),
+        ("numeric(1e10)", "past the limit"),
+        ("matrix(0, 1e6, 1e6)", "past the limit"),
+        ("rnorm(1e10)", "past the limit"),
+        ("x <- 1; x[1e11] <- 1", "past the limit"),
+        ("outer(1:1e5, 1:1e5)", "past the limit"),
+        ("x <- list(1); repeat x <- list(x, x)", "past the limit"),
+        ("x <- 1; repeat x <- c(x, x)", "past the limit|steps"),
+        ("(" * 5000 + "1" + ")" * 5000, "100 levels"),
+        ("x <- " * 5000 + "1", "100 levels"),
+        ("if (a) 1 else " * 5000 + "1", "100 levels"),
+    ],
+    ids=range(17),
+)
+def test_a_runaway_ends(block, message):
+    session = r.Environment()
+    session.max_steps = 20_000
+    with pytest.raises(ng.FormulaError, match=message):
+        session.evaluate(block)
+
+
+def test_mangled_scripts_raise_only_our_own_errors():
+    rng, texts = random.Random(18), [case["code"] for case in reference("porting")]
+    pieces = [*"(){}[],;$~=\"'`#\\\n%_.-:|", "<-", "[[", "function", "if", "else", "for", "%>%"]
+    errors = 0
+    for _ in range(3000):
+        text = rng.choice(texts)
+        for _ in range(rng.randint(1, 3)):
+            at = rng.randrange(len(text))
+            text = text[:at] + rng.choice(pieces) * rng.randint(0, 1) + text[at + rng.randint(0, 4) :]
+        try:
+            parse_script(text)
+        except ng.FormulaError:
+            errors += 1
+    assert 1000 < errors < 2900
