@@ -23,3 +23,8 @@ def taken(batch: Array, rows: Ints | Bools | slice) -> Array:
         return batch[rows]  # type: ignore[return-value]
     positions = np.flatnonzero(rows) if rows.dtype == bool else rows
     return batch.T.take(positions, axis=-1).T  # type: ignore[return-value]
+
+
+def cycled(values: NDArray[Any], size: int) -> NDArray[Any]:
+    """Repeat a vector to a length, as R recycles it. `np.resize` is slow for a short vector."""
+    return np.tile(values, -(-size // len(values)))[:size] if len(values) else np.zeros(size)

@@ -56,6 +56,8 @@ def match_places(
     """
     has_dots = "..." in expected
     leading = expected[: expected.index("...")] if has_dots else expected
+    if len(arguments) <= len(leading) and not any(name for name, _ in arguments):
+        return dict(zip(leading, range(len(arguments)), strict=False)), []
     exact = {name for name, _ in arguments if name in expected}
     places: dict[str, int] = {}
     left = []

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Floats, Ints, cycled
 from nlsgrowth.errors import DataError, count, listing, suggestion
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.nodes import Index, Node
@@ -16,7 +16,7 @@ def any_positions(index: Floats, size: int, *, logical: bool) -> Ints:
     As in R, they may lie past the end, and an index of 0 picks nothing.
     """
     if logical:
-        mask = np.resize(index, max(size, index.size)) if index.size else index
+        mask = cycled(index, max(size, index.size)) if index.size else index
         return np.compress(mask != 0, np.where(np.isnan(mask), -1, np.arange(mask.size)))
     if index.size == 1 and 1 <= index[0] < 2**53:
         return index.astype(np.intp) - 1

@@ -6,7 +6,7 @@ from functools import partial, reduce
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Floats, Ints, cycled
 from nlsgrowth.errors import check_choice, listing
 from nlsgrowth.formula.arguments import match_arguments, match_with_dots
 from nlsgrowth.formula.dates import UNITS, days_of
@@ -68,7 +68,7 @@ def repeats(
     index = np.repeat(np.arange(size), int(each))
     if "length.out" in counts and index.size:
         reserve(counts["length.out"][0])
-        return np.resize(index, int(counts["length.out"][0]))
+        return cycled(index, int(counts["length.out"][0]))
     if times.size not in (1, index.size):
         raise call.span.error("rep() needs one count in 'times', or one for each element.")
     reserve(times[0] * max(index.size, 1) if times.size == 1 else times.sum())

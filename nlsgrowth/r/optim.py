@@ -10,7 +10,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from scipy.optimize import OptimizeResult
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Floats, cycled
 from nlsgrowth.errors import DataError, count, suggestion, warn
 from nlsgrowth.r.fits import Settings
 from nlsgrowth.r.matching import full_name
@@ -263,7 +263,7 @@ class _Task:
         if numbers.size not in (1, p):
             have = f"{count(numbers.size, 'value')} for {count(p, 'parameter')}"
             raise DataError(f"{argument} has {have}.")
-        return np.resize(numbers, p)
+        return cycled(numbers, p)
 
     def hessian(self, function: Costly, theta: Floats) -> Any:
         steps = self.each("ndeps", self.control.get("ndeps", 1e-3))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Floats, Ints, cycled
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.inference.random import RStream, generator
 from nlsgrowth.model.alignment import in_one_order
@@ -198,7 +198,7 @@ def _count(name: str, given: Any) -> int:
 def recycled(n: ArrayLike, **arguments: ArrayLike) -> list[Floats]:
     """Return each argument at length `n`. As in R, a vector `n` stands for its length."""
     size = _count("n", np.ravel(n)[0].item()) if np.size(n) == 1 else np.size(n)
-    return [np.resize(_numbers(name, x), size) for name, x in in_one_order(arguments).items()]
+    return [cycled(_numbers(name, x), size) for name, x in in_one_order(arguments).items()]
 
 
 def _numbers(name: str, given: ArrayLike) -> Floats:

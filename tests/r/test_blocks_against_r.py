@@ -135,7 +135,7 @@ def test_random_functions_compile_to_rs_values_and_derivatives(tmp_path):
     cases = [(random_function(rng), rng.uniform(-2, 2), rng.uniform(-2, 2)) for _ in range(60)]
     blocks = [
         f"f <- {f}; t <- c(0.3, 1.1, 2.9); a <- {a}; b <- {b}; h <- 1e-6\n"
-        "c(f(t, a, b), (f(t, a + h, b) - f(t, a - h, b))/2/h, (f(t, a, b + h) - f(t, a, b - h))/2/h)"
+        "c(f(t, a, b), c(f(t, a + h, b) - f(t, a - h, b), f(t, a, b + h) - f(t, a, b - h))/2/h)"
         for f, a, b in cases
     ]
     for (f, a, b), block, text in zip(cases, blocks, in_r(blocks, "put", tmp_path), strict=True):

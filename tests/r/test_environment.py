@@ -134,7 +134,7 @@ def test_python_values_pass_through_unchanged():
         ("do.call('system', list('ls'))", "shell"),
         ("nls(length ~ a*age, paste0(path, ''))", "cannot read a file"),
         (FIT + "predict(m, paste0(path, ''))", "cannot read a file"),
-        (FIT + "m$lmfit", "no part"),
+        (FIT + "m$lmfit$userfcn", "no part"),
         (FIT + "m$report", "no part"),
         (FIT + "m$`_estimate`", "no part"),
         (FIT + "attr(m, '__class__')$x$y; m[['__dict__']]", "no part"),
@@ -156,7 +156,7 @@ def test_a_block_reaches_no_file_shell_or_python_object(hake, tmp_path, block, m
 @pytest.mark.parametrize(
     ("block", "message"),
     [
-        ("while (TRUE) {}", "rounds|steps"),
+        ("while (TRUE) {}", "has not ended"),
         ("repeat try(stop('again'), silent = TRUE)", "steps"),
         ("for (i in 1:1e5) for (j in 1:1e5) NULL", "steps"),
         ("sapply(1:1e6, function(i) i)", "steps"),
@@ -191,7 +191,9 @@ def test_mangled_scripts_raise_only_our_own_errors():
         text = rng.choice(texts)
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text))
-            text = text[:at] + rng.choice(pieces) * rng.randint(0, 1) + text[at + rng.randint(0, 4) :]
+            text = (
+                text[:at] + rng.choice(pieces) * rng.randint(0, 1) + text[at + rng.randint(0, 4) :]
+            )
         try:
             parse_script(text)
         except ng.FormulaError:

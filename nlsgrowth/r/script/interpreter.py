@@ -17,7 +17,7 @@ from nlsgrowth.formula.walker import Operand
 from nlsgrowth.r.script import indexing, library, packages, replacing
 from nlsgrowth.r.script.builtins import as_function, as_value, guarded
 from nlsgrowth.r.script.frames import Closure, Formula, Frame, Function, Invocation, Promise
-from nlsgrowth.r.script.limits import MAX_ROUNDS, MAX_STEPS, Refusal, current
+from nlsgrowth.r.script.limits import OPEN_LOOP_SHARE, Refusal, current
 from nlsgrowth.r.script.operators import OPERATORS, operate, settles
 from nlsgrowth.r.script.refusals import Nothing, Skipped, is_skipped, unsupported
 from nlsgrowth.r.script.results import part_of
@@ -246,11 +246,14 @@ class Interpreter(Frame):
                 return
 
     def _while(self, loop: statements.While) -> None:
-        most = MAX_ROUNDS * max(1.0, current().max_steps / MAX_STEPS)
-        rounds = 0
+        run = current()
+        first, most = run.steps, OPEN_LOOP_SHARE * run.max_steps
         while self._holds(loop.condition) and self._round(loop.body):
-            if (rounds := rounds + 1) >= most:
-                raise Refusal(f"This loop has not ended within its limit of {rounds:,} rounds.")
+            if run.steps - first > most:
+                raise Refusal(
+                    f"This loop has not ended within its limit of {most:,.0f} steps. If it is"
+                    " meant to be this long, raise max_steps."
+                )
 
     def _round(self, body: Node) -> bool:
         """Run a loop's body once, and return whether the loop goes on."""

@@ -14,8 +14,9 @@ from nlsgrowth.errors import FormulaError
 from nlsgrowth.model.columns import without_files
 
 MAX_STEPS = 1_000_000  # a step is a call, an operator or a round of a loop
-ELEMENTS_IN_A_STEP = 2_000  # work on a long vector counts as several
-MAX_ROUNDS = 100_000  # of one `while` or `repeat`
+ELEMENTS_IN_A_STEP = 1_000  # work on a long vector counts as several
+SLOW_ELEMENTS_IN_A_STEP = 100  # for text, lists, sorting and random draws
+OPEN_LOOP_SHARE = 0.2  # of the steps, for one `while` or `repeat`
 MAX_DEPTH = 60  # of functions that call functions
 MAX_ELEMENTS = 30_000_000  # in one value, with all that it contains
 MAX_HELD = 100_000_000  # elements in all long vectors that exist at once
@@ -47,7 +48,8 @@ class Run:
 
     def made(self, data: NDArray[Any]) -> None:
         """Count the work of making a vector, and its memory for as long as it exists."""
-        self.spend(1 + data.size / ELEMENTS_IN_A_STEP)
+        in_a_step = SLOW_ELEMENTS_IN_A_STEP if data.dtype == object else ELEMENTS_IN_A_STEP
+        self.spend(1 + data.size / in_a_step)
         if data.size >= _LONG and id(data) not in _held:
             _held[id(data)] = data
             if len(_held) > 2 and sum(x.size for x in _held.values()) > MAX_HELD:
@@ -77,6 +79,12 @@ def running(max_steps: float | None = None) -> Iterator[Run]:
         raise Refusal("The block nests its calls or its lists too deeply.") from None
     finally:
         _RUN.reset(token)
+
+
+def slow_work(size: float) -> None:
+    """Count, before it is done, work such as sorting on so many elements."""
+    reserve(size)
+    current().spend(size / SLOW_ELEMENTS_IN_A_STEP)
 
 
 def reserve(size: float) -> None:

@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Floats, Ints, cycled
 from nlsgrowth.errors import DataError, warn
 from nlsgrowth.formula.dates import days_of
 from nlsgrowth.formula.factor import collation_key
 from nlsgrowth.formula.primitives import PRIMITIVES
 from nlsgrowth.formula.values import COMPARISONS, steps_between
 from nlsgrowth.model.alignment import aligned, has_labels
-from nlsgrowth.r.script.limits import current, reserve
+from nlsgrowth.r.script.limits import current, reserve, slow_work
 from nlsgrowth.r.script.values import (
     Kind,
     Vector,
@@ -82,6 +82,9 @@ def _binary(operator: str, x: Vector, y: Vector) -> Vector:
     if x.matched or y.matched:
         x, y = in_one_order([x, y])
     kind: Kind = "double"
+    if x.is_plain_double and y.is_plain_double and len(x.data) == len(y.data) == 1:  # the commonest
+        kind = "logical" if operator in COMPARISONS or operator in "&|" else kind
+        return Vector(PRIMITIVES[operator].compute(x.data, y.data), kind)
     if operator in COMPARISONS:
         if x.is_frame and not y.is_frame and y.size == 1:
             flags = [_binary(operator, column, y).data for column in x.data]
@@ -138,6 +141,7 @@ def _comparable(x: Vector, y: Vector, *, by_order: bool) -> list[Floats]:
 
 def matches(x: Vector, table: Vector) -> Ints:
     """Return where each element first stands in `table`, from 0, or else -1."""
+    slow_work(x.size + table.size)
     as_numbers = all(side.is_numbers and side.levels is None for side in (x, table))
     codes, _ = pd.factorize(
         np.concatenate([side.data if as_numbers else as_text(side) for side in (table, x)]),
@@ -170,7 +174,7 @@ def recycled(arrays: Sequence[NDArray[Any]]) -> Sequence[NDArray[Any]]:
     longest = max(sizes) if min(sizes) else 0
     if any(longest % size for size in sizes if size):
         warn(f"Vectors of {min(sizes):,} and {longest:,} elements meet, so the shorter is reused.")
-    return [np.resize(x, longest) for x in arrays]
+    return [cycled(x, longest) for x in arrays]
 
 
 def shaped(data: NDArray[Any], operands: Sequence[Vector], kind: Kind = "double") -> Vector:

@@ -20,10 +20,11 @@ from nlsgrowth.r.script.conversion import (
     with_labels,
 )
 from nlsgrowth.r.script.frames import Frame, Function, Invocation, Promise
-from nlsgrowth.r.script.limits import current, reserve
+from nlsgrowth.r.script.limits import current, slow_work
 from nlsgrowth.r.script.values import Vector, as_numbers
 
-_STEPS = 50  # that a fit counts as
+_STEPS = 100  # that a fit counts as
+_IN_A_REFIT = 100  # the elements that one of a bootstrap's refits counts as
 _OTHER_NAMES = {
     "coefficients": "coef",
     "fitted.values": "fitted",
@@ -34,7 +35,8 @@ _OTHER_NAMES = {
 }
 #: In these arguments a vector keeps its names even if it has one element.
 _BY_NAME = ("start", "par", "p", "lower", "upper", "fixed", "constvals", "valOgle", "object")
-_COUNTS = ("n", "size", "niter", "R")  # of things to make
+_REFITS = ("niter", "R")
+_COUNTS = ("n", *_REFITS)  # of things to make
 _UNQUOTED = ("link", "na_action")  # R takes a bare word here
 _R_SPELLINGS = {"None": "NULL", "True": "TRUE", "False": "FALSE"}
 
@@ -135,7 +137,7 @@ def _argument(name: str, promise: Promise) -> Any:
     if not isinstance(value, Vector):
         return to_python(value)
     if name in _COUNTS and value.size == 1 and value.is_numbers and value.levels is None:
-        reserve(as_numbers(value)[0])
+        slow_work(max(0.0, as_numbers(value)[0]) * (_IN_A_REFIT if name in _REFITS else 1))
     if name in ("data", "newdata") and "from caller" in (value.attributes or ()):
         from nlsgrowth.tables.reading import read_table
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.arrays import Ints
+from nlsgrowth.arrays import Ints, cycled
 from nlsgrowth.errors import DataError, count, listing, warn
 from nlsgrowth.formula.dates import days_of
 from nlsgrowth.r.script.indexing import (
@@ -131,7 +131,7 @@ def _put(x: Vector, picks: Ints, new: Vector, added: Names = ()) -> Vector:
         x = x.like(x.data, None if names is None else (*names, *(added or ("",) * extra)))
     values = new.data if kind not in ("character", "list") else coerced(new, kind)
     if picks.size:
-        data[picks] = values if len(values) in (1, len(picks)) else np.resize(values, len(picks))
+        data[picks] = values if len(values) in (1, len(picks)) else cycled(values, len(picks))
     return replace(x, data=data, kind=kind)
 
 

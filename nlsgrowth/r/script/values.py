@@ -21,6 +21,7 @@ Kind = Literal["logical", "integer", "double", "character", "list"]
 KINDS: tuple[Kind, ...] = ("logical", "integer", "double", "character", "list")
 Names = tuple[str, ...]
 
+_COST_OF_TEXT = 10  # the memory of a short string, in numbers
 _COST_OF_A_VECTOR = 30  # the memory of one with a single element, in numbers
 
 
@@ -47,12 +48,12 @@ class Vector:
     matched: bool = False
     attributes: Mapping[str, Any] | None = None  # any others, such as "units"
     printed: str | None = field(init=False, default=None)  # for a table with a layout of its own
-    weight: int = field(init=False, default=0)  # the elements of a list, at all depths
+    weight: int = field(init=False, default=0)  # the elements, with those of a list's parts
 
     def __post_init__(self) -> None:
+        self.weight = len(self.data)
         if self.kind == "list":
-            own = (max(x.weight, x.data.size) for x in self.data if isinstance(x, Vector))
-            self.weight = len(self.data) + sum(own)
+            self.weight += sum([x.weight for x in self.data if type(x) is Vector])
             reserve(self.weight)
 
     @property
@@ -62,6 +63,11 @@ class Vector:
     @property
     def is_numbers(self) -> bool:
         return self.data.dtype != object
+
+    @property
+    def is_plain_double(self) -> bool:
+        has_more = self.names or self.dim or self.classes or self.rows is not None
+        return self.kind == "double" and not has_more
 
     @property
     def is_frame(self) -> bool:
@@ -225,6 +231,8 @@ def as_text(value: Any) -> NDArray[np.object_]:
     x = as_vector(value)
     if x.kind == "character":
         return x.data
+    if x.levels is None:
+        reserve(x.size * _COST_OF_TEXT)
     if x.kind == "list":
         return objects(as_text(single(element))[0] for element in x.data)
     if "Date" in x.classes:
@@ -240,7 +248,7 @@ def as_text(value: Any) -> NDArray[np.object_]:
 def coerced(x: Vector, kind: Kind) -> NDArray[Any]:
     """Return the data of `x` as another kind, as `as.numeric` and its fellows convert them."""
     if kind == "list":
-        return objects(x.elements())
+        return x.data if x.kind == "list" else objects(x.elements())
     if kind == "character":
         return as_text(x)
     if x.kind == "list":

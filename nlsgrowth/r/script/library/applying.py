@@ -23,11 +23,7 @@ def gathered(results: Iterable[Any], names: Names | None = None) -> Vector:
     kept, size = [], 0
     for result in results:
         kept.append(result)
-        reserve(
-            size := size
-            + 1
-            + (max(result.size, result.weight) if isinstance(result, Vector) else 0)
-        )
+        reserve(size := size + 1 + (result.weight if isinstance(result, Vector) else 0))
     return listed(kept, names)
 
 

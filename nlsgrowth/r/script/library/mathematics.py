@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Floats, cycled
 from nlsgrowth.curves.catalogue import MACROS as CURVES
 from nlsgrowth.errors import DataError
 from nlsgrowth.formula.arguments import match_arguments
@@ -37,7 +37,7 @@ def elementwise(compute: Callable[..., Any], *values: Any) -> Vector:
     arrays = recycled([as_numbers(x) for x in vectors])
     size = max(map(len, arrays)) if all(map(len, arrays)) else 0
     result = np.asarray(compute(*arrays), dtype=float)
-    return shaped(result if result.shape == (size,) else np.resize(result, size), vectors)
+    return shaped(result if result.shape == (size,) else cycled(result.ravel(), size), vectors)
 
 
 @dataclass(eq=False)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Floats, cycled
 from nlsgrowth.errors import DataError, count
 from nlsgrowth.r.script import indexing, replacing
 from nlsgrowth.r.script.builtins import builtin
@@ -53,7 +53,7 @@ def array(
         raise DataError("A matrix needs dimensions of 0 or more.")
     reserve(size := np.prod(shape, dtype=float))
     kind = x.kind if x.levels is None else "character"
-    filled = Vector(np.resize(coerced(x, kind), int(size)), kind, dim=shape)
+    filled = Vector(cycled(coerced(x, kind), int(size)), kind, dim=shape)
     return filled if dimnames is None else with_dimnames(filled, dimnames)
 
 
@@ -94,7 +94,7 @@ def diag(x: Vector, nrow: int | None = None) -> Vector:
     if x.size == 1 and nrow is None:
         values, nrow = np.ones(1), int(values[0])
     reserve((n := x.size if nrow is None else nrow) ** 2)
-    return matrix(np.diag(np.resize(values, n)))
+    return matrix(np.diag(cycled(values, n)))
 
 
 @builtin("diag<-")

@@ -12,6 +12,7 @@ from nlsgrowth.r.script.builtins import Dots, builtin
 from nlsgrowth.r.script.combining import combine
 from nlsgrowth.r.script.frames import Invocation
 from nlsgrowth.r.script.indexing import ALL, element_names, subset, take_rows
+from nlsgrowth.r.script.limits import slow_work
 from nlsgrowth.r.script.operators import matches
 from nlsgrowth.r.script.values import Vector, as_factor, as_numbers, as_vector, numbers
 
@@ -25,6 +26,7 @@ def ordering(keys: list[Floats]) -> Ints:
     """Return the positions sorted by the first key, then the second. Ties keep their order."""
     if len({len(key) for key in keys}) != 1:
         raise DataError("The vectors to sort by must have one length.")
+    slow_work(sum(map(len, keys)))
     return np.asarray(np.lexsort(keys[::-1]))
 
 
@@ -66,6 +68,7 @@ def duplicated(x: Vector) -> Any:
     columns: Any = x.data if x.is_frame else x.as_matrix().T if is_table else [x.data]
     if not x.n_rows:
         return np.zeros(0, dtype=bool)
+    slow_work(x.n_rows)
     numbered = number_rows(*(one.data if x.is_frame else one for one in columns))
     return np.diff(np.maximum.accumulate(numbered), prepend=-1) == 0
 

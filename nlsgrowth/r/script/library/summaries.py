@@ -12,7 +12,7 @@ from nlsgrowth.r.script.combining import combine
 from nlsgrowth.r.script.frames import Invocation
 from nlsgrowth.r.script.indexing import column_names
 from nlsgrowth.r.script.library.ordering import sort_key
-from nlsgrowth.r.script.limits import reserve
+from nlsgrowth.r.script.limits import ELEMENTS_IN_A_STEP, current, reserve, slow_work
 from nlsgrowth.r.script.values import Vector, as_numbers, as_vector, highest, matrix, numbers
 
 #: numpy's names for R's nine types of quantile (Hyndman and Fan 1996).
@@ -23,6 +23,7 @@ _QUANTILES: tuple[Any, ...] = (
 
 
 def _present(x: Floats, na_rm: bool) -> Floats:
+    current().spend(len(x) / ELEMENTS_IN_A_STEP)
     return x[~np.isnan(x)] if na_rm else x
 
 
@@ -133,6 +134,7 @@ def quantile(
     x: Floats, probs: Floats | None = None, na_rm: bool = False, names: bool = True, type: int = 7
 ) -> Vector:
     shares, values = np.linspace(0, 1, 5) if probs is None else probs, _present(x, na_rm)
+    slow_work(len(values))
     if np.isnan(values).any():
         raise DataError("quantile() is given missing values. To leave them out, add na.rm = TRUE.")
     if not (((shares >= 0) & (shares <= 1)).all() and 1 <= type <= 9):

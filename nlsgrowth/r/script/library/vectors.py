@@ -16,7 +16,7 @@ from nlsgrowth.r.script import indexing, replacing
 from nlsgrowth.r.script.builtins import Dots, builtin
 from nlsgrowth.r.script.combining import combine
 from nlsgrowth.r.script.frames import Invocation, Promise
-from nlsgrowth.r.script.limits import current, reserve
+from nlsgrowth.r.script.limits import current, reserve, slow_work
 from nlsgrowth.r.script.operators import in_one_order, operate, shaped
 from nlsgrowth.r.script.values import (
     KINDS,
@@ -204,7 +204,7 @@ def sample(
         raise DataError("sample needs a vector. For a table's rows, sample its row numbers.")
     is_count = x.size == 1 and x.is_numbers and x.levels is None and x.data[0] >= 1
     n = int(x.data[0]) if is_count else x.size
-    reserve(n if size is None else size)
+    slow_work(n if size is None else size)
     if prob is not None and not replace:
         current().spend(n * (size or n) / 2_000)
     chances = None if prob is None else in_one_order([x, prob])[1].data
