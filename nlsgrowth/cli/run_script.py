@@ -6,15 +6,15 @@ from typing import Any
 
 from nlsgrowth.cli.messages import tell
 from nlsgrowth.errors import DataError, NlsgrowthError, listing
-from nlsgrowth.formula.nodes import Call, Name, Span
+from nlsgrowth.formula.nodes import Call, Name
 from nlsgrowth.formula.statements import Assignment, Block
 from nlsgrowth.formula.tokens import NAME
-from nlsgrowth.r.evaluation import Environment, _parsed, skipped_notice
 from nlsgrowth.r.script.frames import Function, Invocation
-from nlsgrowth.r.script.interpreter import located
+from nlsgrowth.r.script.library.data_frames import syntactic, with_factors
 from nlsgrowth.r.script.library.printing import print_
-from nlsgrowth.r.script.limits import Refusal, running
-from nlsgrowth.r.script.values import Vector, as_factor, as_truth, data_frame, from_factor
+from nlsgrowth.r.script.limits import Refusal
+from nlsgrowth.r.script.session import Session, parse_pasted
+from nlsgrowth.r.script.values import Vector, as_truth, data_frame
 from nlsgrowth.tables.decoding import decode
 from nlsgrowth.tables.reading import _bytes, read_table
 
@@ -36,40 +36,32 @@ _WORDING = {
 
 
 def run_script(path: str, data: list[str], max_steps: float | None) -> None:
-    files, session = _files(data), Environment()
+    files, session = _files(data), Session()
     if [path, *files.values()].count("-") > 1:
         raise DataError("Standard input can be read only once, so only one file can be -.")
     if max_steps is not None:
         if not max_steps >= 1:
             raise DataError(f"--max-steps must be at least 1, not {max_steps:g}.")
         session.max_steps = max_steps
-    block = _parsed(_text(path))
+    block = parse_pasted(_text(path))
     for name, file in files.items():
         try:
-            session[name] = read_table(file)
+            session.pass_in(name, read_table(file))
         except DataError as error:
             raise DataError(f"--data {name}: {error}") from error
     reader = _stand_in_for_readers(block, session)
 
-    with running(session.max_steps) as whole:
-        session.max_steps = None  # type: ignore[assignment]  # each statement joins this run
-        try:
-            for statement in block.statements:  # singly, so that an error in printing has its line
-                text = statement.span.text
-                one = Block(Span(text, 0, len(text)), (statement,))
-                try:
-                    session._run(one, print_)
-                except NlsgrowthError as error:
-                    raise _reworded(located(error, statement)) from None
-        finally:  # what was skipped may explain an error
-            notices = (
-                [skipped_notice(whole).replace("A block", "A script")] if whole.skipped else []
-            )
-            if reader.skipped:
-                calls = listing(f"{name}()" for name in reader.skipped)
-                notices.append(f"Skipped {calls}, and used the table from --data.")
-            if notices:
-                tell(f"note: {' '.join(notices)}")
+    try:
+        session.run(block, print_)
+    except NlsgrowthError as error:
+        raise _reworded(error) from None
+    finally:  # what was skipped may explain an error
+        notices = [session.notice()]
+        if reader.skipped:
+            calls = listing(f"{name}()" for name in reader.skipped)
+            notices.append(f"Skipped {calls}, and used the table from --data.")
+        if any(notices):
+            tell(f"note: {' '.join(filter(None, notices))}")
 
 
 def _reworded(error: NlsgrowthError) -> NlsgrowthError:
@@ -121,32 +113,22 @@ class _Reader(Function):
         options = {label: promise for label, promise in call.arguments if label}
         columns = table.items()
         if "check.names" not in options or as_truth(options["check.names"].force()):
-            columns = [(_as_r_name(label), x) for label, x in columns]
-        if "stringsAsFactors" in options and as_truth(options["stringsAsFactors"].force()):
-            columns = [
-                (label, from_factor(as_factor(x)) if x.kind == "character" else x)
-                for label, x in columns
-            ]
-        return data_frame(columns, table.rows)
+            columns = [(syntactic(label), x) for label, x in columns]
+        table = data_frame(columns, table.rows)
+        as_factors = "stringsAsFactors" in options and as_truth(options["stringsAsFactors"].force())
+        return with_factors(table) if as_factors else table
 
 
-def _as_r_name(heading: str) -> str:
-    """Return the name that `read.csv` gives a column: "Length (mm)" is `Length..mm.`."""
-    begins_well = re.match(r"[^\W\d_]|\.(?!\d)", heading)
-    return ("" if begins_well else "X") + re.sub(r"[^\w.]", ".", heading)
-
-
-def _stand_in_for_readers(block: Block, session: Environment) -> _Reader:
+def _stand_in_for_readers(block: Block, session: Session) -> _Reader:
     """Make `d <- read.csv(...)` give the table that came as `d`, also at the head of a pipe."""
-    reader, behind = _Reader({}, {}), session._frame.parent
-    assert behind is not None
+    reader, names = _Reader({}, {}), session.frame.names
     for statement in block.statements:
         calls = [x.function for x in statement.walk() if isinstance(x, Call)]
         readers = [function for function in calls if _READER.fullmatch(function.name)]
-        behind.names |= {function.name: reader for function in readers}
+        session.behind.names |= {function.name: reader for function in readers}
         target = next((x.target for x in statement.walk() if isinstance(x, Assignment)), None)
         if len(readers) == 1 and isinstance(target, Name):
-            name = target.name if target.name in session else target.name.replace(".", "_")
-            if name in session:
-                reader.tables[readers[0].span.start] = session._frame.get(name)
+            name = target.name if target.name in names else target.name.replace(".", "_")
+            if name in names:
+                reader.tables[readers[0].span.start] = names[name]
     return reader

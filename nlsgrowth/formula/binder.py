@@ -288,8 +288,13 @@ class Binder(Walker[Value]):
             if isinstance(stored, np.ndarray):
                 return stored, None  # whole numbers stay integers, so that they can index
         value = self.bind(node)
+        if isinstance(value, Factor) and not takes_factors:
+            return value.labels(), None
         if isinstance(value, Factor):
-            return (value if takes_factors else value.labels()), None
+            fitted = self.fitted.bind(node) if self.fitted else value
+            if isinstance(fitted, Factor) and fitted.declared:
+                value = replace(recode(value, fitted.levels, node), declared=True)
+            return value, None
         known = self.graph.value(value.term)
         if known is None:
             return None, value.term

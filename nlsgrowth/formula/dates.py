@@ -10,7 +10,14 @@ from nlsgrowth.formula.factor import Factor
 
 EPOCH = datetime(1970, 1, 1)
 #: The units of `difftime`, in days.
-UNITS = {"auto": 1.0, "days": 1.0, "weeks": 7.0, "hours": 1 / 24, "mins": 1 / 1440}
+UNITS = {
+    "auto": 1.0,
+    "days": 1.0,
+    "weeks": 7.0,
+    "hours": 1 / 24,
+    "mins": 1 / 1440,
+    "secs": 1 / 86_400,
+}
 
 
 def days_of(text: Factor, format: str | None = None) -> Floats:

@@ -51,7 +51,7 @@ class _ScriptParser(Parser):
         """Parse an expression with any assignments and any `~`, which bind most loosely."""
         outer, left = self._level, None
         if self._peek().kind != "~":
-            left = self._expression()
+            left = _without_assigning_pipe(self._expression())
         while left is None or (self._peek().kind == "~" and self._continues(self._peek())):
             tilde, right = self._next(), self._expression()
             left = statements.Tilde((left or tilde).span.to(right.span), left, right)
@@ -169,6 +169,14 @@ class _ScriptParser(Parser):
 
     def _hint(self, token: Token) -> str:
         return super()._hint(token) if token.value in ("//", "and", "or", "in") else ""
+
+
+def _without_assigning_pipe(node: Node) -> Node:
+    """Return `x %<>% f()` as `x <- x %>% f()`, and any other expression as it is."""
+    if not isinstance(node, nodes.Chain) or node.rest[0][0] != "%<>%":
+        return node
+    piped = nodes.Chain(node.span, node.first, (("%>%", node.rest[0][1]), *node.rest[1:]))
+    return statements.Assignment(node.span, node.first, piped, enclosing=False)
 
 
 def _assignment(span: nodes.Span, target: Node, value: Node, arrow: Token) -> Node:

@@ -1,25 +1,17 @@
 """The modelling lines of an R script, run as they were pasted."""
 
-import re
 import warnings
-from collections.abc import Callable, Iterator, MutableMapping
+from collections.abc import Iterator, MutableMapping
 from typing import Any
 
-from nlsgrowth.errors import FormulaError, listing, suggestion
-from nlsgrowth.formula import nodes
-from nlsgrowth.formula.script_parser import parse_script
+from nlsgrowth.errors import listing, suggestion
+from nlsgrowth.formula.nodes import Call
 from nlsgrowth.formula.statements import Assignment, Block
-from nlsgrowth.formula.tokens import NAME
-from nlsgrowth.r.script.conversion import from_caller, to_python
-from nlsgrowth.r.script.frames import Return
-from nlsgrowth.r.script.interpreter import Interpreter, Jump
-from nlsgrowth.r.script.limits import MAX_STEPS, Run, running
+from nlsgrowth.r.script.conversion import to_python
+from nlsgrowth.r.script.limits import MAX_STEPS, running
 from nlsgrowth.r.script.refusals import Nothing
+from nlsgrowth.r.script.session import Session, parse_pasted
 from nlsgrowth.r.script.values import Vector
-
-_LEADING_PROMPT = re.compile(r"(?m)^[ \t]*[>+]")
-# A "+" that follows an unfinished line is a prompt, even if the first ">" was not pasted.
-_CONTINUATION_PROMPT = re.compile(r"(?m)(?<=[-,(=~*/^+])([ \t\r]*\n[ \t]*)\+(?=\s)")
 
 
 class Environment(MutableMapping[str, Any]):
@@ -49,8 +41,7 @@ class Environment(MutableMapping[str, Any]):
 
     def __init__(self, **names: Any) -> None:
         self.max_steps: float = MAX_STEPS
-        self._frame = Interpreter({}, Interpreter({}))  # the one behind is for attach()
-        self._passed_in: set[str] = set()
+        self._session = Session()
         self.update(names)
 
     def evaluate(self, text: str, /, **names: Any) -> Any:
@@ -75,52 +66,37 @@ class Environment(MutableMapping[str, Any]):
         10.0
         """
         self.update(names)
-        block = _parsed(text)
-        value, run = self._run(block, lambda _: None)
-        if run.skipped:
-            warnings.warn(skipped_notice(run), stacklevel=2)
+        return self._evaluate(text)
+
+    def _evaluate(self, text: str) -> Any:
+        block, session = parse_pasted(text), self._session
+        session.max_steps = self.max_steps
+        value = session.run(block)
+        if notice := session.notice():
+            warnings.warn(notice, stacklevel=3)
         with running(self.max_steps):
             return _returned(value, block)
 
-    def _run(self, block: Block, show: Callable[[Any], None]) -> tuple[Any, Run]:
-        """Return the last value. Each value that R would print goes to `show`."""
-        own, value = self._frame.names, None
-        for word in set(re.findall(NAME, block.span.source)) - own.keys():
-            if (plain := word.replace(".", "_")) in self._passed_in & own.keys():
-                own[word] = own[plain]
-        with running(self.max_steps) as run:
-            for statement in block.statements:
-                try:
-                    value = self._frame.evaluate(statement)
-                except Jump as jump:
-                    raise jump.node.span.error(f"{jump.node.word} needs a loop.") from None
-                except Return:
-                    raise statement.span.error("return() needs a function to leave.") from None
-                if run.visible and not isinstance(value, Nothing):
-                    show(value)
-        return value, run
-
     def __getitem__(self, name: str) -> Any:
-        if name not in self._frame.names:
+        if name not in self:
             raise KeyError(f"Nothing is named {name!r}.{suggestion(str(name), self)}")
         with running(self.max_steps):
-            return to_python(self._frame.get(name), labelled=True)
+            return to_python(self._session.frame.get(name), labelled=True)
 
     def __setitem__(self, name: str, value: Any) -> None:
-        own, converted = self._frame.names, from_caller(value, self._frame)
-        spellings = [x for x in own if x.replace(".", "_") == name and own[x] is own.get(name)]
-        own |= dict.fromkeys([name, *spellings], converted)
-        self._passed_in.add(name)
+        self._session.pass_in(name, value)
 
     def __delitem__(self, name: str) -> None:
-        del self._frame.names[name]
-        self._passed_in.discard(name)
+        del self._session.frame.names[name]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._session.frame.names
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._frame.names)
+        return iter(self._session.frame.names)
 
     def __len__(self) -> int:
-        return len(self._frame.names)
+        return len(self._session.frame.names)
 
     def __repr__(self) -> str:
         return f"<R environment with {listing(self) or 'no names'}>"
@@ -151,28 +127,14 @@ def evaluate(text: str, /, **names: Any) -> Any:
     >>> r.evaluate("twice <- function(x) 2*x; sapply(1:n, twice)", n=3).tolist()
     [2.0, 4.0, 6.0]
     """
-    return Environment(**names).evaluate(text)
-
-
-def skipped_notice(run: Run) -> str:
-    names = listing((f"{name}()" for name in run.skipped), most=20)
-    return f"Skipped {names}. A block loads no packages and draws no plots."
-
-
-def _parsed(text: str) -> Block:
-    if not isinstance(text, str):
-        raise FormulaError(f"The block must be text, not {type(text).__name__}.")
-    if text.lstrip().startswith(">"):
-        text = _LEADING_PROMPT.sub("", text)
-    return parse_script(_CONTINUATION_PROMPT.sub(r"\1", text))
+    return Environment(**names)._evaluate(text)
 
 
 def _returned(value: Any, block: Block) -> Any:
     """Return a block's value. One that ends in `c()` gives an array, or with names a dict."""
     last = block.statements[-1] if block.statements else None
     last = last.value if isinstance(last, Assignment) else last
-    is_joined = isinstance(last, nodes.Call) and last.function.name == "c"
-    if not (isinstance(last, nodes.Call) and is_joined and isinstance(value, Vector)):
+    if not (isinstance(last, Call) and last.function.name == "c" and isinstance(value, Vector)):
         return None if isinstance(value, Nothing) else to_python(value, labelled=True)
     if value.kind == "list":
         return to_python(value, labelled=True)

@@ -202,3 +202,9 @@ o <- optim(c(a=1,b=1), function(p, to) sum((p-to)^2) + p["a"]*0, to=c(2,3), meth
 o <- nlminb(c(1,1), function(p) sum((p-2:3)^2)); round(c(o$par,o$objective),2)
 round(optimize(function(x) (x-1)^2, c(0,3))$minimum,3)
 round(coef(summary(lm(length ~ age + sex, d))),3)
+x <- table(c(1, 1, 2, 3)); sort(x)[1:2]
+rownames(d[c(1, 1), ])
+rownames(anova(lm(length ~ 1, d), lm(length ~ age, d)))
+names(dimnames(table(a = 1:2)))
+with(cbind(data.frame(a = 1), a = 2), a)
+nchar("a\014")

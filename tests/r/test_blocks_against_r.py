@@ -109,6 +109,7 @@ def test_random_expressions(tmp_path):
         if expected == "error":
             assert isinstance(found, str), block
         else:
+            assert not isinstance(found, str), block
             assert_allclose(flattened(found), numbers(expected), rtol=1e-12, err_msg=block)
     assert printed.count("error") < 20
 

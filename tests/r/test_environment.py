@@ -199,3 +199,45 @@ def test_mangled_scripts_raise_only_our_own_errors():
         except ng.FormulaError:
             errors += 1
     assert 1000 < errors < 2900
+
+
+def test_the_assigning_pipe_takes_a_whole_chain(hake):
+    block = "d %<>% filter(age > 9) %>% select(age); dim(d)"
+    assert r.evaluate(block, d=hake).tolist() == [(hake.age > 9).sum(), 1]
+
+
+def test_the_digits_that_are_set_last(capsys):
+    session = r.Environment()
+    session.evaluate("options(digits = 3)")
+    session.evaluate("print(c(pi, NA), na.print = '-')")
+    assert capsys.readouterr().out == "[1] 3.14    -\n"
+
+
+@pytest.mark.parametrize(
+    ("form", "values"),
+    [  # FSA 0.10.0: srStarts, and then srFuns at a stock of 3
+        ("'BevertonHolt', 1", [2.82760223, 0.32912406, 4.2683534]),
+        ("'BevertonHolt', 2", [2.8276022, 6.9, 3.8049861]),
+        ("'BevertonHolt', 3", [0.35365653, 0.11639687, 4.2683534]),
+        ("'BevertonHolt', 4", [0.35365653, 6.9, 3.8049861]),
+        ("'Ricker', 1", [2.11212356, 0.10875759, 4.5723779]),
+        ("'Ricker', 2", [0.74769387, 0.10875759, 4.5723779]),
+        ("'Ricker', 3", [2.1121236, 6.9, 4.5198423]),
+        ("'Shepherd'", [2.82760223, 0.32912406, 1, 4.2683534]),
+        ("'SailaLorda'", [2.11212356, 0.10875759, 1, 4.5723779]),
+        ("'independence'", [0.55973154, 1.6791946]),
+    ],
+)
+def test_stock_and_recruitment(form, values):
+    block = f"""d <- data.frame(S = c(1, 2, 4, 7, 11, 16), R = c(2.1, 3.5, 5.2, 6, 6.9, 6.4))
+    s <- unlist(srStarts(R ~ S, d, {form})); c(s, srFuns({form})(3, s))"""
+    assert_allclose(r.evaluate(block), values, rtol=1e-7)
+
+
+def test_summarize_and_lencat_take_formulas(hake):
+    table = r.evaluate("Summarize(length ~ sex, d, digits = 2)", d=hake)  # as FSA 0.10.0 gives
+    assert table.iloc[1].tolist() == ["male", 11, 45.15, 12.93, 15.4, 43.41, 49.67, 53.53, 56.43]
+    found = r.evaluate("Summarize(c(0, NA, 1, 2), digits = 1)")
+    assert found.tolist() == [4, 3, 1, 1, 0, 0.5, 1, 1.5, 2, 33.3]
+    classes = r.evaluate("lencat(~length, data = d, w = 10)$LCat", d=hake)
+    assert classes.tolist() == (hake.length // 10 * 10).tolist()

@@ -9,6 +9,7 @@ import nlsgrowth as ng
 from nlsgrowth import r
 from nlsgrowth.formula.script_parser import parse_script
 from nlsgrowth.r.script.library.printing import print_
+from nlsgrowth.r.script.session import Session
 
 LINES = Path(__file__).with_name("printed_values.R").read_text("utf-8").splitlines()
 CUT_SHORT = ["1:100005", "matrix(0.5, 10001, 10)", "data.frame(matrix(0.5, 10001, 10))"]
@@ -27,8 +28,9 @@ def in_r(tmp_path_factory):
 @needs_r
 @pytest.mark.parametrize("line", [*LINES, *CUT_SHORT])
 def test_a_value_is_printed_as_in_r(line, in_r, capsys):
-    session = r.Environment(d=HAKE)
-    session._run(parse_script(line), print_)
+    session = Session()
+    session.pass_in("d", HAKE)
+    session.run(parse_script(line), print_)
     assert capsys.readouterr().out.split("\n") == in_r[line].split("\n")
 
 
@@ -71,7 +73,7 @@ def test_glimpse_gives_a_line_to_each_column(capsys):
         ('sprintf("%d", 1.5)', "whole numbers"),
         ('sprintf("%s %s", 1)', "more fields"),
         ("print(1, digits = 99)", "from 0 to 22"),
-        ('print(1, na.print = "")', "no argument 'na.print'"),
+        ('print(1, print.gap = 2)', "no argument 'print.gap'"),
     ],
 )
 def test_what_cannot_be_done_is_refused_by_name(line, message, tmp_path, monkeypatch):

@@ -297,9 +297,9 @@ def test_series_are_matched_across_a_whole_expression():
 
 
 def test_an_error_underlines_the_text_as_it_was_pasted(fit):
-    with pytest.raises(ng.FormulaError) as caught:
-        r.evaluate("1 + coef(fit)[4]", fit=fit)
-    assert str(caught.value).endswith("    1 + coef(fit)[4]\n        ^^^^^^^^^^^^")
+    with pytest.raises(ng.DataError) as caught:
+        r.evaluate("1 + coef(fit)[[4]]", fit=fit)
+    assert str(caught.value).endswith("    1 + coef(fit)[[4]]\n        ^^^^^^^^^^^^^^")
 
 
 @pytest.mark.parametrize("function", ["print", "abs", "c"])
@@ -318,31 +318,20 @@ def test_a_missing_limit_gives_a_missing_draw():
 @pytest.mark.parametrize(
     ("call", "message"),
     [
-        ("lm(len ~ age, gdata)", "lm"),
-        ("plot(fit)", "plot method"),
-        ("library(nlstools)", "library() is not supported"),
-        ("nls(len ~ a*age, subset(gdata, age > 1))", "subset="),
         ("nls(len ~ a*age, gdata, offset = 1)", "no argument 'offset'"),
         ("nls(len ~ a*age, gdat)", "Did you mean 'gdata'"),
         ("nls(len ~ a*age, gdata, na.action = na.exclude)", "na.exclude"),
         ("nls(len ~ a*age, gdata, control = list(maxitr = 5))", "maxitr"),
         ('scam(len ~ s(age, bs = "mpi"), poisson(), gdata)', "poisson"),
-        ("sapply(1:3, function(i) i)", "function"),
-        ("coef(fit); vcov(fit)", "one call"),
         ("coef(fit)[, 1]", "needs a table"),
-        ("coef(fit)[c(1, NA)]", "missing values"),
         ("coef(fit)$", "must follow"),
         ("AIC(k = 3)", "needs its argument 'object'"),
         ("2*fit", "not numbers or text"),
-        ('as.numeric(c("10", "20"))', "This is text"),
-        ("vcov(fit)[2]", "rows and columns"),
         ('vcov(fit)[, "K"]', "Did you mean 'k'"),
-        ("length(gdata)", "nrow"),
         ("sample(gdata, 2)", "needs a vector"),
         ("2*data.frame(x = 1, sex = 'male')", "'sex'"),
         ("data.frame(gdata, age = 1)", "two columns"),
         ("fit$summary", "no part"),
-        ("qt(0.975, 8)", "Do that in Python"),
         ("confint(fit, levle = 1)", "confint(object, parm = NULL, level = 0.95)"),
         ('set.seed(1, sample.kind = "Rounding")', "Rejection"),
         ('rnorm(3, "a")', "mean must be"),

@@ -255,7 +255,6 @@ def test_a_value_has_rs_elements_names_and_type(block, from_r, ours, base):
         ("mutate(e, z = 1, .keep = 'none')", ".keep is not supported"),
         ("select(d, lenn)", "Did you mean 'len'"),
         ("count(d, sex, wt = len)", "wt"),
-        ("e %<>% filter(age > 2) %>% select(w)", "one step"),
         ("data.frame(y, check.rows = TRUE)", "check.rows is not supported"),
         ("n()", "inside a verb"),
         ("if_else(y > 4, 1, 'a')", "mix numbers with text"),

@@ -42,7 +42,7 @@ def makeGrowthFun(
     [28.0, 50.6]
     """
     type, number = forms.chosen(type, param, pname, case)
-    return _function(forms.TYPES[type][number], simple, msg)
+    return function_of(forms.TYPES[type][number], simple, msg)
 
 
 def vbFuns(param: str = "Typical", simple: bool = False, msg: bool = False) -> RFunction:
@@ -66,7 +66,7 @@ def vbFuns(param: str = "Typical", simple: bool = False, msg: bool = False) -> R
     >>> r.vbFuns("Francis")([2, 5, 8], [20, 35, 40], t1=[2, 8]).round(1).tolist()
     [20.0, 35.0, 40.0]
     """
-    return _function(forms.OLDER_VONB[forms.named("param", param, forms.VONB)], simple, msg)
+    return function_of(forms.OLDER_VONB[forms.named("param", param, forms.VONB)], simple, msg)
 
 
 def GompertzFuns(param: str = "Ricker1", simple: bool = False, msg: bool = False) -> RFunction:
@@ -90,7 +90,9 @@ def GompertzFuns(param: str = "Ricker1", simple: bool = False, msg: bool = False
     >>> r.GompertzFuns()([3, 9], Linf=100, gi=0.5, ti=3).round(1).tolist()
     [36.8, 95.1]
     """
-    return _function(forms.OLDER_GOMPERTZ[forms.named("param", param, forms.GOMPERTZ)], simple, msg)
+    return function_of(
+        forms.OLDER_GOMPERTZ[forms.named("param", param, forms.GOMPERTZ)], simple, msg
+    )
 
 
 def logisticFuns(param: str = "CJ1", simple: bool = False, msg: bool = False) -> RFunction:
@@ -114,7 +116,9 @@ def logisticFuns(param: str = "CJ1", simple: bool = False, msg: bool = False) ->
     >>> r.logisticFuns()([3, 9], Linf=100, gninf=0.5, ti=3).round(1).tolist()
     [50.0, 95.3]
     """
-    return _function(forms.OLDER_LOGISTIC[forms.named("param", param, forms.LOGISTIC)], simple, msg)
+    return function_of(
+        forms.OLDER_LOGISTIC[forms.named("param", param, forms.LOGISTIC)], simple, msg
+    )
 
 
 def RichardsFuns(param: float = 1, simple: bool = False, msg: bool = False) -> RFunction:
@@ -139,10 +143,10 @@ def RichardsFuns(param: float = 1, simple: bool = False, msg: bool = False) -> R
     [50.0, 95.3]
     """
     number = forms.numbered("param", param, forms.OLDER_RICHARDS)
-    return _function(forms.OLDER_RICHARDS[number], simple, msg)
+    return function_of(forms.OLDER_RICHARDS[number], simple, msg)
 
 
-def _function(form: Form, simple: bool, msg: bool) -> RFunction:
+def function_of(form: Form, simple: bool, msg: bool) -> RFunction:
     groups = [group for group in (form.parameters, form.constants) if group]
     if msg:
         print(f"Mean: {form.expression}\nParameters: {listing(form.parameters)}")
@@ -151,7 +155,7 @@ def _function(form: Form, simple: bool, msg: bool) -> RFunction:
     arguments, statements = form.data, []
     for first, *others in groups:
         arguments += [first, *(name if simple else f"{name} = NULL" for name in others)]
-        statements += [] if simple else _unpacking(first, others)
+        statements += [] if simple or not others else _unpacking(first, others)
     body = "\n".join([*statements, form.expression])
     return RFunction.from_text(f"function({', '.join(arguments)}) {{\n{body}\n}}")
 

@@ -4,6 +4,6 @@
 - `frames` hold names and functions, and `interpreter` walks the syntax tree in one.
 - `library` has R's own functions, declared through `builtins`. `packages` calls those of
   `nlsgrowth.r`, with values from `conversion`, and `fit_calls` prepares a fit's arguments.
-- `results` gives the parts of a fit.
+- `results` gives the parts of a fit, and `session` runs a block's statements.
 - `limits` end a runaway, and `refusals` say what is skipped or refused.
 """

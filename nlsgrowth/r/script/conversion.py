@@ -34,6 +34,8 @@ from nlsgrowth.r.script.values import (
 )
 from nlsgrowth.tables.dates import R_UNITS
 
+_FROM_ONE = "from one"  # marks a result whose rows are numbered from 1 in Python too
+
 
 def from_caller(value: Any, frame: Frame) -> Any:
     """Return a value that the caller passed in. A Series is then matched by its labels."""
@@ -58,7 +60,10 @@ def from_python(value: Any, frame: Frame) -> Any:
     if isinstance(value, pd.DataFrame):
         is_numbers = all(dtype.kind in "fiub" for dtype in value.dtypes)
         is_matrix = is_numbers and value.attrs.get("class") != "data.frame"
-        table = _matrix(value) if is_matrix else _table(value)
+        from_one = isinstance(value.index, pd.RangeIndex) and value.index.start == 1
+        plain = value.reset_index(drop=True) if from_one else value  # it has R's numbers already
+        table = _matrix(plain) if is_matrix else _table(plain)
+        table.attributes = {_FROM_ONE: True} if from_one else None
         table.printed = str(value) if isinstance(value, PrintedTable) else None
         return table
     if isinstance(value, pd.Series):
@@ -156,6 +161,12 @@ def to_python(value: Any, *, labelled: bool = False) -> Any:
         return ScriptFunction(value) if isinstance(value, Closure) else Callback(value)
     if not isinstance(value, Vector):
         return value
+    if (
+        _FROM_ONE in (value.attributes or ())
+        and value.rows is not None
+        and value.rows.dtype.kind == "i"
+    ):
+        return to_python(replace(value, rows=value.rows + 1, attributes=None), labelled=labelled)
     if value.is_frame:
         columns = {place: _frame_column(x) for place, x in enumerate(value.data)}
         table = pd.DataFrame(columns, index=pd.RangeIndex(value.n_rows))

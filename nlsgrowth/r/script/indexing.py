@@ -50,11 +50,26 @@ def existing(index: Any, size: int, names: Names | None, noun: str = "element") 
     return picks
 
 
+def made_unique(names: Sequence[str], separator: str = ".") -> Names:
+    """Return the names, with a number after each that repeats an earlier one."""
+    taken, numbers, result = set(names), dict[str, int](), []
+    for name in names:
+        new = name
+        while name in numbers and new in taken:
+            numbers[name] += 1
+            new = f"{name}{separator}{numbers[name]}"
+        numbers.setdefault(name, 0)
+        taken.add(new)
+        result.append(new)
+    return tuple(result)
+
+
 def row_names(x: Vector) -> Names | None:
     """Return the names of the rows. A data frame's numbered rows count from 1, as in R."""
     if not x.is_frame or x.rows is None:
         return x.dimnames[0] if x.dimnames else None
-    return tuple(map(str, x.rows + 1 if x.rows.dtype.kind in "iu" else x.rows))
+    names = tuple(map(str, x.rows + 1 if x.rows.dtype.kind in "iu" else x.rows))
+    return names if x.rows.is_unique else made_unique(names)
 
 
 def column_names(x: Vector) -> Names | None:
@@ -75,7 +90,7 @@ def subset(whole: Any, indexes: Sequence[Any], *, drop: bool = True) -> Vector |
         return _columns_of(x, indexes[0]) if x.is_frame else _elements_of(x, indexes[0])
     if x.is_frame and len(indexes) == 2:
         table = take_rows(_columns_of(x, indexes[1]), frame_rows(x, indexes[0]))
-        return column(table, 0) if drop and table.size == 1 else table
+        return column(table, 0) if drop and table.size == 1 and "tbl_df" not in x.classes else table
     if len(indexes) != len(x.dim or ()):
         raise DataError(f"An index with a comma needs a table or a matrix, not {describe(x)}.")
     return _cells_of(x, indexes, drop)
@@ -98,7 +113,9 @@ def _elements_of(x: Vector, index: Any) -> Vector:
     picks = np.where(picks < x.size, picks, -1)
     taken = (replace(x, names=element_names(x)) if x.dimnames else x).take(picks)
     if x.rows is not None and not x.dim and len(picks) > 1 and picks.min() >= 0:
-        taken.rows = x.rows[picks]
+        taken.rows, taken.picked = x.rows[picks], True
+    if x.classes == ("table",) and len(x.dim or ()) == 1 and len(picks) > 1:
+        return replace(x, data=taken.data, dim=(taken.size,), dimnames=(taken.names,))
     return taken
 
 

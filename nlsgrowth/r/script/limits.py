@@ -21,6 +21,8 @@ MAX_DEPTH = 60  # of functions that call functions
 MAX_ELEMENTS = 30_000_000  # in one value, with all that it contains
 MAX_HELD = 100_000_000  # elements in all long vectors that exist at once
 
+DIGITS = 7  # that R prints unless told otherwise
+
 _LONG = 5_000
 
 
@@ -36,6 +38,7 @@ class Run:
     steps: float = 0
     depth: int = 0
     visible: bool = True
+    digits: int = DIGITS
     skipped: dict[str, None] = field(default_factory=dict)
 
     def spend(self, steps: float = 1) -> None:

@@ -195,8 +195,9 @@ def shaped(data: NDArray[Any], operands: Sequence[Vector], kind: Kind = "double"
             result.classes = x.classes if "table" in x.classes and kind != "logical" else ()
             result.attributes = x.attributes if result.classes else None
         result.names = x.names or result.names
-        if x.rows is not None:
+        if x.rows is not None and not (x.picked and result.rows is not None):
             result.rows, result.matched = x.rows, x.matched or result.matched
+            result.picked = x.picked
     if result.dim:
         result.names = None
     return result
@@ -210,7 +211,7 @@ def in_one_order(vectors: Sequence[Vector]) -> list[Vector]:
             continue
         positions = pd.Series(np.arange(x.size), x.rows)
         for first in vectors[:place]:
-            is_matched = x.matched or first.matched
+            is_matched = (x.matched or first.matched) and not (x.picked or first.picked)
             if is_matched and first.rows is not None and has_labels(positions, first.rows):
                 picks = aligned("A Series", positions, first.rows).to_numpy()
                 ordered[place] = replace(x.take(picks), rows=first.rows, matched=x.matched)

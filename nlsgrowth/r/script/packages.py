@@ -46,10 +46,11 @@ def _table() -> dict[str, Callable[..., Any]]:
     from nlsgrowth import r
     from nlsgrowth.r import mqmf
     from nlsgrowth.r.fsa.growth_functions import Schnute
+    from nlsgrowth.r.fsa.recruitment import srFuns, srStarts
 
     public = {x.replace("_", "."): getattr(r, x) for x in r.__all__}
     del public["evaluate"], public["Environment"]
-    public["Schnute"] = Schnute
+    public |= {"Schnute": Schnute, "srFuns": srFuns, "srStarts": srStarts}
     return public | {name: public[own] for name, own in _OTHER_NAMES.items()} | mqmf.NAMES
 
 

@@ -9,15 +9,15 @@ from nlsgrowth.errors import suggestion
 from nlsgrowth.r.script.frames import Function, Invocation
 from nlsgrowth.r.script.limits import Refusal, current
 
-_SETUP = "library require requireNamespace install.packages p_load setwd options View help citation"
+_SETUP = "library require requireNamespace install.packages p_load setwd View help citation"
 _PLOTTING = """
-    plot lines points abline curve legend par layout hist boxplot barplot matplot matlines matpoints
-    text mtext title axis box grid rug polygon segments arrows rect pairs qqnorm qqline contour
-    image persp stripchart dotchart coplot xyplot bwplot histogram densityplot qqPlot plotCI
-    png pdf jpeg tiff svg bmp windows quartz x11 X11 dev.new dev.off graphics.off palette locator
-    rgb gray grey rainbow adjustcolor col2rgbt colorRampPalette expression bquote
-    fitPlot residPlot plotfit preview nlsContourRSS plot1 plotprep parset addnorm addlnorm
-    ggplot qplot ggsave aes labs xlab ylab xlim ylim ggtitle annotate guides theme unit
+    plot lines points abline curve legend par layout hist boxplot barplot matplot matlines
+    matpoints text mtext title axis box grid rug polygon segments arrows rect pairs qqnorm qqline
+    contour image persp stripchart dotchart coplot xyplot bwplot histogram densityplot qqPlot
+    plotCI png pdf jpeg tiff svg bmp windows quartz x11 X11 dev.new dev.off graphics.off palette
+    locator rgb gray grey rainbow adjustcolor col2rgbt colorRampPalette expression bquote fitPlot
+    residPlot vbModels growthFunShow plotfit preview nlsContourRSS plot1 plotprep parset addnorm
+    addlnorm ggplot qplot ggsave aes labs xlab ylab xlim ylim ggtitle annotate guides theme unit
     grid.arrange ggarrange plot_grid expand_limits
 """
 _SKIPPED = {*_SETUP.split(), *_PLOTTING.split()}
@@ -25,9 +25,9 @@ _GGPLOT = re.compile(r"(?:geom|stat|scale|theme|facet|coord|element|guide|positi
 
 _NO_FILES = "A block cannot touch files."
 _INSTEAD = {
-    "read.csv read.csv2 read.table read.delim read_csv read_excel read.xlsx readRDS load scan"
-    " readLines fread url": f"{_NO_FILES} Pass the table in: name=ng.read_table(path), or --data"
-    " name=file on the command line.",
+    "read.csv read.csv2 read.table read.delim read_csv read_excel read_xlsx read.xlsx"
+    " readRDS load scan fread": f"{_NO_FILES} Pass the table in: name=ng.read_table(path), or"
+    " --data name=file on the command line.",
     "write.csv write.table write_csv saveRDS save sink file unlink file.remove"
     " list.files": f"{_NO_FILES} Take the value out of the Environment, and save it from Python.",
     "source": f"{_NO_FILES} Paste that file's functions into the block.",

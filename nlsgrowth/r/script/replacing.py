@@ -82,6 +82,10 @@ def with_element(whole: Any, indexes: Sequence[Any], value: Any) -> Vector:
 
 def with_part(whole: Any, name: str, value: Any) -> Vector:
     """Return what `whole$name <- value` leaves."""
+    if not isinstance(whole, Vector | None):
+        raise DataError(
+            f"This is {describe(whole)}, whose parts cannot be changed. Use a new name."
+        )
     x = as_vector(whole)
     if labels := (column_names(x) if x.dim else None):  # our results' tables are matrices
         rows = pd.Index(row_names(x) or ()) if row_names(x) else x.rows

@@ -35,6 +35,7 @@ class Vector:
 
     `rows` are the pandas labels of a data frame's rows, which its columns carry when they are
     taken out. They never affect arithmetic, unless a vector is `matched`: a Series of the caller's.
+    One that was `picked` by an index keeps that order even then.
     """
 
     data: NDArray[Any]
@@ -46,6 +47,7 @@ class Vector:
     classes: Names = ()
     rows: "pd.Index[Any] | None" = None
     matched: bool = False
+    picked: bool = False
     attributes: Mapping[str, Any] | None = None  # any others, such as "units"
     printed: str | None = field(init=False, default=None)  # for a table with a layout of its own
     weight: int = field(init=False, default=0)  # the elements, with those of a list's parts
@@ -116,8 +118,9 @@ class Vector:
             data = np.concatenate([self.data, blank(self.kind, 1)])[picks]
         else:
             data = self.data[picks]
-        names = self.names and tuple(self.names[i] if i >= 0 else "<NA>" for i in picks.tolist())
-        return self.like(data, names or None)
+        own = self.names
+        names = own and tuple(own[i] if i >= 0 else "<NA>" for i in picks.tolist())
+        return self.like(data, names)
 
     def as_matrix(self) -> NDArray[Any]:
         """Return the elements in two dimensions. A vector is one column."""

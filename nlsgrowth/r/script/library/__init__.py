@@ -15,6 +15,7 @@ from nlsgrowth.r.script.library import (  # noqa: F401
     dplyr_vectors,
     factors,
     formatting,
+    fsa,
     grouping,
     joins,
     language,

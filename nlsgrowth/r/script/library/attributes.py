@@ -196,7 +196,8 @@ def colnames(x: Vector) -> Vector | None:
 def dimnames(x: Vector) -> Vector | None:
     if x.is_frame:
         return listed([rownames(x), colnames(x)])
-    return listed(map(_or_null, x.dimnames)) if x.dimnames else None
+    titles = as_text((x.attributes or {}).get("dnn")).tolist()
+    return listed(map(_or_null, x.dimnames), titles) if x.dimnames else None
 
 
 @builtin("dimnames<-")

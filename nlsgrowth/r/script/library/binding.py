@@ -14,11 +14,11 @@ from nlsgrowth.r.script import indexing
 from nlsgrowth.r.script.builtins import builtin
 from nlsgrowth.r.script.combining import combine
 from nlsgrowth.r.script.frames import Arguments, Invocation, Promise
+from nlsgrowth.r.script.indexing import made_unique
 from nlsgrowth.r.script.library.data_frames import (
     assembled,
     bare_name,
     is_numbered,
-    made_unique,
     with_factors,
     with_row_names,
     written,

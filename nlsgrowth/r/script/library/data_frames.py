@@ -16,6 +16,7 @@ from nlsgrowth.formula.factor import Factor
 from nlsgrowth.r.script import indexing
 from nlsgrowth.r.script.builtins import Dots, builtin
 from nlsgrowth.r.script.frames import Arguments, Invocation, Promise
+from nlsgrowth.r.script.indexing import made_unique
 from nlsgrowth.r.script.library.attributes import with_rownames
 from nlsgrowth.r.script.limits import current, reserve
 from nlsgrowth.r.script.operators import in_one_order
@@ -63,20 +64,6 @@ def syntactic(name: str) -> str:
     """Return a name that needs no quotes in R."""
     name = name if re.match(r"[^\W\d_]|\.(?!\d)", name) else f"X{name}"
     return re.sub(r"[^\w.]", ".", name) + "." * bool(_RESERVED.fullmatch(name))
-
-
-def made_unique(names: Sequence[str], separator: str = ".") -> Names:
-    """Return the names, with a number after each that repeats an earlier one."""
-    taken, numbers, result = set(names), dict[str, int](), []
-    for name in names:
-        new = name
-        while name in numbers and new in taken:
-            numbers[name] += 1
-            new = f"{name}{separator}{numbers[name]}"
-        numbers.setdefault(name, 0)
-        taken.add(new)
-        result.append(new)
-    return tuple(result)
 
 
 def columns_of(table: Vector) -> dict[str, Vector]:

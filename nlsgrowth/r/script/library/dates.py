@@ -19,7 +19,6 @@ from nlsgrowth.r.script.limits import current
 from nlsgrowth.r.script.operators import operate, shaped
 from nlsgrowth.r.script.values import Vector, as_factor, as_numbers, as_text, texts
 
-_UNITS = UNITS | {"secs": 1 / 86_400}
 _PARTS = {"year": "year", "month": "month", "day": "day", "mday": "day", "yday": "day_of_year"}
 
 
@@ -65,8 +64,8 @@ def as_date(
 
 @builtin("difftime")
 def difftime(time1: Vector, time2: Vector, tz: Any = None, units: str = "auto") -> Vector:
-    units = completed(units, list(_UNITS)) or units
-    check_choice("units", units, _UNITS)
+    units = completed(units, list(UNITS)) or units
+    check_choice("units", units, UNITS)
     for x in (time1, time2):
         if x.is_numbers and not x.classes and not x.missing.all():
             raise DataError("difftime() needs dates, not numbers.")
@@ -75,8 +74,8 @@ def difftime(time1: Vector, time2: Vector, tz: Any = None, units: str = "auto") 
     days = operate("-", [as_date(time1), as_date(time2)])
     if units == "auto":  # R takes the largest unit of which every difference has at least one
         units = "days" if (abs(days.data[~days.missing]) >= 1).all() else "secs"
-    per_day = round(1 / _UNITS[units])
-    data = days.data * per_day if per_day else days.data / _UNITS[units]
+    per_day = round(1 / UNITS[units])
+    data = days.data * per_day if per_day else days.data / UNITS[units]
     return replace(days, data=data, attributes={"units": texts([units])})
 
 

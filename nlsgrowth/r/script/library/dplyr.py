@@ -1,6 +1,5 @@
 """dplyr's verbs for one data frame. A grouped one has the names of its keys as "groups"."""
 
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from numbers import Real
@@ -11,7 +10,6 @@ import pandas as pd
 
 from nlsgrowth.arrays import Ints
 from nlsgrowth.errors import DataError, check_choice, count
-from nlsgrowth.formula import nodes, statements
 from nlsgrowth.model.pools import number_rows
 from nlsgrowth.r.script import indexing, replacing
 from nlsgrowth.r.script.builtins import builtin
@@ -261,12 +259,3 @@ def slice_(_data: Vector, dots: Arguments) -> Vector:
 def drop_na(data: Vector, dots: Arguments) -> Vector:
     names = texts(selected(data, dots) if dots else columns_of(data))
     return _rows(data, np.flatnonzero(is_complete(as_vector(indexing.subset(data, [names])))))
-
-
-@builtin("%<>%", visible=False)
-def pipe_and_assign(call: Invocation, lhs: Promise, rhs: Promise) -> Any:
-    span = lhs.node.span.to(rhs.node.span)
-    if re.match(r"[ \t]*(%|\|>)", span.source[span.end :]):  # later steps would not be assigned
-        raise DataError("%<>% takes one step here. Write x <- x %>% first() %>% second().")
-    piped = nodes.Chain(span, lhs.node, (("%>%", rhs.node),))
-    return call.frame.evaluate(statements.Assignment(span, lhs.node, piped, enclosing=False))

@@ -13,7 +13,7 @@ from nlsgrowth.errors import DataError, count, suggestion
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.r.script.builtins import BUILTINS, Dots, builtin
 from nlsgrowth.r.script.frames import Function, Invocation
-from nlsgrowth.r.script.library.data_frames import made_unique
+from nlsgrowth.r.script.indexing import made_unique
 from nlsgrowth.r.script.limits import current, reserve
 from nlsgrowth.r.script.operators import in_one_order
 from nlsgrowth.r.script.values import (
@@ -261,37 +261,3 @@ def cut(
             )
         made = _relabelled(made, list(as_text(labels)))
     return replace(_in_place_of(x, made), names=None)
-
-
-@builtin("lencat")
-def lencat(
-    x: Vector,
-    w: float = 1,
-    startcat: float | None = None,
-    breaks: Vector | None = None,
-    right: bool = False,
-    use_names: bool = False,
-    as_fact: bool | None = None,
-    droplevels: bool = False,
-) -> Vector:
-    """FSA's length classes, each known by its lower end."""
-    values = as_numbers(x)
-    if breaks is None:
-        if not w > 0:
-            raise DataError("lencat() needs a width w above 0.")
-        first = np.floor(np.nanmin(values) / w) * w if startcat is None else startcat
-        reserve(10 * (n := np.floor((np.nanmax(values) - first) / w + 1e-10) + 1))
-        breaks = numbers(np.round(first + w * np.arange(max(n, 1)), 10))
-    ends = as_numbers(breaks)
-    if np.nanmin(values) < ends[0] or not (np.diff(ends) > 0).all():
-        raise DataError("lencat() needs rising classes that start at the least length or below.")
-    if use_names and not breaks.names:
-        raise DataError("lencat() with use.names needs breaks that have names.")
-    codes = np.searchsorted(ends, values, "left" if right else "right") - 1
-    codes = np.where(x.missing, -1, np.maximum(codes, 0))  # the first class has both its ends
-    classes = breaks.take(codes)
-    if not (use_names if as_fact is None else as_fact):
-        labels = texts(Factor(codes, breaks.names or ()).labels()) if use_names else classes
-        return Vector(labels.data, "character" if use_names else "double")
-    made = Factor(codes, tuple(breaks.names or () if use_names else as_text(breaks)))
-    return from_factor(made.with_levels(made.used_levels()) if droplevels else made)

@@ -12,22 +12,30 @@ import numpy as np
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.formula.dates import EPOCH
 from nlsgrowth.formula.numerals import format_numbers
-from nlsgrowth.r.script.builtins import builtin
+from nlsgrowth.r.script.builtins import Dots, builtin
 from nlsgrowth.r.script.frames import Formula
 from nlsgrowth.r.script.library.source_text import deparse, quoted
-from nlsgrowth.r.script.limits import current, reserve
+from nlsgrowth.r.script.limits import DIGITS, current, reserve
 from nlsgrowth.r.script.values import Vector, as_text, as_vector, data_frame, texts
 
-DIGITS = 7
 _CELLS_IN_A_STEP, _CHARACTERS_IN_A_STEP = 2, 500
 
 
 def checked_digits(digits: int | None) -> int:
     if digits is None:
-        return DIGITS
+        return current().digits
     if not 0 <= digits <= 22:
         raise DataError(f"digits must be from 0 to 22, not {digits}.")
     return max(digits, 1)
+
+
+@builtin("options", visible=False)
+def options(dots: Dots, digits: int | None = None) -> None:
+    """Only the digits can be set. Any other option is skipped."""
+    run = current()
+    run.digits = checked_digits(digits)
+    if dots:
+        run.skipped["options"] = None
 
 
 def spend_on_text(cells: float, characters: float = 0) -> None:

@@ -93,7 +93,8 @@ def names_in(data: Any) -> dict[str, Any]:
     if x.dim and (columns := indexing.column_names(x)):
         return {name: indexing.part(x, name) for name in columns if name}
     if x.is_frame:
-        return {name: indexing.column(x, place) for place, name in enumerate(x.names or ())}
+        first = {name: place for place, name in reversed(list(enumerate(x.names or ())))}
+        return {name: indexing.column(x, first[name]) for name in x.names or ()}
     return {name: value for name, value in x.items() if name}
 
 

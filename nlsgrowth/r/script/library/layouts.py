@@ -8,7 +8,6 @@ import numpy as np
 from nlsgrowth.r.printed import WIDTH, under_names
 from nlsgrowth.r.script.indexing import column_names, element_names, row_names, take_rows
 from nlsgrowth.r.script.library.formatting import (
-    DIGITS,
     cells_of,
     is_text,
     padded,
@@ -17,6 +16,7 @@ from nlsgrowth.r.script.library.formatting import (
     width_of,
 )
 from nlsgrowth.r.script.library.source_text import quoted
+from nlsgrowth.r.script.limits import DIGITS
 from nlsgrowth.r.script.values import Names, Vector, as_text, texts
 
 MAX_PRINT = 99_999  # elements, past which a value is cut short
@@ -32,6 +32,16 @@ class Style:
     quote: bool | None = None
     right: bool | None = None
     row_names: bool = True
+    na_print: str | None = None
+    zero_print: str | None = None
+
+
+def _cells(x: Vector, style: Style) -> list[str]:
+    cells = cells_of(x, style.digits, style.quote is not False)
+    for text, chosen in ((style.na_print, x.missing), (style.zero_print, x.data == 0)):
+        for place in np.flatnonzero(chosen) if text is not None else ():
+            cells[place] = str(text)
+    return cells
 
 
 def omitted(n: int, what: str, limit: str = 'getOption("max.print")') -> list[str]:
@@ -44,7 +54,7 @@ def vector_lines(x: Vector, style: Style) -> list[str]:
         return [f"{'named ' * (x.names is not None)}{kind}(0)"]
     n = x.size if x.size <= MAX_PRINT + 1 else MAX_PRINT
     names = element_names(x)
-    cells = cells_of(x.like(x.data[:n]), style.digits, style.quote is not False)
+    cells = _cells(x.like(x.data[:n]), style)
     if names:
         both = padded([*cells, *names[:n]])
         return under_names(both[n:], both[:n], width_of(both[0])) + omitted(x.size - n, "entries")
@@ -120,7 +130,7 @@ def _matrix_lines(
         labels = [f"[{i + 1},]".rjust(len(f"[{n_rows + 1},]")) for i in range(n)]
     headings = dimnames[1] or [f"[,{j + 1}]" for j in range(n_columns)]
     columns = [
-        (heading, cells_of(Vector(cells, x.kind), style.digits, style.quote is not False))
+        (heading, _cells(Vector(cells, x.kind), style))
         for heading, cells in zip(headings, x.as_matrix()[:n].T, strict=True)
     ]
     justify = "right" if x.is_numbers or style.right else "left"

@@ -27,7 +27,7 @@ from nlsgrowth.r.script.values import Vector, as_vector, texts
 
 _SUMMARY_DIGITS = 4
 #: These attributes are the interpreter's own, or are part of a layout.
-_UNPRINTED = ("from caller", layouts.TITLES)
+_UNPRINTED = ("from caller", "from one", layouts.TITLES)
 
 
 def write(text: str) -> None:
@@ -47,11 +47,13 @@ def print_(
     quote: bool | None = None,
     right: bool | None = None,
     row_names: bool = True,
+    na_print: str | None = None,
+    zero_print: str | None = None,
     n: Any = None,
     width: Any = None,
 ) -> Any:
     """`n` and `width` ask for more of a tibble, and all of it is printed anyway."""
-    style = Style(checked_digits(digits), quote, right, row_names)
+    style = Style(checked_digits(digits), quote, right, row_names, na_print, zero_print)
     write_lines(_lines(x, style, digits, ""))
     return x
 

@@ -220,8 +220,7 @@ def ifelse(test: Vector, yes: Promise, no: Promise) -> Vector:
     kind = highest(x.kind for _, x in used)
     data = blank(kind, test.size)
     for chosen, x in used:
-        if not x.size:
-            raise DataError("ifelse() needs values for both 'yes' and 'no'.")
+        x = x if x.size else x.take(np.array([-1]))  # as in R, nothing gives NA
         x = in_one_order([test, x])[1] if x.matched or test.matched else x
         values = coerced(Vector(x.data, x.kind), kind)  # as in R, a factor gives its codes
         data[chosen] = values[np.flatnonzero(chosen) % x.size]
