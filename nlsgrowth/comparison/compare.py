@@ -115,7 +115,7 @@ def compare(
         raise DataError(f"The formula is for one group, so it cannot use {listing(sorted(clash))}.")
     sample.check_groups()
     sample, remarks = _over_ages(sample, common_ages)
-    study = Study(spec, sample, curve, separate_variance)
+    study = Study(spec, sample, curve, separate_variance, sample.review(spec))
     fits = study.fit(study.listed(hypotheses))
     for remark in () if common_ages else remarks:
         warn(remark)

@@ -17,6 +17,7 @@ from nlsgrowth.growth.result import GrowthFit
 from nlsgrowth.growth.sample import GrowthSample
 from nlsgrowth.model.groups import Groups, as_names
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.notes import Note
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.model.spec import ModelSpec
 
@@ -34,6 +35,7 @@ class Study:
     sample: GrowthSample
     curve: str
     separate_variance: bool
+    notes: Sequence[Note] = ()  # on the data
 
     @property
     def groups(self) -> Groups:
@@ -79,7 +81,7 @@ class Study:
         for shared in sorted(hypotheses, key=len, reverse=True):
             nested = [estimate_of(fit) for other, fit in fits.items() if set(other) > set(shared)]
             model = growth_model(spec, sample, self.curve, shared, self.separate_variance)
-            fit = fits[shared] = fit_curve(model, sample, nested)
+            fit = fits[shared] = fit_curve(model, sample, nested, self.notes)
             if sample.own and shared == self.parameters and fit.converged:
                 start = dict.fromkeys(sample.own) | {name: fit.coef[name] for name in shared}
                 spec = spec.with_parameters(start=start)

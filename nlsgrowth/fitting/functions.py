@@ -7,7 +7,8 @@ from functools import partial
 from typing import Any
 
 from nlsgrowth.errors import DataError, check_choice
-from nlsgrowth.estimation.driver import Family, estimate, fit_model
+from nlsgrowth.estimation.checks.review import fit_reviewed
+from nlsgrowth.estimation.driver import Family, estimate
 from nlsgrowth.fitting.fit import Fit, announced
 from nlsgrowth.fitting.options import read_algorithm, read_options
 from nlsgrowth.fitting.plinear import linear_start, with_coefficients
@@ -137,7 +138,7 @@ def nls(
         tree, source, names, weights=weights, counts=counts, subset=subset, also=dependence.columns
     )
     family = Family(starts=partial(linear_start, coefficients=linear), strict=strict)
-    return announced(Fit(fit_model(spec, rows, family, settings), formula=written))
+    return announced(Fit(fit_reviewed(spec, rows, source, family, settings), formula=written))
 
 
 def fit_likelihood(
@@ -228,7 +229,7 @@ def fit_likelihood(
     spec = replace(spec, distribution=Distribution(objective, by_likelihood=True))
     names, also = spec.parameters.names, spec.density_columns(source)
     rows = observe(tree, source, names, weights=weights, counts=counts, subset=subset, also=also)
-    return announced(Fit(fit_model(spec, rows, Family(strict=strict), settings)))
+    return announced(Fit(fit_reviewed(spec, rows, source, Family(strict=strict), settings)))
 
 
 def mle(

@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from nlsgrowth.errors import check_choice
-from nlsgrowth.estimation.driver import Family, fit_model
+from nlsgrowth.estimation.checks.review import fit_reviewed
+from nlsgrowth.estimation.driver import Family
 from nlsgrowth.fitting.fit import announced
 from nlsgrowth.fitting.generalized_fit import GeneralizedFit
 from nlsgrowth.fitting.generalized_spec import (
@@ -114,4 +115,6 @@ def gnls(
         spec = replace(spec, distribution=replace(spec.distribution, by_likelihood=True))
     spec, rows = read_rows(spec, source, formulas, known_weights, counts, subset)
     spec, settings = with_start(spec, rows, start), replace(settings, full_steps=True)
-    return announced(GeneralizedFit(fit_model(spec, rows, Family(strict=strict), settings), spec))
+    return announced(
+        GeneralizedFit(fit_reviewed(spec, rows, source, Family(strict=strict), settings), spec)
+    )

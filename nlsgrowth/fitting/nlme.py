@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from nlsgrowth.estimation.driver import Family, fit_model
+from nlsgrowth.estimation.checks.review import fit_reviewed
+from nlsgrowth.estimation.driver import Family
 from nlsgrowth.fitting.fit import announced
 from nlsgrowth.fitting.generalized_spec import (
     AnyStart,
@@ -120,4 +121,4 @@ def nlme(
         spec, source, formulas, known_weights, counts, subset, random_columns(levels, names)
     )
     spec = with_random(with_start(spec, rows, start), levels, rows, names, method, points)
-    return announced(MixedFit(fit_model(spec, rows, Family(strict=strict), settings)))
+    return announced(MixedFit(fit_reviewed(spec, rows, source, Family(strict=strict), settings)))

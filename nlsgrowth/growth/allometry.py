@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.errors import DataError
+from nlsgrowth.estimation.checks.review import noted_first
 from nlsgrowth.estimation.diagnosis import judge_convergence
 from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.fit import Fit, announced
@@ -139,7 +140,8 @@ def length_weight(
     separate = separate_parameters(spec, sample, as_names("shared", shared))
     check_ages(sample, None, len(estimated(spec)), len(separate), "length")
     spec = with_groups(spec, sample, separate, separate_variance=False)
-    return announced(LengthWeightFit(fit_model(spec, rows, Family(judge=judge_convergence))))
+    estimate = fit_model(spec, rows, Family(judge=judge_convergence))
+    return announced(LengthWeightFit(noted_first(estimate, sample.review(spec, allometry=True))))
 
 
 def _start(sample: GrowthSample, power: Any) -> dict[str, float]:

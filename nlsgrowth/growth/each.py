@@ -18,6 +18,7 @@ from nlsgrowth.growth.sample import GrowthSample, read_growth
 from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.groups import By, Groups, as_names
+from nlsgrowth.model.notes import announce
 from nlsgrowth.model.observations import PerRow, observe
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start
 from nlsgrowth.model.spec import Errors, ModelSpec
@@ -103,6 +104,8 @@ def fit_each(
         subset=subset, lower=lower, upper=upper, env=env, counts=counts,
     )  # fmt: skip
     table, codes = _groups(sample, names, subset)
+    if len(table) >= len(codes):  # a few groups worth fitting may lie among many single fish
+        sample.check_groups()
     whole = with_curve(spec, sample, curve)
     # Each group takes the reference ages of them all.
     fixed = {name: x for name, x in spec.parameters.fixed.items() if sample.own or name != "t3"}
@@ -122,6 +125,7 @@ def fit_each(
     columns = [*fitted, *ses, *_STATISTICS, "converged", "notes", "reason"]
     results = results.reindex(columns=list(dict.fromkeys(columns)))
     table = _joined(table, results)
+    announce(sample.review(whole))
     _warn_of_trouble(results)
     return table
 

@@ -9,6 +9,7 @@ import numpy as np
 from nlsgrowth.arrays import Floats
 from nlsgrowth.curves import starting
 from nlsgrowth.errors import DataError
+from nlsgrowth.estimation.checks.review import noted_first
 from nlsgrowth.estimation.curve_call import CurveCall
 from nlsgrowth.estimation.driver import Family, fit_model
 from nlsgrowth.fitting.fit import announced
@@ -30,6 +31,7 @@ from nlsgrowth.model.columns import Table
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.groups import By, as_names
 from nlsgrowth.model.linear_formulas import Params, read_params
+from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start
 from nlsgrowth.model.random_formulas import Random, read_random
@@ -170,11 +172,16 @@ def fit_growth(
     spec = growth_model(spec, sample, curve, common, by_error_model, formulas)
     if levels:
         spec = with_random_curves(spec, sample, levels, separate_variance, method, points)
-    return announced(fit_curve(spec, sample))
+    return announced(fit_curve(spec, sample, notes=sample.review(spec)))
 
 
-def fit_curve(spec: ModelSpec, sample: GrowthSample, nested: Sequence[Estimate] = ()) -> GrowthFit:
-    """Fit a growth model, without issuing its notes as warnings."""
+def fit_curve(
+    spec: ModelSpec,
+    sample: GrowthSample,
+    nested: Sequence[Estimate] = (),
+    notes: Sequence[Note] = (),
+) -> GrowthFit:
+    """Fit a growth model, without issuing its notes as warnings. `notes` are on its data."""
     call_in = cache(CurveCall.of)
 
     def levels(call: CurveCall | None) -> list[str]:
@@ -194,6 +201,7 @@ def fit_curve(spec: ModelSpec, sample: GrowthSample, nested: Sequence[Estimate] 
         return judge_cv(estimate) if spec.distribution.age else estimate
 
     estimate = fit_model(spec, sample.data, Family(nested=nested, preferred=preferred, judge=judge))
+    estimate = noted_first(estimate, notes)
     call = call_in(estimate.rows("fit_growth").mean)
     named = (sample.groups.name, levels(call)) if sample.groups and levels(call) else None
     if spec.random:

@@ -12,7 +12,7 @@ from nlsgrowth.curves.catalogue import CURVES, distinct_curves, settable
 from nlsgrowth.errors import DataError, NlsgrowthError, check_choice, listing, suggestion, warn
 from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.fitting.plotting import plot_together
-from nlsgrowth.fitting.reports import FORMAT, tidy_table
+from nlsgrowth.fitting.reports import FORMAT, note_lines, tidy_table
 from nlsgrowth.fitting.result import ReportOptions, Result
 from nlsgrowth.growth.fit import fit_curve
 from nlsgrowth.growth.models import growth_model
@@ -25,7 +25,7 @@ from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.error_models import ERROR_MODELS, REFERENCE_AGES
 from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.groups import By, as_names
-from nlsgrowth.model.notes import Note
+from nlsgrowth.model.notes import ON_DATA, Note, announce
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.spec import Distribution, Errors
 from nlsgrowth.present.page import Page, Section
@@ -62,7 +62,7 @@ class Ranking(Result):
         self.table = table.reindex([*table.index, *failures]).rename_axis("curve")
         self.table = self.table.assign(
             weight=self.table["weight"].fillna(0.0),
-            notes=[fits[name]._codes() if name in fits else "" for name in self.table.index],
+            notes=[_codes(fits[name]) if name in fits else "" for name in self.table.index],
             reason=[failures.get(name, "") for name in self.table.index],
         )
         self._criterion = criterion.upper().replace("AICC", "AICc")
@@ -74,7 +74,7 @@ class Ranking(Result):
 
     @property
     def notes(self) -> list[Note]:
-        """The notes of the best fit. The table has the codes of every fit's notes."""
+        """The notes of the best fit. The table has the codes of those on each curve."""
         return self.best.notes
 
     def predict(
@@ -161,6 +161,7 @@ class Ranking(Result):
         return Report(
             f"Growth curves ranked by {self._criterion}",
             Table.of(shown, 10),
+            *note_lines([note for note in self.notes if note.code in ON_DATA - {"rows_dropped"}]),
             *(paragraph(f"{name} was not fitted. {reason}") for name, reason in reasons.items()),
         )
 
@@ -340,7 +341,7 @@ def rank_growth(
     known = [n for name in names for model in models for n in _names(name, model)]
     for name in {*spec.parameters.fixed, *shared} - set(known):
         raise DataError(f"None of these curves has a parameter {name!r}.{suggestion(name, known)}")
-    fits, failures = {}, dict[str, NlsgrowthError]()
+    fits, failures, of_data = {}, dict[str, NlsgrowthError](), sample.review(spec)
     for name in names:
         for model in models:
             label, own = f"{name}, {model}" if len(models) > 1 else name, _names(name, model)
@@ -349,7 +350,9 @@ def rank_growth(
                 one = replace(spec.with_parameters(fixed=held), distribution=Distribution(model))
                 if lacking := [n for n in shared if n not in own]:
                     raise DataError(f"It has no {listing(lacking)} for the groups to share.")
-                fits[label] = fit_curve(growth_model(one, sample, name, shared), sample)
+                fits[label] = fit_curve(
+                    growth_model(one, sample, name, shared), sample, notes=of_data
+                )
             except NlsgrowthError as error:
                 failures[label] = error
     if not fits:
@@ -358,10 +361,16 @@ def rank_growth(
     if twice := [n for n in names if CURVES[n].family and families.count(CURVES[n].family) > 1]:
         warn(f"{listing(twice)} include forms of one curve, which gets a share of weight for each.")
     result = Ranking(fits, {name: str(error) for name, error in failures.items()}, criterion)
+    announce(of_data)
     notes = result.table.loc[result.table["weight"] > 0.05, "notes"]
     if noted := [f"{name} ({codes})" for name, codes in notes.items() if codes]:
         warn(f"Curves that carry weight have notes: {listing(noted)}. See each fit's summary.")
     return result
+
+
+def _codes(fit: GrowthFit) -> str:
+    """Return the codes of a curve's own notes. Those on the data are the same for all."""
+    return ", ".join(note.code for note in fit.notes if note.code not in ON_DATA)
 
 
 def _names(curve: str, errors: Errors) -> list[str]:

@@ -12,6 +12,7 @@ import pandas as pd
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.curves.catalogue import CALLABLE
 from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.estimation.checks.review import fish_of, is_independent, review
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import CONSTANTS
 from nlsgrowth.formula.factor import Factor
@@ -24,6 +25,7 @@ from nlsgrowth.model.dependence import read_cluster
 from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.groups import By, Groups, column_node, group_columns, warn_of_near_labels
 from nlsgrowth.model.linear_formulas import LinearFormula
+from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import Observations, PerRow, for_each_row, observe
 from nlsgrowth.model.parameters import BoundsLike, Fixed, Start, as_fixed, as_start
 from nlsgrowth.model.random_design import random_columns
@@ -92,6 +94,24 @@ class GrowthSample:
     def taken(self) -> Collection[str]:
         """The names under which a formula cannot find a column, as parameters may have them."""
         return self.own or _RESERVED
+
+    def review(self, spec: ModelSpec, *, allometry: bool = False) -> list[Note]:
+        """Return the notes on the data. A model's factors divide them into groups."""
+        data, formula = self.data, spec.mean.formula
+        if formula.left is None or (self.own and len(self.possible_ages) != 1):
+            return []
+        grouped = variables(*self.by)
+        factors = [
+            x.codes
+            for name in variables(spec.expanded(formula.right))
+            if isinstance(x := data.scope.columns.get(name), Factor) and name not in grouped
+        ]
+        groups = [*([self.groups.codes] if self.groups else []), *factors]
+        fish = fish_of(data, formula.left, self.age_expression, groups)
+        is_weight = fish.is_weight or allometry or "Winf" in spec.parameters.names
+        fish = replace(fish, is_weight=is_weight, is_allometry=allometry)
+        errors, independent = spec.distribution.name, is_independent(spec)
+        return review(fish, data, self.source, errors, independent=independent)
 
     def check_groups(self) -> None:
         if self.groups is not None:

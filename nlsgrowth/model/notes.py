@@ -2,10 +2,20 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from nlsgrowth.errors import warn
 
+#: Notes about the data, whatever curve is fitted to them.
+DataCode = Literal[
+    "rows_dropped",
+    "mixed_units",
+    "year_as_age",
+    "influential_rows",
+    "repeated_fish",
+    "several_species",
+    "unused_counts",
+]
 Code = Literal[
     "no_asymptote",
     "extrapolated_asymptote",
@@ -16,8 +26,9 @@ Code = Literal[
     "pole",
     "few_clusters",
     "other_method",
-    "rows_dropped",
+    DataCode,
 ]
+ON_DATA = frozenset(get_args(DataCode))
 
 
 @dataclass(frozen=True)

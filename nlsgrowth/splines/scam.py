@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, count, listing
+from nlsgrowth.estimation.checks.review import review_formula
 from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.formula.nodes import Formula, name_node
 from nlsgrowth.formula.parser import parse_expression, parse_formula
@@ -85,7 +86,7 @@ def scam(
     tree = parse_formula(formula)
     if tree.left is None:
         raise tree.right.span.error("The formula needs a response on the left.")
-    rows, known = _observe(tree, data, env, weights, counts, subset, offset)
+    rows, known, source = _observe(tree, data, env, weights, counts, subset, offset)
     terms = Terms.read(tree.right, rows.scope)
     with np.errstate(all="ignore"), one_thread(len(rows.y) > 1000):
         layout, problem = _pose(terms, rows, known, errors)
@@ -95,6 +96,7 @@ def scam(
         else:
             chosen, notes = _read_sp(sp, layout), []
             found = Chooser(problem, len(rows.used), gamma).at(chosen)
+        notes = [*review_formula(tree, rows, source), *notes]
         smooth = Smooth(tree, rows, known, layout, problem, found, chosen, notes)
     announce(smooth.notes)
     return smooth
@@ -108,19 +110,19 @@ def _observe(
     counts: PerRow,
     subset: PerRow,
     offset: PerRow,
-) -> tuple[Observations, Floats]:
+) -> tuple[Observations, Floats, Source]:
     """Return the rows and their `offset`, which like any variable drops those that lack it."""
     also, source = [parse_expression(offset)] if isinstance(offset, str) else [], Source(data, env)
     if offset is not None and not also:
         also, source = [name_node(_OFFSET)], Source(data, {**(env or {}), _OFFSET: offset})
     rows = observe(formula, source, (), weights=weights, counts=counts, subset=subset, also=also)
     if not also:
-        return rows, np.zeros(len(rows.y))
+        return rows, np.zeros(len(rows.y)), source
     if _OFFSET in source and _OFFSET not in rows.scope.columns and not isinstance(offset, Real):
         raise DataError("offset must have a number for each row of the data, before any subset.")
     if Variable.read(also[0], rows.scope).levels is not None:
         raise DataError("offset must be numbers.")
-    return rows, for_each_row(also[0], rows.scope)
+    return rows, for_each_row(also[0], rows.scope), source
 
 
 def _choose(problem: Penalized, nobs: int, gamma: float) -> tuple[Trial, list[Note]]:
