@@ -115,6 +115,6 @@ def gnls(
         spec = replace(spec, distribution=replace(spec.distribution, by_likelihood=True))
     spec, rows = read_rows(spec, source, formulas, known_weights, counts, subset)
     spec, settings = with_start(spec, rows, start), replace(settings, full_steps=True)
-    return announced(
-        GeneralizedFit(fit_reviewed(spec, rows, source, Family(strict=strict), settings), spec)
-    )
+    # Whether rows are correlated is the caller's to test here, against a fit in which they are not.
+    estimate = fit_reviewed(spec, rows, source, Family(strict=strict), settings, repeats=False)
+    return announced(GeneralizedFit(estimate, spec))

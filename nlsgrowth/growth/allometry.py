@@ -79,6 +79,7 @@ def length_weight(
     weights: PerRow = None,
     counts: PerRow = None,
     subset: PerRow = None,
+    cluster: By = None,
 ) -> LengthWeightFit:
     """Fit the relation weight = a·length^b. No starting values are needed.
 
@@ -105,6 +106,8 @@ def length_weight(
         result is that of the table with each row repeated so many times.
     subset : str or boolean array, optional
         The rows to use, as R text such as ``'sex == "male"'`` or as a flag for each row.
+    cluster : str or list of str, optional
+        The columns that mark rows which may not be independent, as for `fit_growth`.
 
     Returns
     -------
@@ -121,7 +124,7 @@ def length_weight(
     """
     spec, sample = read_growth(
         formula, data, errors=errors, by=by, fixed=fixed, weights=weights, counts=counts,
-        subset=subset,
+        subset=subset, cluster=cluster,
     )  # fmt: skip
     if sample.own:
         raise sample.right.span.error('Name just the length, as in "weight ~ length".')

@@ -293,7 +293,7 @@ def test_a_null_fit_with_no_asymptote_does_not_trap_the_refits(hypothesis):
     assert test.pvalue > 0.05
 
 
-@pytest.mark.filterwarnings("ignore:.*(not slowed|far beyond)")
+@pytest.mark.filterwarnings("ignore:.*(not slowed|far beyond|moves the fit.* 688)")
 def test_a_group_with_no_asymptote_leaves_the_other_differences_alone():
     trout = read("public/age-length/BullTroutRML2.csv")
     result = ng.compare("fl ~ age", trout, ["lake", "era"])

@@ -162,6 +162,15 @@ def test_the_same_fish_on_several_rows_is_noted_until_the_model_allows_for_it():
     assert not ng.fit_growth("length ~ age", fish, random="Linf | FishID").notes
 
 
+def test_length_weight_allows_for_repeated_fish_as_a_regression_with_clusters_does():
+    twice = pd.concat([FISH.assign(ID=FISH.index)] * 2)
+    assert codes(ng.length_weight("weight ~ length", twice)) == ["repeated_fish"]
+    fit = ng.length_weight("weight ~ length", twice, cluster="ID")
+    once = ng.length_weight("weight ~ length", twice[:400], cluster="ID")
+    assert not fit.notes
+    assert fit.isometry()["se"].item() == pytest.approx(once.se["b"])
+
+
 def test_rows_that_were_entered_twice_are_the_same_fish():
     fish = FISH.assign(ID=FISH.index)
     assert list(notes(pd.concat([fish, fish[:20]]))) == ["repeated_fish"]

@@ -128,16 +128,18 @@ def repeats_note(fish: Fish, identifier: Column) -> Note | None:
     likeness = a @ b / np.sqrt((a @ a) * (b @ b) + 1e-30)
     if possible.mean() < 0.97 and likeness < max(0.4, 3 / len(a) ** 0.5):
         return None
-    code = codes[earlier[np.argmax(possible)]]
-    example = fish.rows.describe(fish.marked(seen[codes == code]))
-    parameter = "a" if fish.is_allometry else "Winf" if fish.is_weight else "Linf"
+    pair = np.argmax(possible)
+    example = fish.rows.describe(fish.marked(seen[[earlier[pair], later[pair]]]))
+    remedy = f"cluster={_quoted(name)}"
+    if not fish.is_allometry:
+        random = _quoted(f"{'Winf' if fish.is_weight else 'Linf'} | {quote_name(name)}")
+        remedy += f", or with random={random}"
     message = (
-        f"Column {name!r} shows the same fish on several rows, such as {label(values[code])!r} on"
-        f" {example}. The rows are taken as independent, so the standard errors are likely to be"
-        f" too small. Give cluster={_quoted(name)}"
+        f"Column {name!r} has the same fish on several rows, such as {example}. They are taken as"
+        " independent, so the standard errors are likely to be too small. A growth fit can allow"
+        f" for that with {remedy}."
     )
-    random = f", or random={_quoted(f'{parameter} | {quote_name(name)}')} for a curve for each fish"
-    return Note("repeated_fish", f"{message}{'' if fish.is_allometry else random}.")
+    return Note("repeated_fish", message)
 
 
 def _quoted(text: str) -> str:

@@ -87,7 +87,12 @@ def is_independent(spec: ModelSpec) -> bool:
 
 
 def review_formula(
-    formula: Formula, data: Observations, source: Source, spec: ModelSpec | None = None
+    formula: Formula,
+    data: Observations,
+    source: Source,
+    spec: ModelSpec | None = None,
+    *,
+    repeats: bool = True,
 ) -> list[Note]:
     """Return the notes on the data of any formula, if its names show that it is a growth curve."""
     right = variables(formula.right if spec is None else spec.expanded(formula.right))
@@ -107,14 +112,25 @@ def review_formula(
     others = [x.codes if isinstance(x, Factor) else x for n, x in predictors.items() if n != age]
     fish = fish_of(data, formula.left, right[age], others)
     errors = "normal" if spec is None else spec.distribution.name
-    return review(fish, data, source, errors, independent=spec is None or is_independent(spec))
+    return review(fish, data, source, errors, independent=repeats)
 
 
 def fit_reviewed(
-    spec: ModelSpec, data: Observations, source: Source, family: Family, control: Control
+    spec: ModelSpec,
+    data: Observations,
+    source: Source,
+    family: Family,
+    control: Control,
+    *,
+    repeats: bool = True,
 ) -> Estimate:
-    """Fit a formula, and put the notes on its data first: they may be why it ended as it did."""
-    notes = review_formula(spec.mean.formula, data, source, spec)
+    """Fit a formula, and put the notes on its data first: they may be why it ended as it did.
+
+    `repeats` is whether to look for the same fish on several rows.
+    """
+    notes = review_formula(
+        spec.mean.formula, data, source, spec, repeats=repeats and is_independent(spec)
+    )
     try:
         found = fit_model(spec, data, family, control)
     except ConvergenceError as error:

@@ -67,7 +67,7 @@ def _look(fish: Fish, rows: Ints, errors: str, one_species: bool) -> _Findings:
     if fish.group is not None and one_species and not found.splits and _far_apart(length, group):
         pooled = _Findings()
         _look_closely(replace(fish, group=None), rows, 1, errors, pooled)
-        found.splits = [(own, split) for own, split in pooled.splits if split.factor >= 10]
+        found.splits = [(own, split) for own, split in pooled.splits if split.factor == 10]
     return found
 
 
@@ -106,13 +106,15 @@ def _look_closely(fish: Fish, rows: Ints, share: float, errors: str, found: _Fin
     basis, z = parabola_basis(x[positive]), np.log(length[positive])
     median = median_curve(basis, z)
     split = find_split(None if fish.is_allometry else age[positive], z, basis, median)
+    if errors == "student" and (split is None or split.odd.sum() < 3):
+        return  # Student's t gives a stray or two little say
     if split and (split.factor == 10 or fish.is_allometry or not fish.is_weight):
         found.splits.append((rows[positive], split))
         return
     order = np.argsort(x[positive])
     usual = np.exp(np.interp(x, x[positive][order], median[order]))
     strays = stray_sizes(x, length, usual)
-    if errors == "student" or not strays.any():  # Student's t gives a stray little say
+    if not strays.any():
         return
     residuals = length - usual if errors == "normal" else length / usual - 1
     if errors == "lognormal":

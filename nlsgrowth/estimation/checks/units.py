@@ -64,13 +64,14 @@ def _refined(age: Floats | None, plain: Floats, basis: Floats, large: Bools) -> 
         clear = clear and between <= n_odd / 4 and shift > 5 * sd
     else:
         clear = miss < 0.3 and between <= n_odd and shift > 6 * sd
-    if not clear or (age is not None and _could_be_growth(age[~large], age[large])):
+    if not clear or (age is not None and _could_be_growth(age[~large], age[large], factor)):
         return None
     return Split(odd, factor, bool(larger))
 
 
-def _could_be_growth(small: Floats, large: Floats) -> bool:
+def _could_be_growth(small: Floats, large: Floats, factor: float) -> bool:
     """Whether the small fish are just the youngest, which may truly be a tenth of the others."""
     if large.min() < small.max() or (large.min() == small.max() and len(large) < len(small)):
         return False
-    return min(len(np.unique(small)), len(np.unique(large))) < 3
+    few_ages = min(len(np.unique(small)), len(np.unique(large))) < 3
+    return few_ages or factor < 10 or len(small) + len(large) < 20
