@@ -44,7 +44,9 @@ class RepeatedRows(RowNames):
 def surely_counts(name: str) -> bool:
     """Whether a column's name is one that ICES gives to the number of fish in a row."""
     letters = re.sub("[^a-z]", "", name.casefold())
-    return bool(re.fullmatch("(ca|hl)?noat(lngt|alk)|numberatlength", letters))
+    return bool(
+        re.fullmatch("(ca|hl)?(no|number)at(lngt|length|len|alk)|fm(num|number)atunit", letters)
+    )
 
 
 def count_rows(rows: RowNames, chosen: Bools) -> str:

@@ -53,12 +53,10 @@ def species_note(fish: Fish, species: Column) -> Note | None:
     if len(np.unique(group * len(labels) + codes)) == len(np.unique(group)):
         return None
     commonest = [labels[i] for i in pd.Series(codes).value_counts().index]
-    value = commonest[0] if column.dtype.kind in "iuf" else _quoted(commonest[0])
-    condition = f"{quote_name(name)} == {value}"
     message = (
         f"Column {name!r} has several species ({listing(map(repr, commonest), most=4)}), and one"
         f" curve is fitted to them together. Give each its own with by={_quoted(name)}, or choose"
-        f" one, as with subset={condition!r}."
+        " one with subset=."
     )
     return Note("several_species", message)
 
@@ -126,7 +124,8 @@ def repeats_note(fish: Fish, identifier: Column) -> Note | None:
     residuals = about_parabolas(log_age(age), z, fish.groups_at(seen))[0]
     a, b = residuals[earlier], residuals[later]
     likeness = a @ b / np.sqrt((a @ a) * (b @ b) + 1e-30)
-    if possible.mean() < 0.97 and likeness < max(0.4, 3 / len(a) ** 0.5):
+    beyond_chance = len(a) >= 5 or not growth.any()
+    if not (beyond_chance and possible.mean() >= 0.97) and likeness < max(0.4, 3 / len(a) ** 0.5):
         return None
     pair = np.argmax(possible)
     example = fish.rows.describe(fish.marked(seen[[earlier[pair], later[pair]]]))

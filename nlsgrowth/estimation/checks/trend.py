@@ -7,8 +7,8 @@ from nlsgrowth.arrays import Floats, Ints
 
 def log_age(age: Floats) -> Floats:
     """Return the scale of age on which the log of a size is close to a parabola."""
-    youngest = age.min()
-    return np.asarray(np.log((age - youngest) / (age.max() - youngest or 1) + 0.07))
+    elapsed = age - age.min()
+    return np.asarray(np.log(elapsed / (elapsed.mean() or 1) + 0.15))
 
 
 def about_parabolas(x: Floats, z: Floats, group: Ints) -> tuple[Floats, Floats]:
@@ -42,4 +42,6 @@ def median_curve(basis: Floats, z: Floats) -> Floats:
 
 
 def robust_sd(residuals: Floats) -> float:
-    return 1.4826 * float(np.median(np.abs(residuals)))
+    """Return an SD from the median residual. It errs high in a small sample, to be safe."""
+    sizes = np.sort(np.abs(residuals))[3:]  # a parabola can pass through three rows
+    return 1.4826 * float(np.median(sizes)) * (1 + 25 / len(residuals) ** 2)
