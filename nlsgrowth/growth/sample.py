@@ -12,6 +12,7 @@ import pandas as pd
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.curves.catalogue import CALLABLE
 from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.estimation.checks.fish import named_as
 from nlsgrowth.estimation.checks.review import fish_of, is_independent, review
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.binder import CONSTANTS
@@ -100,6 +101,9 @@ class GrowthSample:
         data, formula = self.data, spec.mean.formula
         if formula.left is None or (self.own and len(self.possible_ages) != 1):
             return []
+        names = tuple(data.scope.columns)
+        if self.own and not any(named_as(role, names) for role in ("age", "length", "weight")):
+            return []  # a formula of the caller's own need not be about sizes at all
         grouped = variables(*self.by)
         factors = [
             x.codes

@@ -99,6 +99,7 @@ def test_the_iterated_fit_is_the_maximum_under_its_own_weights():
     assert_is_the_maximum(fit, loglik)
 
 
+@pytest.mark.filterwarnings("ignore:.*same fish on several rows:nlsgrowth.FitWarning")
 def test_ml_is_fit_growths_power_model():
     fit = gnls(params="Linf ~ sex", weights="varPower()", method="ML")
     other = ng.fit_growth("length ~ age", LAKES, errors="power", params="Linf ~ sex")

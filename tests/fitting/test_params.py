@@ -10,6 +10,8 @@ from references import VONB, codes
 
 import nlsgrowth as ng
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*same fish on several rows:nlsgrowth.FitWarning")
+
 START = {"Linf": 480, "k": 0.28, "t0": -0.2}
 FORMULAS = """
     sex*zone; sex:zone - 1; temp*sex; sex:temp; sex/temp; temp %in% sex; sex + zone - 1

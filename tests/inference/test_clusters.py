@@ -10,7 +10,10 @@ from scipy import optimize, stats
 
 import nlsgrowth as ng
 
-pytestmark = pytest.mark.filterwarnings("ignore:There are only .* clusters:nlsgrowth.FitWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:There are only .* clusters:nlsgrowth.FitWarning",
+    "ignore:.*same fish on several rows:nlsgrowth.FitWarning",
+)
 
 START = {"Linf": 500, "k": 0.28, "t0": -0.2}
 

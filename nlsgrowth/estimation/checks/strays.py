@@ -5,7 +5,7 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.estimation.checks.trend import robust_sd
 
-_FAR = 5  # robust SDs
+_FAR = 4.5  # robust SDs
 _LEAST_RATIO = 1.45  # to the usual size at that age
 _APART = 1.15  # the ratio to the most extreme of the other fish
 
