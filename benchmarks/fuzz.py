@@ -73,7 +73,11 @@ def main(seconds: float = 60, seed: float = 1) -> int:
     while time.monotonic() < end:
         rounds += 1
         text = mangled(rng, texts)
-        for function, given in ((parse_script, text), (parse, text), (run, random_call(rng, names))):
+        for function, given in (
+            (parse_script, text),
+            (parse, text),
+            (run, random_call(rng, names)),
+        ):
             try:
                 function(given)
             except ng.NlsgrowthError:

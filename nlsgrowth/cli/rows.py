@@ -16,6 +16,8 @@ def read_counts(job: Job, given: str | None, formula: str, weights: str | None) 
     tree, weighted = parse_formula(formula), job.expression(weights)
     used = variables(tree.left, tree.right, parse_expression(weighted) if weighted else None)
     found = [name for name in job.data.columns if surely_counts(name) and job.data[name].count()]
+    if job.origin.rearranged and list(job.data.columns[:3]) == ["length", "age", "count"]:
+        found = ["count"]  # the table was an age-length key
     if len(found) != 1 or found[0] in used:
         return None
     tell(f"Using {found[0]!r} as the number of fish in each row. For one each, give --counts 1.")

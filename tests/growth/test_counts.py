@@ -138,6 +138,13 @@ def test_the_command_uses_the_counts_of_datras_unaided_and_says_so():
     assert answer("fit", "-", "--weights", "CANoAtLngt", stdin=table)["nobs"] < 148
 
 
+def test_the_command_reads_an_age_length_key_as_its_fish():
+    key = pd.crosstab(FISH["length"], FISH["age"]).add_prefix("Age ").to_csv()
+    ours, theirs = answer("fit", "-", stdin=key), ng.fit_growth("length ~ age", FISH)
+    assert ours["nobs"] == theirs.nobs
+    assert_allclose(list(ours["se"].values()), theirs.se, rtol=1e-6)
+
+
 @pytest.mark.parametrize(
     "line",
     [

@@ -73,7 +73,7 @@ def test_glimpse_gives_a_line_to_each_column(capsys):
         ('sprintf("%d", 1.5)', "whole numbers"),
         ('sprintf("%s %s", 1)', "more fields"),
         ("print(1, digits = 99)", "from 0 to 22"),
-        ('print(1, print.gap = 2)', "no argument 'print.gap'"),
+        ("print(1, print.gap = 2)", "no argument 'print.gap'"),
     ],
 )
 def test_what_cannot_be_done_is_refused_by_name(line, message, tmp_path, monkeypatch):
