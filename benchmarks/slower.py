@@ -33,6 +33,8 @@ def cases() -> Iterator[tuple[str, Job]]:
         return lambda: compared.randomize(99, scheme, seed=1)
 
     yield "999 refits of 300 distinct ages", refits(VONB, NEAR)
+    pasted = {"vb": ng.r.vbFuns()}
+    yield "… with an R function", refits("length ~ vb(age, Linf, k, t0)", NEAR, env=pasted)
     own = {"rise": lambda x: 1 - np.exp(-x)}
     yield "… with a Python function", refits("length ~ Linf*rise(k*(age - t0))", NEAR, env=own)
     yield "… of a broken stick", refits(STICK, {"a": 10, "b": 8, "c": 1, "T": 5})

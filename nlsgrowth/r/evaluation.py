@@ -7,6 +7,7 @@ from typing import Any
 from nlsgrowth.errors import listing, suggestion
 from nlsgrowth.formula.nodes import Call
 from nlsgrowth.formula.statements import Assignment, Block
+from nlsgrowth.r.script.builtins import guarded
 from nlsgrowth.r.script.conversion import to_python
 from nlsgrowth.r.script.limits import MAX_STEPS, running
 from nlsgrowth.r.script.refusals import Nothing
@@ -75,7 +76,7 @@ class Environment(MutableMapping[str, Any]):
         if notice := session.notice():
             warnings.warn(notice, stacklevel=3)
         with running(self.max_steps):
-            return _returned(value, block)
+            return guarded("evaluate", _returned, value, block)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:

@@ -125,6 +125,7 @@ def guarded(name: str, function: Callable[..., Any], /, *arguments: Any, **named
         AttributeError,
         LookupError,
         MemoryError,
+        NotImplementedError,
         TypeError,
         ValueError,
     ) as error:

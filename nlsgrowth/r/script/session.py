@@ -8,6 +8,7 @@ from nlsgrowth.errors import FormulaError, NlsgrowthError, listing
 from nlsgrowth.formula.script_parser import parse_script
 from nlsgrowth.formula.statements import Block
 from nlsgrowth.formula.tokens import NAME
+from nlsgrowth.r.script.builtins import guarded
 from nlsgrowth.r.script.conversion import from_caller
 from nlsgrowth.r.script.frames import Return
 from nlsgrowth.r.script.interpreter import Interpreter, Jump, located
@@ -59,7 +60,7 @@ class Session:
                     value = self.frame.evaluate(statement)
                     self._digits = run.digits
                     if show and run.visible and not isinstance(value, Nothing):
-                        show(value)
+                        guarded("print", show, value)
                 except Jump as jump:
                     raise jump.node.span.error(f"{jump.node.word} needs a loop.") from None
                 except Return:
