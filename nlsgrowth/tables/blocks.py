@@ -20,7 +20,7 @@ from nlsgrowth.tables.delimited import Cursor, Row
 from nlsgrowth.tables.layout import Layout
 
 BLOCK = 2**18  # bytes
-_TAIL = 2**13  # bytes at the end in which to look for totals and footnotes
+_TAIL = 2**12  # bytes at the end in which to look for totals and footnotes
 _NEWLINE, _RETURN, _QUOTE, _SPACE = b'\n\r" '
 _COMMENT = re.compile(rb'\n[ "]*#(?!N/A)')
 
@@ -43,7 +43,8 @@ class Body:
         while cursor.end - cursor.offset > 2 * _TAIL:
             size = min(BLOCK, cursor.end - cursor.offset - _TAIL)
             if not self._add_regular(size):
-                self._add_rows(layout.body(cursor.rows(size), last=cursor.finished))
+                rows = cursor.rows(size)
+                self._add_rows(layout.body(rows, last=cursor.finished))
         self._add_rows(layout.body(cursor.rows(2 * _TAIL + 1), last=True))
 
     def lines(self) -> Ints:

@@ -38,6 +38,11 @@ def clean(cell: str) -> str:
     return re.sub("^[\u2212\u2013\u2014](?=[0-9.,]|$)", "-", cell)
 
 
+def all_clean(cells: "pd.Series[str]") -> "pd.Series[str]":
+    odd = ~cells.str.fullmatch("[!-~]*")
+    return cells.mask(odd, cells[odd].map(clean)) if odd.any() else cells
+
+
 def looks_numeric(cell: str) -> bool:
     return any(pattern.fullmatch(clean(cell)) for pattern in _NUMBER.values())
 
@@ -114,11 +119,9 @@ class Column:
 
 
 class Labels:
-    """A column of text that seldom repeats, and so is cleaned whole."""
+    """A column of text that seldom repeats, and so is kept whole. It has been cleaned."""
 
     def __init__(self, cells: "pd.Series[str]", missing: frozenset[str]) -> None:
-        if (odd := cells.str.contains("[^!-~]")).any():
-            cells = cells.mask(odd, cells[odd].map(clean))
         gaps = cells.isin(MISSING | missing)
         self._cells = cells.mask(gaps) if gaps.any() else cells
         self.absent = MISSING.intersection(cells[gaps].unique())

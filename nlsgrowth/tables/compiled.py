@@ -13,7 +13,7 @@ import pandas as pd
 
 from nlsgrowth.tables import limits
 from nlsgrowth.tables.blocks import Body
-from nlsgrowth.tables.cells import AnyColumn, Column, Labels, Numbers, usual_mark
+from nlsgrowth.tables.cells import AnyColumn, Column, Labels, Numbers, all_clean, usual_mark
 
 _CHUNK = 2**19  # cells
 _FEWEST_ROWS = 200  # in a chunk
@@ -32,8 +32,9 @@ def read_columns(
     if len(labels) * n_rows > limits.MOST_TEXTS:  # they may repeat further down
         labels = set()
     reader = _Reader(body, sample, n_rows, mark)
-    columns = reader.read(numeric, set(range(len(sample))) - numeric, labels)
-    columns |= reader.read(set(), numeric - columns.keys())
+    every = set(range(len(sample)))
+    columns = reader.read(numeric, every - numeric, labels, as_text=False)
+    columns |= reader.read(set(), every - columns.keys(), labels)
     if not decimal and usual_mark(columns.values(), body.separator) != mark:
         # Nothing settles the mark, and a number such as 1.234 may be hidden in these.
         doubtful = {i for i, x in columns.items() if isinstance(x, Numbers) and x.is_doubtful()}
@@ -48,16 +49,19 @@ class _Reader:
         self._n_texts = 0
 
     def read(
-        self, numeric: set[int], text: set[int], labels: Collection[int] = ()
+        self, numeric: set[int], text: set[int], labels: Collection[int] = (), as_text: bool = True
     ) -> dict[int, AnyColumn]:
-        """Read some columns. One that is not `numeric` after all is left out of the result."""
+        """Read some columns, and return those that are of the kind expected.
+
+        pandas is fastest if it may guess the types. With `as_text` it is told, and cannot be wrong.
+        """
         if not numeric and not text:
             return {}
         numbers = {i: np.empty(self._n_rows, dtype=np.int64) for i in numeric}
         texts = {i: _Text(self._n_rows) for i in text if i not in labels}
-        pieces: dict[int, list[pd.Series[str]]] = {i: [] for i in labels}
+        pieces: dict[int, list[pd.Series[str]]] = {i: [] for i in text if i in labels}
         start = 0
-        for chunk in self._chunks(numeric, text):
+        for chunk in self._chunks(numeric, text, as_text):
             rows = slice(start, start + len(chunk))
             for i in list(numbers):
                 if not _are_plain(values := chunk[i].to_numpy()):
@@ -66,10 +70,14 @@ class _Reader:
                 if values.dtype.kind == "f" and numbers[i].dtype.kind == "i":
                     numbers[i] = _as_floats(numbers[i], start)
                 numbers[i][rows] = values
+            for i in [*texts, *pieces]:
+                if pd.api.types.infer_dtype(chunk[i], skipna=False) != "string":
+                    texts.pop(i, None)
+                    pieces.pop(i, None)
             for i, column in texts.items():
                 self._n_texts += column.add(rows, chunk[i])
-            for i in labels:
-                pieces[i].append(chunk[i])
+            for i, column_pieces in pieces.items():
+                column_pieces.append(all_clean(chunk[i]))
                 self._n_texts += len(chunk)
             limits.check_texts(self._n_texts)
             start = rows.stop
@@ -77,11 +85,11 @@ class _Reader:
         read: dict[int, AnyColumn] = {}
         for i, values in numbers.items():
             read[i] = Numbers(values, self._sample[i].marks, self._absent)
-        for i in labels:
+        for i in list(pieces):
             read[i] = Labels(pd.concat(pieces.pop(i), ignore_index=True), self._sample[i].missing)
         return read | {i: texts.pop(i).column(self._sample[i].missing) for i in list(texts)}
 
-    def _chunks(self, numeric: set[int], text: set[int]) -> Iterator[pd.DataFrame]:
+    def _chunks(self, numeric: set[int], text: set[int], as_text: bool) -> Iterator[pd.DataFrame]:
         width, separator = len(self._sample), self._body.separator
         absent: Any = {i: [*self._absent, *self._sample[i].missing] for i in numeric}
         with pd.read_csv(
@@ -91,7 +99,7 @@ class _Reader:
             names=range(width),
             index_col=False,
             usecols=sorted({*numeric, *text}),
-            dtype=dict.fromkeys(text, str),
+            dtype=dict.fromkeys(text, str) if as_text else None,
             decimal=self._mark,
             na_values=absent,
             keep_default_na=False,

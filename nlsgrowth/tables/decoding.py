@@ -16,6 +16,10 @@ _SAMPLE = 2**18  # bytes, from the first line that is not UTF-8
 _UNLIKE_ACCENTS = re.compile(rb"[\x80-\xff]{3}|[A-Za-z][\x80-\x91\x98-\xbf][a-z]")
 
 
+def decode(raw: bytes, encoding: str | None) -> str:
+    return as_utf8(raw, encoding).decode()
+
+
 def as_utf8(raw: bytes, encoding: str | None) -> bytes:
     """Return the text in UTF-8. A code page can only be guessed, so that draws a warning."""
     declared = encoding or _marked(raw)

@@ -9,6 +9,7 @@ import numpy as np
 
 from nlsgrowth.errors import DataError
 from nlsgrowth.tables import limits
+from nlsgrowth.tables.cells import looks_numeric
 
 _SEPARATORS = "\t;,| "  # in order of preference: a decimal comma can look like a separator
 _SAMPLE = 200  # lines
@@ -126,8 +127,9 @@ def _score(sample: bytes, separator: str) -> tuple[bool, float]:
         return False, 0.0
     width, agreeing = Counter(map(len, rows)).most_common(1)[0]
     if separator == " ":  # names and titles have spaces in them, so this is the last resort
-        above = min([len(cells) for cells in rows].index(width), _MOST_TITLES)
-        share = agreeing / (len(rows) - above)
+        numbered = (i for i, x in enumerate(rows) if len(x) == width and any(map(looks_numeric, x)))
+        above = min(next(numbered, 0), _MOST_TITLES)
+        share = sum(len(cells) == width for cells in rows[above:]) / (len(rows) - above)
         table = b"\n".join(sample.split(b"\n")[above:])
         return width > 1 and share > 0.9 and not re.search(b"[\t;|]", table), share / 2
     # R's write.table leaves the row names out of the header.

@@ -16,7 +16,7 @@ MOST_CELLS = 50_000_000
 # takes 8 as a number, and some 70 as a piece of text that is unlike the others.
 MOST_TEXT_BYTES = 200 * 2**20
 MOST_TEXT_CELLS = MOST_TEXT_BYTES // 2
-MOST_TEXTS = 12_000_000
+MOST_TEXTS = 8_000_000
 MOST_COLUMNS = 20_000  # more than a spreadsheet has
 LONGEST_LINE = 2**22  # bytes
 

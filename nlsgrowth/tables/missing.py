@@ -62,8 +62,8 @@ class Codes:
         if is_for_all and matching("age", [name]) and (n := int((dropped == 0).sum())):
             warn(
                 f"The code 0 also makes {name!r} missing in {count(n, 'row')}. If those are fish of"
-                " age 0, give the code for one column, as in missing={'length': 0}"
-                " (--missing=length=0)."
+                " age 0, give the code for one column, as in --missing=length=0, or in Python"
+                " missing={'length': 0}."
             )
 
 

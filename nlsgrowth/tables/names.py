@@ -92,29 +92,8 @@ OTHER = {
 }
 
 #: Words that only join others, as in "longueur à la recapture".
-JOINING = frozenset(
-    [
-        "a",
-        "al",
-        "am",
-        "ao",
-        "bei",
-        "beim",
-        "da",
-        "de",
-        "del",
-        "der",
-        "des",
-        "do",
-        "du",
-        "el",
-        "em",
-        "en",
-        "la",
-        "le",
-        "na",
-    ]
-)
+_JOINING = "a al am ao au bei beim da de del der des do du el em en la le na"
+JOINING = frozenset(_JOINING.split())
 
 MILLIMETRES_IN = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "inch": 25.4, "inches": 25.4}
 WEIGHT_UNITS = frozenset(("g", "gr", "kg"))

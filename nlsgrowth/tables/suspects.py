@@ -102,4 +102,5 @@ def _advice(frame: pd.DataFrame, name: str, code: float) -> str:
     others = (x for label, x in frame.items() if label != name and x.dtype.kind in "iuf")
     if code <= -99 or (code != 0 and not any((x == code).any() for x in others)):
         return f"missing=[{code:g}] (--missing={code:g})"
-    return f"missing={{{name!r}: {code:g}}} (--missing={shlex.quote(f'{name}={code:g}')})"
+    option = shlex.quote(f"{name}={code:g}")
+    return f"--missing={option}, or in Python missing={{{name!r}: {code:g}}}"

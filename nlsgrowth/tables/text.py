@@ -12,7 +12,8 @@ from nlsgrowth.tables.delimited import Cursor, Row
 from nlsgrowth.tables.layout import TOP, Layout
 from nlsgrowth.tables.missing import Codes
 
-SAMPLE = 2**15  # bytes that show the layout and the kind of each column
+SAMPLE = 2**13  # bytes that show the layout and the kind of each column
+SHORT = 2**16  # bytes, below which the compiled reader would save no time
 
 
 class Parsed(NamedTuple):
@@ -26,9 +27,9 @@ class Parsed(NamedTuple):
 
 def from_text(cursor: Cursor, decimal: str | None, codes: Codes) -> Parsed:
     rows = cursor.rows(SAMPLE)
-    while not cursor.finished and (len(rows) < 2 * TOP or cursor.end - cursor.offset < SAMPLE):
+    while not cursor.finished and (len(rows) < 2 * TOP or cursor.end < SHORT):
         rows += cursor.rows(SAMPLE)
-        if sum(len(cells) for _, cells in rows) > 50 * SAMPLE:  # a few rows of a very wide table
+        if sum(len(cells) for _, cells in rows) > 200 * SAMPLE:  # a few rows of a very wide table
             break
     if cursor.finished:
         return from_rows(rows, cursor.separator, decimal, codes)
@@ -53,7 +54,9 @@ def _columns(layout: Layout, body: list[Row], codes: Codes) -> list[Column]:
     columns = []
     for i, missing in enumerate(codes.for_columns(layout.names)):
         places, distinct = pd.factorize(np.array([cells[i] for _, cells in body], dtype=object))
-        columns.append(Column(distinct.tolist(), places, frozenset(map(str, missing))))
+        # Codes in plain digits do not hide a column's type, so they can wait for `Codes.applied`.
+        words = frozenset(code for code in map(str, missing) if not code.isdecimal())
+        columns.append(Column(distinct.tolist(), places, words))
     return columns
 
 
