@@ -7,9 +7,12 @@ The functions and methods that return them are the only way to make one. The mai
 from nlsgrowth.comparison.randomization import Randomization
 from nlsgrowth.fitting.generalized_fit import GeneralizedFit
 from nlsgrowth.fitting.mixed_fit import MixedFit
+from nlsgrowth.fitting.posterior import Posterior
 from nlsgrowth.fitting.result import FittedModel, Result
 from nlsgrowth.growth.allometry import LengthWeightFit
 from nlsgrowth.inference.jackknife import Jackknife
+from nlsgrowth.inference.posterior.check import PredictiveCheck
+from nlsgrowth.inference.posterior.loo import Loo
 from nlsgrowth.inference.profile import Profile
 from nlsgrowth.inference.region import Region
 from nlsgrowth.inference.residuals import Diagnostics
@@ -32,6 +35,7 @@ from nlsgrowth.tagging.selection import HamptonTable, Stepwise
 __all__ = [
     "Boot", "Diagnostics", "Family", "FitList", "FittedModel", "GeneralizedFit", "GrotagFit",
     "HamptonFit", "HamptonTable", "Jack", "Jackknife", "LengthWeightFit", "LinearFit", "LogLik",
-    "Minimum", "MixedFit", "ModalFit", "Profile", "Profiles", "Randomization", "Region",
-    "Replicates", "Report", "Residuals", "Result", "SeasonFit", "Stepwise", "Study", "Summary",
+    "Loo", "Minimum", "MixedFit", "ModalFit", "Posterior", "PredictiveCheck", "Profile", "Profiles",
+    "Randomization", "Region", "Replicates", "Report", "Residuals", "Result", "SeasonFit",
+    "Stepwise", "Study", "Summary",
 ]  # fmt: skip

@@ -7,7 +7,9 @@ import pandas as pd
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting.fit import Fit, estimate_of
 from nlsgrowth.fitting.generalized_fit import GeneralizedFit
+from nlsgrowth.fitting.posterior import Posterior, loo_of
 from nlsgrowth.inference.criteria import CRITERIA, Scored, f_tests, ranking, ratio_tests
+from nlsgrowth.inference.posterior.loo import loo_ranking
 from nlsgrowth.inference.term_tests import likelihood_tests, term_tests
 
 
@@ -92,7 +94,7 @@ def lrtest(*fits: Fit) -> pd.DataFrame:
 
 
 def aictab(
-    fits: Mapping[str, Scored] | Sequence[Scored], *, criterion: str = "aic"
+    fits: Mapping[str, Scored | Posterior] | Sequence[Scored | Posterior], *, criterion: str = "aic"
 ) -> pd.DataFrame:
     """Rank fits by an information criterion. The models need not be nested.
 
@@ -101,8 +103,9 @@ def aictab(
     fits : mapping or list
         The fits by name. Those in a list are named "fit 1", "fit 2" and so on. They must have the
         same rows and response. Smooths from `scam` may be among them.
-    criterion : {"aic", "aicc", "bic"}
-        The criterion that sets the order, `delta` and `weight`. Lower is better.
+    criterion : {"aic", "aicc", "bic", "loo"}
+        The criterion that sets the order, `delta` and `weight`. Lower is better. "loo" ranks
+        posteriors instead of fits, by leave-one-out cross-validation.
 
     Returns
     -------
@@ -110,6 +113,10 @@ def aictab(
         A row for each fit, the best first. `k` is its number of parameters. Then come `loglik`,
         `aic`, `aicc` and `bic`. `delta` is how far its criterion is above the best. `weight` is
         its Akaike weight: its share of the support, in proportion to exp(-delta/2).
+
+        For "loo" the columns are `elpd`, `se` and `p`, as in `Posterior.loo`. `delta` is how far
+        `elpd` is below the best, and `delta_se` is the standard error of that. `high_k` counts the
+        rows whose Pareto k is too high.
 
     Examples
     --------
@@ -122,9 +129,13 @@ def aictab(
     by sex     7   98.86   0.00    0.95
     one curve  4  104.93   6.08    0.05
     """
-    check_choice("criterion", criterion, CRITERIA)
+    check_choice("criterion", criterion, (*CRITERIA, "loo"))
     if not isinstance(fits, Mapping | Sequence) or not fits:
         raise DataError("aictab needs fits by name, as in {'vonb': one, 'gompertz': other}.")
     if not isinstance(fits, Mapping):
         fits = {f"fit {i}": fit for i, fit in enumerate(fits, start=1)}
+    if criterion == "loo":
+        return loo_ranking({name: loo_of(one) for name, one in fits.items()})
+    if any(isinstance(one, Posterior) for one in fits.values()):
+        raise DataError(f'A posterior has no {criterion}. Rank posteriors with criterion="loo".')
     return ranking(fits, criterion)

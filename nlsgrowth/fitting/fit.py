@@ -14,6 +14,7 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.fitting import effects, reports
 from nlsgrowth.fitting.lmfit_result import LmfitResult
 from nlsgrowth.fitting.plotting import plot_fit
+from nlsgrowth.fitting.posterior import Posterior
 from nlsgrowth.fitting.result import FittedModel, ReportOptions
 from nlsgrowth.fitting.sections import fit_page
 from nlsgrowth.formula.deparse import deparse
@@ -21,6 +22,8 @@ from nlsgrowth.formula.nodes import Formula
 from nlsgrowth.inference import criteria, delta, intervals
 from nlsgrowth.inference.bootstrap import Bootstrap, Chosen, bootstrap
 from nlsgrowth.inference.jackknife import Jackknife
+from nlsgrowth.inference.posterior.drawing import draw_posterior
+from nlsgrowth.inference.posterior.priors import GivenPriors
 from nlsgrowth.inference.profile import Profile
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import check_count
@@ -507,6 +510,54 @@ class Fit(FittedModel):
         t0    -0.33   0.22
         """
         return bootstrap(self._estimate, n, seed, method, n_jobs)
+
+    def posterior(
+        self, priors: GivenPriors = None, draws: int = 4000, seed: Seed = None
+    ) -> Posterior:
+        """Draw from the posterior distribution of the parameters, given priors for any of them.
+
+        Priors can supply what the data cannot, such as the asymptote of a sample of young fish.
+        The fit must have a likelihood and no random effects. If the data leave a parameter with no
+        prior unbounded, the error names it.
+
+        Parameters
+        ----------
+        priors : mapping, optional
+            For each parameter's name, a frozen scipy distribution or text in Stan's spelling:
+            ``normal(mean, sd)``, ``lognormal(meanlog, sdlog)``, ``gamma(shape, rate)``,
+            ``inv_gamma(shape, scale)``, ``uniform(low, high)``, ``student_t(df, location, scale)``,
+            ``cauchy(location, scale)``, ``exponential(rate)`` or ``beta(a, b)``. Each is cut to the
+            parameter's bounds.
+
+            A prior covers each group of its parameter, unless one such as ``"Linf[male]"`` has its
+            own. With `params`, it is for the parameter's value: in each group if the formula only
+            makes groups, and otherwise at the mean of the covariates. A slope or a contrast has
+            a prior only if it is named, and the parameter's own is then for that mean.
+
+            A parameter with no prior is flat, but a scale has 1/σ. The scales are `sigma`, `sd`,
+            the CVs, the ratios of `varIdent`, and a tag model's `s`, `v` and variances.
+        draws : int
+            The number of draws. The sampler runs until they are worth at least half as many
+            independent ones and R-hat is at most 1.01. If it cannot settle, a note says so.
+        seed : int or numpy Generator, optional
+            Give one to make the draws repeatable.
+
+        Returns
+        -------
+        Posterior
+            The draws, with methods for intervals, bands, checks and cross-validation.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> post = fit.posterior({"Linf": "normal(60, 10)", "k": "lognormal(-1, 1)"}, seed=1)
+        >>> post.coef[["Linf", "sigma"]].round().to_dict()
+        {'Linf': 59.0, 'sigma': 2.0}
+        """
+        found = draw_posterior(self._estimate, priors, draws, seed)
+        announce(found.notes)
+        return Posterior(found, self.formula, self._describe())
 
     def jackknife(self, *, n_jobs: int | None = None) -> Jackknife:
         """Refit the model without each row in turn, to find the rows that sway it most.

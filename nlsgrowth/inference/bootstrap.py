@@ -10,13 +10,13 @@ from scipy import special
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import ConvergenceError, DataError, check_choice, listing, warn
-from nlsgrowth.formula.program import Program
-from nlsgrowth.inference.delta import Expressions, derived_program, estimate_table
+from nlsgrowth.inference.delta import Expressions, derived_program
 from nlsgrowth.inference.intervals import interval_table
 from nlsgrowth.inference.jackknife import influence
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import Refits, check_count, refit_like
 from nlsgrowth.inference.resampling import METHODS, method_name, variants
+from nlsgrowth.inference.spread import derived_table, percentiles, quantiles, row_pieces
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.estimate import Estimate, tails
 from nlsgrowth.present.inference_figures import draw_histograms, draw_pairs
@@ -26,8 +26,6 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 Chosen = str | int | Iterable[str | int] | None
-
-_PREDICTED_AT_ONCE = 2**23  # numbers
 
 
 def bootstrap(
@@ -123,8 +121,8 @@ class Bootstrap(Printable):
         if method == "t" and not estimate.is_exact:
             with np.errstate(all="ignore"):
                 t = (self._theta - estimate.theta) / self._errors
-            quantiles = _quantiles(t, np.tile(tails(level)[::-1], (t.shape[1], 1)))
-            limits = estimate.theta[:, None] - estimate.se[:, None] * quantiles
+            reversed_t = percentiles(t, tails(level)[::-1])
+            limits = estimate.theta[:, None] - estimate.se[:, None] * reversed_t
         else:
             limits = self._limits(np.asarray, level, method, self._reported)[2]
         unidentified = estimate.optimum.status.inverse.unidentified() & (
@@ -174,10 +172,7 @@ class Bootstrap(Printable):
         check_choice("method", method, ("percentile", "basic", "bca"))
         program, labels = derived_program(self._estimate, expressions)
         values, replicates, limits = self._limits(program.values, level, method)
-        if undefined := int(np.isnan(replicates).any(axis=1).sum()):
-            warn(f"The expression is NaN in {undefined:,} replicates, which are left out.")
-        errors = pd.DataFrame(replicates).std().to_numpy()
-        return estimate_table(values, errors, limits, labels, level)
+        return derived_table(values, replicates, limits, labels, level, "replicates")
 
     def predict(
         self, newdata: Data | None = None, level: float = 0.95, method: str = "percentile"
@@ -211,12 +206,8 @@ class Bootstrap(Printable):
         """
         check_choice("method", method, ("percentile", "basic", "bca"))
         model_frame = self._estimate.rows("predict").mean.at(newdata)
-        pieces = -(-model_frame.program.size * self.n // _PREDICTED_AT_ONCE)
-        programs: Iterable[Program] = [model_frame.program]
-        if pieces > 1:
-            programs = map(
-                model_frame.program.at, np.array_split(np.arange(model_frame.program.size), pieces)
-            )
+        whole, pieces = model_frame.program, row_pieces(model_frame.program.size, self.n)
+        programs = map(whole.at, pieces) if len(pieces) > 1 else [whole]
         lower, upper = np.concatenate(
             [self._limits(p.values, level, method)[2] for p in programs]
         ).T
@@ -329,22 +320,10 @@ class Bootstrap(Printable):
         probabilities = np.tile(tails(level), (len(values), 1))
         if method == "bca":
             probabilities = _bca(probabilities, values, replicates, statistic(self._nearby))
-        limits = _quantiles(replicates, probabilities)
+        limits = quantiles(replicates, probabilities)
         if method == "basic":
             limits = 2 * values[:, None] - limits[:, ::-1]
         return values, replicates, limits
-
-
-def _quantiles(replicates: Floats, probabilities: Floats) -> Floats:
-    """Return type 7 quantiles of each column, at its own row of `probabilities`, without NaNs."""
-    ordered = np.sort(replicates, axis=0).T
-    places = probabilities * np.maximum(np.sum(~np.isnan(ordered), axis=1, keepdims=True) - 1, 0)
-    below, above = (
-        np.take_along_axis(ordered, rounding(places).astype(np.intp), axis=1)
-        for rounding in (np.floor, np.ceil)
-    )
-    with np.errstate(invalid="ignore"):
-        return np.where(below == above, below, below + (above - below) * (places % 1))
 
 
 def _bca(probabilities: Floats, values: Floats, replicates: Floats, left_out: Floats) -> Floats:

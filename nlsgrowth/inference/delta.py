@@ -12,7 +12,7 @@ from nlsgrowth.errors import DataError, check_choice, listing, warn
 from nlsgrowth.formula.binder import Binder
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.program import Program
-from nlsgrowth.formula.scope import Scope
+from nlsgrowth.formula.scope import Scope, Slots
 from nlsgrowth.inference.intervals import interval_table, wald_limits
 from nlsgrowth.inference.weights import new_weights
 from nlsgrowth.model.columns import Table
@@ -40,8 +40,13 @@ def standard_errors(estimate: Estimate, program: Program) -> tuple[Floats, Float
     return np.array(values), np.where(np.isnan(values), np.nan, np.sqrt(variances))
 
 
-def derived_program(estimate: Estimate, expressions: Expressions) -> tuple[Program, list[str]]:
-    """Return one program for the expressions of the parameters, and a label for each value."""
+def derived_program(
+    estimate: Estimate, expressions: Expressions, further: Sequence[str] = ()
+) -> tuple[Program, list[str]]:
+    """Return one program for the expressions of the parameters, and a label for each value.
+
+    The program takes `theta`, and after it a value for each of the `further` names.
+    """
     if isinstance(expressions, str):
         expressions = [expressions]
     if not isinstance(expressions, Mapping):
@@ -52,13 +57,15 @@ def derived_program(estimate: Estimate, expressions: Expressions) -> tuple[Progr
     scope = (
         problem.mean.model_frame.scope if isinstance(problem, RowProblem) else Scope(macros=MACROS)
     )
-    scope = replace(scope, parameters=problem.parameters.slots(estimate.theta, elements=True))
+    slots, p = problem.parameters.slots(estimate.theta, elements=True), len(estimate.theta)
+    slots |= {name: Slots((j,), np.ones(1), True) for j, name in enumerate(further, start=p)}
+    scope = replace(scope, parameters=slots)
     binder, terms, labels = Binder(scope), [], list[str]()
     for label, text in expressions.items():
         terms.append(binder.numbers(parse_expression(text)))
         size = binder.graph[terms[-1]].size
         labels += [label] if size == 1 else [f"{label}[{i + 1}]" for i in range(size)]
-    return Program(binder.graph, binder.graph.concatenate(terms), len(estimate.theta)), labels
+    return Program(binder.graph, binder.graph.concatenate(terms), p + len(further)), labels
 
 
 def estimate_table(

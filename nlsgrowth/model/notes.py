@@ -26,6 +26,9 @@ Code = Literal[
     "pole",
     "few_clusters",
     "other_method",
+    "posterior_mode",
+    "prior_decides",
+    "prior_conflict",
     DataCode,
 ]
 ON_DATA = frozenset(get_args(DataCode))

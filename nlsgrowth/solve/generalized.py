@@ -109,6 +109,13 @@ class GeneralizedSquares(ObjectiveFunction):
             residuals = self._whitened(theta, mean, np.empty((len(theta), 0, mean.shape[1])))[0]
             return np.asarray((self.counts * residuals**2).sum(axis=1))
 
+    def log_scale(self, theta: Floats) -> Floats:
+        """Return the log of the geometric mean of the SDs, over sigma."""
+        mean = self.mean.values(theta)
+        with np.errstate(all="ignore"):
+            found = self._whitened(theta, mean, np.empty((len(theta), 0, mean.shape[1]))).log_scale
+        return np.broadcast_to(found[:, 0], len(theta))
+
     def whitened(self, theta: Floats, *, full: bool = False) -> Whitened:
         """Return the residuals and their derivatives: if `full`, one for each parameter."""
         compressed = self.blocked and not full
