@@ -32,6 +32,14 @@ boot <- function(fit, refit) {{
 }}
 or_na <- function(x, n) tryCatch(x, error = function(e) rep(NA, n))
 plain <- function(d, start) nls(vonb, d, start)
+curve <- function(p, age) p[1]*(1 - exp(-p[2]*(age - p[3])))
+cv_fit <- function(age, size, start) nlminb(start, function(p) {{
+  mu <- curve(p, age)
+  value <- -sum(dnorm(size, mu, p[4]*mu, log = TRUE))
+  if (is.finite(value)) value else Inf
+}})$par
+truth <- c(60, 0.3, -0.2, 0.08)
+options(warn = -1)
 """
 
 
@@ -58,6 +66,12 @@ def fish(n: int, *, whole: bool = True) -> pd.DataFrame:
     rng = np.random.default_rng(1)
     age = rng.integers(1, 16, n).astype(float) if whole else rng.uniform(1, 15, n)
     return pd.DataFrame({"age": age, "length": _vonb(age, 60, 0.3, -0.2) + rng.normal(0, 3, n)})
+
+
+def fish_of_constant_cv(n: int) -> pd.DataFrame:
+    rng = np.random.default_rng(1)
+    age = rng.integers(1, 16, n).astype(float)
+    return pd.DataFrame({"age": age, "length": _vonb(age, 60, 0.3, -0.2) * rng.normal(1, 0.08, n)})
 
 
 def _vonb(age: Any, Linf: float, k: float, t0: float) -> Any:
@@ -129,6 +143,8 @@ def works(folder: Path | None, times: int = 1) -> Iterator[Work]:
     )  # fmt: skip
     yield _randomizations(hake)
     yield _groups(1000 * times)
+    yield _likelihood_refits(2000 * times)
+    yield from _small_groups(1000 * times)
     yield Work(
         "scam, hake mpi", 1 / 10, males, lambda: ng.scam('length ~ s(age, bs="mpi")', males).gcv,
         None, expected=1.78927,
@@ -169,4 +185,37 @@ def _groups(n: int) -> Work:
         lambda: ng.fit_each("length ~ age", d, by="group")[list(NEAR)],
         ("", "t(sapply(split(d, d$group), function(g) or_na(coef(plain(g, near)), 3)))"),
         lambda: [_lmfit(g.age, g.length, NEAR) for _, g in d.head(5000).groupby("group")], 20,
+    )  # fmt: skip
+
+
+def _likelihood_refits(n: int) -> Work:
+    """The two draw different random numbers, so the means of their replicates are compared."""
+    d = fish_of_constant_cv(n)
+    fit = ng.fit_growth("length ~ age", d, errors="cv")
+    setup = "best <- cv_fit(d$age, d$length, truth); mu <- curve(best, d$age); set.seed(1)"
+    refits = "replicate(999, cv_fit(d$age, rnorm(nrow(d), mu, best[4]*mu), best))"
+    return Work(
+        "Constant CV, 2,000 fish, 999 parametric refits", 200, d,
+        lambda: fit.bootstrap(999, method="parametric", seed=1).replicates.mean(),
+        (setup, f"rowMeans({refits})"),
+        tolerance=4e-4,  # 3 SEs of a difference of such means
+    )  # fmt: skip
+
+
+def _small_groups(n: int) -> Iterator[Work]:
+    d = fish(40 * n).assign(group=np.arange(40 * n) // 40)
+    setup = """own <- function(g) {
+      p <- coef(nls(length ~ SSasympOff(age, Linf, lrc, t0), g))
+      c(p[1], exp(p[2]), p[3])
+    }"""
+    yield Work(
+        "1,000 groups of 40, no start", 100, d,
+        lambda: ng.fit_each("length ~ age", d, by="group")[list(NEAR)],
+        (setup, "t(sapply(split(d, d$group), function(g) or_na(own(g), 3)))"),
+    )  # fmt: skip
+    varied = fish_of_constant_cv(40 * n).assign(group=d.group)
+    yield Work(
+        "The same under a constant CV", 5, varied,
+        lambda: ng.fit_each("length ~ age", varied, by="group", errors="cv")[[*NEAR, "cv"]],
+        ("", "t(sapply(split(d, d$group), function(g) cv_fit(g$age, g$length, truth)))"),
     )  # fmt: skip
