@@ -9,6 +9,7 @@ from nlsgrowth.fitting.generalized_fit import GeneralizedFit
 from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.fitting.posterior import Posterior
 from nlsgrowth.fitting.result import FittedModel, Result
+from nlsgrowth.formula.functions import RFunction
 from nlsgrowth.growth.allometry import LengthWeightFit
 from nlsgrowth.inference.jackknife import Jackknife
 from nlsgrowth.inference.posterior.check import PredictiveCheck
@@ -36,6 +37,6 @@ __all__ = [
     "Boot", "Diagnostics", "Family", "FitList", "FittedModel", "GeneralizedFit", "GrotagFit",
     "HamptonFit", "HamptonTable", "Jack", "Jackknife", "LengthWeightFit", "LinearFit", "LogLik",
     "Loo", "Minimum", "MixedFit", "ModalFit", "Posterior", "PredictiveCheck", "Profile", "Profiles",
-    "Randomization", "Region", "Replicates", "Report", "Residuals", "Result", "SeasonFit",
-    "Stepwise", "Study", "Summary",
+    "RFunction", "Randomization", "Region", "Replicates", "Report", "Residuals", "Result",
+    "SeasonFit", "Stepwise", "Study", "Summary",
 ]  # fmt: skip

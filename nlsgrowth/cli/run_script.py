@@ -15,7 +15,7 @@ from nlsgrowth.r.script.library.printing import print_
 from nlsgrowth.r.script.limits import Refusal
 from nlsgrowth.r.script.session import Session, parse_pasted
 from nlsgrowth.r.script.values import Vector, as_truth, data_frame
-from nlsgrowth.tables.decoding import decode
+from nlsgrowth.tables.decoding import as_utf8
 from nlsgrowth.tables.reading import _bytes, read_table
 
 _READER = re.compile(r"read[._]\w+|readRDS|readWorkbook|fread|import|vroom")
@@ -74,7 +74,7 @@ def _reworded(error: NlsgrowthError) -> NlsgrowthError:
 def _text(path: str) -> str:
     raw = _bytes(path)
     try:
-        return decode(raw, None).replace("\r\n", "\n")
+        return as_utf8(raw, None).decode().replace("\r\n", "\n")
     except DataError:
         raise DataError(f"{path} is not text, so it cannot be an R script.") from None
 

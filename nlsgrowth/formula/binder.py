@@ -73,7 +73,7 @@ class Inlined(ABC):
     """A function in `env` whose body can go into the graph, as `functions.RFunction` can."""
 
     @abstractmethod
-    def inline(self, caller: "Binder", call: Call) -> Value | None:
+    def _inline(self, caller: "Binder", call: Call) -> Value | None:
         """Add a call to the caller's graph. Return None to be called as Python functions are."""
 
 
@@ -165,7 +165,7 @@ class Binder(Walker[Value]):
         name, values = node.function.name, self.values
         if (function := self.function(name)) is not None:
             held = function.held
-            inlined = held.inline(self, node) if isinstance(held, Inlined) else None
+            inlined = held._inline(self, node) if isinstance(held, Inlined) else None
             return self._call_python(function, node) if inlined is None else inlined
         if self.fitted and name in SUMMARIES:
             return self.fitted.bind(node)

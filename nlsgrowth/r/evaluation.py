@@ -9,7 +9,7 @@ from nlsgrowth.formula.nodes import Call
 from nlsgrowth.formula.statements import Assignment, Block
 from nlsgrowth.r.script.builtins import guarded
 from nlsgrowth.r.script.conversion import to_python
-from nlsgrowth.r.script.limits import MAX_STEPS, running
+from nlsgrowth.r.script.limits import MAX_STEPS
 from nlsgrowth.r.script.refusals import Nothing
 from nlsgrowth.r.script.session import Session, parse_pasted
 from nlsgrowth.r.script.values import Vector
@@ -75,13 +75,13 @@ class Environment(MutableMapping[str, Any]):
         value = session.run(block)
         if notice := session.notice():
             warnings.warn(notice, stacklevel=3)
-        with running(self.max_steps):
+        with self._session.running():
             return guarded("evaluate", _returned, value, block)
 
     def __getitem__(self, name: str) -> Any:
         if name not in self:
             raise KeyError(f"Nothing is named {name!r}.{suggestion(str(name), self)}")
-        with running(self.max_steps):
+        with self._session.running():
             return to_python(self._session.frame.get(name), labelled=True)
 
     def __setitem__(self, name: str, value: Any) -> None:

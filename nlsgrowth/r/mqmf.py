@@ -9,7 +9,7 @@ from scipy import special
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, count
-from nlsgrowth.formula.functions import RFunction
+from nlsgrowth.formula.functions import parse_function
 from nlsgrowth.formula.numerals import format_number
 from nlsgrowth.present.report import Report, Table
 
@@ -238,6 +238,6 @@ _FUNCTIONS = (
 
 #: Each of MQMF's names that a pasted script may use. The curves compile into formulas.
 NAMES: dict[str, Function] = {
-    **{name: RFunction.from_text(f"function({a}) {body}") for name, (a, body) in _CURVES.items()},
+    **{name: parse_function(f"function({a}) {body}") for name, (a, body) in _CURVES.items()},
     **{function.__name__: function for function in _FUNCTIONS},
 }

@@ -11,7 +11,7 @@ import nlsgrowth as ng
 from nlsgrowth.r import mqmf
 from nlsgrowth.r.minimum import nlminb
 from nlsgrowth.r.mqmf import NAMES
-from nlsgrowth.r.optim import nlm, optim
+from nlsgrowth.r.optimizers import nlm, optim
 
 HAKE = ng.datasets.load("hake")
 FISH = {"funk": NAMES["vB"], "observed": HAKE.length, "ages": HAKE.age}

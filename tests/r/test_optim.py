@@ -11,7 +11,7 @@ from scipy.stats import norm
 
 import nlsgrowth as ng
 from nlsgrowth.r.one_dimension import optimize, uniroot
-from nlsgrowth.r.optim import nlm, optim, optimHess
+from nlsgrowth.r.optimizers import nlm, optim, optimHess
 
 pytestmark = pytest.mark.filterwarnings("error")
 

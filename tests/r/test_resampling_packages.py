@@ -15,7 +15,7 @@ from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
 from nlsgrowth import r
-from nlsgrowth.formula.functions import RFunction
+from nlsgrowth.formula.functions import parse_function
 from nlsgrowth.r.accessors import sigma
 from nlsgrowth.r.car_boot import Boot
 from nlsgrowth.r.car_delta import deltaMethod
@@ -26,7 +26,7 @@ from nlsgrowth.r.replicates import htest
 
 HAKE = ng.datasets.load("hake")
 CURVE = "length ~ Linf*(1 - exp(-k*(age - t0)))"
-VB = RFunction.from_text(
+VB = parse_function(
     """function(t, Linf, K = NULL, t0 = NULL) {
       if (length(Linf) == 3) { K <- Linf[[2]]; t0 <- Linf[[3]]; Linf <- Linf[[1]] }
       Linf*(1 - exp(-K*(t - t0)))

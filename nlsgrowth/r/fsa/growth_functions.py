@@ -1,7 +1,7 @@
 """FSA's makers of growth functions. Each writes a form out as the text of an R function."""
 
 from nlsgrowth.errors import listing
-from nlsgrowth.formula.functions import RFunction
+from nlsgrowth.formula.functions import RFunction, parse_function
 from nlsgrowth.r.fsa import forms
 from nlsgrowth.r.fsa.forms import Form
 
@@ -157,7 +157,7 @@ def function_of(form: Form, simple: bool, msg: bool) -> RFunction:
         arguments += [first, *(name if simple else f"{name} = NULL" for name in others)]
         statements += [] if simple or not others else _unpacking(first, others)
     body = "\n".join([*statements, form.expression])
-    return RFunction.from_text(f"function({', '.join(arguments)}) {{\n{body}\n}}")
+    return parse_function(f"function({', '.join(arguments)}) {{\n{body}\n}}")
 
 
 def _unpacking(first: str, others: list[str]) -> list[str]:
@@ -173,7 +173,7 @@ def _unpacking(first: str, others: list[str]) -> list[str]:
 
 
 #: The function of FSA before 0.10, whose reference ages are the extreme ones by default.
-Schnute = RFunction.from_text(
+Schnute = parse_function(
     "function(t, case = 1, t1 = NULL, t3 = NULL, L1 = NULL, L3 = NULL, a = NULL, b = NULL) {\n"
     "if (is.null(t1)) t1 <- min(t)\n"
     "if (is.null(t3)) t3 <- max(t)\n"

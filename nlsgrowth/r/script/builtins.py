@@ -66,9 +66,6 @@ class Builtin(Function):
     def __init__(self, name: str, function: Callable[..., Any], visible: bool | None) -> None:
         self._name, self._function, self._visible = name, function, visible
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return _declared, (self._name,)
-
     @cached_property
     def _parameters(self) -> dict[str, inspect.Parameter]:
         """The function's parameters, by R's names for them."""
@@ -102,12 +99,6 @@ class Builtin(Function):
         if self._visible is not None:
             current().visible = self._visible
         return result
-
-
-def _declared(name: str) -> Function:
-    import nlsgrowth.r.script.library  # noqa: F401
-
-    return BUILTINS[name]
 
 
 def r_name(python_name: str) -> str:

@@ -21,7 +21,7 @@ from nlsgrowth.model.days import in_days
 from nlsgrowth.r.printed import PrintedTable
 from nlsgrowth.r.script.builtins import as_value, guarded
 from nlsgrowth.r.script.frames import Closure, Formula, Frame, Function, Invocation, anonymous
-from nlsgrowth.r.script.limits import Refusal, running
+from nlsgrowth.r.script.limits import Refusal, current, running
 from nlsgrowth.r.script.values import (
     Vector,
     as_factor,
@@ -92,9 +92,9 @@ def as_r_function(value: Callable[..., Any], frame: Frame) -> Function:
     if not isinstance(value, RFunction):
         return PythonFunction(value)
     own = type(frame)({})
-    closure = Closure(value.definition, own, is_ours=True)
-    for name in value.definition.outside_names() & value.names.keys():
-        found = value.names[name]
+    closure = Closure(value._definition, own, is_ours=True)
+    for name in value._definition.outside_names() & value._names.keys():
+        found = value._names[name]
         own.names[name] = closure if found is value else from_python(found, own)
     return closure
 
@@ -158,7 +158,11 @@ def to_python(value: Any, *, labelled: bool = False) -> Any:
     if isinstance(value, PythonFunction):
         return value.function
     if isinstance(value, Function):
-        return ScriptFunction(value) if isinstance(value, Closure) else Callback(value)
+        return (
+            ScriptFunction(value)
+            if isinstance(value, Closure)
+            else Callback(value, current().frame)
+        )
     if not isinstance(value, Vector):
         return value
     if (
@@ -234,12 +238,11 @@ class Callback:
     """One of R's functions, for Python to call."""
 
     function: Function
+    frame: Frame
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        from nlsgrowth.r.script.interpreter import Interpreter
-
-        frame = Interpreter({})
-        with running():
+        frame = self.frame
+        with running(frame):
             given = [(None, from_python(x, frame)) for x in arguments]
             more = [(name, from_python(x, frame)) for name, x in named.items()]
             return to_python(anonymous(frame).of(self.function, more=[*given, *more]))
@@ -250,19 +253,19 @@ class ScriptFunction(RFunction):
 
     def __init__(self, closure: Closure) -> None:
         super().__init__(closure.definition, _PythonView(closure))
-        self.function = closure
+        self.function, self._empty = closure, type(closure.frame)({})
 
-    def inline(self, caller: Binder, call: Call) -> Value | None:
+    def _inline(self, caller: Binder, call: Call) -> Value | None:
         try:
-            with running():
-                return super().inline(caller, call)
+            with running(self._empty):
+                return super()._inline(caller, call)
         except Refusal:
             raise
         except (FormulaError, DataError):
             return None  # if the function is at fault, the interpreter will say so
 
     def __call__(self, *arguments: Any, **named: Any) -> Any:
-        return Callback(self.function)(*arguments, **named)
+        return Callback(self.function, self._empty)(*arguments, **named)
 
 
 @dataclass(eq=False)

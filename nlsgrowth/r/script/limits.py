@@ -34,6 +34,7 @@ class Refusal(FormulaError):
 class Run:
     """`visible` says whether R would print the last value. `skipped` names the calls left out."""
 
+    frame: Any  # an empty `Frame`, from which Python can call R's functions
     max_steps: float = MAX_STEPS
     steps: float = 0
     depth: int = 0
@@ -68,13 +69,13 @@ def current() -> Run:
 
 
 @contextmanager
-def running(max_steps: float | None = None) -> Iterator[Run]:
+def running(frame: Any, max_steps: float | None = None) -> Iterator[Run]:
     """Begin a run. With no `max_steps`, join the one that is under way, if any is."""
     if max_steps is None and (run := _RUN.get(None)):
         with np.errstate(all="ignore"):
             yield run
         return
-    token = _RUN.set(run := Run(MAX_STEPS if max_steps is None else max_steps))
+    token = _RUN.set(run := Run(frame, MAX_STEPS if max_steps is None else max_steps))
     try:
         with np.errstate(all="ignore"), without_files():
             yield run

@@ -6,10 +6,14 @@ from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
 
+from nlsgrowth import r
 from nlsgrowth.errors import DataError
 from nlsgrowth.formula.arguments import match_places
 from nlsgrowth.formula.functions import RFunction
 from nlsgrowth.formula.nodes import Name
+from nlsgrowth.r import mqmf
+from nlsgrowth.r.fsa.growth_functions import Schnute
+from nlsgrowth.r.fsa.recruitment import srFuns, srStarts
 from nlsgrowth.r.script import fit_calls
 from nlsgrowth.r.script.builtins import guarded, r_name
 from nlsgrowth.r.script.conversion import (
@@ -41,26 +45,23 @@ _UNQUOTED = ("link", "na_action")  # R takes a bare word here
 _R_SPELLINGS = {"None": "NULL", "True": "TRUE", "False": "FALSE"}
 
 
-@cache
-def _table() -> dict[str, Callable[..., Any]]:
-    from nlsgrowth import r
-    from nlsgrowth.r import mqmf
-    from nlsgrowth.r.fsa.growth_functions import Schnute
-    from nlsgrowth.r.fsa.recruitment import srFuns, srStarts
-
-    public = {x.replace("_", "."): getattr(r, x) for x in r.__all__}
-    del public["evaluate"], public["Environment"]
-    public |= {"Schnute": Schnute, "srFuns": srFuns, "srStarts": srStarts}
-    return public | {name: public[own] for name, own in _OTHER_NAMES.items()} | mqmf.NAMES
+_ONLY_IN_BLOCKS: dict[str, Callable[..., Any]] = {
+    "Schnute": Schnute, "srFuns": srFuns, "srStarts": srStarts, **mqmf.NAMES,
+}  # fmt: skip
+#: R's spelling of each name that `nlsgrowth.r` exports, with Python's.
+_EXPORTED = {
+    r_name(x): x for x in vars(r)["__all__"] if x not in ("evaluate", "Environment")
+} | _OTHER_NAMES
 
 
 def names() -> list[str]:
-    return list(_table())
+    return [*_EXPORTED, *_ONLY_IN_BLOCKS]
 
 
 def function(name: str, frame: Frame) -> Function | None:
     """Return the package function of that name, if there is one."""
-    found = _table().get(name) or _table().get(name.replace("_", "."))
+    exported = _EXPORTED.get(name.replace("_", "."))
+    found = getattr(r, exported) if exported else _ONLY_IN_BLOCKS.get(name)
     if found is None or isinstance(found, RFunction):
         return None if found is None else as_r_function(found, frame)
     return PackageFunction(found)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from typing import Any
 
 from nlsgrowth.errors import FormulaError, NlsgrowthError, listing
@@ -12,7 +13,7 @@ from nlsgrowth.r.script.builtins import guarded
 from nlsgrowth.r.script.conversion import from_caller
 from nlsgrowth.r.script.frames import Return
 from nlsgrowth.r.script.interpreter import Interpreter, Jump, located
-from nlsgrowth.r.script.limits import DIGITS, MAX_STEPS, running
+from nlsgrowth.r.script.limits import DIGITS, MAX_STEPS, Run, running
 from nlsgrowth.r.script.refusals import Nothing
 
 _LEADING_PROMPT = re.compile(r"(?m)^[ \t]*[>+]")
@@ -47,13 +48,16 @@ class Session:
         own |= dict.fromkeys([name, *spellings], from_caller(value, self.frame))
         self._passed_in.add(name)
 
+    def running(self) -> AbstractContextManager[Run]:
+        return running(Interpreter({}), self.max_steps)
+
     def run(self, block: Block, show: Callable[[Any], Any] | None = None) -> Any:
         """Return the last statement's value. Each value that R would print goes to `show`."""
         own, value = self.frame.names, None
         for word in set(re.findall(NAME, block.span.source)) - own.keys():
             if (plain := word.replace(".", "_")) in self._passed_in and plain in own:
                 own[word] = own[plain]
-        with running(self.max_steps) as run:
+        with self.running() as run:
             run.digits, self._skipped = self._digits, run.skipped
             for statement in block.statements:
                 try:

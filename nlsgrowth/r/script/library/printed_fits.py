@@ -16,6 +16,7 @@ from nlsgrowth.r.printed import Summary, named_vector
 from nlsgrowth.r.script.frames import Function
 from nlsgrowth.r.script.library.attributes import classes_of
 from nlsgrowth.r.script.library.formatting import checked_digits
+from nlsgrowth.r.script.limits import current
 from nlsgrowth.r.script.results import part_names, part_of
 from nlsgrowth.r.script.values import Vector, listed
 
@@ -49,14 +50,12 @@ def shown(result: Any, digits: int | None) -> list[str] | Vector:
 
 
 def _parts(result: Any) -> Vector:
-    from nlsgrowth.r.script.interpreter import Interpreter
-
     names = part_names(result)
     names = [name for name in getattr(result, "__dataclass_fields__", names) if name in names]
     parts = {}
     for name in names:
         with suppress(DataError):  # it is not for a script to read
-            parts[name.replace("_", ".")] = part_of(result, name, Interpreter({}))
+            parts[name.replace("_", ".")] = part_of(result, name, current().frame)
     kept = {name: x for name, x in parts.items() if not isinstance(x, Fit | Function)}
     return listed(kept.values(), kept)
 
