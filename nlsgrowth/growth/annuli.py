@@ -11,8 +11,8 @@ import pandas as pd
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, listing, suggestion, warn
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.scope import RowNames
 from nlsgrowth.model.columns import is_missing, label, to_vector
+from nlsgrowth.tables.rows import row_names
 
 _NUMBERED = re.compile(r"(.*?)(\d+)")
 _MOST_ANNULI = 999  # a greater number is a calendar year or a code
@@ -29,8 +29,7 @@ class FishTable:
     faults: list[str] = field(default_factory=list)
 
     def __post_init__(self) -> None:
-        plain = self.frame.index.equals(pd.RangeIndex(len(self.frame)))
-        self.rows = RowNames(np.arange(len(self.frame)), None if plain else self.frame.index)
+        self.rows = row_names(self.frame)
         self.fish: Ints = np.arange(len(self.frame))
         for name in self.ids:
             if (blank := is_missing(to_vector(name, self.column(name)))).any():
