@@ -19,10 +19,18 @@ from nlsgrowth.formula.nodes import Call
 from nlsgrowth.formula.primitives import PRIMITIVES
 from nlsgrowth.r.script.builtins import BUILTINS, Dots, builtin
 from nlsgrowth.r.script.frames import Function, Invocation
-from nlsgrowth.r.script.indexing import take_rows
+from nlsgrowth.r.script.indexing import element_names, take_rows
 from nlsgrowth.r.script.limits import current
 from nlsgrowth.r.script.operators import in_one_order, operate, recycled, shaped
-from nlsgrowth.r.script.values import Vector, as_numbers, as_vector, highest, listed, numbers
+from nlsgrowth.r.script.values import (
+    Vector,
+    as_numbers,
+    as_vector,
+    highest,
+    listed,
+    numbers,
+    single,
+)
 
 _FLOAT = np.finfo(float)
 _LIMITS = {"double.eps": _FLOAT.eps, "double.xmax": _FLOAT.max, "double.xmin": _FLOAT.tiny}
@@ -99,7 +107,7 @@ def running(call: Invocation, x: Vector) -> Vector:
         raise DataError(f"{call.name.name}() needs a vector. Take a column of this data frame.")
     kind = "double" if call.name.name == "cumprod" else highest([x.kind, "integer"])
     data = _RUNNING[call.name.name].accumulate(as_numbers(x))
-    return Vector(data, kind, x.names, rows=None if x.dim else x.rows, matched=x.matched)
+    return Vector(data, kind, element_names(x), rows=None if x.dim else x.rows, matched=x.matched)
 
 
 @builtin("diff")
@@ -118,3 +126,16 @@ def approx(x: Floats, y: Floats, xout: Floats, rule: int = 1) -> Vector:
     outside = np.nan if rule == 1 else None
     found = np.interp(xout, means.index.to_numpy(), means.to_numpy(), outside, outside)
     return listed([numbers(xout), numbers(found)], ["x", "y"])
+
+
+@builtin("integrate")
+def integrate(call: Invocation, f: Function, lower: float, upper: float, dots: Dots) -> Vector:
+    from scipy.integrate import quad
+
+    def height(x: float) -> float:
+        return float(as_numbers(single(call.of(f, numbers(x), more=dots)))[0])
+
+    value, error, _, *trouble = quad(height, lower, upper, full_output=1)
+    if trouble or not np.isfinite(value):
+        raise DataError("integrate() could not settle this integral, which may be infinite.")
+    return listed([numbers(value), numbers(error)], ["value", "abs.error"])

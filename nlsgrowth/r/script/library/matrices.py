@@ -161,3 +161,15 @@ def margins(call: Invocation, x: Vector, na_rm: bool = False) -> Vector:
     totals = cells.sum(axis=axis, where=counted)
     totals = totals / counted.sum(axis=axis) if call.name.name.endswith("Means") else totals
     return numbers(totals, names=whole.dimnames[1 - axis] if whole.dimnames else None)
+
+
+@builtin("scale")
+def scale(x: Vector, center: bool = True, scale: bool = True) -> Vector:
+    whole = as_matrix(x)
+    cells = as_numbers(x).reshape(whole.dim or (), order="F")
+    counts = np.sum(~np.isnan(cells), axis=0)
+    if center:
+        cells = cells - np.nansum(cells, axis=0) / counts
+    if scale:
+        cells = cells / np.sqrt(np.nansum(cells**2, axis=0) / (counts - 1))
+    return matrix(cells, "double", whole.dimnames)

@@ -2,16 +2,29 @@
 
 from typing import Any
 
+import numpy as np
+
 from nlsgrowth.curves.catalogue import MACROS as CURVES
 from nlsgrowth.errors import DataError
 from nlsgrowth.formula import nodes, statements
 from nlsgrowth.formula.script_parser import parse_script
+from nlsgrowth.r.linear_fit import LinearFit
 from nlsgrowth.r.script import packages
 from nlsgrowth.r.script.builtins import BUILTINS, Dots, builtin
 from nlsgrowth.r.script.frames import Arguments, Closure, Formula, Function, Invocation
+from nlsgrowth.r.script.library.language import names_in
 from nlsgrowth.r.script.library.mathematics import OfFormulas
 from nlsgrowth.r.script.limits import Refusal
-from nlsgrowth.r.script.values import Vector, as_text, listed, single, texts
+from nlsgrowth.r.script.values import (
+    Vector,
+    as_text,
+    as_vector,
+    listed,
+    matrix,
+    numbers,
+    single,
+    texts,
+)
 
 _STRUCTURES = """
     varFixed varIdent varPower varExp varConstPower varConstProp varComb corAR1 corCAR1 corCompSymm
@@ -31,6 +44,23 @@ def as_formula(call: Invocation, object: Any) -> Formula:
     if len(found) != 1 or not isinstance(found[0], statements.Tilde):
         raise DataError("A formula needs '~' between the response and the model.")
     return Formula(found[0], call.frame)
+
+
+@builtin("model.matrix")
+def model_matrix(call: Invocation, object: Any, data: Vector | None = None) -> Vector:
+    """Return the design matrix of a linear model, or of a formula's right side."""
+    if isinstance(object, Formula):
+        right, names = object.tree.right, {} if data is None else names_in(data)
+        among = object.frame.child(names)
+        sizes = (as_vector(among.get(x)).n_rows for x in nodes.variables(right) if among.has(x))
+        zeros = numbers(np.zeros(max(sizes, default=1) if data is None else data.n_rows))
+        frame = object.frame.child({".response": zeros})
+        linear = call._replace(frame=frame)
+        formula = as_formula(linear, texts([f".response ~ {right.span.text}"]))
+        object = linear.of(BUILTINS["lm"], formula, more=[("data", data)])
+    if not isinstance(object, LinearFit):
+        raise DataError("model.matrix() needs a formula or a linear model.")
+    return matrix(object._matrix, "double", (None, tuple(object.coefficients.index)))
 
 
 @builtin("all.vars")

@@ -191,6 +191,15 @@ def append(x: Vector, values: Any, after: int | None = None) -> Vector | None:
     )
 
 
+@builtin("modifyList")
+def modifyList(x: Vector, val: Vector) -> Vector:
+    for name, new in val.items():
+        old = x.data[x.names.index(name)] if x.names and name in x.names else None
+        are_lists = all(isinstance(one, Vector) and one.kind == "list" for one in (old, new))
+        x = replacing.with_part(x, name, modifyList(as_vector(old), new) if are_lists else new)
+    return x
+
+
 @builtin("replace")
 def replace_(x: Vector, list_: Vector, values: Any) -> Vector:
     return replacing.with_subset(x, [list_], values)
