@@ -189,16 +189,14 @@ def _groups(n: int) -> Work:
 
 
 def _likelihood_refits(n: int) -> Work:
-    """The two draw different random numbers, so the means of their replicates are compared."""
     d = fish_of_constant_cv(n)
     fit = ng.fit_growth("length ~ age", d, errors="cv")
     setup = "best <- cv_fit(d$age, d$length, truth); mu <- curve(best, d$age); set.seed(1)"
     refits = "replicate(999, cv_fit(d$age, rnorm(nrow(d), mu, best[4]*mu), best))"
     return Work(
         "Constant CV, 2,000 fish, 999 parametric refits", 200, d,
-        lambda: fit.bootstrap(999, method="parametric", seed=1).replicates.mean(),
-        (setup, f"rowMeans({refits})"),
-        tolerance=4e-4,  # 3 SEs of a difference of such means
+        lambda: fit.bootstrap(999, method="parametric", seed=1).replicates,
+        (setup, f"t({refits})"),
     )  # fmt: skip
 
 
