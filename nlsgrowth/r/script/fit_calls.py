@@ -1,4 +1,4 @@
-"""What a fit needs from a block: the names in its formulas, and its weights and subset."""
+"""What a fit needs from a block: the values of the names in its formulas."""
 
 import re
 from collections.abc import Callable, Iterator, Mapping
@@ -7,28 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.curves.catalogue import MACROS as CURVES
-from nlsgrowth.errors import DataError
-from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.formula import nodes
-from nlsgrowth.formula.deparse import quote_name
-from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.macros import MACROS
 from nlsgrowth.formula.parser import parse
 from nlsgrowth.formula.tokens import NAME
-from nlsgrowth.formula.vectors import FUNCTIONS
-from nlsgrowth.r.script.conversion import from_caller, to_python, with_labels
+from nlsgrowth.r.script.conversion import to_python, with_labels
 from nlsgrowth.r.script.frames import Closure, Formula, Frame, Invocation, Promise
 from nlsgrowth.r.script.limits import Refusal
+from nlsgrowth.r.script.per_row import IN_FORMULAS, per_row
 from nlsgrowth.r.script.results import part_of
-from nlsgrowth.r.script.values import Vector, numbers
+from nlsgrowth.r.script.values import Vector
 
-AMONG_THE_DATA = ("offset", "weights", "subset")
+#: The weights come last, as they may need the fit that the other arguments give.
+AMONG_THE_DATA = ("subset", "offset", "weights")
 
 #: These make structures for `gnls` and `nlme`, which read the call's text themselves.
 STRUCTURE = re.compile(r"(?:var|cor|pd)[A-Z]\w*")
 _MENTION = re.compile(rf"(?:({NAME})|`([^`]+)`)\s*(?:(\()|\$\s*({NAME}))?")
-_IN_FORMULAS = {*FUNCTIONS, *MACROS, *CURVES}
 _READ_BY_THE_FIT = ("s", "offset", "poly", "list")
 _MODELS = ("formula", "model")
 
@@ -45,22 +39,14 @@ def completed(
         named["start"] = {name: None if np.all(pd.isna(x)) else x for name, x in start.items()}
     remembered = getattr(named.get("object"), "_r_call", None)
     whole = (remembered.held[1] if remembered else {}) | named
-    for name in (x for x in reversed(AMONG_THE_DATA) if x in promises):
-        named[name] = _per_row(
-            promises[name], whole, env, _without(function, named, env, promises, call)
-        )
-    return named | {"env": _env(named, whole, promises, call) | env}
 
+    def with_env() -> dict[str, Any]:
+        return named | {"env": _env(named, whole, promises, call) | env}
 
-def _without(
-    function: Callable[..., Any],
-    named: dict[str, Any],
-    env: dict[str, Any],
-    promises: Mapping[str, Promise],
-    call: Invocation,
-) -> Callable[[], Any]:
-    """Return a function that makes the fit with no weights."""
-    return lambda: function(**named, env=_env(named, named, promises, call) | env)
+    for name in AMONG_THE_DATA:
+        if name in promises:
+            named[name] = per_row(promises[name], whole, env, lambda: function(**with_env()))
+    return with_env()
 
 
 def _env(
@@ -93,7 +79,7 @@ def _env(
 
 def _function(name: str, frame: Frame) -> dict[str, Any]:
     """Return the block's function under its name, unless formulas have one that will do."""
-    is_known = name in _IN_FORMULAS or name in _READ_BY_THE_FIT or STRUCTURE.fullmatch(name)
+    is_known = name in IN_FORMULAS or name in _READ_BY_THE_FIT or STRUCTURE.fullmatch(name)
     if is_known and not any(callable(to_python(x.get(name))) for x in frame.holders(name)):
         return {}
     try:
@@ -134,80 +120,3 @@ def _parameters(arguments: Mapping[str, Any]) -> Iterator[str]:
             if isinstance(node, nodes.Call) and node.function.name.startswith("SS"):
                 first = 2 if node.function.name == "SSfol" else 1  # after the inputs
                 yield from nodes.variables(*node.children[first:])
-
-
-def _per_row(
-    promise: Promise,
-    arguments: Mapping[str, Any],
-    env: dict[str, Any],
-    unweighted: Callable[[], Any],
-) -> str | None:
-    """Return `weights` or `subset` as text, which a fit can also evaluate on other rows.
-
-    What a formula cannot say is evaluated here, and put in `env` under its own text.
-    """
-    node, data = promise.node, arguments.get("data")
-    columns = from_caller(data, promise.frame) if isinstance(data, pd.DataFrame | dict) else None
-    among = dict(columns.items()) if columns else {}
-    if _is_formula_text(node, among, promise.frame) and not promise.is_forced:
-        return node.span.text
-    if isinstance(node, nodes.Call) and node.function.name == "wfct" and len(node.arguments) == 1:
-        value = _wfct(Promise(node.children[0], promise.frame), among, unweighted)
-    else:
-        value = promise.among(among)
-    if not isinstance(value, Vector) or value.kind == "character":
-        return None if value is None else str(to_python(value))
-    name = " ".join(node.span.text.split())
-    name += " " * (name in env or name in among)  # a random call can come twice
-    env[name] = to_python(value)
-    return quote_name(name)
-
-
-def _is_formula_text(tree: nodes.Node, columns: Mapping[str, Any], frame: Frame) -> bool:
-    """Whether an expression is of columns and single numbers, by the functions of formulas."""
-    for node in tree.walk():
-        if isinstance(node, nodes.Name):
-            is_own = node.name not in columns and frame.has(node.name)
-            value = frame.get(node.name) if is_own else columns.get(node.name)
-            if not isinstance(value, Vector) or "Date" in value.classes:
-                return False
-            if is_own and not (value.size == 1 and value.is_numbers):
-                return False
-        elif isinstance(node, nodes.Call):
-            if node.function.name not in _IN_FORMULAS or frame.has(node.function.name):
-                return False
-        elif isinstance(node, nodes.Chain):
-            if any(operator in ("%>%", "|>") for operator, _ in node.rest):
-                return False
-        elif not isinstance(node, nodes.Literal | nodes.Unary | nodes.Group):
-            return False
-    return not isinstance(tree, nodes.String)
-
-
-def _wfct(expression: Promise, columns: Mapping[str, Any], unweighted: Callable[[], Any]) -> Any:
-    """Return minpack.lm's weights: an expression of the columns, and of three further names.
-
-    `fitted` and `resid` are those of the fit with no weights. `error` is the standard deviation of
-    the response among the rows with the same predictors.
-    """
-    wanted = nodes.variables(expression.node).keys() & {"fitted", "resid", "error"} - columns.keys()
-    further = {}
-    if wanted:
-        fit = unweighted()
-        mean = estimate_of(fit).rows("wfct").mean
-        rows = mean.data.scope.rows.positions
-        n = max([rows.max() + 1, *(x.n_rows for x in columns.values())])
-        predictors = nodes.variables(mean.formula.right)
-        used = [x for name, x in mean.data.scope.columns.items() if name in predictors]
-        keys = [x.codes if isinstance(x, Factor) else x for x in used]
-        error = pd.Series(mean.data.y).groupby(keys).transform("std")
-        if "error" in wanted and error.isna().any():
-            raise DataError("wfct's error needs at least two rows at each value of the predictor.")
-        for name, values in {
-            "fitted": fit.fitted,
-            "resid": fit.residuals(),
-            "error": error,
-        }.items():
-            further[name] = numbers(np.full(n, np.nan))
-            further[name].data[rows] = values
-    return expression.among({**further, **columns})
