@@ -33,5 +33,16 @@ def scripts(*arguments):
     return result, {language: html.unescape(code) for language, code in found}
 
 
+def agrees(result, shown):
+    """Whether the command's JSON has all of a result's, whose messages it words in its own way."""
+    return _without_messages(result.to_dict()).items() <= _without_messages(shown).items()
+
+
+def _without_messages(value):
+    if isinstance(value, dict):
+        return {name: _without_messages(x) for name, x in value.items() if name != "message"}
+    return list(map(_without_messages, value)) if isinstance(value, list) else value
+
+
 def _refuse(constant):
     raise AssertionError(f"{constant} is not JSON")

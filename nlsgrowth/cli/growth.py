@@ -4,9 +4,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
-from nlsgrowth.cli import outcomes, r_clusters, r_mixed, scripts
+from nlsgrowth.cli import outcomes, r_mixed, scripts
 from nlsgrowth.cli.assignments import read_values
 from nlsgrowth.cli.job import Job, Outcome
+from nlsgrowth.cli.r_compare import r_compare
 from nlsgrowth.cli.rows import read_counts, read_groups
 from nlsgrowth.cli.scripts import DATA, call
 from nlsgrowth.comparison.compare import compare
@@ -95,29 +96,31 @@ def fitted(
             return []
         if "by" in options:
             unshared = {n: x for n, x in options.items() if n != "shared"}
-            return _tried(HEADING, lambda: compare(formula, job.data, **unshared))
+            return tried(HEADING, compare, **unshared)
         if written or options.keys() & {"fixed", "lower", "upper", "cluster"}:
             return []
         curves = distinct_curves([options.get("curve", "vonb"), *_RIVALS])
         common = {n: x for n, x in options.items() if n not in ("curve", "start")}
-        heading = "Would another curve do?"
-        return _tried(heading, lambda: rank_growth(formula, job.data, curves, **common))
+        return tried("Would another curve do?", rank_growth, curves=list(curves), **common)
 
-    return outcomes.of_fit(job, fit, python, boot, rivals, lambda: _in_r(job, fit, options))
+    def tried(heading: str, analyse: Callable[..., Any], **given: Any) -> list[Any]:
+        """Return a further result and add it to the script, or a section on why there is none."""
+        try:
+            further = analyse(formula, job.data, **given)
+        except NlsgrowthError as error:
+            return [Section(heading, [f"This could not be done. {error}"])]
+        lines.append(f"print({call(f'ng.{analyse.__name__}', formula, DATA, **given)})")
+        return [further]
 
-
-def _tried(heading: str, analyse: Callable[[], Any]) -> list[Any]:
-    """Return a further result for the report, or a section that says why there is none."""
-    try:
-        return [analyse()]
-    except NlsgrowthError as error:
-        return [Section(heading, [f"This could not be done. {error}"])]
+    outcome = outcomes.of_fit(job, fit, python, boot, rivals, lambda: _in_r(job, fit, options))
+    lines = list(outcome.python)
+    return replace(outcome, python=lines)
 
 
 def _in_r(job: Job, fit: Fit, options: dict[str, Any]) -> list[str]:
     if "random" in options:
         return r_mixed.r_nlme(estimate_of(fit), options, list(job.data.columns))
-    return scripts.r_fit(estimate_of(fit), options.get("errors"), job.options.subset)
+    return scripts.r_fit(estimate_of(fit), job.options.subset)
 
 
 def _ranked(job: Job, formula: str, options: dict[str, Any], boot: int) -> Outcome:
@@ -166,14 +169,7 @@ def compared(
     python.append('fit = result.fits["separate"]')
 
     def r() -> list[str]:
-        least_squares = options.get("errors", "normal") in ("normal", "lognormal")
-        if common_ages or separate_variance or not least_squares:
-            return []
-        free = scripts.r_fit(estimate_of(result.fits["separate"]), None, job.options.subset)
-        same = scripts.r_fit(estimate_of(result.fits["coincident"]), None, None, "same")
-        if "cluster" in options:
-            return [*free, *same, r_clusters.ADJUSTED_TEST]
-        return [*free, *same, "anova(same, fit)"]
+        return r_compare(result, job.options.subset, common_ages)
 
     return replace(
         outcomes.of_fit(job, result.fits["separate"], python, r=r),

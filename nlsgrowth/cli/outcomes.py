@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from nlsgrowth.cli.job import Job, Outcome
+from nlsgrowth.cli.scripts import r_intervals
 from nlsgrowth.fitting.fit import Fit, estimate_of
 from nlsgrowth.fitting.mixed_fit import MixedFit
 from nlsgrowth.fitting.sections import Limits, usual_refits
@@ -49,7 +50,12 @@ def of_fit(
         resampled = f"fit.bootstrap({refits}, seed={job.seed}, method={method!r})"
         lines.append(f"print({resampled}.confint({level}))")
     own = [asked] if asked else []
-    return Outcome(fit, lines, table, text, as_json, r, lambda: [*own, limits(), *include()])
+
+    def in_r() -> list[str]:
+        fitting = r()
+        return fitting and fitting + r_intervals(estimate_of(fit), level, job.seed, refits)
+
+    return Outcome(fit, lines, table, text, as_json, in_r, lambda: [*own, limits(), *include()])
 
 
 def _estimates(fit: Fit) -> pd.DataFrame:

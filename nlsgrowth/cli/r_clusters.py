@@ -1,6 +1,6 @@
 """Base R that allows for clusters. It follows the lines that make `data` and `fit`."""
 
-from nlsgrowth.formula.deparse import deparse
+from nlsgrowth.cli.r_text import in_r
 from nlsgrowth.model.clusters import Clusters
 
 #: Each of these two sets the `estimate`, each row's `scores`, and the sandwich's `bread`.
@@ -51,6 +51,6 @@ cbind(estimate, se)"""
 def sandwich(clusters: Clusters, weights: str | None, parts: str) -> str:
     """Return R that prints the estimates and their standard errors. `parts` suit the fit."""
     assert clusters.factor is not None
-    cluster = deparse(clusters.factor).replace(".data$", "data$")
+    cluster = in_r(clusters.factor)
     used = f"with(data, {weights}) > 0" if weights else "TRUE"
     return _SANDWICH.format(used=used, cluster=cluster, parts=parts)

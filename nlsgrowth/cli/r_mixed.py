@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from nlsgrowth.cli.scripts import in_r, r_numbers, r_rows
+from nlsgrowth.cli.r_text import NoScript, in_r, r_numbers
+from nlsgrowth.cli.scripts import r_rows
 from nlsgrowth.formula.deparse import quote_name
 from nlsgrowth.formula.nodes import Name, Node, name_node, variables
 from nlsgrowth.formula.templates import call, fill, number, substituted
@@ -16,11 +17,9 @@ from nlsgrowth.model.random_formulas import Block, read_random
 
 _VARIANCES = {"cv": ["varPower(fixed = 1)"], "power": ["varPower()"]}
 _CONTROL = "control = nlmeControl(msMaxIter = 200, returnObject = TRUE)"
-_NO_LAPLACE = """\
-# nlme has neither Laplace's approximation nor quadrature. This is Lindstrom and Bates's
-# algorithm, whose numbers differ, and which may fail where groups have few rows."""
-_NO_CALL = "# nlme cannot index a parameter, or hold only some of its coefficients."
-_NO_BOUNDS = "# nlme takes no bounds, so its numbers differ where an estimate is on one."
+_NO_LAPLACE = "R's package nlme has neither Laplace's approximation nor quadrature."
+_NO_CALL = "R's package nlme cannot index a parameter, or hold only some of its coefficients."
+_NO_BOUNDS = "An estimate is on a bound, and R's package nlme takes no bounds."
 
 
 class _Columns:
@@ -69,7 +68,11 @@ def r_nlme(estimate: Estimate, options: Mapping[str, Any], header: Sequence[str]
     spec, columns = problem.spec, _Columns(problem, header)
     formula, found = spec.mean.formula, _fixed_effects(estimate, options.get("params"), columns)
     if found is None:
-        return [_NO_CALL]
+        raise NoScript(_NO_CALL)
+    if problem.method == "laplace":
+        raise NoScript(_NO_LAPLACE)
+    if problem.parameters.bounds.touched(estimate.theta)[: problem.n_coefficients].any():
+        raise NoScript(_NO_BOUNDS)
     fixed, start, held = found
     left = in_r(columns.renamed(formula.left)) if formula.left else "0"
     right = in_r(substituted(columns.renamed(formula.right), held))
@@ -100,8 +103,6 @@ def r_nlme(estimate: Estimate, options: Mapping[str, Any], header: Sequence[str]
         *columns.lines,
         # nlme would take such a column for the parameter.
         *(f"data${quote_name(name)} <- NULL" for name in spec.parameters.names if name in header),
-        *[_NO_LAPLACE] * (problem.method == "laplace"),
-        *[_NO_BOUNDS] * bool(options.keys() & {"lower", "upper"}),
         "fit <- nlme(" + ",\n  ".join([*arguments, _CONTROL]) + ")",
         "summary(fit)",
     ]

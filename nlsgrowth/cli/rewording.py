@@ -5,6 +5,7 @@ Advice that only Python can follow is left out. What a message quotes of the dat
 """
 
 import re
+import shlex
 from collections.abc import Collection
 from functools import cache
 
@@ -110,6 +111,8 @@ def _as_flag(match: re.Match[str], flags: Collection[str]) -> str:
 
 def _with_value(flag: str, value: str) -> str:
     text = value if re.fullmatch(r"[\w.,=+-]+", value) else f'"{value}"'
+    if re.search(r'[`$!"\\]', value):  # which a shell reads even inside double quotes
+        text = shlex.quote(value)
     return f"{flag}={text}" if value.startswith("-") else f"{flag} {text}"
 
 
@@ -172,4 +175,5 @@ def _without_repeats(text: str) -> str:
         flag = re.escape(match[1])
         return "" if re.search(rf"{flag}(?![\w-])", text[: match.start()]) else match[0]
 
+    text = re.sub(r"(?<![\w-])(\w+) \((--\1)\)", r"\2", text)
     return re.sub(r" \((?:\w+ )?(--[\w-]+)[^()]*\)", unless_said, text)

@@ -1,26 +1,38 @@
 """The Python and the R that repeat an analysis."""
 
-import json
-from collections.abc import Collection, Iterable, Sequence
+import math
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
 
 from nlsgrowth.cli import r_clusters
-from nlsgrowth.curves.catalogue import CALLABLE
-from nlsgrowth.formula import nodes
-from nlsgrowth.formula.deparse import deparse, quote_name
-from nlsgrowth.formula.macros import formals, match_arguments
-from nlsgrowth.formula.nodes import Node, variables
-from nlsgrowth.formula.templates import fill, mapped
-from nlsgrowth.model.error_models import ERROR_MODELS
-from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.cli.r_text import NoScript, in_r, r_function, r_numbers, r_string, r_strings
+from nlsgrowth.formula.deparse import quote_name
+from nlsgrowth.formula.macros import formals
+from nlsgrowth.model.estimate import Estimate, tails
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.objective import WrittenObjective
 from nlsgrowth.model.observations import Observations
-from nlsgrowth.tables.reading import Origin
 
-_CAUTION = "# R reads this file less forgivingly: check the table, or save it again as plain CSV."
+_START_DIGITS = 8  # R's nls gives up on some curves unless it starts very near
+_ERRORS = """\
+estimate <- fit$par
+hessian <- optimHess(estimate, nll, control = list(ndeps = 1e-4 * pmax(abs(estimate), 0.01)))
+se <- sqrt(diag(chol2inv(chol(hessian))))
+cbind(estimate, se)"""
+_BOOTSTRAP = """\
+# The bootstrap. A refit that R cannot finish is left out.
+set.seed({seed})
+r <- resid(fit) - mean(resid(fit))
+refits <- replicate({n}, {{
+  data$.y <- fitted(fit) + sample(r, replace = TRUE)
+  model <- formula(fit); model[[2]] <- quote(.y)
+  tryCatch(coef(nls(model, data, start)), error = function(e) NA * coef(fit))
+}})
+boot <- t(apply(rbind(refits), 1, quantile, c({tails}), na.rm = TRUE))
+boot"""
 
 
 class Plain(str):
@@ -40,127 +52,106 @@ def given(**options: Any) -> dict[str, Any]:
 
 def call(function: str, *arguments: Any, **options: Any) -> str:
     """Return a Python call, without the options that were not given."""
-    named = [f"{n}={x!r}" for n, x in given(**options).items() if x is not False and x != ()]
-    return f"{function}({', '.join([*map(repr, arguments), *named])})"
+    shown = {n: x for n, x in given(**options).items() if x is not False and x != ()}
+    named = [f"{name}={_literal(x)}" for name, x in shown.items()]
+    return f"{function}({', '.join([*map(_literal, arguments), *named])})"
 
 
-def _text(value: str) -> str:
-    return json.dumps(value, ensure_ascii=False)
-
-
-def _vector(items: Iterable[str]) -> str:
-    parts = list(items)
-    return parts[0] if len(parts) == 1 and "=" not in parts[0] else f"c({', '.join(parts)})"
-
-
-def r_numbers(values: Iterable[float], digits: int) -> str:
-    return _vector(f"{x:.{digits}g}".replace("inf", "Inf") for x in values)
-
-
-def r_reading(file: str, origin: Origin) -> list[str]:
-    name, part = _text(file), _text(origin.part or "")
-    missing = _vector(map(_text, origin.missing or ["NA"]))
-    separator = _text(origin.separator.strip(" "))
-    excel = (
-        f"readxl::read_excel({name}, sheet = {part}, skip = {origin.skipped},\n  na = {missing})"
-    )
-    line = {
-        "rds": f"data <- readRDS({name})" + f"[[{part}]]" * bool(origin.part),
-        "RData": f"load({name})\ndata <- get({part})",
-        "parquet": f"data <- as.data.frame(arrow::read_parquet({name}))",
-        "text": f"data <- read.csv({name}, sep = {separator}, dec = {_text(origin.decimal)},"
-        f" skip = {origin.skipped},\n  check.names = FALSE, strip.white = TRUE,"
-        f" na.strings = {missing})",
-    }.get(origin.kind, f"data <- as.data.frame({excel})")
-    numbers = [f"data[[{n}]] <- as.numeric(data[[{n}]])" for n in map(_text, origin.durations)]
-    return [line, *numbers] if origin.tidy else [_CAUTION, line, *numbers]
-
-
-def r_subset(subset: str | None, data: Sequence[str]) -> list[str]:
-    """Return the lines that choose the rows, and drop those that lack a column of `data`."""
-    chosen = [f"data <- data[with(data, {subset}), ]"] if subset else []
-    return [*chosen, f"data <- data[complete.cases(data[{_vector(map(_text, data))}]), ]"]
+def _literal(value: Any) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{name!r}: {_literal(x)}" for name, x in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_literal, value))}]"
+    is_special = isinstance(value, float) and not math.isfinite(value)
+    return f"float('{value}')" if is_special else repr(value)
 
 
 def r_rows(data: Observations, subset: str | None, labels: Collection[str] = ()) -> list[str]:
     """Return the lines that leave a fit's rows in `data`, and order each factor but `labels`."""
-    columns = [node.rpartition("$")[2] for node in data.scope.columns]
-    lines = r_subset(subset, columns)
+    columns = [node.removeprefix(".data$") for node in data.scope.columns]
+    lines = [f"data <- data[with(data, {subset}), ]"] if subset else []
+    if data.counts:
+        times = f"round(pmax(with(data, {data.counts.text}), 0, na.rm = TRUE))"
+        lines.append(f"data <- data[rep(seq_len(nrow(data)), {times}), ]  # a row for each fish")
+    lines.append(f"data <- na.omit(data[{r_strings(dict.fromkeys(columns))}])")
     for column, (key, vector) in zip(columns, data.scope.columns.items(), strict=True):
         if key not in labels and hasattr(vector, "used_levels"):
-            place, levels = f"data[[{_text(column)}]]", _vector(map(_text, vector.used_levels()))
+            place, levels = f"data[[{r_string(column)}]]", r_strings(vector.used_levels())
             lines.append(f"{place} <- factor({place}, levels = {levels})")
     return lines
 
 
-def _written_out(node: Node) -> Node | None:
-    """Return a call of a catalogue curve as its formula, which R knows."""
-    if not isinstance(node, nodes.Call) or node.function.name.startswith("SS"):
-        return None
-    if (curve := CALLABLE.get(node.function.name)) is None:
-        return None
-    matched = match_arguments(curve.signature, node, node.children)
-    arguments = formals(curve.signature) | matched
-    parts = {name: mapped(x, _written_out) for name, x in arguments.items() if x is not None}
-    for step, text in curve.steps.items():
-        parts[step] = fill(text, **parts)
-    expression = curve.expression
-    if node.function.name == "polynomial":  # only the terms whose coefficients are given
-        expression = " + ".join(expression.split(" + ")[: len(matched) - 1])
-    return fill(expression, **parts)
-
-
-def in_r(tree: Node) -> str:
-    text = deparse(mapped(tree, _written_out)).replace(".data$", "data$")
-    return text.replace("interaction(", "interaction(drop = TRUE, ")
-
-
-def r_fit(
-    estimate: Estimate, errors: str | None, subset: str | None, name: str = "fit"
-) -> list[str]:
-    """Return R that fits the same model, starting near the estimates."""
+def r_fit(estimate: Estimate, subset: str | None, narrowing: Sequence[str] = ()) -> list[str]:
+    """Return R that fits the same model and prints it. Lines of `narrowing` drop further rows."""
     problem = estimate.rows("A script")
-    formula, data, parameters = problem.mean.formula, problem.data, problem.parameters
-    lines = r_rows(data, subset) if name == "fit" else []
-    right = in_r(formula.right)
-    values, start = parameters.full(estimate.theta), []
-    for parameter, at in parameters.blocks.items():
-        if parameters.free[list(at)].any():
-            start.append(f"{quote_name(parameter)} = {r_numbers(values[list(at)], 5)}")
+    lines = [*r_rows(problem.data, subset), *narrowing, *r_model(estimate, "fit")]
+    is_squares = isinstance(problem, LeastSquares)
+    if problem.clusters:
+        parts = r_clusters.SQUARES if is_squares else r_clusters.LIKELIHOOD
+        return [*lines, r_clusters.sandwich(problem.clusters, _weights(problem.data), parts)]
+    if is_squares:
+        return [*lines, "summary(fit)"]
+    is_on_bound = problem.parameters.bounds.touched(estimate.theta).any()
+    return [*lines, "fit$par" if is_on_bound else _ERRORS]
+
+
+def r_model(estimate: Estimate, name: str) -> list[str]:
+    """Return R that fits a model to `data`, starting near the estimates."""
+    problem, parameters = estimate.rows("A script"), estimate.problem.parameters
+    is_free = ~parameters.bounds.touched(estimate.theta)
+    if not (estimate.optimum.stationary and np.isfinite(estimate.se[is_free]).all()):
+        raise NoScript("These data do not determine every parameter, and R stops at such a fit.")
+    values, start, lines = parameters.full(estimate.theta), [], []
+    for parameter, positions in parameters.blocks.items():
+        at = list(positions)
+        if parameters.free[at].all():
+            start.append(f"{quote_name(parameter)} = {r_numbers(values[at], _START_DIGITS)}")
+        elif parameters.free[at].any():
+            raise NoScript(f"R cannot hold only some of the values of {parameter}.")
         else:
-            lines.append(f"{quote_name(parameter)} <- {r_numbers(values[list(at)], 15)}")
-    starts = f"list({', '.join(start)})"
-    left = deparse(formula.left).replace(".data$", "data$") if formula.left else ""
-    weights = data.weights_expression.span.text if data.weights_expression else None
+            lines.append(f"{quote_name(parameter)} <- {r_numbers(values[at], 15)}")
+    starts = "start" if name == "fit" else f"{name}_start"
+    lines.append(f"{starts} <- list({', '.join(start)})")
+    lower, upper = (r_numbers(x, 15) for x in parameters.bounds)
+    bounds = [f"lower = {lower}, upper = {upper}"] * bool(np.isfinite(parameters.bounds).any())
+    formula, weights = problem.mean.formula, _weights(problem.data)
+    left, right = in_r(formula.left) if formula.left else "", in_r(formula.right)
     if isinstance(problem, LeastSquares):
+        if estimate.is_exact:
+            raise NoScript("The curve passes through every row, and R stops at such a fit.")
         model = f"log({left}) ~ log({right})" if problem.logarithmic else f"{left} ~ {right}"
         options = [f"weights = {weights}"] if weights else []
-        if np.isfinite(parameters.bounds).any():
-            lower, upper = (r_numbers(x, 15) for x in parameters.bounds)
-            options += ['algorithm = "port"', f"lower = {lower}", f"upper = {upper}"]
-        fitted = ",\n  ".join([f"{name} <- nls({model}", f"data, start = {starts}", *options])
-        shown = "summary(fit)"
-        if problem.clusters:
-            shown = r_clusters.sandwich(problem.clusters, weights, r_clusters.SQUARES)
-        return [*lines, f"{fitted})", *([shown] if name == "fit" else [])]
-    errors_class = ERROR_MODELS.get(errors or "")
-    if not errors_class or variables(formula.right).keys() & set(errors_class.own):
-        return []
+        options += [f'algorithm = "port", {text}' for text in bounds]
+        return [*lines, ",\n  ".join([f"{name} <- nls({model}", f"data, {starts}", *options]) + ")"]
     assert isinstance(problem, Likelihood)
-    of_age = {name: in_r(problem.given[name]) for name in errors_class.of_age}
+    errors = problem.error_model
+    assert isinstance(errors, WrittenObjective)
+    arguments = [f"{argument} = {in_r(tree)}" for argument, tree in problem.given.items()]
+    arguments += [f"weights = {weights or 1}"] * ("weights" in formals(errors.arguments))
+    used = f"[({weights}) > 0]" if weights else ""
     return [
         *lines,
-        f"start <- {starts}",
-        "logs <- function(p) with(c(relist(p, start), data), {",
-        f"  mean <- {right}",
-        f"  y <- {left}; weights <- {weights or 1}",
-        *(f"  {name} <- {text}" for name, text in of_age.items() if text != name),
-        *(f"  {step} <- {text}" for step, text in errors_class.steps.items()),
-        f"  ({errors_class.density})[weights > 0]",
-        "})",
-        "nll <- function(p) -sum(logs(p))",
-        f"{name} <- nlminb(unlist(start), nll)",
-        r_clusters.sandwich(problem.clusters, weights, r_clusters.LIKELIHOOD)
-        if problem.clusters
-        else f"{name}$par",
+        r_function("log_density", errors.macro(errors.density)),
+        f"logs <- function(theta) with(c(relist(theta, {starts}), data), log_density(",
+        f"  {left}, {right},\n  {', '.join(arguments)}){used})",
+        "nll <- function(theta) -sum(logs(theta))",
+        ",\n  ".join([f"{name} <- nlminb(unlist({starts}), nll", *bounds]) + ")",
     ]
+
+
+def r_intervals(estimate: Estimate, level: float, seed: int | None, refits: int) -> list[str]:
+    """Return R for the intervals of `fit`, where base R has a way to make the same ones."""
+    problem, lines = estimate.rows("A script"), list[str]()
+    if not isinstance(problem, LeastSquares) or problem.clusters:
+        return lines
+    if np.isfinite(problem.parameters.bounds).any() or problem.mean.formula.left is None:
+        return lines
+    lines.append(f"limits <- try(confint(fit, level = {level}))  # R's profile can fail\nlimits")
+    if refits and not (problem.data.weighted or estimate.infinite().any()):
+        ends = ", ".join(f"{x:.10g}" for x in tails(level))
+        lines.append(_BOOTSTRAP.format(seed=seed, n=refits, tails=ends))
+    return lines
+
+
+def _weights(data: Observations) -> str | None:
+    return data.weights_expression.span.text if data.weights_expression else None

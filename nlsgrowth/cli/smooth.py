@@ -43,6 +43,7 @@ def smooth(
     """
     from nlsgrowth.cli import scripts
     from nlsgrowth.cli.job import Outcome
+    from nlsgrowth.cli.r_smooth import r_smooth
     from nlsgrowth.cli.rows import read_counts, read_groups
     from nlsgrowth.errors import DataError
     from nlsgrowth.fitting.plotting import frame_of
@@ -73,15 +74,11 @@ def smooth(
         return new.join(result.predict(new, se=True).rename(columns={n: f"{n}_" for n in new}))
 
     given = scripts.given(weights=weighted, sp=sp)
-    arguments = "".join(f", {name} = {value}" for name, value in given.items())
-    if errors:
-        arguments += f', family = {result._family.family}(link = "{result.link}")'
     python = scripts.call(
         "smooth = ng.scam", formula, scripts.DATA, counts=counts, subset=subset, **given | errors
     )
 
     def r() -> list[str]:
-        fitting = f"summary(scam::scam({formula}, data = data{arguments}))"
-        return [*scripts.r_subset(subset, list(rows.scope.columns)), fitting]
+        return r_smooth(result, subset)
 
     return Outcome(result, [python, "print(smooth)"], table, result.summary, result.to_dict, r)

@@ -84,8 +84,8 @@ def _by_x(observed: Observed, x: str, remark: str) -> Section:
 def _classes(values: Floats) -> tuple[Any, list[str]]:
     """Return each row's class, and the classes' names. Few values are each a class."""
     distinct, codes = np.unique(values, return_inverse=True)
-    is_whole, n = (distinct == distinct.round()).all(), len(distinct)
-    if n <= _MOST_CLASSES or (n <= _MOST_VALUES and (is_whole or len(values) > 2 * n)):
+    n = len(distinct)
+    if n <= _MOST_CLASSES or (n <= _MOST_VALUES and len(values) > 2 * n):
         return codes, [f"{x:.6g}" for x in distinct]
     least = np.ptp(distinct) / _MOST_CLASSES
     width = next(w for w in np.array([1, 2, 5, 10]) * 10 ** np.floor(np.log10(least)) if w >= least)

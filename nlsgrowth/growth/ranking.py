@@ -31,6 +31,7 @@ from nlsgrowth.model.spec import Distribution, Errors
 from nlsgrowth.present.page import Page, Section
 from nlsgrowth.present.report import Report, Table, paragraph
 from nlsgrowth.present.strict_json import strict
+from nlsgrowth.present.wording import worded
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -360,7 +361,8 @@ def rank_growth(
     families = [CURVES[name].family for name in names if name != "vonb_weight"]
     if twice := [n for n in names if CURVES[n].family and families.count(CURVES[n].family) > 1]:
         warn(f"{listing(twice)} include forms of one curve, which gets a share of weight for each.")
-    result = Ranking(fits, {name: str(error) for name, error in failures.items()}, criterion)
+    reasons = {name: worded(str(error)) for name, error in failures.items()}
+    result = Ranking(fits, reasons, criterion)
     announce(of_data)
     notes = result.table.loc[result.table["weight"] > 0.05, "notes"]
     if noted := [f"{name} ({codes})" for name, codes in notes.items() if codes]:

@@ -34,7 +34,7 @@ def draw_scatter(
         twin.spines["top"].set_visible(False)
         names.append("% due to growth")
     label_axes(ax, "expected increment", "residual")
-    ax.legend(handles, names, frameon=False, loc="lower center")
+    ax.legend(handles, names, frameon=False, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=2)
     return ax
 
 

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from commands import answer, run, scripts
+from commands import agrees, answer, run, scripts
 from live_r import needs_r, numbers, run_r
 from references import VONB, reference
 
@@ -53,7 +53,7 @@ def test_the_reports_scripts_repeat_the_fit(arguments, tmp_path):
     result, code = scripts("fit", "gaps.csv", *arguments, *outputs)
     names = {}
     exec(code["python"], names)  # noqa: S102
-    assert names["fit"].to_dict().items() <= result.items()
+    assert agrees(names["fit"], result)
     shown = 'put(if (inherits(fit, "nls")) coef(fit) else fit$par); put(if (exists("G")) se)'
     coef, se = map(numbers, run_r(f'{code["r"]}\nsay(""); {shown}', tmp_path)[-2:])
     table = pd.read_csv("fit.csv")
@@ -75,7 +75,7 @@ def test_the_reports_scripts_repeat_the_comparison(arguments, tmp_path):
     result, code = scripts("compare", "gaps.csv", *arguments, "--randomize", "19")
     names = {}
     exec(code["python"], names)  # noqa: S102
-    assert names["result"].to_dict().items() <= result.items()
+    assert agrees(names["result"], result)
     found = numbers(run_r(f'{code["r"]}\nsay(""); put(c(f, df1, df2))', tmp_path)[-1])
     row = names["result"].table.loc["coincident"]
     assert found == pytest.approx([result["arss"]["statistic"], row.df1, row.df2], rel=1e-3)

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from commands import answer, run, scripts
+from commands import agrees, answer, run, scripts
 from live_r import needs_r, numbers, run_r
 from references import VONB
 
@@ -50,7 +50,7 @@ def test_the_reports_scripts_repeat_the_fit(arguments, tmp_path):
     names = {}
     exec(code["python"], names)  # noqa: S102
     fit = names["fit"]
-    assert fit.to_dict().items() <= result.items()
+    assert agrees(fit, result)
     shown = 'say(""); put(fixef(fit)); put(fit$sigma)'
     coef, sigma = map(numbers, run_r(f"{code['r']}\n{shown}", tmp_path)[-2:])
     assert max(abs(coef - fit.coef) / fit.se) < 0.03
@@ -61,10 +61,10 @@ def test_points_ask_for_quadrature_which_r_lacks():
     result, code = scripts("fit", "lakes.csv", *BY_FISH, "--points", "3")
     names = {}
     exec(code["python"], names)  # noqa: S102
-    assert names["fit"].to_dict().items() <= result.items()
+    assert agrees(names["fit"], result)
     assert result["method"] == "laplace"
     assert "points=3" in code["python"]
-    assert "nlme has neither" in code["r"]
+    assert "r" not in code
 
 
 def test_every_output_has_the_variance_components():

@@ -3,14 +3,14 @@
 import html
 import os
 import re
+import shlex
 import shutil
 from pathlib import Path
 
 import pandas as pd
 import pytest
 from commands import HAKE, answer, run
-from live_r import needs_r, numbers, run_r
-from references import ROOT, VONB
+from references import ROOT
 
 LABELS = {"male": "<script>alert(1)</script>", "female": r"=1+$\frac{$"}
 
@@ -51,46 +51,13 @@ def test_the_report_stands_alone_and_has_every_part(hake):
     assert "seed for resampling is 7" in page
 
 
-@pytest.mark.parametrize(
-    "arguments",
-    [
-        ["--by", "sex", "--shared", "t0", "--weights", "n"],
-        ["--by", "sex", "--curve", "francis", "--errors", "cv"],
-        ["--curve", "gompertz", "--errors", "lognormal", "--subset", "age > 1"],
-        ["--formula", VONB, "--fixed", "t0=0", "--upper", "Linf=55"],
-        ["--errors", "cv", "--fixed", "t0=0"],
-        ["--errors", "cv_age", "--fixed", "t0=0,t1=3,t2=9"],
-        ["--errors", "cv_length", "--by", "sex", "--fixed", "t0=0,t1=3,t2=9"],
-        ["--errors", "power", "--fixed", "t0=0"],
-        ["--errors", "student", "--fixed", "t0=0"],
-    ],
-    ids=" ".join,
-)
-@needs_r
-def test_the_reports_r_repeats_the_fit(arguments, tmp_path):
-    result, page = report("fit", "hake.csv", *arguments, "--boot", "9")
-    fitted = 'say(""); put(if (inherits(fit, "nls")) coef(fit) else fit$par)'
-    found = numbers(run_r(f"{script(page, 'r')}\n{fitted}", tmp_path)[-1])
-    assert found == pytest.approx(list(result["coef"].values()), rel=1e-3)
-
-
-@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
-@pytest.mark.parametrize(
-    ("arguments", "name"),
-    [
-        (["fit", "hake.csv", "--curve", "logistic", "--subset", 'sex == "male"'], "fit"),
-        (["compare", "hake.csv", "--by", "sex", "--common-ages", "--randomize", "19"], "result"),
-        (["smooth", "hake.csv", "--by", "sex", "--k", "6"], "smooth"),
-        (["tags", "haddon_tags.csv", "--boot", "9"], "fit"),
-        (["tags", "monthly_tags.csv", "--method", "monthly"], "fit"),
-    ],
-    ids=lambda x: x[0],
-)
-def test_the_reports_python_repeats_the_analysis(arguments, name):
-    result, page = report(*arguments)
-    names = {}
-    exec(script(page, "python"), names)  # noqa: S102
-    assert names[name].to_dict().items() <= result.items()
+def test_the_shell_command_writes_the_same_report(hake):
+    hake.rename(columns={"length": "it's $L"}).to_csv("my fish.csv", index=False)
+    options = ["--y", "it's $L", "--subset", 'sex == "male"', "--missing=-999", "--fixed", "t0=0"]
+    _, page = report("fit", "my fish.csv", *options, "--boot", "9")
+    Path("growth.html").unlink()
+    assert run(*shlex.split(script(page, "sh"))[1:]).exit_code == 0
+    assert Path("growth.html").read_text("utf-8") == page
 
 
 @pytest.mark.parametrize("command", ["fit", "compare", "smooth"])

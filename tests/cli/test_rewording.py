@@ -20,7 +20,8 @@ COMMANDS = {"comparison": "compare", "splines": "smooth", "tagging": "tags", "ta
 #: Modules of functions and arguments that no command has, and of the command's help and scripts.
 UNREACHED = (
     "r/", "published/", "sampling/", "cli/r_", "cli/rewording", "cli/scripts", "cli/provenance",
-    "cli/listing", "cli/assignments", "cli/fit", "cli/options",
+    "cli/listing", "cli/run_script",
+    "cli/assignments", "cli/fit", "cli/options",
     "growth/annuli", "growth/back_calculation", "growth/corrections", "growth/each",
     "growth/stock_synthesis", "growth/result", "fitting/lmfit_result", "fitting/model_function",
     "fitting/formula_model", "fitting/functions", "fitting/options", "formula/external",
@@ -93,6 +94,8 @@ def test_no_message_in_the_source_speaks_of_python():
             "shared needs groups. Give by as well.",
             "--shared needs groups. Give --by as well.",
         ),
+        ("fit", 'Give weights="`No fish`".', "Give --weights '`No fish`'."),
+        ("fit", "Give missing={'TL': 0} (--missing=TL=0).", "Give --missing TL=0."),
         ("fit", "It is hard. To rank formulas, use aictab.", "It is hard."),
         ("compare", "Go by F or by randomize().", "Go by F or by --randomize 4999."),
         ("compare", 'Give width=1, or use scheme="pairs".', "Give --width 1."),
