@@ -1,5 +1,6 @@
 """`nlsgrowth tags`."""
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from nlsgrowth.cli import options
@@ -51,8 +52,10 @@ def tags(
     from nlsgrowth.cli.assignments import read_values
     from nlsgrowth.cli.job import Outcome
     from nlsgrowth.cli.messages import tell
+    from nlsgrowth.cli.r_tags import r_tags
     from nlsgrowth.cli.scripts import DATA, Plain, call
     from nlsgrowth.errors import DataError, check_choice, listing
+    from nlsgrowth.fitting.fit import estimate_of
     from nlsgrowth.tagging.table import find_roles, tag_table
 
     given = scripts.given(variability=variability, curve=curve, alpha=alpha, beta=beta, terms=terms)
@@ -70,12 +73,14 @@ def tags(
     tell(f"Using {listing(f'{name!r} as {role}' for role, name in columns.items())}.")
     reading: dict[str, Any] = {**columns, "unit": unit, "dayfirst": dayfirst}
     given["subset"] = job.options.subset
-    result = getattr(nlsgrowth, function)(tag_table(job.data, **reading), **given)
+    returns = tag_table(job.data, **reading)
+    result = getattr(nlsgrowth, function)(returns, **given)
     reading["dayfirst"] = None if dayfirst is None else Plain(dayfirst)  # so that False is written
     python = [call("tags = ng.tag_table", DATA, **reading)]
     python.append(call(f"fit = ng.{function}", Plain("tags"), **given))
     if method != "monthly":
-        return outcomes.of_fit(job, result, python, boot)
+        r = partial(r_tags, estimate_of(result), job.data, returns, columns, job.options.subset)
+        return outcomes.of_fit(job, result, python, boot, r=r)
     python.append("print(fit)")
     table = result.tidy().iloc[:, :3]
     return Outcome(result, python, lambda: table, result.summary, result.to_dict)

@@ -26,7 +26,8 @@ UNREACHED = (
     "growth/stock_synthesis", "growth/result", "fitting/lmfit_result", "fitting/model_function",
     "fitting/formula_model", "fitting/functions", "fitting/options", "formula/external",
     "model/alignment", "model/objective", "model/selection", "inference/autocorrelation",
-    "inference/workers", "tagging/population", "splines/figure",
+    "inference/workers", "inference/posterior", "fitting/posterior",
+    "tagging/population", "splines/figure",
 )  # fmt: skip
 #: How the messages begin that only a call from Python can draw, in the other modules.
 PYTHON_ONLY = (
