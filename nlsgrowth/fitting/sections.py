@@ -285,7 +285,11 @@ def _diagnostics(estimate: Estimate) -> list[Block]:
             f"The Shapiro-Wilk test finds {'a' if normal < 0.05 else 'no clear'} departure from"
             f" the error model ({p_phrase(normal)})."
         )
-    if np.isfinite(runs):
+    if estimate.rows("A report").data.counts:
+        lines.append(
+            "The fish of one row are alike, so the third panel shows nothing of the model."
+        )
+    elif np.isfinite(runs):
         lines.append(
             f"The runs test finds {'a' if runs < 0.05 else 'no clear'} pattern in the residuals'"
             f" signs, in the order of the rows ({p_phrase(runs)})."

@@ -99,6 +99,11 @@ def test_the_largest_residuals_name_the_files_rows_once(hake):
     assert float(largest["Observed"].iloc[0]) == pytest.approx(hake.length[7])
 
 
+def test_counted_fish_get_no_runs_test_which_their_repeats_would_fail(hake):
+    blocks = sections._diagnostics(ng.fit_growth("length ~ age", hake, counts="n")._estimate)
+    assert not any("runs test" in block for block in blocks if isinstance(block, str))
+
+
 def test_a_report_profiles_once(tmp_path, monkeypatch):
     calls, confint = [], sections.confint
     monkeypatch.setattr(sections, "confint", lambda *x: calls.append(x) or confint(*x))
