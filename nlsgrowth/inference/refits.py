@@ -15,6 +15,7 @@ from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve.batch import TOLERANCE, block_size
+from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 from nlsgrowth.solve.projection import descend_twice
@@ -120,7 +121,7 @@ def _block_sizes(problem: RowProblem) -> tuple[int, int]:
     """Return how many data sets to draw at a time, and how many to solve."""
     solved = block_size(problem.objective)
     drawn = min(solved, max(1, _DRAWN_AT_ONCE // problem.nobs))
-    return drawn, solved if isinstance(problem.objective, SumOfSquares) else drawn
+    return drawn, solved if isinstance(problem.objective, SumOfSquares | RowLikelihood) else drawn
 
 
 def _blocks(
@@ -134,9 +135,8 @@ def _blocks(
         variants.build, ahead(draws, drawn * nobs) if n * nobs > 4 * _DRAWN_AT_ONCE else draws
     )
     for block in blocks:
-        parts = list(islice(surfaces, -(-len(block) // drawn)))
-        pooled = [part for part in parts if isinstance(part, SumOfSquares)]
-        yield SumOfSquares.join(pooled) if pooled else parts[0], len(block)
+        parts: list[Any] = list(islice(surfaces, -(-len(block) // drawn)))
+        yield parts[0].join(parts) if len(parts) > 1 else parts[0], len(block)
 
 
 def _solve(

@@ -6,17 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError
 from nlsgrowth.formula.binder import Binder, compile_expression
 from nlsgrowth.formula.external import DOMAIN_ERRORS, Portable
 from nlsgrowth.formula.nodes import Node
 from nlsgrowth.formula.program import Program
+from nlsgrowth.model.error_models import ErrorModel
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of, log_density
 from nlsgrowth.model.parameters import Parameters
+from nlsgrowth.model.pools import Pools, number_rows
 from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem, Sampling
-from nlsgrowth.solve.likelihoods import NumericalLikelihood, RowLikelihood
+from nlsgrowth.model.selection import Selected
+from nlsgrowth.solve.likelihoods import NumericalLikelihood, PooledLikelihood, RowLikelihood
+
+_FEW_ROWS = 50  # pooling fewer costs more than it saves
 
 
 class Likelihood(RowProblem):
@@ -39,11 +44,15 @@ class Likelihood(RowProblem):
         for name, tree in given.items():
             terms[name] = binder.numbers(tree)
             if graph[terms[name]].size > 1:
-                terms[name] = graph.take(binder.for_each_row(tree), self.data.used)
+                terms[name] = binder.for_each_row(tree)
+        for name, term in terms.items():
+            if graph[term].size > self.nobs:  # leave out the rows of weight 0
+                used = Program(graph, term, 0).at(self.data.used)
+                graph, terms[name] = used.graph, used.output
         if self._takes_weights:
             terms["weights"] = graph.constant(self.weights if self.data.weighted else 1.0)
-        logs = log_density(objective, graph, graph.input("y", self.nobs), mean.used.output, terms)
-        self.density = Program(graph, logs, mean.used.n_parameters)
+        self._graph, self._terms = graph, {"mean": mean.used.output, **terms}
+        self.density = self._density(self.nobs, lambda program: program, pooled=False)
 
     @property
     def error_model(self) -> Objective:
@@ -52,8 +61,73 @@ class Likelihood(RowProblem):
 
     def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> RowLikelihood:
         y = self.y[None] if y is None else y
-        counts = np.ones((1, self.nobs)) if counts is None else counts
-        return RowLikelihood(self.density, y, counts, self.parameters.bounds)
+        if self._pools is None:
+            counts = np.ones((1, self.nobs)) if counts is None else counts
+            return RowLikelihood.of(self.density, y, counts, self.parameters.bounds)
+        totals, means, variances = self._pools.moments(np.log(y) if self.logarithmic else y, counts)
+        bounds = self.parameters.bounds
+        return PooledLikelihood.of(self._pooled_density, means, totals, bounds, variance=variances)
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether the log-density is quadratic in `y` or its log, so that rows can be pooled."""
+        model = self.error_model
+        if isinstance(model, Selected):  # size limits only rescale the density, unlike a gear
+            return self.density.exact
+        return isinstance(model, ErrorModel) and model.normal
+
+    def row_keys(self) -> list[Floats | Ints] | None:
+        """Return vectors such that rows which agree in all of them have the same distribution."""
+        varying = (term for term in self._terms.values() if self._graph[term].size > 1)
+        keys = [Program(self._graph, term, 0).row_keys() for term in varying]
+        return None if None in keys else [key for own in keys for key in own or ()]
+
+    def with_inputs(self, size: int) -> tuple[Program, dict[str, Floats]]:
+        """Return the density with inputs of `size` in place of its data, and those data.
+
+        It is the density of pools if the likelihood `is_normal`. There must be `row_keys`.
+        """
+        data: dict[str, Floats] = {}
+
+        def freed(program: Program) -> Program:
+            program, own = program.with_inputs(size)
+            data.update(own)
+            return program
+
+        return self._density(size, freed, pooled=self.is_normal), data
+
+    def _density(self, size: int, change: Callable[[Program], Program], *, pooled: bool) -> Program:
+        """Return the log-density of `size` rows, after a `change` to each argument that has rows.
+
+        If `pooled`, it is the mean over rows with a given mean and variance on the normal scale.
+        """
+        graph, terms, p = self._graph.copy(), dict(self._terms), self.mean.used.n_parameters
+        for name, term in self._terms.items():
+            if graph[term].size > 1:
+                changed = change(Program(graph, term, p))
+                graph, terms[name] = changed.graph, changed.output
+        model, y, mean = self.error_model, graph.input("y", size), terms.pop("mean")
+        if not pooled:
+            return Program(graph, log_density(model, graph, y, mean, terms), p)
+        assert isinstance(model, WrittenObjective)
+        y = graph.apply("exp", y) if self.logarithmic else y
+        names = {"y": y, "mean": mean, "variance": graph.input("variance", size), **terms}
+        within = model.macro("0.5*variance/spread^2").apply(graph, names)
+        return Program(graph, graph.apply("-", model.add_density(graph, names), within), p)
+
+    @cached_property
+    def _pools(self) -> Pools | None:
+        """The rows that have one normal distribution, if pooling those pays."""
+        if not (self.is_normal and self.nobs >= _FEW_ROWS and (keys := self.row_keys())):
+            return None
+        pools = Pools(self.mean.used, pool := number_rows(*keys), int(pool.max()) + 1)
+        return pools if 2 * pools.size <= self.nobs else None
+
+    @cached_property
+    def _pooled_density(self) -> Program:
+        assert self._pools is not None
+        rows = self._pools.members
+        return self._density(len(rows), lambda program: program.at(rows), pooled=True)
 
     def distribution(
         self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats
@@ -64,6 +138,8 @@ class Likelihood(RowProblem):
             given["weights"] = weights
 
         def draw(rng: np.random.Generator, n: int) -> Floats:
+            if isinstance(objective, ErrorModel) and objective.normal:
+                return objective.response(rng.standard_normal((n, len(mean))), mean, **given)
             return np.asarray(objective.draw(rng, np.tile(mean, (n, 1)), **given), dtype=float)
 
         def method(name: str) -> Callable[[Floats], Floats] | None:

@@ -175,6 +175,9 @@ class WrittenObjective:
         return self.macro(self.to_residual).compute(y=y, mean=mean, **given)
 
     def response(self, residual: Floats, mean: Floats, **given: Floats) -> Floats:
+        if self.to_response == WrittenObjective.to_response and np.ndim(residual) > np.ndim(mean):
+            # Each row's SD is computed once, and not again for each of a batch of residuals.
+            return mean + residual * self.macro("spread").compute(y=mean, mean=mean, **given)
         return self.macro(self.to_response).compute(y=residual, mean=mean, **given)
 
     def draw(self, rng: np.random.Generator, mean: Floats, **given: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """Rows with the same predictors, pooled.
 
 Least squares needs only each pool's weighted mean and total weight, and the sum of squares within
-pools. That is exact, and makes a refit's cost independent of the number of fish.
+pools. A normal likelihood needs each pool's count, mean and variance. That is exact, and makes a
+refit's cost independent of the number of fish.
 """
 
 from functools import cached_property
@@ -39,7 +40,11 @@ class Pools:
         self.pool = pool
         self.size = size
         self.members = members_of(pool)
-        self.program = program.at(self.members)
+        self._whole = program
+
+    @cached_property
+    def program(self) -> Program:
+        return self._whole.at(self.members)
 
     @classmethod
     def of(cls, program: Program, *, often: bool = False) -> "Pools | None":
@@ -59,6 +64,18 @@ class Pools:
             order, firsts = self._sorted
             return np.asarray(np.add.reduceat(x.take(order, axis=1), firsts, axis=1))
         return np.ascontiguousarray(x @ self._membership)
+
+    def moments(self, y: Floats, counts: Floats | None) -> tuple[Floats, Floats, Floats]:
+        """Return each pool's count, mean and variance about that mean, for each row of a batch."""
+        # Sums of deviations from one of the pool's own values lose no digits to cancellation.
+        origins = y[:, self.members]
+        deviations = y - origins.take(self.pool, axis=1)
+        counted = deviations if counts is None else deviations * counts
+        totals = self.totals(np.ones((1, len(self.pool))) if counts is None else counts)
+        divisors = np.where(totals > 0, totals, 1.0)
+        shifts = self.totals(counted) / divisors
+        variances = self.totals(counted * deviations) / divisors - shifts**2
+        return totals, origins + shifts, np.maximum(variances, 0.0)
 
     @cached_property
     def _sorted(self) -> tuple[Ints, Ints]:

@@ -105,6 +105,15 @@ def descend(
     return parts[0] if len(parts) == 1 else Descent.join(parts)
 
 
+def _all_positive(matrix: Floats) -> bool:
+    """Whether each scaled matrix is clearly positive. Its eigenvalues would cost far more."""
+    try:
+        np.linalg.cholesky(matrix - 1e-8 * np.eye(matrix.shape[1]))
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
 class _Newton(NamedTuple):
     """The Newton equations in units that give the matrix a unit diagonal."""
 
@@ -173,7 +182,7 @@ class _Batch:
         if self._touching:
             held = held | self._bounds.blocks(self._theta, -local.gradient)
         matrix, scale = scaled(local.hessian, held)
-        if self._objective.indefinite:
+        if self._objective.indefinite and (self._objective.blocked or not _all_positive(matrix)):
             matrix = made_positive(matrix)
         right = -local.gradient * scale
         step = solve(matrix, right)

@@ -1,19 +1,19 @@
 """Negative log-likelihoods as objectives: a sum over rows with known scores, or any function."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 
-from nlsgrowth.arrays import Bools, Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints, order_for
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
 from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.squares import rows_of
 
 _AT_ONCE = 2**18  # numbers, up to which all the steps for a Hessian are taken together
-_RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
+RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,26 @@ class RowLikelihood(ObjectiveFunction):
     bounds: Bounds
     #: Take the scores' outer product for the Hessian (Berndt and others 1974), at far less cost.
     outer_product: bool = False
+    #: What the density takes by name, besides `y`.
+    inputs: Mapping[str, Floats] = field(default_factory=dict)
+
+    @classmethod
+    def of(
+        cls, density: Differentiable, y: Floats, counts: Floats, bounds: Bounds, **inputs: Floats
+    ) -> Self:
+        """Return the objective, with its batches laid out for speed."""
+        inputs = {name: _laid_out(x) for name, x in inputs.items()}
+        return cls(density, _laid_out(y), _laid_out(counts), bounds, inputs=inputs)
+
+    @classmethod
+    def join(cls, parts: Sequence[Self]) -> Self:
+        """Stack the data sets of `parts`, which have the same density."""
+        first = parts[0]
+        arrays = [np.broadcast_arrays(p.y, p.counts, *p.inputs.values()) for p in parts]
+        y, counts, *others = map(np.concatenate, zip(*arrays, strict=True))
+        counts = counts[:1] if (counts == counts[0]).all() else counts
+        inputs = dict(zip(first.inputs, others, strict=True))
+        return cls.of(first.density, y, counts, first.bounds, **inputs)
 
     @property
     def indefinite(self) -> bool:  # type: ignore[override]
@@ -44,26 +64,35 @@ class RowLikelihood(ObjectiveFunction):
         return self.density.columns is not None
 
     def take(self, rows: Ints | Bools) -> Self:
-        return replace(self, y=rows_of(self.y, rows), counts=rows_of(self.counts, rows))
+        y, counts = rows_of(self.y, rows), rows_of(self.counts, rows)
+        inputs = {name: rows_of(x, rows) for name, x in self.inputs.items()}
+        return replace(self, y=y, counts=counts, inputs=inputs)
 
     def value(self, theta: Floats) -> Floats:
-        return -2 * self._sum(self.density.values(theta, y=self.y), self.counts)
+        return -2 * self._sum(self.density.values(theta, y=self.y, **self.inputs), self.counts)
 
     def gradient(self, theta: Floats) -> Floats:
         """Return half the gradient of the value."""
-        return -self._total(self.density.compressed_jacobian(theta, y=self.y)[1])
+        return -self._total(self._scores(theta)[1])
 
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         return self._local(theta, () if self.outer_product and not self.blocked else (1,))
 
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
-        # Differences on both sides are more precise, at a cost that is only worth paying once.
-        return self._local(theta[None], (1, -1)).status(theta, bounds, _RANK)
+        return self.precise_model(theta[None]).status(theta, bounds, RANK)
+
+    def precise_model(self, theta: Floats) -> QuadraticModel:
+        """Differences on both sides are more precise, at a cost that is only worth paying once."""
+        return self._local(theta, (1, -1))
+
+    def _scores(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Return each row's log-density, and its derivatives."""
+        return self.density.compressed_jacobian(theta, y=self.y, **self.inputs)
 
     def _local(self, theta: Floats, sides: tuple[int, ...]) -> QuadraticModel:
         """The Hessian is the difference of exact gradients, a small part of an SE apart."""
-        logs, scores = self.density.compressed_jacobian(theta, y=self.y)
-        gradient, information = -self._total(scores), self._total(scores**2)
+        logs, scores = self._scores(theta)
+        gradient, information = -self._total(scores), self._information(theta, scores)
         steps = np.minimum(1e-4 / np.sqrt(information), 1e-4 * np.maximum(np.abs(theta), 1))
         steps = np.maximum(steps, 1e3 * EPSILON * np.abs(theta))
         hessian = np.zeros((*theta.shape, theta.shape[1]))
@@ -72,11 +101,18 @@ class RowLikelihood(ObjectiveFunction):
             hessian += self._differences(theta, ahead, scores, gradient)
         hessian = (hessian + hessian.transpose(0, 2, 1)) / (2 * max(1, len(sides)))
         if not sides:
-            hessian = self._counted(scores) @ scores.transpose(0, 2, 1)
+            hessian = self._outer_product(theta, scores)
         unit = np.broadcast_to(self.counts.sum(axis=1), len(theta)).copy()
         rounding = 30 * EPSILON * np.sqrt(np.einsum("bi,bi,bi->b", theta, theta, information))
         floor = (rounding + 30 * EPSILON * self._sum(abs(logs), self.counts) / np.sqrt(unit)) ** 2
         return QuadraticModel(-2 * self._sum(logs, self.counts), gradient, hessian, unit, floor)
+
+    def _information(self, theta: Floats, scores: Floats) -> Floats:
+        """Return about the Hessian's diagonal, to size the steps by."""
+        return self._total(scores**2)
+
+    def _outer_product(self, theta: Floats, scores: Floats) -> Floats:
+        return self._counted(scores) @ scores.transpose(0, 2, 1)
 
     def _differences(
         self, theta: Floats, ahead: Floats, scores: Floats, gradient: Floats
@@ -95,7 +131,7 @@ class RowLikelihood(ObjectiveFunction):
             return np.stack(columns, axis=1)
         for bundle in blocks.columns:
             moved = np.where(np.isin(positions, bundle), ahead, theta)
-            change = scores - self.density.compressed_jacobian(moved, y=self.y)[1]
+            change = scores - self._scores(moved)[1]
             columns.append(self._counted(change) / (ahead - theta)[:, None, bundle])
         return blocks.matrix(np.stack(columns, axis=1))
 
@@ -110,9 +146,38 @@ class RowLikelihood(ObjectiveFunction):
 
     @staticmethod
     def _sum(x: Floats, counts: Floats) -> Floats:
-        if not counts.all():
-            x = np.where(counts == 0, 0.0, x)
-        return np.asarray(np.einsum("...n,...n->...", x, counts))
+        total = np.einsum("...n,...n->...", x, counts)
+        if not np.isfinite(total).all():  # a row that is left out may be undefined
+            total = np.einsum("...n,...n->...", np.where(counts == 0, 0.0, x), counts)
+        return np.asarray(total)
+
+
+class PooledLikelihood(RowLikelihood):
+    """Each row stands for `counts` normal ones, whose mean is `y`. Their variance is an input.
+
+    A pool's score is only the mean of its rows' scores, so their squares need more than that.
+    """
+
+    def _information(self, theta: Floats, scores: Floats) -> Floats:
+        return self._total(scores**2 + self._scores_at(theta, np.sqrt(3)) ** 2) / 2
+
+    def _outer_product(self, theta: Floats, scores: Floats) -> Floats:
+        # Gauss-Hermite quadrature: these three points have a normal sample's first four moments.
+        low, middle, high = (
+            RowLikelihood._outer_product(self, theta, self._scores_at(theta, z))
+            for z in np.sqrt(3) * np.array([-1, 0, 1])
+        )
+        return (low + 4 * middle + high) / 6
+
+    def _scores_at(self, theta: Floats, z: float) -> Floats:
+        """Return the scores of a single row that lies `z` SDs above each pool's mean."""
+        y = self.y + z * np.sqrt(self.inputs["variance"])
+        inputs = {**self.inputs, "variance": np.zeros_like(y)}
+        return self.density.compressed_jacobian(theta, y=y, **inputs)[1]
+
+
+def _laid_out(batch: Floats) -> Floats:
+    return np.asarray(batch, order=order_for(*batch.shape))
 
 
 @dataclass(frozen=True, eq=False)
@@ -138,7 +203,7 @@ class NumericalLikelihood(ObjectiveFunction):
         return QuadraticModel(2 * value, gradient, hessian, unit, np.zeros(len(theta)))
 
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
-        return self.quadratic_model(theta[None]).status(theta, bounds, _RANK)
+        return self.quadratic_model(theta[None]).status(theta, bounds, RANK)
 
     def _differences(self, theta: Floats) -> tuple[float, Floats, Floats]:
         """Return the function with its gradient and Hessian, never stepping outside the bounds."""
