@@ -1,24 +1,18 @@
-"""One run of a command: its table, its columns, and the delivery of its results."""
+"""One run of a command: its table, its columns, and what it found."""
 
-import json
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-import typer
 
 from nlsgrowth.cli import outputs
 from nlsgrowth.cli.messages import tell
 from nlsgrowth.cli.options import Common
-from nlsgrowth.cli.provenance import provenance_of
-from nlsgrowth.errors import DataError, listing, suggestion, warn
+from nlsgrowth.errors import DataError, listing, suggestion
 from nlsgrowth.fitting.result import Result
 from nlsgrowth.formula.deparse import quote_name
-from nlsgrowth.growth.ranking import Ranking
 from nlsgrowth.model.estimate import tails
-from nlsgrowth.present.files import write_whole
-from nlsgrowth.present.page import image
 from nlsgrowth.tables import roles
 from nlsgrowth.tables.reading import read_with_origin
 from nlsgrowth.tables.suspects import warn_of_codes
@@ -100,28 +94,3 @@ class Job:
             tell(f"Using {chosen['age']!r} as the age and {chosen[size]!r} as the {size}.")
         warn_of_codes(self.data, [chosen[size]])
         return quote_name(chosen[size]), quote_name(chosen["age"])
-
-    def deliver(self, outcome: Outcome) -> None:
-        options, level, result = self.options, self.options.level, outcome.result
-        for note in result.notes:
-            if note.code == "rows_dropped":
-                warn(note.message)
-        if options.as_json:
-            shown = json.dumps(outcome.json(), indent=2, allow_nan=False)
-        else:
-            shown = outcome.text()
-        contents = {}
-        if options.plot:
-            bands = {} if isinstance(result, Ranking) else {"level": level}
-            contents[options.plot] = image(result.plot(**bands), options.plot.suffix[1:].lower())
-        if options.csv:
-            contents[options.csv] = outputs.csv_bytes(outcome.table())
-        if options.report:
-            include = outcome.include()  # first, so that its warnings are in the provenance
-            path, provenance = options.report.absolute(), provenance_of(self, outcome)
-            result.report(path, level=level, seed=self.seed, include=include, provenance=provenance)
-            tell(f"Wrote {options.report}")
-        for path, content in contents.items():
-            write_whole(path, content)
-            tell(f"Wrote {path}")
-        typer.echo(shown)

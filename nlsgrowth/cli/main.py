@@ -28,12 +28,13 @@ def _command(analyse: Callable[..., Any]) -> Callable[..., None]:
 
     @wraps(analyse)
     def run(context: typer.Context, **given: Any) -> None:
+        from nlsgrowth.cli.delivery import deliver
         from nlsgrowth.cli.job import Job
 
         common = Common(*(given.pop(name) for name in Common._fields))
         with running(context), reporting() as warnings:
             job = Job(common, warnings)
-            job.deliver(analyse(job, **given))
+            deliver(job, analyse(job, **given))
 
     run.__signature__ = inspect.Signature([context, file, *own, *shared])  # type: ignore[attr-defined]
     run.__annotations__ = {p.name: p.annotation for p in (context, file, *own, *shared)}

@@ -1,20 +1,17 @@
 """What a report says of its data, and of how to repeat it."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from nlsgrowth.cli import scripts
 from nlsgrowth.cli.invocation import shell_line
+from nlsgrowth.cli.job import Job, Outcome
 from nlsgrowth.cli.r_reading import r_reading
 from nlsgrowth.cli.r_text import NoScript, with_functions
 from nlsgrowth.fitting.result import Provenance
 from nlsgrowth.present.page import Block, Code
 
-if TYPE_CHECKING:
-    from nlsgrowth.cli.job import Job, Outcome
 
-
-def provenance_of(job: "Job", outcome: "Outcome") -> Provenance:
+def provenance_of(job: Job, outcome: Outcome) -> Provenance:
     is_piped = job.options.file == "-"
     path = Path("data.csv" if is_piped else job.options.file).expanduser()
     shell = shell_line({"seed": job.seed}) + f" < {path}" * is_piped
@@ -31,7 +28,7 @@ def provenance_of(job: "Job", outcome: "Outcome") -> Provenance:
     return Provenance(source, len(job.data), job.options.subset, list(job.warnings), repeat)
 
 
-def _in_r(job: "Job", outcome: "Outcome", path: Path) -> list[Block]:
+def _in_r(job: Job, outcome: Outcome, path: Path) -> list[Block]:
     try:
         if not (lines := outcome.r()):
             raise NoScript("R has no function for this method.")

@@ -56,6 +56,7 @@ def tags(
     from nlsgrowth.cli.scripts import DATA, Plain, call
     from nlsgrowth.errors import DataError, check_choice, listing
     from nlsgrowth.fitting.fit import estimate_of
+    from nlsgrowth.inference.refits import check_count
     from nlsgrowth.tagging.table import find_roles, tag_table
 
     given = scripts.given(variability=variability, curve=curve, alpha=alpha, beta=beta, terms=terms)
@@ -65,6 +66,8 @@ def tags(
     method = method or next(suited, "fabens")
     check_choice("--method", method, _METHODS)
     function, own = _METHODS[method]
+    if boot:
+        check_count("--boot", boot)
     if foreign := sorted(given.keys() - own | ({"boot"} if boot and not own else set())):
         raise DataError(f"--{foreign[0].replace('_', '-')} does not apply to --method {method}.")
     asked = {"l1": l1, "l2": l2, "increment": increment, "t1": t1, "t2": t2, "liberty": liberty}
