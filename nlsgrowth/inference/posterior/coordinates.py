@@ -2,19 +2,21 @@
 
 There are two steps. First each parameter is freed of its bounds, or logged if it keeps one sign.
 That alone nearly straightens the ridge between Linf and k, along which their product is constant.
-Then each is replaced by its residual from a quadratic regression on those before it, which takes
+Then each is replaced by its residual from a polynomial regression on those before it, which takes
 out the correlation and what is left of the bend.
 """
 
 from dataclasses import dataclass
+from itertools import combinations_with_replacement, islice
 
 import numpy as np
 from scipy import special
 
-from nlsgrowth.arrays import Floats
+from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.solve.objective import Bounds
 
-_TRUSTED = 3.0  # SDs, beyond which a quadratic goes on as a line
+_TRUSTED = 4.0  # SDs, beyond which a polynomial bends no further
+_MOST_PRODUCTS = 40  # in a regression, unless that would leave out even the squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +64,7 @@ class Unbounded:
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """Column j of `slopes` and `bends` predicts the jth standardised value from those before it.
+    """Each standardised value is regressed on those before it, and on some `products` of them.
 
     That step is triangular with a constant diagonal, so it adds only a constant to the Jacobian.
     """
@@ -70,42 +72,54 @@ class Coordinates:
     unbounded: Unbounded
     mean: Floats
     sd: Floats
-    intercepts: Floats
-    slopes: Floats
-    bends: Floats
+    products: list[Ints]
+    coefficients: list[Floats]
     residual_sd: Floats
 
     @classmethod
-    def fitted_to(cls, points: Floats, bounds: Bounds, *, curved: bool = True) -> "Coordinates":
+    def fitted_to(cls, points: Floats, bounds: Bounds, degree: int) -> "Coordinates":
         unbounded = Unbounded.fitted_to(points, bounds)
-        u, (n, p) = unbounded.of(points), points.shape
+        u = unbounded.of(points)
         mean, sd = u.mean(axis=0), np.maximum(u.std(axis=0), 1e-12)
-        x = (u - mean) / sd
-        columns = np.ones((n, 2 * p + 1))
-        columns[:, 1::2], columns[:, 2::2] = x, _square(x) * curved
-        crossed = columns.T @ columns / n + 1e-12 * np.eye(2 * p + 1)
-        found = np.zeros((2 * p + 1, p))
-        for j in range(p):
-            own = 2 * j + 1
-            found[:own, j] = np.linalg.solve(crossed[:own, :own], crossed[:own, own])
-        residual_sd = np.maximum((x - columns @ found).std(axis=0), 1e-9)
-        return cls(unbounded, mean, sd, found[0], found[1::2], found[2::2], residual_sd)
+        x = ((u - mean) / sd).T
+        products, coefficients, spreads = [_products(j, degree) for j in range(len(x))], [], []
+        for j, own in enumerate(products):
+            columns = _columns(x[:j], own)
+            crossed = columns @ columns.T + 1e-10 * len(points) * np.eye(len(columns))
+            coefficients.append(np.linalg.solve(crossed, columns @ x[j]))
+            spreads.append(max(np.std(x[j] - coefficients[j] @ columns), 1e-9))
+        return cls(unbounded, mean, sd, products, coefficients, np.array(spreads))
 
     def of(self, points: Floats) -> Floats:
-        x = (self.unbounded.of(points) - self.mean) / self.sd
-        predicted = self.intercepts + x @ self.slopes + _square(x) @ self.bends
-        return np.asarray((x - predicted) / self.residual_sd)
+        x = ((self.unbounded.of(points) - self.mean) / self.sd).T
+        residuals = [x[j] - self._predicted(x[:j]) for j in range(len(x))]
+        return np.asarray(np.transpose(residuals) / self.residual_sd)
 
     def points(self, z: Floats) -> tuple[Floats, Floats]:
         """Return the points, and the log of the Jacobian's determinant, less a constant."""
-        x = (self.intercepts + z * self.residual_sd).T.copy()
-        squares = np.zeros_like(x)
-        for j in range(1, len(x)):
-            squares[j - 1] = _square(x[j - 1])
-            x[j] += self.slopes[:j, j] @ x[:j] + self.bends[:j, j] @ squares[:j]
+        x = (z * self.residual_sd).T.copy()
+        for j in range(len(x)):
+            x[j] += self._predicted(x[:j])
         return self.unbounded.points(self.mean + self.sd * x.T)
 
+    def _predicted(self, earlier: Floats) -> Floats:
+        j = len(earlier)
+        return self.coefficients[j] @ _columns(earlier, self.products[j])
 
-def _square(x: Floats) -> Floats:
-    near = np.minimum(abs(x), _TRUSTED)
-    return np.asarray(near * (2 * abs(x) - near))
+
+def _products(n: int, degree: int) -> Ints:
+    """Return a row for each product of `n` values, listing its factors from 1. A 0 is no factor."""
+    for most in range(degree, 1, -1):
+        every = combinations_with_replacement(range(n + 1), most)
+        found = list(islice((row for row in every if row[-2]), _MOST_PRODUCTS + 1))
+        if len(found) <= _MOST_PRODUCTS:
+            return np.array(found, dtype=np.intp).reshape(-1, most)
+    squares = [(i, i) for i in range(1, n + 1)] if degree > 1 else []
+    return np.array(squares, dtype=np.intp).reshape(-1, 2)
+
+
+def _columns(x: Floats, products: Ints) -> Floats:
+    """Return a regression's columns, as rows: ones, the values and their products."""
+    linear = np.concatenate([np.ones((1, x.shape[1])), x])
+    factors = np.minimum(np.maximum(linear, -_TRUSTED), _TRUSTED)
+    return np.concatenate([linear, factors[products].prod(axis=1)])

@@ -49,9 +49,8 @@ class Draws:
     def ess(self) -> Floats:
         """The bulk and the tail effective sample sizes of the draws that were kept, as two rows."""
         walkers, length, _ = self.chains.points.shape
-        return np.multiply(
-            [self.chains.ess_bulk, self.chains.ess_tail], self.n / (walkers * length)
-        )
+        whole = np.array([self.chains.ess_bulk, self.chains.ess_tail])
+        return np.asarray(whole * self.n / (walkers * length))
 
 
 def numpy_generator(seed: Seed) -> np.random.Generator:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import stats
+from scipy import special, stats
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, listing, suggestion
@@ -19,35 +19,40 @@ from nlsgrowth.formula.scope import Scope
 
 
 class _Family(NamedTuple):
+    """`kernel` is the log-density less a constant. scipy's own would take most of a sampler's time."""
+
     signature: str
     positive: tuple[str, ...]
     make: Callable[..., Any]
+    kernel: Callable[..., Floats]
 
 
 _FAMILIES = {
-    "normal": _Family("mean, sd", ("sd",), lambda mean, sd: stats.norm(mean, sd)),
+    "normal": _Family("mean, sd", ("sd",), lambda mean, sd: stats.norm(mean, sd),
+        lambda x, mean, sd: -(((x - mean) / sd) ** 2) / 2,),
     "lognormal": _Family(
-        "meanlog, sdlog",
-        ("sdlog",),
-        lambda meanlog, sdlog: stats.lognorm(sdlog, 0, np.exp(meanlog)),
+        "meanlog, sdlog", ("sdlog",), lambda meanlog, sdlog: stats.lognorm(sdlog, 0, np.exp(meanlog)),
+        lambda x, meanlog, sdlog: -(((np.log(x) - meanlog) / sdlog) ** 2) / 2 - np.log(x),
     ),
     "gamma": _Family(
-        "shape, rate", ("shape", "rate"), lambda shape, rate: stats.gamma(shape, 0, 1 / rate)
+        "shape, rate", ("shape", "rate"), lambda shape, rate: stats.gamma(shape, 0, 1 / rate),
+        lambda x, shape, rate: special.xlogy(shape - 1, x) - rate * x,
     ),
     "inv_gamma": _Family(
-        "shape, scale", ("shape", "scale"), lambda shape, scale: stats.invgamma(shape, 0, scale)
+        "shape, scale", ("shape", "scale"), lambda shape, scale: stats.invgamma(shape, 0, scale),
+        lambda x, shape, scale: -(shape + 1) * np.log(x) - scale / x,
     ),
-    "uniform": _Family("low, high", (), lambda low, high: stats.uniform(low, high - low)),
+    "uniform": _Family("low, high", (), lambda low, high: stats.uniform(low, high - low), lambda x, low, high: 0 * x,),
     "student_t": _Family(
-        "df, location, scale",
-        ("df", "scale"),
-        lambda df, location, scale: stats.t(df, location, scale),
+        "df, location, scale", ("df", "scale"), lambda df, location, scale: stats.t(df, location, scale),
+        lambda x, df, location, scale: -(df + 1) / 2 * np.log1p(((x - location) / scale) ** 2 / df),
     ),
     "cauchy": _Family(
-        "location, scale", ("scale",), lambda location, scale: stats.cauchy(location, scale)
+        "location, scale", ("scale",), lambda location, scale: stats.cauchy(location, scale),
+        lambda x, location, scale: -np.log1p(((x - location) / scale) ** 2),
     ),
-    "exponential": _Family("rate", ("rate",), lambda rate: stats.expon(0, 1 / rate)),
-    "beta": _Family("a, b", ("a", "b"), lambda a, b: stats.beta(a, b)),
+    "exponential": _Family("rate", ("rate",), lambda rate: stats.expon(0, 1 / rate), lambda x, rate: -rate * x,),
+    "beta": _Family("a, b", ("a", "b"), lambda a, b: stats.beta(a, b), lambda x, a, b: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x),),
 }
 
 
@@ -59,6 +64,8 @@ class Prior:
     distribution: Any
     lower: float
     upper: float
+    #: The name and the arguments of a prior that was given as text.
+    written: tuple[str, dict[str, float]] | None = None
 
     def cut(self, lower: float, upper: float) -> "Prior":
         return replace(self, lower=max(self.lower, lower), upper=min(self.upper, upper))
@@ -77,8 +84,21 @@ class Prior:
         return float(abs(last - first)) if self.lower < self.upper else 0.0
 
     def logpdf(self, x: Floats) -> Floats:
-        logs = self.distribution.logpdf(x) - np.log(self.mass)
-        return np.where((x >= self.lower) & (x <= self.upper), logs, -np.inf)
+        """Return the log-density of the cut distribution."""
+        with np.errstate(all="ignore"):
+            logs = self._kernel(x) + self._constant
+        return np.where((x >= self.lower) & (x <= self.upper) & ~np.isnan(logs), logs, -np.inf)
+
+    def _kernel(self, x: Floats) -> Floats:
+        if self.written is None:
+            return np.asarray(self.distribution.logpdf(x))
+        kind, numbers = self.written
+        return _FAMILIES[kind].kernel(x, **numbers)
+
+    @cached_property
+    def _constant(self) -> float:
+        x = self.quantile(0.9)
+        return float(self.distribution.logpdf(x) - self._kernel(x) - np.log(self.mass))
 
     def quantile(self, probability: ArrayLike) -> Floats:
         first, last = self._ends
@@ -116,9 +136,10 @@ def spread_between(low: Floats, high: Floats) -> Floats:
 def read_prior(name: str, given: object) -> Prior:
     """Return the prior that the caller gave for the parameter `name`."""
     if isinstance(given, str):
-        text, distribution = given.strip(), _from_text(name, given)
+        written = kind, numbers = _from_text(name, given)
+        text, distribution = given.strip(), _FAMILIES[kind].make(**numbers)
     elif isinstance(getattr(given, "dist", None), stats.rv_continuous):
-        text, distribution = _scipy_text(given), given
+        text, distribution, written = _scipy_text(given), given, None
     else:
         raise DataError(
             f'The prior of {name} must be text such as "normal(440, 30)", or a frozen continuous'
@@ -127,10 +148,10 @@ def read_prior(name: str, given: object) -> Prior:
     lower, upper = distribution.support()
     if np.ndim(lower) or not lower < upper:
         raise DataError(f"The prior of {name}, {text}, is not one valid distribution.")
-    return Prior(text, distribution, float(lower), float(upper))
+    return Prior(text, distribution, float(lower), float(upper), written)
 
 
-def _from_text(name: str, text: str) -> Any:
+def _from_text(name: str, text: str) -> tuple[str, dict[str, float]]:
     call = parse_expression(text)
     if not isinstance(call, Call):
         raise call.span.error(f"The prior of {name} must be a call, such as normal(440, 30).")
@@ -154,7 +175,7 @@ def _from_text(name: str, text: str) -> Any:
             f"In the prior of {name}, meanlog is the mean of the logarithm, as in"
             " lognormal(log(440), 0.1)."
         )
-    return family.make(**numbers)
+    return kind, numbers
 
 
 def _scipy_text(frozen: Any) -> str:

@@ -21,7 +21,7 @@ _WALKERS = 80  # for each 16 parameters
 _SHORTEST = 50  # draws from each walker, for R-hat to mean anything
 _WARM_UP = (40, 60, 100)  # steps in each round
 _MOST_THINNING = 128
-_DF = 8.0  # of the t distribution that proposals leave unchanged
+_DF = 6.0  # of the t distribution that proposals leave unchanged
 
 
 class Chains(NamedTuple):
@@ -66,7 +66,7 @@ def sample(target: Target, draws: int, rng: np.random.Generator) -> Chains:
         ):
             return chains
         thinning = min(
-            max(_thinning(chains, thinning, 4), math.ceil(1.5 * thinning)), _MOST_THINNING
+            max(_thinning(chains, thinning, 2), math.ceil(1.5 * thinning)), _MOST_THINNING
         )
 
 
@@ -87,7 +87,8 @@ def _run(
     import emcee
 
     steps, walkers, size = earlier.shape
-    coordinates = Coordinates.fitted_to(earlier.reshape(-1, size), target.bounds, curved=steps > 1)
+    degree = 1 if steps == 1 else 2 if steps < 40 else 3
+    coordinates = Coordinates.fitted_to(earlier.reshape(-1, size), target.bounds, degree)
 
     def log_density(z: Floats) -> Floats:
         points, jacobian = coordinates.points(z)
