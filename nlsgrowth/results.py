@@ -11,6 +11,7 @@ from nlsgrowth.fitting.posterior import Posterior
 from nlsgrowth.fitting.result import FittedModel, Result
 from nlsgrowth.formula.functions import RFunction
 from nlsgrowth.growth.allometry import LengthWeightFit
+from nlsgrowth.growth.mode_fit import PosteriorModeFit
 from nlsgrowth.inference.jackknife import Jackknife
 from nlsgrowth.inference.posterior.check import PredictiveCheck
 from nlsgrowth.inference.posterior.loo import Loo
@@ -36,7 +37,8 @@ from nlsgrowth.tagging.selection import HamptonTable, Stepwise
 __all__ = [
     "Boot", "Diagnostics", "Family", "FitList", "FittedModel", "GeneralizedFit", "GrotagFit",
     "HamptonFit", "HamptonTable", "Jack", "Jackknife", "LengthWeightFit", "LinearFit", "LogLik",
-    "Loo", "Minimum", "MixedFit", "ModalFit", "Posterior", "PredictiveCheck", "Profile", "Profiles",
+    "Loo", "Minimum", "MixedFit", "ModalFit", "Posterior", "PosteriorModeFit",
+    "PredictiveCheck", "Profile", "Profiles",
     "RFunction", "Randomization", "Region", "Replicates", "Report", "Residuals", "Result",
     "SeasonFit", "Stepwise", "Study", "Summary",
 ]  # fmt: skip

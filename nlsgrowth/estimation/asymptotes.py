@@ -106,7 +106,8 @@ class Asymptotes:
                 f"growth has not slowed by the oldest age ({last:g}), so"
                 f" these data set no upper limit on {name}, and its estimate means nothing."
                 f" Predictions for ages {first:g} to {last:g} hold. To compare samples, use"
-                ' curve="francis".'
+                ' curve="francis". To estimate the curve all the same, give priors for what is'
+                " known from elsewhere, as fit.posterior(priors=...) does."
             )
             notes.append(Note("no_asymptote", self._about(infinite, message)))
         if far.any():

@@ -527,7 +527,7 @@ class Fit(FittedModel):
             ``normal(mean, sd)``, ``lognormal(meanlog, sdlog)``, ``gamma(shape, rate)``,
             ``inv_gamma(shape, scale)``, ``uniform(low, high)``, ``student_t(df, location, scale)``,
             ``cauchy(location, scale)``, ``exponential(rate)`` or ``beta(a, b)``. Each is cut to the
-            parameter's bounds.
+            parameter's bounds, and that of a scale or of an asymptotic size is cut at 0.
 
             A prior covers each group of its parameter, unless one such as ``"Linf[male]"`` has its
             own. With `params`, it is for the parameter's value: in each group if the formula only

@@ -340,6 +340,31 @@ class FittedModel(Result):
         >>> ax = fit.plot(x="age", interval="both")
         """
 
+    def posterior(self, priors: Any = None, draws: int = 4000, seed: Seed = None) -> Any:
+        """Draw from the posterior, as `Fit.posterior` describes. Only a `Fit` has one.
+
+        Parameters
+        ----------
+        priors, draws, seed
+            As in `Fit.posterior`.
+
+        Returns
+        -------
+        Posterior
+            The draws. A smooth or a monthly fit raises an error instead.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> len(fit.posterior(draws=500, seed=1).draws)
+        500
+        """
+        raise DataError(
+            f"A {type(self).__name__} has no posterior. That needs a likelihood of named"
+            " parameters, and not a penalised spline or monthly rates."
+        )
+
     def _bands(
         self, newdata: Table | None, interval: str | None, level: float, **options: Any
     ) -> pd.DataFrame:

@@ -24,9 +24,11 @@ from nlsgrowth.growth.corrections import (
     with_survey,
 )
 from nlsgrowth.growth.mixed import errors_name, with_random_curves
+from nlsgrowth.growth.mode_fit import PosteriorModeFit
 from nlsgrowth.growth.models import growth_model
 from nlsgrowth.growth.result import GrowthFit, MixedGrowthFit
 from nlsgrowth.growth.sample import GrowthSample, read_growth
+from nlsgrowth.inference.posterior.priors import GivenPriors
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.groups import By, as_names
@@ -66,6 +68,7 @@ def fit_growth(
     random: Random | None = None,
     method: str = "ML",
     points: int = 1,
+    priors: GivenPriors = None,
 ) -> GrowthFit:
     """Fit a growth curve to the sizes and ages of fish. No starting values are needed.
 
@@ -143,6 +146,10 @@ def fit_growth(
         with the errors "normal", "lognormal", "cv" and "power".
     method, points
         How to fit the random effects, as for `nlme`.
+    priors : mapping, optional
+        Priors for any of the parameters, as in ``{"Linf": "normal(440, 30)"}``. `Fit.posterior`
+        says how to write them. The result is then the posterior mode, a `PosteriorModeFit`. For a
+        prior on the size at birth, `L0`, use ``curve="vonb_l0"``.
 
     Returns
     -------
@@ -172,7 +179,8 @@ def fit_growth(
     spec = growth_model(spec, sample, curve, common, by_error_model, formulas)
     if levels:
         spec = with_random_curves(spec, sample, levels, separate_variance, method, points)
-    return announced(fit_curve(spec, sample, notes=sample.review(spec)))
+    fit = fit_curve(spec, sample, notes=sample.review(spec))
+    return announced(fit if priors is None or priors == {} else PosteriorModeFit(fit, priors))
 
 
 def fit_curve(

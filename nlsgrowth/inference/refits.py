@@ -12,6 +12,7 @@ from nlsgrowth.estimation.mixed import refit_mixed
 from nlsgrowth.inference.workers import ahead, spread
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.mixed import MixedProblem
+from nlsgrowth.model.mode_estimate import ModeEstimate
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve.batch import TOLERANCE, block_size
@@ -92,6 +93,8 @@ def refit_like(
 
     Such a refit counts as converged. So does any, if the estimate is itself no proper optimum.
     """
+    if isinstance(estimate, ModeEstimate):
+        raise DataError(estimate.why_no_likelihood)
     lenient = not estimate.optimum.converged
     refits = refit(
         estimate.rows("Resampling"), estimate.starts, variants, n, n_jobs, values_only=lenient

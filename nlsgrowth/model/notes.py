@@ -26,7 +26,6 @@ Code = Literal[
     "pole",
     "few_clusters",
     "other_method",
-    "posterior_mode",
     "prior_decides",
     "prior_conflict",
     DataCode,

@@ -8,11 +8,12 @@ out the correlation and what is left of the bend.
 
 from dataclasses import dataclass
 from itertools import combinations_with_replacement, islice
+from typing import NamedTuple
 
 import numpy as np
 from scipy import special
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.objective import Bounds
 
 _TRUSTED = 4.0  # SDs, beyond which a polynomial bends no further
@@ -62,49 +63,63 @@ class Unbounded:
         return points, logs.sum(axis=1)
 
 
+class _Regression(NamedTuple):
+    """Of one standardised value, at `position`, on some `earlier` ones and `products` of them."""
+
+    position: int
+    earlier: Ints
+    products: Ints
+    coefficients: Floats
+    residual_sd: float
+
+    @classmethod
+    def fitted_to(cls, x: Floats, position: int, earlier: Ints, degree: int) -> "_Regression":
+        products = _products(len(earlier), degree)
+        columns = _columns(x[earlier], products)
+        crossed = columns @ columns.T + 1e-10 * x.shape[1] * np.eye(len(columns))
+        coefficients = np.linalg.solve(crossed, columns @ x[position])
+        sd = max(float(np.std(x[position] - coefficients @ columns)), 1e-9)
+        return cls(position, earlier, products, coefficients, sd)
+
+    def predicted(self, x: Floats) -> Floats:
+        return self.coefficients @ _columns(x[self.earlier], self.products)
+
+
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """Each standardised value is regressed on those before it, and on some `products` of them.
-
-    That step is triangular with a constant diagonal, so it adds only a constant to the Jacobian.
-    """
+    """The regressions make a triangular map with a constant diagonal, so a constant Jacobian."""
 
     unbounded: Unbounded
     mean: Floats
     sd: Floats
-    products: list[Ints]
-    coefficients: list[Floats]
-    residual_sd: Floats
+    regressions: list[_Regression]
 
     @classmethod
-    def fitted_to(cls, points: Floats, bounds: Bounds, degree: int) -> "Coordinates":
+    def fitted_to(cls, points: Floats, bounds: Bounds, linked: Bools, degree: int) -> "Coordinates":
+        """Each value is regressed only on those that it is `linked` to. Shared ones come first."""
         unbounded = Unbounded.fitted_to(points, bounds)
         u = unbounded.of(points)
         mean, sd = u.mean(axis=0), np.maximum(u.std(axis=0), 1e-12)
-        x = ((u - mean) / sd).T
-        products, coefficients, spreads = [_products(j, degree) for j in range(len(x))], [], []
-        for j, own in enumerate(products):
-            columns = _columns(x[:j], own)
-            crossed = columns @ columns.T + 1e-10 * len(points) * np.eye(len(columns))
-            coefficients.append(np.linalg.solve(crossed, columns @ x[j]))
-            spreads.append(max(np.std(x[j] - coefficients[j] @ columns), 1e-9))
-        return cls(unbounded, mean, sd, products, coefficients, np.array(spreads))
+        x, order = ((u - mean) / sd).T, np.argsort(-linked.sum(axis=1), kind="stable")
+        linked, regressions = linked.copy(), list[_Regression]()
+        for i in reversed(range(len(order))):
+            earlier = order[:i][linked[order[i], order[:i]]]
+            # With a value summed out, those that it was linked to are linked to each other.
+            linked[np.ix_(earlier, earlier)] = True
+            regressions.insert(0, _Regression.fitted_to(x, int(order[i]), earlier, degree))
+        return cls(unbounded, mean, sd, regressions)
 
     def of(self, points: Floats) -> Floats:
         x = ((self.unbounded.of(points) - self.mean) / self.sd).T
-        residuals = [x[j] - self._predicted(x[:j]) for j in range(len(x))]
-        return np.asarray(np.transpose(residuals) / self.residual_sd)
+        residuals = [(x[r.position] - r.predicted(x)) / r.residual_sd for r in self.regressions]
+        return np.column_stack(residuals)
 
     def points(self, z: Floats) -> tuple[Floats, Floats]:
         """Return the points, and the log of the Jacobian's determinant, less a constant."""
-        x = (z * self.residual_sd).T.copy()
-        for j in range(len(x)):
-            x[j] += self._predicted(x[:j])
+        x = np.empty(z.shape[::-1])
+        for regression, residual in zip(self.regressions, z.T, strict=True):
+            x[regression.position] = regression.predicted(x) + regression.residual_sd * residual
         return self.unbounded.points(self.mean + self.sd * x.T)
-
-    def _predicted(self, earlier: Floats) -> Floats:
-        j = len(earlier)
-        return self.coefficients[j] @ _columns(earlier, self.products[j])
 
 
 def _products(n: int, degree: int) -> Ints:

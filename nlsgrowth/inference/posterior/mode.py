@@ -11,7 +11,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import ConvergenceError
-from nlsgrowth.estimation.growth_notes import growth_curve
+from nlsgrowth.estimation.growth_curve import GrowthCurve
 from nlsgrowth.inference.posterior.prior import Prior
 from nlsgrowth.inference.posterior.priors import Priors
 from nlsgrowth.model.estimate import Estimate
@@ -129,13 +129,13 @@ def _starts(estimate: Estimate, priors: Priors) -> Floats:
     involved = weights.any(axis=0)
     typical = np.linalg.lstsq(weights, medians)[0]
     starts += [np.where(involved, typical, start) for start in starts]
-    starts += _curves_through(estimate, np.where(involved, typical, np.nan))
+    starts += _curves_through(estimate, priors.unknowns.curve, np.where(involved, typical, np.nan))
     return np.array(starts)
 
 
-def _curves_through(estimate: Estimate, given: Floats) -> list[Floats]:
+def _curves_through(estimate: Estimate, curve: GrowthCurve | None, given: Floats) -> list[Floats]:
     """Return good starts for a growth curve that has the `given` values, and NaN for the rest."""
-    if (curve := growth_curve(estimate.problem)) is None:
+    if curve is None:
         return []
     in_curve = estimate.rows("A curve").in_mean
     given = np.where(np.isnan(given) & ~in_curve, estimate.theta, given)

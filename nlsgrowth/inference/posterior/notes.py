@@ -13,6 +13,7 @@ from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.notes import ON_DATA, Note
 
 _UNMOVED = 0.85  # of the prior's spread: the data then give under 30% of the precision
+_SHIFTED = 1.5  # times the prior's spread
 _SURPRISING = 0.01  # a p-value
 
 
@@ -32,8 +33,9 @@ def prior_notes(estimate: Estimate, mode: Mode, points: Floats) -> list[Note]:
             continue
         values = term.values(points)
         spreads = spread_between(*np.quantile(values, SPREAD_QUANTILES, axis=0))
+        shifts = abs(np.median(values, axis=0) - term.prior.median) / term.prior.spread
         for j, label in enumerate(term.labels):
-            if spreads[j] > _UNMOVED * term.prior.spread:
+            if spreads[j] > _UNMOVED * term.prior.spread and shifts[j] < _SHIFTED:
                 unmoved.append(label)
             elif (infinite & (term.weights[j] != 0)).any() or _meets_end(term, values[:, j]):
                 unlimited.append(label)
@@ -79,8 +81,9 @@ def sampler_notes(names: list[str], rhat: Floats, ess: Floats, draws: int) -> li
 def _meets_end(term: PriorTerm, values: Floats) -> bool:
     """Whether the draws run up against an end of the prior, other than the natural one at 0."""
     low, high = np.quantile(values, [0.025, 0.975])
+    margin = 0.1 * (high - low)
     ends = [end for end in term.prior.distribution.support() if end != 0]
-    return any(min(abs(low - end), abs(high - end)) < 0.1 * (high - low) for end in ends)
+    return any(low - margin < end < high + margin for end in ends)
 
 
 def _conflicts(estimate: Estimate, mode: Mode) -> dict[str, float]:

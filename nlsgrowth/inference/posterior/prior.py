@@ -19,7 +19,7 @@ from nlsgrowth.formula.scope import Scope
 
 
 class _Family(NamedTuple):
-    """`kernel` is the log-density less a constant. scipy's own would take most of a sampler's time."""
+    """`kernel` is the log-density less a constant. scipy's would take most of a sampler's time."""
 
     signature: str
     positive: tuple[str, ...]
@@ -28,31 +28,60 @@ class _Family(NamedTuple):
 
 
 _FAMILIES = {
-    "normal": _Family("mean, sd", ("sd",), lambda mean, sd: stats.norm(mean, sd),
-        lambda x, mean, sd: -(((x - mean) / sd) ** 2) / 2,),
+    "normal": _Family(
+        "mean, sd",
+        ("sd",),
+        lambda mean, sd: stats.norm(mean, sd),
+        lambda x, mean, sd: -(((x - mean) / sd) ** 2) / 2,
+    ),
     "lognormal": _Family(
-        "meanlog, sdlog", ("sdlog",), lambda meanlog, sdlog: stats.lognorm(sdlog, 0, np.exp(meanlog)),
+        "meanlog, sdlog",
+        ("sdlog",),
+        lambda meanlog, sdlog: stats.lognorm(sdlog, 0, np.exp(meanlog)),
         lambda x, meanlog, sdlog: -(((np.log(x) - meanlog) / sdlog) ** 2) / 2 - np.log(x),
     ),
     "gamma": _Family(
-        "shape, rate", ("shape", "rate"), lambda shape, rate: stats.gamma(shape, 0, 1 / rate),
+        "shape, rate",
+        ("shape", "rate"),
+        lambda shape, rate: stats.gamma(shape, 0, 1 / rate),
         lambda x, shape, rate: special.xlogy(shape - 1, x) - rate * x,
     ),
     "inv_gamma": _Family(
-        "shape, scale", ("shape", "scale"), lambda shape, scale: stats.invgamma(shape, 0, scale),
+        "shape, scale",
+        ("shape", "scale"),
+        lambda shape, scale: stats.invgamma(shape, 0, scale),
         lambda x, shape, scale: -(shape + 1) * np.log(x) - scale / x,
     ),
-    "uniform": _Family("low, high", (), lambda low, high: stats.uniform(low, high - low), lambda x, low, high: 0 * x,),
+    "uniform": _Family(
+        "low, high",
+        (),
+        lambda low, high: stats.uniform(low, high - low),
+        lambda x, low, high: 0 * x,
+    ),
     "student_t": _Family(
-        "df, location, scale", ("df", "scale"), lambda df, location, scale: stats.t(df, location, scale),
+        "df, location, scale",
+        ("df", "scale"),
+        lambda df, location, scale: stats.t(df, location, scale),
         lambda x, df, location, scale: -(df + 1) / 2 * np.log1p(((x - location) / scale) ** 2 / df),
     ),
     "cauchy": _Family(
-        "location, scale", ("scale",), lambda location, scale: stats.cauchy(location, scale),
+        "location, scale",
+        ("scale",),
+        lambda location, scale: stats.cauchy(location, scale),
         lambda x, location, scale: -np.log1p(((x - location) / scale) ** 2),
     ),
-    "exponential": _Family("rate", ("rate",), lambda rate: stats.expon(0, 1 / rate), lambda x, rate: -rate * x,),
-    "beta": _Family("a, b", ("a", "b"), lambda a, b: stats.beta(a, b), lambda x, a, b: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x),),
+    "exponential": _Family(
+        "rate",
+        ("rate",),
+        lambda rate: stats.expon(0, 1 / rate),
+        lambda x, rate: -rate * x,
+    ),
+    "beta": _Family(
+        "a, b",
+        ("a", "b"),
+        lambda a, b: stats.beta(a, b),
+        lambda x, a, b: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x),
+    ),
 }
 
 

@@ -144,19 +144,24 @@ def _on_coefficients(
     for j in positions:
         lower, upper = unknowns.bounds.lower[j], unknowns.bounds.upper[j]
         by_bounds.setdefault(
-            (max(lower, 0.0) if unknowns.is_scale[j] else lower, upper), []
+            (max(lower, 0.0) if unknowns.is_positive[j] else lower, upper), []
         ).append(j)
     terms = []
     for (lower, upper), own in by_bounds.items():
-        labels, cut = tuple(unknowns.names[j] for j in own), prior.cut(lower, upper)
-        if not cut.mass > 0:
-            raise DataError(
-                f"The prior {prior.text} gives no chance to any value that {listing(labels)} can"
-                f" take, from {lower:.4g} to {upper:.4g}."
-            )
+        labels = tuple(unknowns.names[j] for j in own)
+        cut = _cut(prior, listing(labels), lower, upper)
         weights = np.eye(len(unknowns.names))[own]
         terms.append(PriorTerm(key, cut, labels, weights, np.zeros(len(own))))
     return terms
+
+
+def _cut(prior: Prior, name: str, lower: float, upper: float) -> Prior:
+    if not (cut := prior.cut(lower, upper)).mass > 0:
+        raise DataError(
+            f"The prior {prior.text} gives no chance to any value that {name} can take, from"
+            f" {lower:.4g} to {upper:.4g}."
+        )
+    return cut
 
 
 def _has_formula(key: str, unknowns: Unknowns) -> bool:
@@ -190,4 +195,6 @@ def _on_values(key: str, prior: Prior, unknowns: Unknowns, *, in_each_group: boo
         labels = [f"{key}[{':'.join(map(str, one))}]" for one in zip(*levels, strict=True)] or [key]
     else:
         rows, labels = rows.mean(axis=0, keepdims=True), [f"{key} at the mean covariates"]
+    if key in unknowns.asymptotes:
+        prior = _cut(prior, key, 0.0, np.inf)
     return PriorTerm(key, prior, tuple(labels), rows[:, :-1], rows[:, -1], direct=False)

@@ -17,11 +17,10 @@ from nlsgrowth.present.progress import tracked
 #: The limits that Vehtari and others (2021) recommend.
 MOST_RHAT, LEAST_ESS = 1.01, 400
 
-_WALKERS = 80  # for each 16 parameters
+_WALKERS = 80  # or a multiple, since emcee needs two for each parameter
 _SHORTEST = 50  # draws from each walker, for R-hat to mean anything
 _WARM_UP = (40, 60, 100)  # steps in each round
-_MOST_THINNING = 128
-_DF = 6.0  # of the t distribution that proposals leave unchanged
+_MOST_THINNING = 90  # beyond which a round of the shortest length is the last
 
 
 class Chains(NamedTuple):
@@ -49,25 +48,21 @@ class Chains(NamedTuple):
 
 def sample(target: Target, draws: int, rng: np.random.Generator) -> Chains:
     """Return at least `draws` draws that are nearly independent, or else the last round's."""
-    walkers = _WALKERS * math.ceil(target.size / 16)
+    walkers = _WALKERS * math.ceil(target.size / 40)
     length = max(math.ceil(draws / walkers), _SHORTEST)
     path = target.starts(walkers, rng)[None]
     for steps in _WARM_UP:
         path = _run(target, path, steps, 1, rng, "Warming up")[steps // 3 :]
     thinning = _thinning(Chains.of(path.transpose(1, 0, 2)), 1, most=8)
+    most = _MOST_THINNING * math.sqrt(_SHORTEST / length)
     while True:
         path = _run(target, path, length, thinning, rng, "Sampling")
         points = path.transpose(1, 0, 2).reshape(-1, target.size)
         target.check_draws(points)
         chains = Chains.of(target.with_sigma(points, rng).reshape(walkers, length, -1))
-        is_good = chains.efficiency >= 0.5 and (chains.rhat <= MOST_RHAT).all()
-        if is_good or thinning * length >= _MOST_THINNING * _SHORTEST * math.sqrt(
-            length / _SHORTEST
-        ):
+        if thinning >= most or (chains.efficiency >= 0.5 and (chains.rhat <= MOST_RHAT).all()):
             return chains
-        thinning = min(
-            max(_thinning(chains, thinning, 2), math.ceil(1.5 * thinning)), _MOST_THINNING
-        )
+        thinning = max(_thinning(chains, thinning, most=2), math.ceil(1.5 * thinning))
 
 
 def _thinning(chains: Chains, last: int, most: int) -> int:
@@ -88,7 +83,9 @@ def _run(
 
     steps, walkers, size = earlier.shape
     degree = 1 if steps == 1 else 2 if steps < 40 else 3
-    coordinates = Coordinates.fitted_to(earlier.reshape(-1, size), target.bounds, degree)
+    coordinates = Coordinates.fitted_to(
+        earlier.reshape(-1, size), target.bounds, target.linked, degree
+    )
 
     def log_density(z: Floats) -> Floats:
         points, jacobian = coordinates.points(z)
@@ -119,9 +116,10 @@ def _redrawn(z: Floats, random: np.random.RandomState) -> tuple[Floats, Floats]:
     draws. The shorter ones serve where the posterior is far from it.
     """
     walkers, size = z.shape
+    df = 3.0 + size  # long tails would waste most proposals in many dimensions
     fresh = np.minimum(1.0, np.exp(random.uniform(-2.5, 4.0, (walkers, 1))))
-    before = _DF + (z**2).sum(axis=1)
-    scale = np.sqrt(before / random.chisquare(_DF + size, walkers))[:, None]
+    before = df + (z**2).sum(axis=1)
+    scale = np.sqrt(before / random.chisquare(df + size, walkers))[:, None]
     proposed = np.sqrt(1 - fresh**2) * z + fresh * scale * random.standard_normal(z.shape)
-    after = _DF + (proposed**2).sum(axis=1)
-    return proposed, (_DF + size) / 2 * np.log(after / before)
+    after = df + (proposed**2).sum(axis=1)
+    return proposed, (df + size) / 2 * np.log(after / before)

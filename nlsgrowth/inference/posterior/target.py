@@ -18,7 +18,7 @@ from nlsgrowth.inference.posterior.priors import Priors
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.solve.objective import Bounds
 
-_FAR, _FENCE = 10.0, 100.0  # times a parameter's size
+_FAR, _FENCE = 30.0, 1000.0  # times a parameter's size
 _TRIFLE = 0.01  # of the draws
 
 
@@ -68,9 +68,9 @@ class Target:
         """Return points about the mode, each drawn in until its density is not far below that."""
         lower, upper = self.bounds
         centre = self.mode.point[: self.size]
-        inset = 1e-3 * np.minimum(np.linalg.norm(self._root, axis=0), upper - lower)
+        inset = 1e-3 * np.minimum(np.linalg.norm(self.root, axis=0), upper - lower)
         centre = np.clip(centre, lower + inset, upper - inset)
-        steps = rng.standard_normal((walkers, len(self._root))) @ self._root
+        steps = rng.standard_normal((walkers, len(self.root))) @ self.root
         least = self.log_density(centre[None])[0] - 10 - 2 * self.size
         for _ in range(40):
             points = centre + steps
@@ -82,19 +82,11 @@ class Target:
         return np.asarray(points)
 
     def check_mode(self, estimate: Estimate) -> None:
-        """Refuse if even the mode has run away, or lies in a level valley."""
-        mode, n_theta = self.mode, self.priors.unknowns.n_theta
-        loose = np.zeros(len(mode.point), dtype=bool)
-        loose[:n_theta] = estimate.infinite(mode.point[None, :n_theta], np.array([mode.converged]))[
-            0
-        ]
-        loose[: self.size] &= self._open
-        if not (loose.any() or mode.converged):
-            status = mode.objective.status(mode.point, mode.objective.bounds)
-            loose[list(status.confounded)] = True
-        self._refuse(
-            loose[: self.size] & self._open & ~np.isfinite(self.bounds.upper - self.bounds.lower)
-        )
+        """Refuse if even the mode has no asymptote."""
+        theta, converged = self.mode.point[: len(estimate.theta)], np.array([self.mode.converged])
+        infinite = np.zeros(self.size, dtype=bool)
+        infinite[: len(theta)] = estimate.infinite(theta[None], converged)[0]
+        self._refuse(infinite & self._open & np.isinf(self.bounds.upper))
 
     def check_draws(self, points: Floats) -> None:
         """Refuse if the draws of a parameter with no prior have gone far from where it fits."""
@@ -134,24 +126,42 @@ class Target:
     def _reach(self, times: float) -> Bounds:
         """Return how far some `times` its size takes each parameter that nothing else limits."""
         centre, (lower, upper) = self.mode.point[: self.size], self.bounds
-        size = abs(centre) + 3 * np.linalg.norm(self._root, axis=0)
+        size = abs(centre) + 3 * self._usual_error
         low = np.where(self._open & np.isinf(lower), centre - times * size, -np.inf)
         high = np.where(self._open & np.isinf(upper), centre + times * size, np.inf)
         # A density that is flat in the log has as much room towards 0 as towards infinity.
-        power = np.where(self.priors.unknowns.is_variance[: self.size], 4, 2)
+        power = np.where(self.priors.unknowns.is_variance[: self.size], 3.0, 1.5)
         low = np.where(self.priors.flat_in_log[: self.size], size / times**power, low)
         return Bounds(low, high)
 
     @cached_property
-    def _root(self) -> Floats:
+    def _usual_error(self) -> Floats:
+        """Each one's standard error or, along a level valley, what it is with the others held."""
+        errors = np.linalg.norm(self.root, axis=0)
+        held = np.sqrt(1 / np.maximum(abs(np.diagonal(self._hessian)[: self.size]), 1e-200))
+        held = np.where(held < 1e99, held, np.maximum(abs(self.mode.point[: self.size]), 1.0))
+        return np.where(self.mode.converged & (errors < 1e4 * held), errors, held)
+
+    @cached_property
+    def linked(self) -> Bools:
+        """Which pairs bear on each other directly. The parameters of different groups do not."""
+        return np.asarray(self._hessian[: self.size, : self.size] != 0)
+
+    @cached_property
+    def root(self) -> Floats:
         """A root R of the covariance R'R at the mode, kept finite by the priors and the bounds."""
-        point, (lower, upper) = self.mode.point, self.priors.bounds
-        hessian = np.nan_to_num(self.mode.objective.quadratic_model(point[None]).hessian[0])
-        hessian += np.diag(12 / (upper - lower) ** 2)
-        for term in self.priors.terms:
-            hessian += term.weights.T @ term.weights / (3 * term.prior.spread) ** 2
+        point, hessian = self.mode.point, self._hessian
         scale = np.sqrt(abs(np.diagonal(hessian)))
         scale = np.where(scale > 1e-100, scale, 1 / np.maximum(abs(point), 1e-3))
         spectrum, basis = np.linalg.eigh(hessian / np.outer(scale, scale))
         root = basis.T / np.sqrt(np.maximum(abs(spectrum), 1e-10))[:, None] / scale
         return np.asarray(root[:, : self.size])
+
+    @cached_property
+    def _hessian(self) -> Floats:
+        point, (lower, upper) = self.mode.point, self.priors.bounds
+        hessian = np.nan_to_num(self.mode.objective.quadratic_model(point[None]).hessian[0])
+        hessian += np.diag(12 / (upper - lower) ** 2)
+        for term in self.priors.terms:
+            hessian += term.weights.T @ term.weights / (3 * term.prior.spread) ** 2
+        return np.asarray(hessian)

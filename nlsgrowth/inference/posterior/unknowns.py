@@ -7,6 +7,8 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
+from nlsgrowth.estimation.growth_curve import GrowthCurve
+from nlsgrowth.estimation.growth_notes import growth_curve
 from nlsgrowth.formula.nodes import variables
 from nlsgrowth.formula.program import Program
 from nlsgrowth.model.estimate import Estimate
@@ -80,6 +82,28 @@ class Unknowns:
         if not self.has_sigma:
             return Bounds(lower, upper)
         return Bounds(np.append(lower, 0.0), np.append(upper, np.inf))
+
+    @cached_property
+    def curve(self) -> GrowthCurve | None:
+        return growth_curve(self.problem)
+
+    @cached_property
+    def asymptotes(self) -> set[str]:
+        """The parameters that are asymptotic sizes. A negative one makes growth speed up."""
+        named = self.curve.asymptote if self.curve else None
+        return {"Linf", "Winf", *([named] if named else [])}
+
+    @cached_property
+    def is_positive(self) -> Bools:
+        """Which have any prior cut at 0: the scales, and the asymptotic sizes."""
+        parameters = self.problem.parameters
+        free = (
+            one
+            for one, is_free in zip(parameters.coefficients, parameters.free, strict=True)
+            if is_free
+        )
+        sizes = [one.parameter in self.asymptotes and one.term is None for one in free]
+        return np.asarray(self.is_scale | np.array(sizes + [False] * self.has_sigma))
 
     @cached_property
     def is_variance(self) -> Bools:
