@@ -64,30 +64,36 @@ class Unbounded:
 
 
 class _Regression(NamedTuple):
-    """Of one standardised value, at `position`, on some `earlier` ones and `products` of them."""
+    """Of one standardised value, at `position`, on some `earlier` ones and `products` of them.
+
+    The log of the residual SD is linear in the earlier ones, since a ridge may narrow.
+    """
 
     position: int
     earlier: Ints
     products: Ints
-    coefficients: Floats
-    residual_sd: float
+    of_mean: Floats
+    of_log_sd: Floats
 
     @classmethod
     def fitted_to(cls, x: Floats, position: int, earlier: Ints, degree: int) -> "_Regression":
         products = _products(len(earlier), degree)
-        columns = _columns(x[earlier], products)
-        crossed = columns @ columns.T + 1e-10 * x.shape[1] * np.eye(len(columns))
-        coefficients = np.linalg.solve(crossed, columns @ x[position])
-        sd = max(float(np.std(x[position] - coefficients @ columns)), 1e-9)
-        return cls(position, earlier, products, coefficients, sd)
+        columns, factors = _columns(x[earlier], products)
+        of_mean = _least_squares(columns, x[position])
+        sizes = abs(x[position] - of_mean @ columns) + 1e-9
+        of_log_sd = _least_squares(factors, np.log(sizes + sizes.mean() / 10)) * (degree > 1)
+        of_log_sd[0] += np.log(np.mean((sizes / np.exp(of_log_sd @ factors)) ** 2)) / 2
+        return cls(position, earlier, products, of_mean, of_log_sd)
 
-    def predicted(self, x: Floats) -> Floats:
-        return self.coefficients @ _columns(x[self.earlier], self.products)
+    def predicted(self, x: Floats) -> tuple[Floats, Floats]:
+        """Return the mean, and the log of the residual SD."""
+        columns, factors = _columns(x[self.earlier], self.products)
+        return self.of_mean @ columns, self.of_log_sd @ factors
 
 
 @dataclass(frozen=True, eq=False)
 class Coordinates:
-    """The regressions make a triangular map with a constant diagonal, so a constant Jacobian."""
+    """The regressions make a triangular map, whose Jacobian is the product of their SDs."""
 
     unbounded: Unbounded
     mean: Floats
@@ -111,15 +117,21 @@ class Coordinates:
 
     def of(self, points: Floats) -> Floats:
         x = ((self.unbounded.of(points) - self.mean) / self.sd).T
-        residuals = [(x[r.position] - r.predicted(x)) / r.residual_sd for r in self.regressions]
+        residuals = []
+        for regression in self.regressions:
+            mean, log_sd = regression.predicted(x)
+            residuals.append((x[regression.position] - mean) / np.exp(log_sd))
         return np.column_stack(residuals)
 
     def points(self, z: Floats) -> tuple[Floats, Floats]:
         """Return the points, and the log of the Jacobian's determinant, less a constant."""
-        x = np.empty(z.shape[::-1])
+        x, log_sds = np.empty(z.shape[::-1]), np.zeros(len(z))
         for regression, residual in zip(self.regressions, z.T, strict=True):
-            x[regression.position] = regression.predicted(x) + regression.residual_sd * residual
-        return self.unbounded.points(self.mean + self.sd * x.T)
+            mean, log_sd = regression.predicted(x)
+            x[regression.position] = mean + np.exp(log_sd) * residual
+            log_sds += log_sd
+        points, logs = self.unbounded.points(self.mean + self.sd * x.T)
+        return points, logs + log_sds
 
 
 def _products(n: int, degree: int) -> Ints:
@@ -133,8 +145,13 @@ def _products(n: int, degree: int) -> Ints:
     return np.array(squares, dtype=np.intp).reshape(-1, 2)
 
 
-def _columns(x: Floats, products: Ints) -> Floats:
-    """Return a regression's columns, as rows: ones, the values and their products."""
+def _columns(x: Floats, products: Ints) -> tuple[Floats, Floats]:
+    """Return ones, the values and their products, as rows. Also the first two, kept in range."""
     linear = np.concatenate([np.ones((1, x.shape[1])), x])
     factors = np.minimum(np.maximum(linear, -_TRUSTED), _TRUSTED)
-    return np.concatenate([linear, factors[products].prod(axis=1)])
+    return np.concatenate([linear, factors[products].prod(axis=1)]), factors
+
+
+def _least_squares(columns: Floats, y: Floats) -> Floats:
+    crossed = columns @ columns.T + 1e-10 * len(y) * np.eye(len(columns))
+    return np.asarray(np.linalg.solve(crossed, columns @ y), dtype=float)
