@@ -1,7 +1,8 @@
-"""Many groups' least-squares curves, found together as one batch."""
+"""The rows of `fit_each` for all the groups that can be fitted together, as one batch."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,27 +10,26 @@ import pandas as pd
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.curves import starting
-from nlsgrowth.curves.samples import Samples
 from nlsgrowth.errors import NlsgrowthError
 from nlsgrowth.estimation.asymptotes import is_extrapolated, lacks_asymptote
 from nlsgrowth.estimation.curve_call import CurveCall
 from nlsgrowth.estimation.growth_curve import GrowthCurve
+from nlsgrowth.estimation.likelihood_starts import with_own_parameters
 from nlsgrowth.estimation.written_curve import WrittenCurve
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.vectors import ELEMENTWISE, FUNCTIONS
 from nlsgrowth.growth.asymptote import UNIDENTIFIED, parameter_sizes
-from nlsgrowth.model.binding import bind_mean
-from nlsgrowth.model.error_models import ERROR_MODELS
+from nlsgrowth.growth.batched_curves import Curves, GroupCurves
+from nlsgrowth.growth.batched_likelihoods import GroupLikelihoods
+from nlsgrowth.model.binding import bind, bind_mean
+from nlsgrowth.model.error_models import ERROR_MODELS, ErrorModel
 from nlsgrowth.model.least_squares import gaussian_loglik
+from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.observations import Observations
 from nlsgrowth.model.poles import divisors
-from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.model.spec import ModelSpec
-from nlsgrowth.solve.batch import Descent, descend
 from nlsgrowth.solve.linear import inverse_diagonal
-from nlsgrowth.solve.objective import Bounds
-from nlsgrowth.solve.squares import SumOfSquares
 
 _BLOCK = 2**17  # rows of data in a batch
 
@@ -40,8 +40,8 @@ def fit_batched(spec: ModelSpec, data: Observations, codes: Ints, n_groups: int)
         return pd.DataFrame()
     codes = codes[data.used]
     counts = np.bincount(codes, minlength=n_groups)
-    usable = counts > len(model.mean.parameters.names)
-    if model.logarithmic:
+    usable = counts > len(model.names)
+    if model.errors.relative:
         usable[codes[data.of_used(data.y) <= 0]] = False
     # Groups of a like size go together, so that little of a batch is padding.
     groups = np.flatnonzero(usable)[np.argsort(counts[usable], kind="stable")]
@@ -59,112 +59,111 @@ def fit_batched(spec: ModelSpec, data: Observations, codes: Ints, n_groups: int)
 
 @dataclass(frozen=True, eq=False)
 class _Model:
-    """The mean of all the groups' rows, with one set of parameters."""
+    """The model of all the groups' rows. It has a `likelihood` unless least squares will do."""
 
-    mean: Mean
-    call: CurveCall | None
-    logarithmic: bool
+    curves: GroupCurves
+    errors: type[ErrorModel]
+    likelihood: GroupLikelihoods | None
 
     @classmethod
     def of(cls, spec: ModelSpec, data: Observations) -> "_Model | None":
         """Return None unless a batch would give each group the fit that it gets alone."""
-        if not spec.distribution.is_least_squares:
+        if not isinstance(spec.distribution.errors, str):
             return None
         try:
-            mean = bind_mean(spec, data)
+            mean, problem = _bound(spec, data)
         except NlsgrowthError:  # each group will give the reason
             return None
-        if not (_is_by_row(mean) and mean.used.smooth and mean.used.row_keys()):
+        if not (mean.parameters.names and _is_by_row(mean)):
             return None
-        call = CurveCall.of(mean)
-        if call is not None and len(call.members) > 1:
+        if not (mean.used.smooth and mean.used.row_keys()):
             return None
-        model = cls(mean, call, ERROR_MODELS[spec.distribution.name].logarithmic)
-        if model._written is not None and len(model._written.members) > 1:
-            return None
-        return model if model._started or model._has_pilot_fit else None
+        curves, likelihood = GroupCurves(mean, CurveCall.of(mean)), None
+        if problem is not None:
+            assert isinstance(problem.error_model, ErrorModel)
+            likelihood = GroupLikelihoods(problem, problem.error_model, curves)
+        model = cls(curves, ERROR_MODELS[spec.distribution.name], likelihood)
+        curve = curves.call or model._written
+        return None if curve is not None and len(curve.members) > 1 else model
+
+    @property
+    def names(self) -> Sequence[str]:
+        return (self.likelihood.problem if self.likelihood else self.curves.mean).parameters.names
 
     def fit(self, rows: Ints | slice, group: Ints) -> pd.DataFrame:
         """Return the table of those groups whose fits converged and need no closer look."""
-        data = self.mean.data
-        names, bounds = self.mean.parameters.names, self.mean.parameters.bounds
+        data, nobs, p = self.curves.mean.data, np.bincount(group), len(self.names)
         y, weight = data.of_used(data.y)[rows], data.of_used(data.weights)[rows]
-        keys, distinct, members = self._pools
-        samples = Samples.pool(keys[rows], y, weight, group, logarithmic=self.logarithmic)
-        program, columns = self.mean.used.with_inputs(samples.age.shape[1])
-        program = program.logged() if self.logarithmic else program
-        picked = members[np.searchsorted(distinct, samples.age)]
-        inputs = {name: x[picked] for name, x in columns.items()}
-        start, exact = self._starts(samples)
-        objective, damping = samples.squares(program, **inputs), 1e-3 * self._started
-        found = descend(objective, start, bounds, goal=1e-9, max_iterations=40, damping=damping)
-        nobs, p = np.bincount(group), len(names)
-        good = found.converged(bounds) & (np.count_nonzero(samples.weight, axis=1) >= p)
-        good &= (found.offset < 1e-7) & ~bounds.touched(found.theta).any(axis=1)
-        if not self._started and (guessed := np.flatnonzero(good & ~exact)).size:
-            good[guessed] = _is_lowest(objective.take(guessed), found.take(guessed), bounds)
-        variance, errors = found.value / (nobs - p), np.full(found.theta.shape, math.nan)
-        errors[good] = np.sqrt(inverse_diagonal(found.hessian[good]) * variance[good, None])
-        notes = np.full(len(samples), "", dtype=object)
+        if self.likelihood is None:
+            curves = self.curves.fit(rows, group, weight, logarithmic=self.errors.logarithmic)
+            found, good, exact, in_mean = curves.found, curves.good, curves.exact, np.ones(p, bool)
+            variance = dispersion = found.value / (nobs - p)
+            constants = np.log(weight) / 2 - (np.log(y) if self.errors.logarithmic else 0)
+            loglik = gaussian_loglik(found.value, nobs) + np.bincount(group, constants)
+        else:
+            curves, found, good = self.likelihood.fit(rows, group)
+            exact, in_mean = np.zeros_like(good), self.likelihood.problem.in_mean
+            residuals = y - self.curves.fitted(rows, group, curves, found.theta[:, in_mean])
+            variance = np.bincount(group, weight * residuals**2) / (nobs - p)
+            dispersion, loglik = np.ones(len(good)), -found.value / 2
+        errors = np.full(found.theta.shape, math.nan)
+        errors[good] = np.sqrt(inverse_diagonal(found.hessian[good]) * dispersion[good, None])
+        theta = found.theta[:, in_mean]
+        notes, plain = self._notes(rows, group, curves, theta, errors[:, in_mean], exact)
+        labels = [*self.names, *(f"{name}_se" for name in self.names)]
+        columns = dict(zip(labels, np.hstack([found.theta, errors]).T, strict=True))
+        columns.setdefault("sigma", np.sqrt(variance))  # a model's own sigma wins
+        aic = 2 * (p + (self.likelihood is None) - loglik)
+        columns |= {"deviance": found.value, "loglik": loglik, "aic": aic, "notes": notes}
+        table = pd.DataFrame(columns | {"converged": True, "reason": ""})
+        return table.iloc[np.flatnonzero(good & plain)]
+
+    def _notes(
+        self,
+        rows: Ints | slice,
+        group: Ints,
+        curves: Curves,
+        theta: Floats,
+        errors: Floats,
+        exact: Bools,
+    ) -> tuple[np.ndarray, Bools]:
+        """Return the codes of each curve's notes, and whether there is no more to say."""
+        program, inputs, ages = curves.program, curves.inputs, curves.samples.age
+        notes, plain = np.full(len(theta), "", dtype=object), np.ones(len(theta), dtype=bool)
         if (denominators := divisors(program)) is not None:  # a pole needs a closer look
-            signs = np.sign(denominators.values(found.theta, **inputs))
-            good &= ~np.ptp(signs.reshape(len(samples), -1, program.size), axis=2).any(axis=1)
-        largest = np.full(len(samples), -np.inf)
+            signs = np.sign(denominators.values(theta, **inputs))
+            plain &= ~np.ptp(signs.reshape(len(theta), -1, program.size), axis=2).any(axis=1)
+        largest = np.full(len(theta), -np.inf)
         if (written := self._written) is not None:
             np.maximum.at(largest, group, written.size[rows])
-            notes = _written_notes(written, found.theta, largest)
-        if (call := self.call) is not None:
-            span = samples.age[:, -1] - samples.age[:, 0]
+            notes = _written_notes(written, theta, largest)
+            plain &= self.curves.started | (notes != "no_asymptote")
+        if (call := self.curves.call) is not None:
+            span = ages[:, -1] - ages[:, 0]
             np.maximum.at(largest, group, call.size[rows])
-            good &= _is_as_reported(call, found.theta, errors, span)
+            plain &= _is_as_reported(call, theta, errors, span)
             if call.curve.needs_asymptote:
-                ends = program.values(found.theta, **inputs)[:, [0, -1]]
-                notes = _asymptote_notes(call, found.theta, span, largest)
-                good &= (ends[:, 1] > ends[:, 0]) & (exact | (notes != "no_asymptote"))
-        constants = np.log(weight) / 2 - (np.log(y) if self.logarithmic else 0)
-        loglik = gaussian_loglik(found.value, nobs) + np.bincount(group, constants)
-        labels = [*names, *(f"{name}_se" for name in names)]
-        table = pd.DataFrame(np.hstack([found.theta, errors]), columns=labels)
-        table["sigma"] = table.get("sigma", np.sqrt(variance))  # a formula's own sigma wins
-        table = table.assign(deviance=found.value, loglik=loglik, aic=2 * (p + 1 - loglik))
-        return table.assign(converged=True, notes=notes, reason="").iloc[np.flatnonzero(good)]
+                ends = program.values(theta, **inputs)[:, [0, -1]]
+                notes = _asymptote_notes(call, theta, span, largest)
+                plain &= (ends[:, 1] > ends[:, 0]) & (exact | (notes != "no_asymptote"))
+        return notes, plain
 
     @cached_property
     def _written(self) -> WrittenCurve | None:
-        return WrittenCurve.of(self.mean) if self.call is None else None
+        return WrittenCurve.of(self.curves.mean) if self.curves.call is None else None
 
-    @property
-    def _started(self) -> bool:
-        return bool(np.isfinite(self.mean.parameters.start).all())
 
-    @property
-    def _has_pilot_fit(self) -> bool:
-        """Whether each group's start can be read off the best curve of a family."""
-        call, p = self.call, len(self.mean.parameters.names)
-        if call is None or call.logged or call.curve.family is None:
-            return False
-        return sorted(call.positions[call.positions >= 0]) == list(range(p))
-
-    @cached_property
-    def _pools(self) -> tuple[Floats, Floats, Ints]:
-        """A key that rows with the same predictors share, its values in order, and their rows."""
-        if self.call is None:
-            keys = number_rows(*self.mean.used.row_keys() or []).astype(float)
-        else:
-            keys = self.call.age
-        numbers, distinct = pd.factorize(keys, sort=True)
-        return keys, distinct, members_of(numbers)
-
-    def _starts(self, samples: Samples) -> tuple[Floats, Bools]:
-        """Return each group's start, and whether that is known to be its best curve."""
-        call, start = self.call, np.tile(self.mean.parameters.start, (len(samples), 1))
-        if call is None or self._started:
-            return start, np.zeros(len(samples), dtype=bool)
-        bounds = Bounds(*(np.tile(side, (len(samples), 1)) for side in call.bounds()))
-        values, exact = starting.convert_best(call.curve, samples, bounds)
-        free = call.positions[0] >= 0
-        start[:, call.positions[0, free]] = values[:, free]
-        return start, exact
+def _bound(spec: ModelSpec, data: Observations) -> tuple[Mean, Likelihood | None]:
+    """Return the mean with only its own parameters free, and the likelihood if it needs one."""
+    if spec.distribution.is_least_squares:
+        return bind_mean(spec, data), None
+    # Only the names and bounds of the distribution's parameters are wanted, and a few rows will do.
+    spec = with_own_parameters(spec, data.take(data.used[:: 1 + len(data.used) // 500]))[0]
+    problem = bind(spec, data)
+    assert isinstance(problem, Likelihood)
+    parameters = problem.parameters
+    free = parameters.free & np.isin(parameters.labels, list(problem.mean_labels))
+    return spec.mean_at(data, replace(parameters, free=free)), problem
 
 
 def _is_by_row(mean: Mean) -> bool:
@@ -179,16 +178,6 @@ def _is_by_row(mean: Mean) -> bool:
         if ranged or isinstance(node, nodes.Index):
             return False
     return not mean.parameters.vectors and all(len(x) == 1 for x in scope.constants.values())
-
-
-def _is_lowest(objective: SumOfSquares, found: Descent, bounds: Bounds) -> Bools:
-    """Return where no start far to either side leads any lower. A held value can split a valley."""
-    lowest = np.ones(len(found.value), dtype=bool)
-    for factor in (0.02, 0.2, 5):
-        start = objective.solved(bounds.clip(found.theta * factor), objective.mean.linear, bounds)
-        other = descend(objective, start, bounds, goal=1e-3, max_iterations=25, damping=1e-2)
-        lowest &= ~(other.value < found.value * (1 - 1e-9))
-    return lowest
 
 
 def _is_as_reported(call: CurveCall, theta: Floats, errors: Floats, span: Floats) -> Bools:

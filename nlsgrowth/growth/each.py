@@ -143,7 +143,8 @@ def _groups(
         if data.counts:
             empty = np.isin(labelled.scope.rows.positions, data.counts.empty)
             labelled = labelled.take(np.flatnonzero(~empty))
-    groups = Groups.of(sample.by[::-1], labelled)  # reversed, so that the first sorts first
+    groups = sample.groups if labelled is data and len(names) == 1 else None
+    groups = groups or Groups.of(sample.by[::-1], labelled)  # reversed: the first sorts first
     by_position = np.zeros(labelled.scope.rows.positions.max() + 1, dtype=np.intp)
     by_position[labelled.scope.rows.positions] = groups.codes
     codes, n = by_position[data.scope.rows.positions], len(groups.levels)
@@ -162,7 +163,8 @@ def _groups(
 
 def _joined(labels: pd.DataFrame, more: pd.DataFrame) -> pd.DataFrame:
     """Put two tables side by side. A group's column keeps its name if the other has it too."""
-    return labels.join(more.rename(columns={name: f"{name}_fit" for name in labels.columns}))
+    more = more.rename(columns={name: f"{name}_fit" for name in labels.columns})
+    return pd.concat([labels, more], axis=1)
 
 
 def _row_of(spec: ModelSpec, sample: GrowthSample, curve: str) -> dict[str, Any]:

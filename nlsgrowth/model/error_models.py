@@ -3,6 +3,7 @@
 To add one, subclass `ErrorModel` and put it in `ERROR_MODELS`. No other source file changes.
 """
 
+import math
 from collections.abc import Collection, Mapping
 from typing import ClassVar
 
@@ -101,7 +102,7 @@ def _at_age(curve: Node, age: Node, other: Node) -> Node:
 def _scale(deviations: Floats, size: Floats | float = 1.0) -> tuple[float, float, float]:
     """Return a start and bounds for a standard deviation. Exact data would take it to 0."""
     least = 1e-9 * float(np.abs(size).max()) or 1e-300
-    return max(float(np.sqrt(np.mean(deviations**2))), least), least, np.inf
+    return max(math.sqrt(np.vdot(deviations, deviations) / deviations.size), least), least, np.inf
 
 
 class Normal(ErrorModel):

@@ -13,7 +13,7 @@ from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFuncti
 from nlsgrowth.solve.squares import rows_of
 
 _AT_ONCE = 2**18  # numbers, up to which all the steps for a Hessian are taken together
-RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
+_RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +26,8 @@ class RowLikelihood(ObjectiveFunction):
     bounds: Bounds
     #: Take the scores' outer product for the Hessian (Berndt and others 1974), at far less cost.
     outer_product: bool = False
+    #: Take differences on both sides, which is more precise at twice the cost.
+    central: bool = False
     #: What the density takes by name, besides `y`.
     inputs: Mapping[str, Floats] = field(default_factory=dict)
 
@@ -76,14 +78,12 @@ class RowLikelihood(ObjectiveFunction):
         return -self._total(self._scores(theta)[1])
 
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
-        return self._local(theta, () if self.outer_product and not self.blocked else (1,))
+        sides = (1, -1) if self.central else (1,)
+        return self._local(theta, () if self.outer_product and not self.blocked else sides)
 
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
-        return self.precise_model(theta[None]).status(theta, bounds, RANK)
-
-    def precise_model(self, theta: Floats) -> QuadraticModel:
-        """Differences on both sides are more precise, at a cost that is only worth paying once."""
-        return self._local(theta, (1, -1))
+        # Differences on both sides are more precise, at a cost that is only worth paying once.
+        return self._local(theta[None], (1, -1)).status(theta, bounds, _RANK)
 
     def _scores(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return each row's log-density, and its derivatives."""
@@ -203,7 +203,7 @@ class NumericalLikelihood(ObjectiveFunction):
         return QuadraticModel(2 * value, gradient, hessian, unit, np.zeros(len(theta)))
 
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
-        return self.quadratic_model(theta[None]).status(theta, bounds, RANK)
+        return self.quadratic_model(theta[None]).status(theta, bounds, _RANK)
 
     def _differences(self, theta: Floats) -> tuple[float, Floats, Floats]:
         """Return the function with its gradient and Hessian, never stepping outside the bounds."""

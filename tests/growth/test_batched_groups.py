@@ -1,0 +1,72 @@
+"""Groups that `fit_each` fits as one batch get the rows that they would get one at a time."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from known_curves import vonb
+
+import nlsgrowth as ng
+from nlsgrowth.growth import each
+
+pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+
+VONB = "length ~ Linf*(1 - exp(-k*(age - t0)))"
+
+
+@pytest.fixture
+def lakes():
+    rng, lake = np.random.default_rng(2), np.repeat(np.arange(5), [40, 45, 50, 55, 60])
+    age = rng.integers(1, 12, len(lake)) + (lake == 1) * rng.random(len(lake))
+    length = vonb(age, 40 + 15 * lake, 0.2 + lake / 20, -0.5) * rng.normal(1, 0.05, len(lake))
+    length[3], length[100] = np.nan, length[100] / 2
+    n = rng.integers(0, 4, len(lake))
+    fish = pd.DataFrame({"lake": lake, "age": age, "length": length, "n": n})
+    return fish.sample(frac=1, random_state=1)
+
+
+def both_ways(monkeypatch, fish, formula="length ~ age", **options):
+    """Assert that the two tables agree, and return how many groups the batch took."""
+    batch, taken = each.fit_batched, []
+    monkeypatch.setattr(each, "fit_batched", lambda *x: taken.append(batch(*x)) or taken[0])
+    together = ng.fit_each(formula, fish, "lake", **options)
+    monkeypatch.setattr(each, "fit_batched", lambda *_: pd.DataFrame())
+    alone = ng.fit_each(formula, fish, "lake", **options)
+    pd.testing.assert_frame_equal(together, alone, check_dtype=False, rtol=1e-5)
+    return len(taken[0])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"errors": "cv", "weights": "n"},
+        {"errors": "cv", "counts": "n", "upper": {"k": 0.36}},
+        {"errors": "cv", "fixed": {"cv": 0.05}, "start": {"Linf": 60, "k": 0.3, "t0": 0}},
+        {"errors": "cv_age", "fixed": {"t1": 3, "t2": 8}},
+        {"errors": "cv_length", "curve": "gompertz", "fixed": {"t1": 3, "t2": 8}},
+        {"errors": "power", "subset": "age < 10"},
+        {"errors": "student", "weights": "n"},
+        {"formula": VONB, "weights": "n"},
+        {"formula": VONB, "errors": "cv", "fixed": {"t0": -0.5}},
+        {"formula": "length ~ a*age^b", "errors": "lognormal", "lower": {"a": 0}},
+        {"curve": "polynomial", "counts": "n"},
+    ],
+    ids=str,
+)
+def test_likelihoods_and_curves_with_no_start_are_fitted_together(lakes, monkeypatch, options):
+    assert both_ways(monkeypatch, lakes, **options) >= 3
+
+
+def test_seasonal_curves_are_reported_in_their_usual_phase(monkeypatch):
+    rng, lake = np.random.default_rng(1), np.repeat(np.arange(4), 60)
+    age = rng.uniform(0.3, 4, len(lake))
+    time = age + 0.1 * np.sin(2 * np.pi * (age - lake / 4))
+    fish = {"lake": lake, "age": age, "length": rng.normal(vonb(time, 60, 0.6, -0.2), 0.5)}
+    assert both_ways(monkeypatch, fish, curve="pitcher_macdonald") >= 3
+
+
+def test_troubled_groups_are_left_to_a_fit_of_their_own(lakes, monkeypatch):
+    troubled = lakes.copy()
+    troubled.loc[lakes.lake == 0, "length"] = lakes.age**1.2 * (1 + lakes.n / 50)
+    troubled.loc[lakes.lake == 2, "age"] = 1 + lakes.age % 2
+    troubled.loc[(lakes.lake == 3).idxmax(), "length"] = 0.0
+    assert both_ways(monkeypatch, troubled, errors="cv") == 2
