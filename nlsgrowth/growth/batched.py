@@ -21,6 +21,7 @@ from nlsgrowth.formula.vectors import ELEMENTWISE, FUNCTIONS
 from nlsgrowth.growth.asymptote import UNIDENTIFIED, parameter_sizes
 from nlsgrowth.growth.batched_curves import Curves, GroupCurves
 from nlsgrowth.growth.batched_likelihoods import GroupLikelihoods
+from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.binding import bind, bind_mean
 from nlsgrowth.model.error_models import ERROR_MODELS, ErrorModel
 from nlsgrowth.model.least_squares import gaussian_loglik
@@ -34,7 +35,9 @@ from nlsgrowth.solve.linear import inverse_diagonal
 _BLOCK = 2**17  # rows of data in a batch
 
 
-def fit_batched(spec: ModelSpec, data: Observations, codes: Ints, n_groups: int) -> pd.DataFrame:
+def fit_batched(
+    spec: ModelSpec, data: Observations, codes: Ints, n_groups: int, n_jobs: int | None
+) -> pd.DataFrame:
     """Return `fit_each`'s rows for the groups that are plain sailing. The rest are left out."""
     if (model := _Model.of(spec, data)) is None:
         return pd.DataFrame()
@@ -46,15 +49,19 @@ def fit_batched(spec: ModelSpec, data: Observations, codes: Ints, n_groups: int)
     # Groups of a like size go together, so that little of a batch is padding.
     groups = np.flatnonzero(usable)[np.argsort(counts[usable], kind="stable")]
     blocks = np.cumsum(counts[groups]) // _BLOCK * 64 + np.log2(counts[groups]).astype(int) // 3
-    parts = []
-    for members in np.split(groups, np.flatnonzero(np.diff(blocks)) + 1) if groups.size else ():
-        place = np.full(n_groups, -1)
-        place[members] = np.arange(len(members))
-        rows = slice(None) if len(members) == n_groups else np.flatnonzero(place[codes] >= 0)
-        with np.errstate(all="ignore"):
-            part = model.fit(rows, place[codes[rows]])
-        parts.append(part.set_axis(members[part.index]))
+    batches = np.split(groups, np.flatnonzero(np.diff(blocks)) + 1) if groups.size else []
+    calls = ((model, codes, members, n_groups) for members in batches)
+    parts = spread(_rows_of, calls, len(batches), "Fitting groups together", n_jobs, "threads")
     return pd.concat(parts) if parts else pd.DataFrame()
+
+
+def _rows_of(model: "_Model", codes: Ints, members: Ints, n_groups: int) -> pd.DataFrame:
+    place = np.full(n_groups, -1)
+    place[members] = np.arange(len(members))
+    rows = slice(None) if len(members) == n_groups else np.flatnonzero(place[codes] >= 0)
+    with np.errstate(all="ignore"):
+        part = model.fit(rows, place[codes[rows]])
+    return part.set_axis(members[part.index])
 
 
 @dataclass(frozen=True, eq=False)

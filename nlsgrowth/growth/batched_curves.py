@@ -67,7 +67,7 @@ class GroupCurves:
         good = is_proper(found, bounds) & enough
         if not self.started and (guessed := np.flatnonzero(good & ~exact)).size:
             good[guessed] = _is_lowest(objective.take(guessed), found.take(guessed), bounds)
-        lost = np.flatnonzero(enough & ~exact & ~np.isfinite(found.value))
+        lost = np.flatnonzero(enough & ~exact & ~good)
         if len(lost) > _FEW and len(self._common_starts):
             best, good[lost] = self._explore(objective.take(lost), len(lost))
             found.put(lost, best)
@@ -115,9 +115,8 @@ class GroupCurves:
         ends = solver(np.tile(starts, (n, 1)), bounds, goal=_ROUGH, max_iterations=25, damping=1e-3)
         points = self._as_reported(ends.theta).reshape(n, len(starts), -1)
         values = np.nan_to_num(ends.value, nan=np.inf, posinf=np.inf).reshape(n, -1)
-        found = descend_twice(objective, points[np.arange(n), values.argmin(axis=1)], bounds, 1e-9)[
-            0
-        ]
+        best = points[np.arange(n), values.argmin(axis=1)]
+        found = descend_twice(objective, best, bounds, 1e-9)[0]
         # A rival is another optimum that fits nearly as well: it lies well beyond its own error.
         steps = points - found.theta[:, None]
         distances = np.einsum("bki,bij,bkj->bk", steps, found.hessian, steps) / found.value[:, None]

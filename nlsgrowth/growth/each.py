@@ -111,7 +111,7 @@ def fit_each(
     fixed = {name: x for name, x in spec.parameters.fixed.items() if sample.own or name != "t3"}
     ages = {name: x for name, x in whole.parameters.fixed.items() if name in ("t1", "t2", "tr")}
     spec = spec.with_parameters(fixed=fixed | ages)
-    results = fit_batched(whole, sample.data, codes, len(table))
+    results = fit_batched(whole, sample.data, codes, len(table), n_jobs)
     rest = np.setdiff1d(np.arange(len(table)), results.index)
     order = np.argsort(codes, kind="stable") if rest.size else codes
     edges = np.append(0, np.cumsum(np.bincount(codes, minlength=len(table))))

@@ -19,7 +19,7 @@ from nlsgrowth.solve.batch import TOLERANCE, block_size
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
-from nlsgrowth.solve.projection import descend_twice
+from nlsgrowth.solve.shortcut import descend_with_shortcut
 from nlsgrowth.solve.single import Optimum, retry
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
@@ -59,12 +59,13 @@ def refit(
     n_jobs: int | None = None,
     *,
     values_only: bool = False,
+    ran_away: Callable[[Floats], Bools] | None = None,
 ) -> Refits:
     """Refit to `n` data sets, which `variants` make a few at a time, from the best of `starts`.
 
     `variants` are drawn in order and in blocks that do not depend on `n_jobs`, so neither do
     the random draws. With `values_only`, a refit that runs away is not tried again: its value is
-    close to its limit already.
+    close to its limit already. Nor is one that `ran_away` recognises.
     """
     if isinstance(problem, MixedProblem):
         return _refit_mixed(problem, variants, n, n_jobs)
@@ -80,7 +81,10 @@ def refit(
         parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
     refits = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True)))
     unfinished = zip(np.flatnonzero(~refits.converged), chain(*(u for _, u in parts)), strict=True)
-    hard = [one for one in unfinished if not (values_only and np.isfinite(refits.value[one[0]]))]
+    settled = np.isfinite(refits.value) & values_only
+    if ran_away is not None and not refits.converged.all():
+        settled |= np.isfinite(refits.value) & ran_away(refits.theta)
+    hard = [(row, objective) for row, objective in unfinished if not settled[row]]
     for row, objective in tracked(hard, len(hard), "Finishing hard refits"):
         _try_alone(refits, int(row), objective, starts[0], bounds)
     return refits
@@ -96,9 +100,16 @@ def refit_like(
     if isinstance(estimate, ModeEstimate):
         raise DataError(estimate.why_no_likelihood)
     lenient = not estimate.optimum.converged
+
+    def ran_away(theta: Floats) -> Bools:
+        points = np.vstack([estimate.theta, theta])
+        far = estimate.infinite(points, np.zeros(len(points), dtype=bool)).any(axis=1)
+        return np.asarray(far[1:] & ~far[0])  # from a start that far out, they may yet come back
+
     refits = refit(
-        estimate.rows("Resampling"), estimate.starts, variants, n, n_jobs, values_only=lenient
-    )
+        estimate.rows("Resampling"), estimate.starts, variants, n, n_jobs,
+        values_only=lenient, ran_away=ran_away,
+    )  # fmt: skip
     finite = np.isfinite(refits.value)
     infinite = estimate.infinite(refits.theta, refits.converged) & finite[:, None]
     return refits._replace(
@@ -145,9 +156,9 @@ def _blocks(
 def _solve(
     objective: ObjectiveFunction, n: int, starts: Floats, bounds: Bounds, goal: float
 ) -> tuple[Refits, list[ObjectiveFunction]]:
-    found, converged = descend_twice(objective, np.tile(starts[0], (n, 1)), bounds, goal)
+    found, converged = descend_with_shortcut(objective, np.tile(starts[0], (n, 1)), bounds, goal)
     for start in starts[1:]:
-        again, finished = descend_twice(objective, np.tile(start, (n, 1)), bounds, goal)
+        again, finished = descend_with_shortcut(objective, np.tile(start, (n, 1)), bounds, goal)
         slack = np.where(finished & ~converged, 1e-9, -1e-9) * np.abs(again.value)
         rows = np.flatnonzero(np.isfinite(again.value) & ~(found.value <= again.value - slack))
         found.put(rows, again.take(rows))

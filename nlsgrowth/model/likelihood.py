@@ -1,6 +1,7 @@
 """Maximum likelihood: a mean and an objective for each row, or a bare function."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -61,12 +62,15 @@ class Likelihood(RowProblem):
 
     def resampled(self, y: Floats | None = None, counts: Floats | None = None) -> RowLikelihood:
         y = self.y[None] if y is None else y
+        bounds = self.parameters.bounds
         if self._pools is None:
             counts = np.ones((1, self.nobs)) if counts is None else counts
-            return RowLikelihood.of(self.density, y, counts, self.parameters.bounds)
+            return replace(RowLikelihood.of(self.density, y, counts, bounds), moments=self._moments)
         totals, means, variances = self._pools.moments(np.log(y) if self.logarithmic else y, counts)
-        bounds = self.parameters.bounds
-        return PooledLikelihood.of(self._pooled_density, means, totals, bounds, variance=variances)
+        pooled = PooledLikelihood.of(
+            self._pooled_density, means, totals, bounds, variance=variances
+        )
+        return replace(pooled, moments=self._moments)
 
     @property
     def is_normal(self) -> bool:
@@ -128,6 +132,18 @@ class Likelihood(RowProblem):
         assert self._pools is not None
         rows = self._pools.members
         return self._density(len(rows), lambda program: program.at(rows), pooled=True)
+
+    @cached_property
+    def _moments(self) -> tuple[Program, Program] | None:
+        """The mean and the SD of each pool, or else of each row, if the response is normal."""
+        model, graph, p = self.error_model, self._graph.copy(), self.density.n_parameters
+        if not (isinstance(model, ErrorModel) and model.normal) or self.logarithmic:
+            return None
+        sd = graph.spread(model.macro("spread").apply(graph, self._terms), self.nobs)
+        mean, spread = self.mean.used, Program(graph, sd, p)
+        if self._pools is None:
+            return mean, spread
+        return self._pools.program, spread.at(self._pools.members)
 
     def distribution(
         self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats

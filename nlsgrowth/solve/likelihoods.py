@@ -10,7 +10,7 @@ from nlsgrowth.arrays import Bools, Floats, Ints, order_for
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
 from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
-from nlsgrowth.solve.squares import rows_of
+from nlsgrowth.solve.squares import SumOfSquares, rows_of
 
 _AT_ONCE = 2**18  # numbers, up to which all the steps for a Hessian are taken together
 _RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
@@ -30,6 +30,8 @@ class RowLikelihood(ObjectiveFunction):
     central: bool = False
     #: What the density takes by name, besides `y`.
     inputs: Mapping[str, Floats] = field(default_factory=dict)
+    #: The mean and the SD, if `y` is normal.
+    moments: tuple[Differentiable, Differentiable] | None = None
 
     @classmethod
     def of(
@@ -47,7 +49,22 @@ class RowLikelihood(ObjectiveFunction):
         y, counts, *others = map(np.concatenate, zip(*arrays, strict=True))
         counts = counts[:1] if (counts == counts[0]).all() else counts
         inputs = dict(zip(first.inputs, others, strict=True))
-        return cls.of(first.density, y, counts, first.bounds, **inputs)
+        joined = cls.of(first.density, y, counts, first.bounds, **inputs)
+        return replace(joined, moments=first.moments)
+
+    def as_squares(self, theta: Floats, j: int) -> SumOfSquares:
+        """Return weighted least squares that has the same slope at each row of `theta`.
+
+        Its working response allows for an SD that changes with the mean, as seen by parameter `j`.
+        """
+        assert self.moments is not None
+        mean, sd = self.moments
+        (centre, slopes), spread = mean.jacobian(theta), sd.values(theta)
+        working = centre + spread**2 * self._scores(theta)[1][:, j] / slopes[:, j]
+        y = np.where(np.isfinite(working), working, self.y)
+        weights = np.where(self.counts > 0, np.sqrt(self.counts) / spread, 0.0)
+        within = (weights**2 * self.inputs.get("variance", 0.0)).sum(axis=1)
+        return SumOfSquares.of(mean, y, weights, within)
 
     @property
     def indefinite(self) -> bool:  # type: ignore[override]

@@ -48,6 +48,9 @@ JOBS = {
         ng.compare("length ~ age", fish(300), "site").randomize(60, "pairs", seed=1, n_jobs=n).null
     ),
     "fit_each": lambda n: ng.fit_each("length ~ age", fish(300), "site", errors="cv", n_jobs=n),
+    "fit_each, one at a time": lambda n: ng.fit_each(
+        "length ~ a + b*pmin(age, T)", fish(300), "site", start={"a": 9, "b": 7, "T": 6}, n_jobs=n
+    ),
     "study": lambda n: (
         ng.simulate.study(sample, {"plain": estimator}, {"k": 0.3}, n=6, seed=1, n_jobs=n).table
     ),

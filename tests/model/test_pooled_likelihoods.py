@@ -8,6 +8,8 @@ from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
 from nlsgrowth.fitting.fit import estimate_of
+from nlsgrowth.inference import refits
+from nlsgrowth.inference.random import RStream
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.solve.likelihoods import PooledLikelihood
 
@@ -75,3 +77,24 @@ def test_refits_that_are_drawn_in_several_blocks_keep_their_order(fish):
     many, few = (fit.bootstrap(n, seed=1, method="parametric").replicates for n in (40, 10))
     assert_allclose(many[:10], few, rtol=1e-7)
     assert not many.duplicated().any()
+
+
+@pytest.mark.parametrize("bounds", [{}, {"lower": {"k": 0}}], ids=str)
+def test_replicates_that_run_away_are_not_retried_and_match_their_own_fits(monkeypatch, bounds):
+    rng = np.random.default_rng(0)
+    age = rng.integers(1, 6, 40).astype(float)
+    young = {"age": age, "length": vonb(age, 90, 0.1, -0.5) * rng.normal(1, 0.1, 40)}
+    fit = ng.fit_growth("length ~ age", young, errors="cv", **bounds)
+    monkeypatch.setattr(refits, "retry", None)
+    boot = fit.bootstrap(40, seed=1, method="case")
+    rows = RStream(1).indices(40, 40 * 40).reshape(40, 40)
+    runaway = np.isinf(boot.replicates.Linf)
+    assert boot.failed == 0
+    assert runaway.sum() >= 3
+    for i in [*np.flatnonzero(runaway)[:2], boot.replicates.Linf[~runaway].idxmax()]:
+        own = ng.fit_growth(
+            "length ~ age", pd.DataFrame(young).iloc[rows[i]], errors="cv", **bounds
+        )
+        assert runaway[i] == ("no_asymptote" in [note.code for note in own.notes])
+        if not runaway[i]:
+            assert_allclose(boot.replicates.loc[i], own.coef, rtol=1e-4)
