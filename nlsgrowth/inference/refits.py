@@ -81,7 +81,7 @@ def refit(
         parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
     refits = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True)))
     unfinished = zip(np.flatnonzero(~refits.converged), chain(*(u for _, u in parts)), strict=True)
-    settled = np.isfinite(refits.value) & values_only
+    settled: Bools = np.asarray(np.isfinite(refits.value) & values_only)
     if ran_away is not None and not refits.converged.all():
         settled |= np.isfinite(refits.value) & ran_away(refits.theta)
     hard = [(row, objective) for row, objective in unfinished if not settled[row]]
