@@ -154,7 +154,7 @@ def test_draws_that_have_not_settled_say_so(monkeypatch):
     "make",
     [
         lambda: growth(errors="lognormal", weights="sqrt(age)"),
-        lambda: growth(errors="cv", by="sex", shared=["k", "t0"], separate_variance=True),
+        lambda: growth(errors="cv", by="sex", shared="k", fixed={"t0": 0}, separate_variance=True),
         lambda: growth(errors="student", upper={"k": 0.5}),
         lambda: growth(min_size=15),
         lambda: ng.gnls(VONB, HAKE, weights="varIdent(form = ~ 1 | sex)"),
