@@ -131,7 +131,8 @@ def estimate(
     found, failure = _optimize(problem, starts, family, control)
     if family.preferred is not None:
         found = found.moved(family.preferred(found))
-    return _judged(replace(found.design_based(), false_peak=false_peak), failure, family, control)
+    found = replace(found, false_peak=True) if false_peak else found
+    return _judged(found.design_based(), failure, family, control)
 
 
 def _judged(found: Estimate, failure: str | None, family: Family, control: Control) -> Estimate:

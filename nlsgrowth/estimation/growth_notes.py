@@ -69,20 +69,24 @@ def _has_slowed(estimate: Estimate) -> bool:
     kept = mean.data.used[distinct]
     x = numeric[0][kept].astype(float)
     codes = [column.codes[kept] for column in columns if isinstance(column, Factor)]
-    group = number_rows(*codes) if codes else np.zeros(len(kept), dtype=np.intp)
+    group = number_rows(*codes) if codes else None
     first, last = _least_in_each(group, x), _least_in_each(group, -x)
-    middle = _least_in_each(group, abs(x - ((x[first] + x[last]) / 2)[group]))
+    centre = (x[first] + x[last]) / 2
+    middle = _least_in_each(group, abs(x - (centre if group is None else centre[group])))
     rows = np.array([first, middle, last])
     with np.errstate(all="ignore"):
         curve = mean.used if len(distinct) == problem.nobs else mean.used.at(distinct)
         y = curve.values(estimate.theta[None])[0, rows]
         sizes = np.exp(y * base) if (base := log_base(mean)) else y
-        early, late = np.diff(sizes, axis=0) / np.diff(x[rows], axis=0)
+        ages = x[rows]
+        early, late = (sizes[1:] - sizes[:-1]) / (ages[1:] - ages[:-1])
     return bool(((late < 0.9 * early) | (late < 0)).all())
 
 
-def _least_in_each(group: Ints, x: Floats) -> Ints:
-    """Return the row at which `x` is least, for each group."""
+def _least_in_each(group: Ints | None, x: Floats) -> Ints:
+    """Return the last row at which `x` is least, for each group. With None, all are one group."""
+    if group is None:
+        return len(x) - 1 - x[::-1].argmin()  # type: ignore[return-value]
     least = np.full(group.max() + 1, np.inf)
     np.minimum.at(least, group, x)
     rows, found = np.flatnonzero(x == least[group]), np.zeros(len(least), dtype=np.intp)

@@ -20,6 +20,8 @@ def read_options(control: Mapping[str, Any] | None, trace: bool) -> tuple[Contro
     """Return the solver's settings, and whether a failure to converge is an error."""
     if not (control is None or isinstance(control, Mapping)):
         raise DataError("control must be a mapping, such as {'maxiter': 500}.")
+    if not (control or trace):
+        return Control(), True
     given = dict(control or {})
     for key in given:
         check_choice("A name in control", key, ("maxiter", "tol", "warnOnly", *_R_ONLY))

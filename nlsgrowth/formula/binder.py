@@ -236,14 +236,15 @@ class Binder(Walker[Value]):
 
     def _parameter(self, slots: Slots) -> int:
         """Return the term for a parameter, any of whose elements may be held at a value."""
-        graph, held = self.graph, np.array(slots.positions) < 0
+        graph = self.graph
         free = tuple(position for position in slots.positions if position >= 0)
         if len(free) > 1:
             graph.vectors.append(free)
         if not free:
             return graph.constant(slots.values)
-        if not held.any():
+        if len(free) == len(slots.positions):
             return graph.parameter(free)
+        held = np.array(slots.positions) < 0
         # Put the free elements before the held ones, and then take each back to its own place.
         both = graph.concatenate([graph.parameter(free), graph.constant(slots.values[held])])
         return graph.take(both, np.argsort(np.argsort(held, kind="stable")))

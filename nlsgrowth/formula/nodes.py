@@ -2,9 +2,14 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
+from functools import wraps
+from typing import TypeVar
 
 from nlsgrowth.errors import FormulaError
 
+T = TypeVar("T")
+
+_REMEMBERED = 512  # trees
 _EXCERPT = 50  # characters shown on each side of the token that an error points at
 
 
@@ -226,11 +231,35 @@ def rewritten(tree: Node, replacements: Mapping[str, str]) -> str:
     )
 
 
+def once_for_each_tree(function: Callable[[Node], T]) -> Callable[[Node], T]:
+    """Remember what a function says of recent trees. Its results must never be changed.
+
+    The parser gives the same tree for the same text, so a loop over data sets pays once. Trees are
+    known by identity, since hashing one takes as long as walking it.
+    """
+    known: dict[int, tuple[Node, T]] = {}
+
+    @wraps(function)
+    def remembering(tree: Node) -> T:
+        if (entry := known.get(id(tree))) is None:
+            if len(known) >= _REMEMBERED:
+                known.clear()
+            entry = known[id(tree)] = tree, function(tree)  # holding the tree keeps its id its own
+        return entry[1]
+
+    return remembering
+
+
+@once_for_each_tree
+def _mentions(tree: Node) -> tuple[tuple[str, Name | Column], ...]:
+    return tuple((node.name, node) for node in tree.walk() if isinstance(node, Name | Column))
+
+
 def variables(*trees: Node | None) -> dict[str, Name | Column]:
     """Return the first mention of each name that stands for a value, in reading order."""
     found: dict[str, Name | Column] = {}
     for tree in trees:
-        for node in tree.walk() if tree else ():
-            if isinstance(node, Name | Column):
-                found.setdefault(node.name, node)
+        for name, node in _mentions(tree) if tree else ():
+            if name not in found:
+                found[name] = node
     return found

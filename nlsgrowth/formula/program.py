@@ -8,7 +8,8 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats, Ints, order_for
 from nlsgrowth.formula.derivatives import differentiate
-from nlsgrowth.formula.graph import STRUCTURAL, Graph
+from nlsgrowth.formula.graph import STRUCTURAL, Graph, Term
+from nlsgrowth.formula.pointwise import Pointwise, pointwise
 from nlsgrowth.formula.primitives import PRIMITIVES, multiply_carefully
 from nlsgrowth.formula.sparsity import Sparsity, find_sparsity
 
@@ -54,6 +55,26 @@ class Program:
         return values, jacobian
 
     @cached_property
+    def pointwise(self) -> Pointwise:
+        """The values and the lines of `compressed_jacobian`, made quick for one vector alone."""
+
+        def in_general(theta: Floats) -> list[Floats]:
+            values, jacobian = self.compressed_jacobian(theta[None])
+            return [values[0], *jacobian[0]]
+
+        with np.errstate(all="ignore"):
+            return pointwise(self.graph, self._needed, self.n_parameters) or in_general
+
+    @cached_property
+    def terms(self) -> list[Term]:
+        """The terms that the value is computed from, in order, and its own."""
+        return [self.graph.terms[position] for position in self._needed]
+
+    @cached_property
+    def _needed(self) -> list[int]:
+        return self.graph.needed_for([self.output])
+
+    @cached_property
     def sparsity(self) -> Sparsity | None:
         return find_sparsity(self.graph, self.output, self.n_parameters)
 
@@ -71,7 +92,7 @@ class Program:
         graph.vectors = []
         moves = {
             term: graph.parameter(owner[self.graph[term].payload].tolist())
-            for term in self.graph.needed_for([self.output])
+            for term in self._needed
             if self.graph[term].operation == "parameter"
         }
         return Program(graph, graph.substitute(self.output, moves), owner.max() + 1), owner
@@ -79,7 +100,7 @@ class Program:
     @cached_property
     def smooth(self) -> bool:
         """Whether the value is known to have no kinks or jumps as the parameters change."""
-        for term in map(self.graph.__getitem__, self.graph.needed_for([self.output])):
+        for term in self.terms:
             if term.operation == ".ifelse":
                 rough = bool(self.graph[term.arguments[0]].parameters)
             elif term.operation in PRIMITIVES:
@@ -94,21 +115,28 @@ class Program:
     def periodic(self) -> list[int]:
         """The parameters that pass through a periodic function, as a season's phase does."""
         mask = 0
-        for term in map(self.graph.__getitem__, self.graph.needed_for([self.output])):
+        for term in self.terms:
             mask |= term.parameters if term.operation in ("sin", "cos", "tan", "%%") else 0
+        return [j for j in range(self.n_parameters) if mask >> j & 1]
+
+    @cached_property
+    def signed(self) -> list[int]:
+        """The parameters of a denominator or a power's base: a change of sign is another valley."""
+        mask = 0
+        for term in self.terms:
+            if term.operation in ("/", "^", ".square"):
+                mask |= self.graph[term.arguments[term.operation == "/"]].parameters
         return [j for j in range(self.n_parameters) if mask >> j & 1]
 
     @cached_property
     def exact(self) -> bool:
         """Whether the derivatives are exact, there being no Python function in the way."""
-        needed = self.graph.needed_for([self.output])
-        return not any(self.graph[term].operation.startswith("external") for term in needed)
+        return not any(term.operation.startswith("external") for term in self.terms)
 
     @cached_property
     def width(self) -> int:
         """The size of the longest vector that is computed for each parameter vector."""
-        needed = map(self.graph.__getitem__, self.graph.needed_for([self.output]))
-        return max([self.size, *(term.size for term in needed if term.parameters)])
+        return max([self.size, *(term.size for term in self.terms if term.parameters)])
 
     @cached_property
     def linear(self) -> list[int]:
@@ -208,7 +236,7 @@ class Program:
     def _in_step(self) -> int:
         """The parameters that pass through a comparison or a rounding, which slopes do not see."""
         mask = 0
-        for term in map(self.graph.__getitem__, self.graph.needed_for([self.output])):
+        for term in self.terms:
             if term.operation in PRIMITIVES:
                 rules = PRIMITIVES[term.operation].derivatives
                 for argument, rule in zip(term.arguments, rules, strict=True):

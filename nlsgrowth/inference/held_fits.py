@@ -22,8 +22,10 @@ from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve import valleys
 from nlsgrowth.solve.batch import Descent, block_size, descend
+from nlsgrowth.solve.gauss_newton import held_steps
 from nlsgrowth.solve.kinks import along_kinks
 from nlsgrowth.solve.ridges import RidgeSolver, WeightedMean
+from nlsgrowth.solve.squares import SumOfSquares
 
 T = TypeVar("T")
 
@@ -32,6 +34,7 @@ _LARGEST = 1e140  # the square of a larger parameter may overflow
 # own rounding.
 _STRAIN = 1e8
 _CONVERGED = 1e-4  # the relative offset
+_SMALL = 2**16  # numbers in a batch, below which the solver's own bookkeeping is much of its time
 _FOLLOWED = 4  # how many of a fit's unfinished descents go on
 
 
@@ -142,9 +145,9 @@ class Profiler:
         each = [self._starts(fit) for fit in fits]
         owner = np.repeat(np.arange(len(fits)), list(map(len, each)))
         held = np.array([fit.held for fit in fits])[owner]
-        found = self._descend(np.vstack(each), held, 10)
+        found = self._descend(np.concatenate(each), held, 10)
         stalled = np.zeros(len(owner), dtype=bool)
-        rows = np.flatnonzero(~(found.offset < _CONVERGED))
+        rows = (~(found.offset < _CONVERGED)).nonzero()[0]
         if rows.size:
             rows = rows[_ranks(found.value[rows], owner[rows]) < _FOLLOWED]
             ends, stalled[rows] = self._follow(found.theta[rows], held[rows])
@@ -156,9 +159,12 @@ class Profiler:
     def _descend(self, starts: Floats, held: Bools, iterations: int) -> Descent:
         # τ² is left too high by about the square of the offset, times the number of rows.
         goal = min(5e-5, 2e-4 / math.sqrt(self.estimate.problem.nobs or 1e4))
-        return descend(
-            self._objective, starts, self._bounds, held=held, goal=goal, max_iterations=iterations
-        )
+        objective, bounds = self._objective, self._bounds
+        small = len(starts) * objective.width < _SMALL and not objective.blocked
+        if small and isinstance(objective, SumOfSquares) and self._is_nearly_linear:
+            if (found := held_steps(objective, starts, bounds, held, goal)) is not None:
+                return found
+        return descend(objective, starts, bounds, held=held, goal=goal, max_iterations=iterations)
 
     def _follow(self, theta: Floats, held: Bools) -> tuple[Descent, Bools]:
         """Go on where plain steps were too slow: along a bent ridge, or a kink."""
@@ -254,7 +260,8 @@ class Profiler:
     def _expected(self, theta: Floats, held: Bools) -> Floats:
         """Return the held fit of a linear model that has the estimate's covariance."""
         centre, columns = self.estimate.theta, self.estimate.covariance[:, held]
-        moved = centre + columns @ np.linalg.solve(columns[held], (theta - centre)[held])
+        block, shift = columns[held], (theta - centre)[held]
+        moved = centre + columns @ (shift / block[0] if len(block) == 1 else np.linalg.solve(block, shift))
         return np.asarray(np.where(held, theta, moved))
 
     def _searched(self, theta: Floats, held: Bools, like: Floats) -> Floats:

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy import interpolate, special
+from scipy import special
+from scipy.linalg import lapack
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import check_choice, listing, warn
 from nlsgrowth.inference.branches import Branch, Limit
 from nlsgrowth.inference.held_fits import HeldFit, Point, Profiler, Walk
 from nlsgrowth.model.estimate import Estimate, tails
+from nlsgrowth.present.labels import labelled_by
 from nlsgrowth.solve.batch import descend
 
 _CLOSE_IN_SES, _CLOSE_IN_TAU = 0.02, 0.04  # by how much R's interpolated limit may miss the root
@@ -29,7 +31,7 @@ def limit_labels(level: float) -> list[str]:
 
 
 def interval_table(limits: Floats, names: Sequence[str], level: float) -> pd.DataFrame:
-    return pd.DataFrame(limits, index=list(names), columns=limit_labels(level))
+    return pd.DataFrame(limits, labelled_by(names), labelled_by(limit_labels(level)))
 
 
 def wald_limits(values: Floats, errors: Floats, quantile: float | Floats) -> Floats:
@@ -157,19 +159,31 @@ def _interpolate(x: Floats, tau: Floats, target: float) -> list[float]:
     if len(x) < 4:
         return [np.nan, np.nan]
     unit = (x - x[0]) / (x[-1] - x[0])
-    ends = [[(3, _third_derivative(unit[at], tau[at]))] for at in (slice(4), slice(-4, None))]
-    grid = np.linspace(0, 1, 3 * len(x))
-    heights = interpolate.make_interp_spline(unit, tau, bc_type=ends, check_finite=False)(grid)
+    grid = np.arange(3 * len(x)) / (3 * len(x) - 1)
+    heights = _spline(unit, tau, grid)
     order = np.argsort(heights)
     limits = np.interp([-target, target], heights[order], grid[order], np.nan, np.nan)
     return list(x[0] + limits * (x[-1] - x[0]))
 
 
-def _third_derivative(x: Floats, y: Floats) -> float:
-    """Return that of the cubic through four points, by divided differences."""
-    for order in (1, 2, 3):
-        y = (y[1:] - y[:-1]) / (x[order:] - x[:-order])
-    return float(6 * y[0])
+def _spline(x: Floats, y: Floats, at: Floats) -> Floats:
+    """Evaluate the cubic spline whose third derivative at each end is that of the last four points.
+
+    SciPy's splines take longer to set up than a small model's whole profile takes to fit.
+    """
+    widths = x[1:] - x[:-1]
+    slopes = (y[1:] - y[:-1]) / widths
+    second = (slopes[1:] - slopes[:-1]) / (x[2:] - x[:-2])  # divided differences
+    third = (second[1:] - second[:-1]) / (x[3:] - x[:-3])
+    # The unknowns are a sixth of the second derivative at each point.
+    diagonal = np.concatenate([-widths[:1], 2 * (x[2:] - x[:-2]), -widths[-1:]])
+    ends = widths[0] ** 2 * third[0], -(widths[-1] ** 2) * third[-1]
+    right = np.concatenate([ends[:1], slopes[1:] - slopes[:-1], ends[1:]])
+    bends = lapack.dgtsv(widths, diagonal, widths, right)[3]
+    i = np.minimum(x.searchsorted(at, "right"), len(widths)) - 1
+    before, after = at - x[i], x[i + 1] - at
+    sag = bends[i] * (after + widths[i]) + bends[i + 1] * (before + widths[i])
+    return np.asarray(y[i] + before * (slopes[i] - after * sag / widths[i]))
 
 
 def _limit(branch: Branch, points: list[Point], guess: float, cutoff: float) -> Walk[Limit]:

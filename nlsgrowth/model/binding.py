@@ -90,11 +90,14 @@ def lay_out(spec: ModelSpec, scope: Scope) -> tuple[Parameters, int]:
         elif start is None and (size := _written_size(spec.mean.formula.right, name, scope)):
             starts[name] = [None] * size
     parameters = Parameters.from_start(with_fixed(starts, given.fixed, blocks), blocks)
-    domains = [given.domain.get(x.parameter, (-np.inf, np.inf)) for x in parameters.coefficients]
-    lower, upper = np.transpose(domains)
+    if given.domain:
+        whole_line = -np.inf, np.inf
+        domains = [given.domain.get(x.parameter, whole_line) for x in parameters.coefficients]
+        lower, upper = np.transpose(domains)
+        parameters = replace(parameters, lower=lower, upper=upper)
     own = [block for name in listed for block in (designed[name] if name in linear else [name])]
     count = sum(len(parameters.blocks[block]) for block in own)
-    return replace(parameters, lower=lower, upper=upper), count
+    return parameters, count
 
 
 def _for_each_level(name: str, start: Any, block: list[Coefficient], spec: ModelSpec) -> list[Any]:
@@ -135,15 +138,19 @@ def _written_size(right: Node, name: str, scope: Scope) -> int:
 
 def _check_all_used(spec: ModelSpec, names: set[str], further: Iterable[str], scope: Scope) -> None:
     right = spec.mean.formula.right
-    called = [node.function.name for node in right.walk() if isinstance(node, nodes.Call)]
     used = [*variables(right), *further]
     for name in spec.parameters.names:
-        if name in names and name not in (*used, *called):  # the binder explains a(1 - x)
+        if name in names and name not in used and not _is_called(name, right):
             argument = "start" if name in spec.parameters.start else "fixed"
             raise FormulaError(
                 f"{argument} names {name!r}, which the formula does not use."
                 + suggestion(name, [other for other in used if other not in scope.offered])
             )
+
+
+def _is_called(name: str, tree: Node) -> bool:
+    """Whether a name is used as a function, as in a(1 - x). The binder explains that slip."""
+    return any(isinstance(node, nodes.Call) and node.function.name == name for node in tree.walk())
 
 
 def _density_arguments(spec: ModelSpec, scope: Scope) -> dict[str, Node]:

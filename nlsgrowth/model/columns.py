@@ -50,7 +50,8 @@ def to_vector(name: str, values: Any) -> Vector:
             raise DataError(f"{name!r} has shape {values.shape}, but must be one column.")
         values = np.reshape(values, -1)
     if isinstance(values.dtype, np.dtype) and values.dtype.kind in "fiub":
-        return np.array(values, dtype=float if values.dtype.kind == "f" else None)
+        plain = values.to_numpy() if isinstance(values, pd.Series) else values  # much quicker
+        return np.array(plain, dtype=float if plain.dtype.kind == "f" else None)
     return _from_series(name, values if isinstance(values, pd.Series) else pd.Series(values))
 
 
@@ -183,7 +184,9 @@ class Source:
             raise DataError(f"env must map names to values, not be a {type(env).__name__}.")
         self._data = {} if data is None else _loaded(data)
         self._env = with_functions_read(env or {})
-        self.columns = [str(name) for name in self._data]
+        is_frame = isinstance(self._data, pd.DataFrame)
+        self.columns = list(map(str, self._data.keys().tolist() if is_frame else self._data))  # type: ignore[union-attr]
+        self._found: dict[str, Any] = {}  # pandas makes a column anew each time it is asked
         self.names = [*self.columns, *self._env]
         self._alias_of_data: str | None = None
         # The first scope settles the rows of a mapping, so that later ones have the same.
@@ -197,7 +200,8 @@ class Source:
 
     def column(self, name: str) -> "pd.Series[Any]":
         """Return a column with the caller's own type."""
-        return pd.Series(self.aligned(repr(name), self._find(name_node(name))))
+        values = self.aligned(repr(name), self._find(name_node(name)))
+        return values if isinstance(values, pd.Series) else pd.Series(values)
 
     def aligned(self, name: str, values: Any) -> Any:
         """Return values for the rows of the scope, in their order."""
@@ -259,6 +263,8 @@ class Source:
 
     def _matched(self, values: dict[str, Any], n: int | None, trees: list[Node]) -> dict[str, Any]:
         """Settle the rows, and return the values with the Series among them in that order."""
+        if isinstance(self._data, pd.DataFrame) and values.keys() <= self._found.keys():
+            return values  # a frame's own columns are in its order
         functions = [name for name, value in self._env.items() if callable(value)]
         needed = {name for tree in trees for name in used_by_row(tree, functions)}
         passed = {name for tree in trees for name in used_by_row(tree)} if trees else values.keys()
@@ -294,8 +300,10 @@ class Source:
 
     def _find(self, node: Name | Column) -> Any:
         if isinstance(node, Name):
+            if node.name in self._found:
+                return self._found[node.name]
             if node.name in self._data:
-                return self._data[node.name]
+                return self._found.setdefault(node.name, self._data[node.name])
             value = self._env.get(node.name)
             return value if hasattr(value, "lazy") else from_polars(value)
         if isinstance(node, MatrixColumn):

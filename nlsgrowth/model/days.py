@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from nlsgrowth.formula.dates import EPOCH
-from nlsgrowth.formula.nodes import Call, Column, Name, Node
+from nlsgrowth.formula.nodes import Call, Column, Name, Node, once_for_each_tree
 from nlsgrowth.formula.vectors import FACTOR_MAKERS
 from nlsgrowth.tables.dates import R_UNITS
 
@@ -17,7 +17,17 @@ _YEAR_FIRST = r"\d{4}-\d\d-\d\d"
 def counted_in_days(*trees: Node) -> set[str]:
     """Return the names that stand only inside calls such as `as.numeric(back - out)`."""
     inside, outside = set[str](), set[str]()
-    pending = [(tree, False) for tree in trees]
+    for converted, plain in map(_by_conversion, trees):
+        inside |= converted
+        outside |= plain
+    return inside - outside
+
+
+@once_for_each_tree
+def _by_conversion(tree: Node) -> tuple[frozenset[str], frozenset[str]]:
+    """Return the names that stand inside such calls, and those that stand outside them."""
+    inside, outside = set[str](), set[str]()
+    pending = [(tree, False)]
     while pending:
         node, converted = pending.pop()
         if isinstance(node, Name | Column):
@@ -29,7 +39,7 @@ def counted_in_days(*trees: Node) -> set[str]:
             else:
                 converted = name in _CONVERSIONS or (converted and name not in FACTOR_MAKERS)
         pending += [(child, converted) for child in node.children]
-    return inside - outside
+    return frozenset(inside), frozenset(outside)
 
 
 def in_days(values: Any) -> Any:

@@ -49,7 +49,7 @@ class Estimate:
     notes: tuple[Note, ...] = ()
 
     def noted(self, *notes: Note) -> "Estimate":
-        return replace(self, notes=(*self.notes, *notes))
+        return replace(self, notes=(*self.notes, *notes)) if notes else self
 
     def without_errors(self, chosen: Bools) -> "Estimate":
         """Return the estimate with no standard errors for some parameters."""

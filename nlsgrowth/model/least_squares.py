@@ -60,7 +60,7 @@ class LeastSquares(RowProblem):
         weights = self.weights[None] if counts is None else self.weights * counts
         if self._pools_of_rows is None:
             roots = self._root_weights if counts is None else np.sqrt(weights)
-            y = np.broadcast_to(y, (max(len(y), len(roots)), self.nobs))
+            y = y if len(y) >= len(roots) else np.broadcast_to(y, roots.shape)
             return SumOfSquares.of(self.program, y, roots, np.zeros(len(y)))
         # Sums of deviations from the observed means lose no digits to cancellation.
         design, (means, totals, roots) = self._pools_of_rows, self._pools

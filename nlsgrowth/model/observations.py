@@ -47,7 +47,7 @@ class Observations:
     @cached_property
     def used(self) -> Ints:
         """The rows of positive weight."""
-        return np.flatnonzero(self.weights)
+        return self.weights.nonzero()[0]
 
     @cached_property
     def weighted(self) -> bool:
@@ -118,7 +118,7 @@ def observe(
     incomplete = np.zeros(len(index), dtype=bool)[chosen]
     for gap in gaps.values():
         incomplete |= gap
-    missing = {name: int(np.count_nonzero(gap)) for name, gap in gaps.items() if gap.any()}
+    missing = {name: total for name, gap in gaps.items() if (total := int(np.count_nonzero(gap)))}
     missing |= {"subset": undecided} if undecided else {}
 
     scope = replace(whole, columns=columns)
@@ -225,6 +225,10 @@ def _numbers(name: str, tree: Node | None, given: PerRow, scope: Scope, source: 
 
 def for_each_row(tree: Node, scope: Scope) -> Floats:
     """Return the value in each row of an expression of the data alone."""
+    if isinstance(tree, Name) and tree.name not in scope.parameters:
+        column = scope.columns.get(tree.name)
+        if isinstance(column, np.ndarray) and column.shape == (len(scope.rows),):
+            return np.asarray(column, dtype=float)
     binder = Binder(scope)
     values = binder.graph.value(binder.for_each_row(tree))
     if values is None:
@@ -261,7 +265,7 @@ def describe_missing(missing: dict[str, int]) -> str:
 
 def _check_finite(scope: Scope, needed: Collection[str], weights: Floats) -> None:
     def refuse(bad: Bools, values: Floats, subject: str, noun: str) -> None:
-        if bad.any():
+        if np.count_nonzero(bad):
             rows = scope.rows.describe(bad, values)
             raise DataError(f"{subject} {count(int(bad.sum()), noun)}: {rows}.")
 

@@ -1,10 +1,11 @@
 """Starts, bounds and fixed values, from the forms that a caller may give them in."""
 
 import keyword
+import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,8 @@ BoundsLike = ArrayLike | Mapping[str, ArrayLike | None] | None
 Designed = Mapping[str, Sequence[Coefficient]]
 Fixed = Mapping[str, ArrayLike | None] | Sequence[str] | None
 
+_PLAIN = (float, int)
+
 # Names that lmfit refuses, or that collide with the keywords of Model.fit.
 _TAKEN = {
     *("data", "weights", "params", "method", "iter_cb", "scale_covar", "verbose", "fit_kws"),
@@ -38,15 +41,19 @@ def lmfit_names(names: Iterable[str]) -> list[str]:
     >>> lmfit_names(["L.inf", "lambda", "k"])
     ['L_inf', 'lambda_', 'k']
     """
-    given, aliases = list(names), list[str]()
-    taken = set(given)
+    return list(_aliases(tuple(names)))
+
+
+@lru_cache(maxsize=128)
+def _aliases(given: tuple[str, ...]) -> tuple[str, ...]:
+    aliases, taken = list[str](), set(given)
     for name in given:
         alias = re.sub(r"\W|^(?=\d)|^$", "_", name, flags=re.ASCII)
         while keyword.iskeyword(alias) or alias in _TAKEN or (alias != name and alias in taken):
             alias += "_"
         aliases.append(alias)
         taken.add(alias)
-    return aliases
+    return tuple(aliases)
 
 
 def element_names(name: str, size: int) -> list[str]:
@@ -55,8 +62,10 @@ def element_names(name: str, size: int) -> list[str]:
 
 
 def _numbered(name: str, size: int) -> list[Coefficient]:
+    if size == 1:
+        return [Coefficient(name, None, None, name)]
     labels = enumerate(element_names(name, size), start=1)
-    return [Coefficient(name, None, str(i) if size > 1 else None, label) for i, label in labels]
+    return [Coefficient(name, None, str(i), label) for i, label in labels]
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,8 +85,8 @@ class Parameters:
         """Lay out the parameters in `start`'s order. Some have `designed` coefficients."""
         blocks, values, coefficients = {}, list[float](), list[Coefficient]()
         for name, given in start.items():
-            numbers = _numbers(f"The start of {name}", given, np.nan)
-            if np.isinf(numbers).any() or (np.isnan(numbers) & ~_is_none(given)).any():
+            numbers = _numbers(f"The start of {name}", given, np.nan).tolist()
+            if not all(map(math.isfinite, numbers)) and _has_bad_number(numbers, given):
                 raise DataError(f"The start of {name} must be finite, not {given!r}.")
             blocks[name] = range(len(values), len(values) + len(numbers))
             values.extend(numbers)
@@ -88,7 +97,9 @@ class Parameters:
             raise DataError(
                 f"Two parameters would both be reported as {listing(twice)}. Rename one of them."
             )
-        vectors = frozenset(name for name, given in start.items() if np.ndim(given))  # type: ignore[arg-type]
+        vectors = frozenset(
+            name for name, x in start.items() if not isinstance(x, _PLAIN) and np.ndim(x)  # type: ignore[arg-type]
+        )
         infinite, free = np.full(len(names), np.inf), np.ones(len(names), dtype=bool)
         return cls(
             blocks, vectors, tuple(coefficients), np.array(values), -infinite, infinite, free
@@ -118,7 +129,8 @@ class Parameters:
             free[where] = False
         low = self._bounds("lower", lower, self.lower, -np.inf, listed)
         high = self._bounds("upper", upper, self.upper, np.inf, listed)
-        for name, value, a, b, varies in zip(self.labels, values, low, high, free, strict=True):
+        elements = zip(self.labels, values.tolist(), low.tolist(), high.tolist(), free, strict=True)
+        for name, value, a, b, varies in elements:
             if a > b or a == np.inf or b == -np.inf:
                 raise DataError(f"The lower bound of {name}, {a:g}, is above its upper, {b:g}.")
             if value < a or value > b:
@@ -162,7 +174,8 @@ class Parameters:
     @property
     def probe(self) -> Floats:
         """The start, with 1 or the nearest bound where it is yet to be found."""
-        return self.bounds.clip(np.where(np.isnan(self.start), 1.0, self.start))
+        start = self.start
+        return self.bounds.clip(np.where(np.isnan(start), 1.0, start))
 
     @property
     def fixed(self) -> dict[str, float]:
@@ -177,7 +190,7 @@ class Parameters:
     def slots(self, theta: Floats | None = None, *, elements: bool = False) -> dict[str, Slots]:
         """Return the parameters for a scope. With `elements`, `Linf1` is a name as well."""
         values = self.full(self.probe if theta is None else theta)
-        places = np.where(self.free, np.cumsum(self.free) - 1, -1).tolist()
+        places = (self.free.cumsum() * self.free - 1).tolist()
         singly = {name: range(i, i + 1) for i, name in enumerate(self.labels)} if elements else {}
         slots = {}
         for name, at in {**singly, **self.blocks}.items():
@@ -238,7 +251,9 @@ class Parameters:
             for name, bound in given.items():  # type: ignore[union-attr]
                 where = self._locate(argument, name)
                 bounds[where] = self._spread(f"The {argument} bound of {name}", bound, where, none)
-        elif given is not None:
+        elif given is None:
+            return bounds
+        else:
             where = list(range(len(bounds) if listed is None else listed))
             numbers = _numbers(argument, given, none)
             blocks = [at for at in self.blocks.values() if at.start < len(where)]
@@ -292,15 +307,17 @@ def _is_labelled(given: Any) -> bool:
     return isinstance(given, pd.Series) and all(isinstance(name, str) for name in given.index)
 
 
-def _is_none(given: Any) -> Bools:
-    return np.array([x is None for x in np.ravel(np.asarray(given, dtype=object))])
+def _has_bad_number(numbers: list[float], given: Any) -> bool:
+    """Whether a start is infinite, or is NaN where it was not given as None."""
+    is_none = np.array([x is None for x in np.ravel(np.asarray(given, dtype=object))])
+    return bool(np.isinf(numbers).any() or (np.isnan(numbers) & ~is_none).any())
 
 
 def _numbers(what: str, given: Any, none: float) -> Floats:
     """Flatten a number or nested sequence of numbers, putting `none` for None."""
     if given is None:
         return np.array([none])
-    if isinstance(given, list | tuple) and given:
+    if isinstance(given, list | tuple) and not all(isinstance(x, _PLAIN) for x in given):
         return np.concatenate([_numbers(what, part, none) for part in given])
     try:
         numbers = np.array(given, dtype=float).reshape(-1)

@@ -145,6 +145,8 @@ def near_zero(at_rows: Program, theta: Floats, size: int, **inputs: Floats) -> B
 
 def divisors(program: Program) -> Program | None:
     """Return the program for the denominators' factors that may be 0, one after another."""
+    if not any(term.operation in ("/", "^", "tan") for term in program.terms):
+        return None
     graph, found = program.graph.copy(), list[int]()
     for position in program.graph.needed_for([program.output]):
         operation, arguments = graph[position][:2]

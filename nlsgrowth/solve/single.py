@@ -1,4 +1,7 @@
-"""One fit: lmfit descends, a few Newton steps polish, and the gradient decides if it converged."""
+"""One fit: lmfit descends, a few Newton steps polish, and the gradient decides if it converged.
+
+Least squares from a good start needs only Gauss-Newton steps, which cost far less than lmfit's.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,6 +14,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.solve.batch import TOLERANCE, Descent, descend
+from nlsgrowth.solve.gauss_newton import halved_steps
 from nlsgrowth.solve.generalized import GeneralizedSquares
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, Inverse, ObjectiveFunction
@@ -20,6 +24,8 @@ from nlsgrowth.solve.threads import libraries_muted, one_thread
 
 _HUGE = 1e100  # stands in for NaN, so that lmfit's solvers step back instead of stopping
 _GOAL = 1e-10
+_NEAR = 1e-3  # the relative offset from which polishing is all that is left to do
+_FEW = 12  # parameters
 
 
 @dataclass(frozen=True)
@@ -58,9 +64,9 @@ def minimize(
     """Minimise an objective of one data set. `names` must be names that lmfit accepts."""
     if control.full_steps and (direct := by_full_steps(objective, start, bounds, control)):
         return direct
-    with np.errstate(all="ignore"), one_thread(len(start) > 12):
+    with np.errstate(all="ignore"), one_thread(len(start) > _FEW):
         runner = _Runner(objective, bounds, names, control)
-        best = runner.through_lmfit(start)
+        best = runner.by_gauss_newton(start) or runner.through_lmfit(start)
         if not best.converged:
             again = runner.polish(replace(best, theta=start, iterations=0), 1e-2)
             best = again if again.converged or again.value < best.value else best
@@ -71,7 +77,7 @@ def by_full_steps(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, control: Control
 ) -> Optimum | None:
     """Return the optimum, if undamped steps lead straight to a proper one."""
-    with np.errstate(all="ignore"), one_thread(len(start) > 12):
+    with np.errstate(all="ignore"), one_thread(len(start) > _FEW):
         if not (path := full_steps(objective, start, bounds, control.max_iterations)):
             return None
         value, theta = path[-1]
@@ -98,6 +104,34 @@ class _Runner:
     bounds: Bounds
     names: Sequence[str]
     control: Control
+
+    def by_gauss_newton(self, start: Floats) -> Optimum | None:
+        """Return the optimum, if the model is tame and its start leads straight to a proper one."""
+        objective, control = self.objective, self.control
+        if not isinstance(objective, SumOfSquares) or objective.inputs or len(start) > _FEW:
+            return None
+        # A cycle has many valleys, so there the choice of solver would decide the answer.
+        if not (objective.smooth and objective.mean.exact) or objective.mean.periodic:
+            return None
+        goal = min(_GOAL, control.tolerance)
+        if not (path := halved_steps(objective, start, self.bounds, goal, control.max_iterations)):
+            return None
+        if any(theta[j] * start[j] < 0 for j in objective.mean.signed for _, theta in path):
+            return None
+        value, theta = path[-1]
+        status = objective.plain_status(theta)
+        if status is None or not status.offset < _NEAR:
+            return None
+        found = Optimum(theta, value, status, True, len(path) - 1, "Gauss-Newton")
+        if status.offset > goal:
+            watch = replace(control, watch=lambda *point: path.append(point))
+            found = replace(self, control=watch).polish(found)
+        if not found.converged or found.status.offset > 100 * goal:
+            return None
+        if control.watch:
+            for point in path:
+                control.watch(*point)
+        return found
 
     def through_lmfit(self, start: Floats) -> Optimum:
         control, squares = self.control, isinstance(self.objective, SumOfSquares)

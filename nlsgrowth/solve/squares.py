@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
+from scipy.linalg import lapack
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
@@ -19,6 +20,7 @@ from nlsgrowth.solve.objective import (
 )
 
 _CACHED = 2**17  # numbers computed at a time, so that they stay in the cache
+_LONG = 200  # elements, from which BLAS multiplies vectors faster than einsum does
 _ROUNDING = (30 * EPSILON) ** 2
 # Singular values of the scaled Jacobian below these count as zero.
 _RANK_EXACT, _RANK_NUMERICAL = 1e-10, 1e-7
@@ -51,6 +53,13 @@ def regress(columns: Floats, targets: Floats) -> Floats:
     return np.where(usable, np.linalg.solve(normal, right) * scale, np.nan)
 
 
+def _dots(columns: Floats, vectors: Floats) -> Floats:
+    """Return the product of each problem's vector with each of its columns."""
+    if vectors.shape[1] >= _LONG and order_for(*vectors.shape) == "C":
+        return np.asarray(np.vecdot(columns, vectors[:, None]))
+    return np.asarray(np.einsum("bin,bn->bi", columns, vectors))
+
+
 def _crossed(jacobian: Floats) -> Floats:
     """Return each problem's J'J."""
     batch, p, n = jacobian.shape
@@ -58,7 +67,7 @@ def _crossed(jacobian: Floats) -> Floats:
         return jacobian @ jacobian.transpose(0, 2, 1)
     product = np.empty((batch, p, p), order=order_for(batch, n))
     for i in range(p):
-        product[:, i, : i + 1] = np.einsum("bjn,bn->bj", jacobian[:, : i + 1], jacobian[:, i])
+        product[:, i, : i + 1] = _dots(jacobian[:, : i + 1], jacobian[:, i])
         product[:, :i, i] = product[:, i, :i]
     return product
 
@@ -110,6 +119,7 @@ class SumOfSquares(ObjectiveFunction):
         chosen = type(self)(self.mean, y, weights, within, inputs)
         if len(self.y) > 1:  # what is known of the whole need not be found again for each part
             known = {"_size": rows_of(self._size, rows), "_has_absent_rows": self._has_absent_rows}
+            known |= {"_unweighted": True} if self._unweighted else {}
             vars(chosen).update(known)
         return chosen
 
@@ -122,6 +132,18 @@ class SumOfSquares(ObjectiveFunction):
         mean, jacobian = self.mean.compressed_jacobian(theta, **self.inputs)
         weights = self.root_weights
         return self._weigh(mean - self.y, weights), self._weigh(jacobian, weights[:, None])
+
+    def pointwise(self, theta: Floats) -> Floats:
+        """Return `linearize`'s residuals above its derivatives, for one vector and one data set.
+
+        It is quick because it takes no care where a derivative overflows.
+        """
+        values, *columns = self.mean.pointwise(theta)
+        rows = np.empty((len(columns) + 1, self.y.shape[1]))
+        rows[0] = values - self.y[0]
+        for place, column in enumerate(columns, start=1):
+            rows[place] = column
+        return rows if self._unweighted else rows * self.root_weights
 
     def value(self, theta: Floats) -> Floats:
         return self._total(self.residuals(theta))
@@ -160,7 +182,7 @@ class SumOfSquares(ObjectiveFunction):
             gradient = blocks.vector(jacobian * residuals[:, None])
             hessian = blocks.matrix(jacobian[:, :, None] * jacobian[:, None])
         else:
-            gradient, hessian = np.einsum("bin,bn->bi", jacobian, residuals), _crossed(jacobian)
+            gradient, hessian = _dots(jacobian, residuals), _crossed(jacobian)
         return self._model(theta, value, gradient, hessian)
 
     def _model(
@@ -203,10 +225,31 @@ class SumOfSquares(ObjectiveFunction):
         confounded = np.flatnonzero(inverse.unidentified())
         return ConvergenceStatus(offset, inverse, tuple(map(int, confounded)))
 
+    def plain_status(self, theta: Floats) -> ConvergenceStatus | None:
+        """Return the `status` of a point inside its bounds, unless its Jacobian lacks full rank."""
+        rows, p = self.pointwise(theta), len(theta)
+        squares = (rows * rows).sum(axis=1)
+        scale = np.sqrt(squares[1:])
+        if rows.shape[1] <= p or not (scale.min() > 1e-150 and squares.sum() < np.inf):
+            return None
+        scaled = np.concatenate([rows[1:] / scale[:, None], rows[:1]])
+        triangle = lapack.dgeqrf(scaled.T, overwrite_a=True)[0][:p]
+        for j in range(p - 1):
+            triangle[j + 1 :, j] = 0
+        _, singular, basis, failed = lapack.dgesvd(triangle[:, :p])
+        if failed or singular[-1] < _RANK_NUMERICAL:
+            return None
+        explained = triangle[:, p]
+        floor = _ROUNDING * (self._size[0] + (theta * theta).dot(squares[1:]))
+        excess = explained.dot(explained) - floor
+        offset = float(np.sqrt(excess / (squares[0] + self.within[0]))) if excess > 0 else 0.0
+        inverse = Inverse(basis / singular[:, None] / scale, basis[:0], scale)
+        return ConvergenceStatus(offset, inverse, ())
+
     @cached_property
     def _size(self) -> Floats:
         weighted = self._weigh(self.y, self.root_weights)
-        return np.asarray(np.einsum("bn,bn->b", weighted, weighted))
+        return _dots(weighted[:, None], weighted)[:, 0]
 
     @cached_property
     def _unweighted(self) -> bool:
@@ -226,4 +269,4 @@ class SumOfSquares(ObjectiveFunction):
         return weighted
 
     def _total(self, residuals: Floats) -> Floats:
-        return np.asarray(np.einsum("bn,bn->b", residuals, residuals) + self.within)
+        return np.asarray(_dots(residuals[:, None], residuals)[:, 0] + self.within)

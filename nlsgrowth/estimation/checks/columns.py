@@ -25,14 +25,16 @@ Column = tuple[str, "pd.Series[Any]"]
 def unused_columns(role: str, source: Source, data: Observations) -> Iterator[Column]:
     """Yield the columns that are named for a role, unless the model uses one of them."""
     names = named_as(role, tuple(source.columns))
-    if any(key.rpartition("$")[2] in names for key in data.scope.columns):
+    if not names or any(key.rpartition("$")[2] in names for key in data.scope.columns):
         return
     for name in names:
         try:
             column = source.column(name)
         except (DataError, TypeError, ValueError):  # the fit does not need it to be a column
             continue
-        if len(column) == len(source.index) and pd.api.types.is_scalar(column.array[0]):
+        if len(column) != len(source.index):
+            continue
+        if column.dtype.kind in "iuf" or pd.api.types.is_scalar(column.array[0]):
             yield name, column
 
 
@@ -66,14 +68,15 @@ def counts_note(fish: Fish, counts: Column) -> Note | None:
     (name, column), seen = counts, fish.glimpse()
     if column.dtype.kind not in "iuf":
         return None
-    n = np.asarray(column.array.take(fish.rows.positions[seen]).to_numpy(float, na_value=np.nan))
-    seen, n = seen[n >= 0], n[n >= 0]
+    n = column.to_numpy()[fish.rows.positions[seen]].astype(float)  # NaN where it is missing
+    known = n >= 0
+    seen, n = seen[known], n[known]
     if not len(n) or n.max() <= 1 or (n % 1).any():
+        return None
+    if not surely_counts(name) and (_numbers_rows(n) or _holds_means(fish, seen, n)):
         return None
     if np.ptp(n) and np.allclose(fish.weights[seen] * n.sum(), n * fish.weights[seen].sum()):
         return None  # it was given as the weights
-    if not surely_counts(name) and (_numbers_rows(n) or _holds_means(fish, seen, n)):
-        return None
     message = (
         f"Column {name!r} looks like a number of fish, but each row is taken as one fish. If a row"
         f" stands for that many fish of one size, give counts={_quoted(name)}. If it holds their"
@@ -83,8 +86,7 @@ def counts_note(fish: Fish, counts: Column) -> Note | None:
 
 
 def _numbers_rows(n: NDArray[Any]) -> bool:
-    distinct = len(np.unique(n))
-    return bool(distinct > max(0.9 * len(n), 8))
+    return len(set(n.tolist())) > max(0.9 * len(n), 8)
 
 
 def _holds_means(fish: Fish, seen: Ints, n: NDArray[Any]) -> bool:

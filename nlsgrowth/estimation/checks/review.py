@@ -25,6 +25,8 @@ from nlsgrowth.model.pools import number_rows
 from nlsgrowth.model.spec import ModelSpec
 from nlsgrowth.solve.single import Control
 
+_ASYMPTOTE = re.compile(r"[lw][._]?inf", re.IGNORECASE)
+
 
 def fish_of(data: Observations, size: Node, age: Node, groups: Sequence[Ints | Floats]) -> Fish:
     """Gather the fish, with sizes as they were before any logarithm. `groups` has all the rows."""
@@ -103,7 +105,7 @@ def review_formula(
         tuple(map(_name, variables(formula.left).values())),
     )
     is_size = named_as("length", sizes) or named_as("weight", sizes)
-    has_asymptote = any(re.match(r"[lw][._]?inf", name, re.IGNORECASE) for name in right)
+    has_asymptote = any(map(_ASYMPTOTE.match, right))
     if formula.left is None or len(ages or numeric) != 1:
         return []
     if bool(ages) + bool(is_size) + has_asymptote < 2:

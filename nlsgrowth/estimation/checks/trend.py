@@ -8,22 +8,23 @@ from nlsgrowth.arrays import Floats, Ints
 def log_age(age: Floats) -> Floats:
     """Return the scale of age on which the log of a size is close to a parabola."""
     elapsed = age - age.min()
-    return np.asarray(np.log(elapsed / (elapsed.mean() or 1) + 0.15))
+    return np.asarray(np.log(elapsed / (elapsed.sum() / len(age) or 1) + 0.15))
 
 
 def about_parabolas(x: Floats, z: Floats, group: Ints) -> tuple[Floats, Floats]:
     """Return the residuals from each group's least-squares parabola, and their leverages."""
-    counts = np.bincount(group)
+    grouped, ones = np.count_nonzero(group), np.ones(len(x))
 
-    def total(v: Floats) -> Floats:
-        return np.asarray(v.sum() if len(counts) == 1 else np.bincount(group, v)[group])
+    def total(u: Floats, v: Floats) -> Floats:
+        """Return the sum of the products in each row's group."""
+        return np.bincount(group, u * v)[group] if grouped else u.dot(v)  # type: ignore[return-value]
 
-    n = counts[group] if len(counts) > 1 else counts[0]
-    line, bend, z = x - total(x) / n, x * x - total(x * x) / n, z - total(z) / n
-    line /= np.sqrt(total(line * line) + 1e-12)
-    bend -= line * total(bend * line)
-    bend /= np.sqrt(total(bend * bend) + 1e-12)
-    return z - line * total(z * line) - bend * total(z * bend), 1 / n + line**2 + bend**2
+    n, square = total(ones, ones), x * x
+    line, bend, z = (v - total(v, ones) / n for v in (x, square, z))
+    line /= (total(line, line) + 1e-12) ** 0.5
+    bend -= line * total(bend, line)
+    bend /= (total(bend, bend) + 1e-12) ** 0.5
+    return z - line * total(z, line) - bend * total(z, bend), 1 / n + line**2 + bend**2
 
 
 def parabola_basis(x: Floats) -> Floats:
