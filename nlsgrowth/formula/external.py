@@ -1,10 +1,10 @@
 """Python functions inside a formula: how they are called, and differentiated numerically."""
 
+import pickle
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-import cloudpickle
 import numpy as np
 
 from nlsgrowth.arrays import Floats
@@ -24,10 +24,12 @@ class Portable:
         self.held = held
 
     def __getstate__(self) -> bytes:
+        import cloudpickle
+
         return bytes(cloudpickle.dumps(self.held))
 
     def __setstate__(self, state: bytes) -> None:
-        self.held = cloudpickle.loads(state)
+        self.held = pickle.loads(state)
 
 
 class Argument(NamedTuple):

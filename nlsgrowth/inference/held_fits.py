@@ -261,7 +261,9 @@ class Profiler:
         """Return the held fit of a linear model that has the estimate's covariance."""
         centre, columns = self.estimate.theta, self.estimate.covariance[:, held]
         block, shift = columns[held], (theta - centre)[held]
-        moved = centre + columns @ (shift / block[0] if len(block) == 1 else np.linalg.solve(block, shift))
+        moved = centre + columns @ (
+            shift / block[0] if len(block) == 1 else np.linalg.solve(block, shift)
+        )
         return np.asarray(np.where(held, theta, moved))
 
     def _searched(self, theta: Floats, held: Bools, like: Floats) -> Floats:

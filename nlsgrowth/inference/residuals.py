@@ -4,7 +4,7 @@ import warnings
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import check_choice
@@ -156,7 +156,7 @@ class Diagnostics(Printable):
 def _shapiro(x: Floats) -> Test:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", ".*N > 5000")  # the summary says so in its own words
-        return Test(*map(float, stats.shapiro(x)))
+        return Test(*map(float, scipy.stats.shapiro(x)))
 
 
 def _runs(x: Floats) -> Test:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, count, listing
@@ -75,6 +75,8 @@ class Clusters:
         return [Note("few_clusters", message)]
 
     @cached_property
-    def _membership(self) -> sparse.csr_array:
+    def _membership(self) -> "scipy.sparse.csr_array":
         n = len(self.codes)
-        return sparse.csr_array((np.ones(n), self.codes, np.arange(n + 1)), shape=(n, len(self)))
+        return scipy.sparse.csr_array(
+            (np.ones(n), self.codes, np.arange(n + 1)), shape=(n, len(self))
+        )

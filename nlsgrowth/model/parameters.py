@@ -98,7 +98,9 @@ class Parameters:
                 f"Two parameters would both be reported as {listing(twice)}. Rename one of them."
             )
         vectors = frozenset(
-            name for name, x in start.items() if not isinstance(x, _PLAIN) and np.ndim(x)  # type: ignore[arg-type]
+            name
+            for name, x in start.items()
+            if not isinstance(x, _PLAIN) and np.ndim(x)  # type: ignore[arg-type]
         )
         infinite, free = np.full(len(names), np.inf), np.ones(len(names), dtype=bool)
         return cls(

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+import scipy
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.present.canvas import GUIDE, add_legend, colour, label_axes, one_axes, plain, ribbon
@@ -17,12 +17,12 @@ if TYPE_CHECKING:
 def draw_null(null: Floats, observed: float, df: int | None, ax: "Axes | None") -> "Axes":
     """Draw the share of statistics in each class, and the share that χ² on `df` puts there."""
     ax, finite = one_axes(ax), null[np.isfinite(null)]
-    end = max(np.quantile(finite, 0.995), stats.chi2.ppf(0.995, df or 1))
+    end = max(np.quantile(finite, 0.995), scipy.stats.chi2.ppf(0.995, df or 1))
     edges = np.linspace(0, max(end, min(1.05 * observed, 3 * end)), 26)
     shares = np.histogram(finite, edges)[0] / len(null)
     ax.stairs(shares, edges, fill=True, color=colour(0), alpha=0.45, label="shuffled")
     if df is not None:
-        expected = np.diff(stats.chi2.cdf(edges, df))
+        expected = np.diff(scipy.stats.chi2.cdf(edges, df))
         ax.plot((edges[1:] + edges[:-1]) / 2, expected, color="0.1", label=f"χ² on {df} df")
     beyond = observed > edges[-1]
     label = f"observed, {observed:.4g}{' (off the scale)' * bool(beyond)}"

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+import scipy
 
 from nlsgrowth.arrays import Floats, Ints
 
@@ -143,8 +142,8 @@ def _form(pattern: bytes, p: int) -> tuple[Ints, Ints] | None:
     own = np.flatnonzero(~busy)
     if degree[own].max() > p // 4:
         return None
-    graph = sparse.csr_array(linked)[own][:, own]
-    block = csgraph.connected_components(graph, directed=False)[1]
+    graph = scipy.sparse.csr_array(linked)[own][:, own]
+    block = scipy.sparse.csgraph.connected_components(graph, directed=False)[1]
     sizes, order = np.bincount(block), np.argsort(block, kind="stable")
     if busy.sum() > p // 4 or len(sizes) * sizes.max() > 4 * p or sizes.max() > p // 4:
         return None

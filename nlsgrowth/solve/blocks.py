@@ -5,7 +5,7 @@ from typing import Protocol
 from weakref import WeakKeyDictionary
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from nlsgrowth.arrays import Floats, Ints
 
@@ -84,8 +84,8 @@ class Blocks:
         return np.asarray(totals.reshape(len(entries), -1))
 
 
-def _adder(targets: Ints, size: int) -> sparse.csr_array:
+def _adder(targets: Ints, size: int) -> "scipy.sparse.csr_array":
     """Return the matrix that adds each element to its target, or to nothing if that is -1."""
     kept = np.flatnonzero(targets.ravel() >= 0)
     cells = kept, targets.ravel()[kept]
-    return sparse.csr_array((np.ones(len(kept)), cells), shape=(targets.size, size))
+    return scipy.sparse.csr_array((np.ones(len(kept)), cells), shape=(targets.size, size))

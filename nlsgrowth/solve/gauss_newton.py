@@ -45,7 +45,7 @@ def halved_steps(
     theta, path, share, last_decrement = start, [(value, start)], 1.0, math.inf
     for _ in range(min(max_iterations, _MOST_STEPS)):
         gradient = products[0, 1:]
-        _, uphill, singular = lapack.dposv(products[1:, 1:], gradient)
+        uphill, singular = lapack.dgesv(products[1:, 1:], gradient)[2:]
         decrement = float(uphill.dot(gradient))
         faint = decrement < _FAINT * value
         if singular or not goal**2 * value < decrement < (last_decrement if faint else math.inf):
@@ -75,11 +75,15 @@ def held_steps(
     for steps in range(_MOST_HELD_STEPS):
         residuals, jacobian = objective.linearize(theta)
         value = np.vecdot(residuals, residuals) + objective.within
-        if not ((value < needed).all() and (bounds.lower < theta).all() & (theta < bounds.upper).all()):
+        if not (
+            (value < needed).all() and (bounds.lower < theta).all() & (theta < bounds.upper).all()
+        ):
             return None
         gradient, hessian = np.vecdot(jacobian, residuals[:, None]), jacobian @ jacobian.mT
         try:
-            uphill = np.linalg.solve(hessian * both_free + unit, (gradient * free)[..., None])[..., 0]
+            uphill = np.linalg.solve(hessian * both_free + unit, (gradient * free)[..., None])[
+                ..., 0
+            ]
         except np.linalg.LinAlgError:
             return None
         decrement = np.vecdot(uphill, gradient)

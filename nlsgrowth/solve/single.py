@@ -7,9 +7,8 @@ import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import lmfit
 import numpy as np
 
 from nlsgrowth.arrays import Floats
@@ -21,6 +20,9 @@ from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, Inverse, Object
 from nlsgrowth.solve.scoring import damped_steps, full_steps
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import libraries_muted, one_thread
+
+if TYPE_CHECKING:
+    import lmfit
 
 _HUGE = 1e100  # stands in for NaN, so that lmfit's solvers step back instead of stopping
 _GOAL = 1e-10
@@ -206,12 +208,14 @@ class _Runner:
 
     def _lmfit(
         self,
-        function: Callable[[lmfit.Parameters], Any],
+        function: Callable[["lmfit.Parameters"], Any],
         start: Floats,
         method: str,
         bounds: Bounds,
         **options: Any,
     ) -> None:
+        import lmfit  # slow to import, and most fits never need it
+
         parameters = []
         for name, value, lower, upper in zip(self.names, start, *bounds, strict=True):
             if math.isclose(lower, upper, rel_tol=1e-12, abs_tol=1e-12):
@@ -240,24 +244,24 @@ class _Callbacks:
         self.watch, self.limit = self.control.watch, self.control.max_iterations
         self.best, self.lowest, self.iterations = self.start, math.inf, -1
 
-    def value(self, parameters: lmfit.Parameters) -> float:
+    def value(self, parameters: "lmfit.Parameters") -> float:
         theta = self._theta(parameters)
         return self._note(theta[0], self.objective.value(theta)[0])
 
-    def gradient(self, parameters: lmfit.Parameters) -> Floats:
+    def gradient(self, parameters: "lmfit.Parameters") -> Floats:
         return 2 * self._tame(self.objective.gradient(self._theta(parameters))[0])
 
-    def residuals(self, parameters: lmfit.Parameters) -> Floats:
+    def residuals(self, parameters: "lmfit.Parameters") -> Floats:
         theta = self._theta(parameters)
         residuals = self.objective.residuals(theta)[0]
         if self._note(theta[0], residuals @ residuals + self.objective.within[0]) == _HUGE:
             residuals = np.full(len(residuals), _HUGE)
         return self._padded(residuals)
 
-    def jacobian(self, parameters: lmfit.Parameters) -> Floats:
+    def jacobian(self, parameters: "lmfit.Parameters") -> Floats:
         return self._padded(self._tame(self.objective.linearize(self._theta(parameters))[1][0].T))
 
-    def _theta(self, parameters: lmfit.Parameters) -> Floats:
+    def _theta(self, parameters: "lmfit.Parameters") -> Floats:
         theta = np.array([parameter.value for parameter in parameters.values()])
         if self.axes is not None:
             theta = self.start + self.axes @ theta

@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.solve.mixed.model import MixedModel, State
@@ -134,7 +134,7 @@ class Elimination:
             spectrum, basis = np.linalg.eigh(self.information / np.outer(scale, scale))
             root = (basis * np.sqrt(np.maximum(spectrum, 1e-14))).T
             sides = self._bounds.lower * scale, self._bounds.upper * scale
-            beta = optimize.lsq_linear(root, root @ (beta * scale), sides, "bvls").x / scale
+            beta = scipy.optimize.lsq_linear(root, root @ (beta * scale), sides, "bvls").x / scale
         return np.append(-beta, 1.0)
 
 

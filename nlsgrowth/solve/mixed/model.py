@@ -11,7 +11,7 @@ from functools import cached_property
 from typing import NamedTuple, Protocol
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.generalized import Errors, Innovations
@@ -28,9 +28,9 @@ class MixedCurve(Protocol):
         """Return the mean, and its derivatives by the effects, and then perhaps by `beta`."""
 
 
-def adder(codes: Ints) -> sparse.csr_array:
+def adder(codes: Ints) -> "scipy.sparse.csr_array":
     """Return the matrix that sums rows within the groups that `codes` give."""
-    return sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
+    return scipy.sparse.csr_array((np.ones(len(codes)), (codes, np.arange(len(codes)))))
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,11 +57,11 @@ class Level:
         return free
 
     @cached_property
-    def from_rows(self) -> sparse.csr_array:
+    def from_rows(self) -> "scipy.sparse.csr_array":
         return adder(self.codes)
 
     @cached_property
-    def to_parents(self) -> sparse.csr_array:
+    def to_parents(self) -> "scipy.sparse.csr_array":
         return adder(self.parent)
 
 
