@@ -128,7 +128,8 @@ def works(folder: Path | None, times: int = 1) -> Iterator[Work]:
         ("", "coef(hake(d))"), lambda: _lmfit(males.age, males.length, START),
     )  # fmt: skip
     yield Work(
-        "Hake `confint`, limits checked", 10, males, fit.confint, ("fit <- hake(d)", "suppressMessages(confint(fit))"),
+        "Hake `confint`, limits checked", 10, males, fit.confint,
+        ("fit <- hake(d)", "suppressMessages(confint(fit))"),
         lambda: lmfit.conf_interval(first, first, sigmas=[0.95]),
     )  # fmt: skip
     yield bootstrap("Hake, 999 refits", 400, males, fit, ("fit <- hake(d)", "boot(fit, hake)"))

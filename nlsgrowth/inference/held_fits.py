@@ -161,10 +161,12 @@ class Profiler:
         goal = min(5e-5, 2e-4 / math.sqrt(self.estimate.problem.nobs or 1e4))
         objective, bounds = self._objective, self._bounds
         small = len(starts) * objective.width < _SMALL and not objective.blocked
+        found = None
         if small and isinstance(objective, SumOfSquares) and self._is_nearly_linear:
-            if (found := held_steps(objective, starts, bounds, held, goal)) is not None:
-                return found
-        return descend(objective, starts, bounds, held=held, goal=goal, max_iterations=iterations)
+            found = held_steps(objective, starts, bounds, held, goal)
+        return found or descend(
+            objective, starts, bounds, held=held, goal=goal, max_iterations=iterations
+        )
 
     def _follow(self, theta: Floats, held: Bools) -> tuple[Descent, Bools]:
         """Go on where plain steps were too slow: along a bent ridge, or a kink."""

@@ -8,7 +8,7 @@ import pandas as pd
 
 def labelled_by(names: Iterable[str]) -> "pd.Index[str]":
     """Return an index of names, which the caller may rename without changing any other."""
-    return _index(tuple(names)).view()  # type: ignore[no-any-return]
+    return _index(tuple(names)).view()
 
 
 @lru_cache(maxsize=128)
