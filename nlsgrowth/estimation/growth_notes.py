@@ -76,7 +76,7 @@ def _has_slowed(estimate: Estimate) -> bool:
     rows = np.array([first, middle, last])
     with np.errstate(all="ignore"):
         curve = mean.used if len(distinct) == problem.nobs else mean.used.at(distinct)
-        y = curve.values(estimate.theta[None])[0, rows]
+        y = curve.values_at(estimate.theta)[rows]
         sizes = np.exp(y * base) if (base := log_base(mean)) else y
         ages = x[rows]
         early, late = (sizes[1:] - sizes[:-1]) / (ages[1:] - ages[:-1])

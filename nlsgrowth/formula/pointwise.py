@@ -48,7 +48,7 @@ class _Plan(NamedTuple):
 def pointwise(graph: Graph, terms: Sequence[int], n_parameters: int) -> Pointwise | None:
     """Return the function for the last of `terms`, or None if its outline does not suit.
 
-    The function leaves it to its caller to silence numpy's warnings.
+    It is for the caller to silence numpy's warnings, here and in the function.
     """
     outline, numbers = [], []
     places = {term: place for place, term in enumerate(terms)}

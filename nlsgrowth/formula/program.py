@@ -13,6 +13,8 @@ from nlsgrowth.formula.pointwise import Pointwise, pointwise
 from nlsgrowth.formula.primitives import PRIMITIVES, multiply_carefully
 from nlsgrowth.formula.sparsity import Sparsity, find_sparsity
 
+_SHORT = 200  # elements, whose arithmetic costs less than setting it up
+
 
 class Program:
     """A term of a graph, ready to run.
@@ -34,6 +36,13 @@ class Program:
         """Return the values, with shape (batch, size)."""
         return self._batched(self._value_tape.run(theta, inputs, self.size)[0], len(theta))
 
+    def values_at(self, theta: Floats) -> Floats:
+        """Return the values for one vector alone, by `pointwise` if that is ready and quicker."""
+        if (ready := vars(self).get("_outlined")) and self.size <= _SHORT:
+            with np.errstate(all="ignore"):
+                return np.asarray(ready(theta)[0])
+        return np.asarray(self.values(theta[None])[0])
+
     def jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]:
         """Return the values, and their derivatives with shape (batch, parameters, size)."""
         values, jacobian = self.compressed_jacobian(theta, **inputs)
@@ -54,16 +63,19 @@ class Program:
                 jacobian[rows] = self._run(self._careful_tape, theta[rows], chosen)[1]
         return values, jacobian
 
+    def pointwise(self, theta: Floats) -> Sequence[Floats]:
+        """Return the values and the lines of `compressed_jacobian`, quickly, for one vector alone.
+
+        It is for the caller to silence numpy's warnings.
+        """
+        if self._outlined:
+            return self._outlined(theta)
+        values, jacobian = self.compressed_jacobian(theta[None])
+        return [values[0], *jacobian[0]]
+
     @cached_property
-    def pointwise(self) -> Pointwise:
-        """The values and the lines of `compressed_jacobian`, made quick for one vector alone."""
-
-        def in_general(theta: Floats) -> list[Floats]:
-            values, jacobian = self.compressed_jacobian(theta[None])
-            return [values[0], *jacobian[0]]
-
-        with np.errstate(all="ignore"):
-            return pointwise(self.graph, self._needed, self.n_parameters) or in_general
+    def _outlined(self) -> Pointwise | None:
+        return pointwise(self.graph, self._needed, self.n_parameters)
 
     @cached_property
     def terms(self) -> list[Term]:

@@ -70,18 +70,23 @@ class RStream(np.random.Generator):
 
     def index_runs(self, n: int, size: int) -> Iterator[Any]:
         """Yield the same draws, a run at a time. Many words are made by another thread."""
-        bits = math.ceil(math.log2(n))
         while size:  # never more than are needed, so that the stream stays in step with R's
             counts = [min(_RUN, size - first) for first in range(0, size, _RUN)]
-            runs = (self._words((count, bits // 16 + 1)) for count in counts)
-            for words in ahead(runs, _RUN) if len(counts) > 2 else runs:
-                pieces = words.view(np.uint16)[:, _HIGH::2]
-                values = pieces[:, -1].copy()
-                for place in range(1, -(-bits // 16)):  # any earlier word is masked away whole
-                    values = pieces[:, -1 - place].astype(np.int64) << 16 * place | values
-                values &= (1 << bits) - 1
-                yield (kept := values.compress(values <= n - 1))
+            runs = (self._accepted(n, count) for count in counts)
+            for kept in ahead(runs, _RUN) if len(counts) > 2 else runs:
+                yield kept
                 size -= len(kept)
+
+    def _accepted(self, n: int, tries: int) -> Any:
+        """Draw numbers with as many bits as n needs, 16 from each word, and keep those below n."""
+        bits = math.ceil(math.log2(n))
+        words = self._words((tries, bits // 16 + 1))
+        values = words.view(np.uint16)[:, -2 + _HIGH].copy()
+        for place in range(1, -(-bits // 16)):  # any earlier word is masked away whole
+            values = (words[:, -1 - place] >> 16).astype(np.int64) << 16 * place | values
+        if bits != 16:
+            values &= (1 << bits) - 1
+        return values.compress(values <= n - 1)
 
     def sample(self, n: int, size: int) -> Ints:
         """Draw as `sample(n, size) - 1` does, without replacement."""

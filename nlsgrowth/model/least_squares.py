@@ -71,8 +71,17 @@ class LeastSquares(RowProblem):
         weighted = deviations * weights if counts is not None or self.data.weighted else deviations
         sums = design.totals(weighted)
         shifts = sums / np.where(totals > 0, totals, 1.0)
-        within = np.einsum("...n,...n->...", weighted, deviations) - (sums * shifts).sum(axis=1)
+        within = np.vecdot(weighted, deviations) - (sums * shifts).sum(axis=1)
         return SumOfSquares.of(design.program, means + shifts, roots, np.maximum(within, 0.0))
+
+    def why_undefined(self, theta: Floats) -> str | None:
+        objective = self.objective
+        if isinstance(objective, SumOfSquares) and objective.tame:
+            with np.errstate(all="ignore"):  # the descent will use this too, so it costs little
+                residuals = objective.pointwise(theta)[0]
+                if residuals.dot(residuals) + objective.within[0] < np.inf:
+                    return None
+        return super().why_undefined(theta)
 
     def distinct_rows(self) -> Ints:
         pools = self._pools_of_rows

@@ -17,6 +17,7 @@ from nlsgrowth.solve.squares import SumOfSquares
 _MOST_STEPS, _MOST_HELD_STEPS = 25, 10
 _SHORTEST = 1 / 16  # of a full step
 _LEAST_GAIN = 0.25  # of the fall that the linear model promises
+_LINEAR = 1e-4  # the squared offset below which the gradient changes linearly along a step
 _FAINT = 1e-10  # the squared offset below which rounding may hide a step's gain
 
 
@@ -51,14 +52,20 @@ def halved_steps(
         if singular or not goal**2 * value < decrement < (last_decrement if faint else math.inf):
             break
         while True:
-            trial = theta - (uphill if share == 1 else share * uphill)
+            trial = theta - share * uphill
             lower, products = look(trial)
             needed = -_FAINT * value if faint else _LEAST_GAIN * decrement * share * (2 - share)
             if value - lower > needed:
                 break
             if (share := share / 2) < _SHORTEST:
                 return path
-        theta, value, share, last_decrement = trial, lower, min(2 * share, 1.0), decrement
+        if decrement < _LINEAR * value:
+            # The steps now fall short, or overshoot, by a steady share (Barzilai and Borwein 1988).
+            used = 1 - float(uphill.dot(products[0, 1:])) / decrement
+            share = min(max(share / used, 0.5), 1.4) if used > 0 else 1.0
+        else:
+            share = min(2 * share, 1.0)
+        theta, value, last_decrement = trial, lower, decrement
         path.append((value, theta))
     return path
 

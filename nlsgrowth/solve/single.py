@@ -27,7 +27,6 @@ if TYPE_CHECKING:
 _HUGE = 1e100  # stands in for NaN, so that lmfit's solvers step back instead of stopping
 _GOAL = 1e-10
 _NEAR = 1e-3  # the relative offset from which polishing is all that is left to do
-_FEW = 12  # parameters
 
 
 @dataclass(frozen=True)
@@ -66,7 +65,7 @@ def minimize(
     """Minimise an objective of one data set. `names` must be names that lmfit accepts."""
     if control.full_steps and (direct := by_full_steps(objective, start, bounds, control)):
         return direct
-    with np.errstate(all="ignore"), one_thread(len(start) > _FEW):
+    with np.errstate(all="ignore"), one_thread(len(start) > 12):
         runner = _Runner(objective, bounds, names, control)
         best = runner.by_gauss_newton(start) or runner.through_lmfit(start)
         if not best.converged:
@@ -79,7 +78,7 @@ def by_full_steps(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, control: Control
 ) -> Optimum | None:
     """Return the optimum, if undamped steps lead straight to a proper one."""
-    with np.errstate(all="ignore"), one_thread(len(start) > _FEW):
+    with np.errstate(all="ignore"), one_thread(len(start) > 12):
         if not (path := full_steps(objective, start, bounds, control.max_iterations)):
             return None
         value, theta = path[-1]
@@ -110,10 +109,7 @@ class _Runner:
     def by_gauss_newton(self, start: Floats) -> Optimum | None:
         """Return the optimum, if the model is tame and its start leads straight to a proper one."""
         objective, control = self.objective, self.control
-        if not isinstance(objective, SumOfSquares) or objective.inputs or len(start) > _FEW:
-            return None
-        # A cycle has many valleys, so there the choice of solver would decide the answer.
-        if not (objective.smooth and objective.mean.exact) or objective.mean.periodic:
+        if not (isinstance(objective, SumOfSquares) and objective.tame):
             return None
         goal = min(_GOAL, control.tolerance)
         if not (path := halved_steps(objective, start, self.bounds, goal, control.max_iterations)):

@@ -20,6 +20,7 @@ from nlsgrowth.solve.objective import (
 )
 
 _CACHED = 2**17  # numbers computed at a time, so that they stay in the cache
+_FEW = 12  # parameters
 _LONG = 200  # elements, from which BLAS multiplies vectors faster than einsum does
 _ROUNDING = (30 * EPSILON) ** 2
 # Singular values of the scaled Jacobian below these count as zero.
@@ -112,6 +113,16 @@ class SumOfSquares(ObjectiveFunction):
     @property
     def blocked(self) -> bool:  # type: ignore[override]
         return self.mean.columns is not None
+
+    @cached_property
+    def tame(self) -> bool:
+        """Whether the mean is smooth, with exact derivatives in a few parameters, and no cycle.
+
+        A cycle has many valleys, so there the choice of solver would decide the answer.
+        """
+        mean = self.mean
+        plain = mean.n_parameters <= _FEW and not self.inputs
+        return plain and mean.smooth and mean.exact and not mean.periodic
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         y, weights, within = (rows_of(x, rows) for x in (self.y, self.root_weights, self.within))
