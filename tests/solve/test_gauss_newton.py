@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import nlsgrowth as ng
+from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.formula import nodes, pointwise
 from nlsgrowth.solve import single
 
@@ -40,9 +41,11 @@ def test_the_two_solvers_agree(formula, monkeypatch):
             patch.setattr(single._Runner, "by_gauss_newton", lambda *_: None)
             theirs = ng.nls(formula, data, start, **options)
         assert "Levenberg-Marquardt" in theirs.summary()
-        np.testing.assert_allclose(ours.coef, theirs.coef, rtol=1e-7)
-        np.testing.assert_allclose(ours.vcov, theirs.vcov, rtol=1e-6)
-        assert ours.deviance == pytest.approx(theirs.deviance, rel=1e-11)
+        # Where the residuals are large, lmfit stops sooner. Its offset says how far it had to go.
+        left = estimate_of(theirs).optimum.status.offset
+        np.testing.assert_allclose(ours.coef, theirs.coef, rtol=1e-7 + 100 * left)
+        np.testing.assert_allclose(ours.vcov, theirs.vcov, rtol=1e-6 + 1000 * left)
+        assert theirs.deviance * (1 - 1e-9) < ours.deviance < theirs.deviance * (1 + 1e-12)
         assert ours.notes == theirs.notes
         assert ours.lmfit.chisqr == pytest.approx(theirs.deviance, rel=1e-9)
     assert quick >= 8
