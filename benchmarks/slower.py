@@ -41,6 +41,7 @@ def cases() -> Iterator[tuple[str, Job]]:
     yield "fit_each on 100 groups, a written mean with a start", each(VONB, start=NEAR)
     yield "… with no start", each(VONB)
     yield '… a catalogue curve with errors="cv"', each("length ~ age", errors="cv")
+    yield "… the Richards curve", each("length ~ age", curve="richards")
     yield "99 shuffles of 10 groups within ages", shuffles("within_age", "normal")
     yield '… with errors="cv"', shuffles("within_age", "cv")
     yield '… and scheme="pairs"', shuffles("pairs", "cv")

@@ -112,7 +112,7 @@ def _program(size: int, power: float | None, logarithmic: bool) -> Program:
     if power == 1:
         text = f"log({_STRAIGHT})" if logarithmic else _STRAIGHT
     else:
-        text = _LOG_POWER if power else _STRAIGHT
+        text = _STRAIGHT if power == 0 else _LOG_POWER
         text = text if logarithmic else f"exp({text})"
     return Program(graph, expand(graph, parse_expression(text), names), 4 if power is None else 3)
 

@@ -81,7 +81,7 @@ def refit(
         parts = spread(_solve, calls, -(-n // solved), "Refitting", n_jobs, "threads")
     refits = Refits(*map(np.concatenate, zip(*(p for p, _ in parts), strict=True)))
     unfinished = zip(np.flatnonzero(~refits.converged), chain(*(u for _, u in parts)), strict=True)
-    settled: Bools = np.asarray(np.isfinite(refits.value) & values_only)
+    settled = np.asarray(np.isfinite(refits.value) & values_only)
     if ran_away is not None and not refits.converged.all():
         settled |= np.isfinite(refits.value) & ran_away(refits.theta)
     hard = [(row, objective) for row, objective in unfinished if not settled[row]]
@@ -103,7 +103,7 @@ def refit_like(
 
     def ran_away(theta: Floats) -> Bools:
         points = np.vstack([estimate.theta, theta])
-        far = estimate.infinite(points, np.zeros(len(points), dtype=bool)).any(axis=1)
+        far = np.asarray(estimate.infinite(points, np.zeros(len(points), dtype=bool)).any(axis=1))
         return np.asarray(far[1:] & ~far[0])  # from a start that far out, they may yet come back
 
     refits = refit(

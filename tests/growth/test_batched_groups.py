@@ -6,6 +6,7 @@ import pytest
 from known_curves import vonb
 
 import nlsgrowth as ng
+from nlsgrowth.curves import starting
 from nlsgrowth.growth import each
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
@@ -70,3 +71,12 @@ def test_troubled_groups_are_left_to_a_fit_of_their_own(lakes, monkeypatch):
     troubled.loc[lakes.lake == 2, "age"] = 1 + lakes.age % 2
     troubled.loc[(lakes.lake == 3).idxmax(), "length"] = 0.0
     assert both_ways(monkeypatch, troubled, errors="cv") == 2
+
+
+@pytest.mark.parametrize("b", [-1.4, -0.5, 0.8])
+def test_the_pilot_fit_finds_the_power_of_a_richards_curve_with_no_search(monkeypatch, b):
+    age = np.arange(1.0, 13)
+    length = 60 * (1 + b * np.exp(-0.3 * (age + 1))) ** (-1 / b)
+    monkeypatch.setattr(starting, "search", None)
+    fit = ng.fit_growth("length ~ age", {"age": age, "length": length}, "richards")
+    np.testing.assert_allclose(fit.coef, [60, 0.3, -1, b], rtol=1e-6)
