@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nlsgrowth.cli.messages import tell
+from nlsgrowth.cli.rewording import for_command
 from nlsgrowth.errors import DataError, NlsgrowthError, listing
 from nlsgrowth.formula.nodes import Call, Name
 from nlsgrowth.formula.statements import Assignment, Block
@@ -20,15 +21,11 @@ from nlsgrowth.tables.reading import _bytes, read_table
 
 _READER = re.compile(r"read[._]\w+|readRDS|readWorkbook|fread|import|vroom")
 _BASE_READER = re.compile(r"read\.(?:csv2?|table|delim2?)")
-#: The interpreter's advice to Python's users, and what the command says in its place.
+#: The interpreter's words that only this command replaces. `for_command` rewords the rest.
 _WORDING = {
     r"pass it in as (\w+)=\.\.\.": r"if it is a table give it as --data \1=file.",
-    r"Pass the table in: \S+=ng\.read_table\(path\), or (--data \S+) on the command line": (
-        r"Give the table as \1"
-    ),
-    r"Take the value out of the Environment, and save it from Python": "Print the value instead",
-    r" Do that in Python, or pass a function of that name\.": "",
-    r",? or ng\.\w+| Use (?:ng\.\w+|the fit's \w+ method)\.": "",
+    r"Pass the table in: .*?, or (--data \S+) on the command line": r"Give the table as \1",
+    r"Take the value out of the Environment, .*?Python": "Print the value instead",
     r"(cannot use these arguments): .*": r"\1.",
     r"raise max_steps": "raise --max-steps",
     r"\b(The|A|the) block\b": r"\1 script",
@@ -68,7 +65,7 @@ def _reworded(error: NlsgrowthError) -> NlsgrowthError:
     message, newline, excerpt = str(error).partition("\n    ")
     for pattern, instead in _WORDING.items():
         message = re.sub(pattern, instead, message)
-    return type(error)(message + newline + excerpt)
+    return type(error)(for_command(message + newline + excerpt, ()))
 
 
 def _text(path: str) -> str:

@@ -40,7 +40,8 @@ class FunctionBody(Binder):
     """A binder for one call, whose names are the function's own and then those `outside` it.
 
     For new data, `fitted` is the same call on the data of the fit. It is kept in step, and
-    decides each `if`, so that a test such as `length(Linf) == 3` does not turn on the new rows.
+    decides each `if` about a length, so that `length(Linf) == 3` does not turn on the number of
+    new rows. Any other condition is tested on the new rows.
     """
 
     def __init__(self, caller: Binder, outside: Mapping[str, Any]) -> None:
@@ -51,6 +52,7 @@ class FunctionBody(Binder):
         self._outside = outside
         self._locals: dict[str, Local] = {}
         self._missing: set[str] = set()
+        self._lengths: set[str] = set()  # the local names that were computed from a length
         #: Each value that is returned only for some parameters, after the term that says when.
         self._returns: list[tuple[int, Value]] = []
         self._body: Node
@@ -73,7 +75,10 @@ class FunctionBody(Binder):
         body._locals = {name: default for name, default in defaults.items() if default}
         for name, place in places.items():
             node = call.children[place]
-            body._locals[name] = caller.object(node) or caller.bind(node)
+            if isinstance(node, Call) and node.function.name == "list":
+                body._locals[name] = _list(caller, node)
+            else:
+                body._locals[name] = caller.object(node) or caller.bind(node)
         if caller.fitted:
             body.fitted = cls.called(function, outside, caller.fitted, call)
         return body
@@ -144,7 +149,9 @@ class FunctionBody(Binder):
         if name == "with":
             return self._with(**match_arguments("data, expr", node, node.children))
         if name == "list":
-            return super().call(replace(node, function=Name(node.function.span, "c")))
+            return _list(self, node)
+        if name == "ifelse":
+            return self._ifelse(node)
         if name not in (*_UNCHANGED, "missing", "is.null", "numeric", "any", "all"):
             return super().call(node)
         x = match_arguments("x", node, node.children)["x"]
@@ -182,6 +189,14 @@ class FunctionBody(Binder):
             " this. Define it in a block of r.evaluate, or write it in Python."
         )
 
+    def _ifelse(self, node: Call) -> Value:
+        """Refuse a single test of longer values, of which R would keep the first alone."""
+        value = super().call(node)
+        test = match_arguments("test, yes, no", node, node.children)["test"]
+        if self.values.size(self.bind(test)) < self.values.size(value):
+            raise test.span.error("ifelse needs a test for each value. For one test, write if.")
+        return value
+
     def _assign(self, node: statements.Assignment) -> Value:
         target = node.target
         value = whole = self.bind(node.value)
@@ -193,6 +208,8 @@ class FunctionBody(Binder):
         assert isinstance(target, Name)
         self._locals[target.name] = whole
         self._missing = self._missing - {target.name}
+        if self._has_length(node.value):
+            self._lengths.add(target.name)
         return value
 
     def _replaced(self, old: Value, target: Node, new: Operand[Value]) -> Value:
@@ -208,7 +225,7 @@ class FunctionBody(Binder):
         return self.values.shaped_like([(old, target)], Numbers(term))
 
     def _if(self, node: statements.If) -> Value:
-        condition = (self.fitted or self).numbers(node.condition)
+        condition = self._condition(node.condition)
         if self.graph[condition].size != 1:
             raise node.condition.span.error(
                 f"if needs one condition, and this has {self.graph[condition].size:,}."
@@ -222,9 +239,26 @@ class FunctionBody(Binder):
         branch = node.then if known else node.otherwise
         return self.bind(branch) if branch else self._null()
 
+    def _condition(self, node: Node) -> int:
+        if self._has_length(node):
+            return (self.fitted or self).numbers(node)
+        fitted, self.fitted = self.fitted, None
+        condition, self.fitted = self.numbers(node), fitted
+        return condition
+
+    def _has_length(self, tree: Node) -> bool:
+        return any(
+            (isinstance(x, Call) and x.function.name == "length")
+            or (isinstance(x, Name) and x.name in self._lengths)
+            for x in tree.walk()
+        )
+
+    def _in_step(self) -> "list[FunctionBody]":
+        return [x for x in (self, self.fitted) if isinstance(x, FunctionBody)]
+
     def _both_branches(self, condition: int, node: statements.If) -> Value:
         """Evaluate an `if` that turns on the parameters, and join its outcomes by `ifelse`."""
-        graph, bodies = self.graph, [x for x in (self, self.fitted) if isinstance(x, FunctionBody)]
+        graph, bodies = self.graph, self._in_step()
         before, outcomes = [body._locals for body in bodies], []
         for test, branch in (("!=", node.then), ("==", node.otherwise)):
             taken, earlier = graph.apply(test, condition, graph.constant(0)), len(self._returns)
@@ -243,9 +277,11 @@ class FunctionBody(Binder):
         (value, these), (other, those) = outcomes[0], outcomes[-1]
         for body, yes, no in zip(bodies, these, those, strict=True):
             body._locals = yes | no
-            for name in [name for name in yes.keys() & no.keys() if yes[name] is not no[name]]:
-                first, second = (body._resolved(names, name) for names in (yes, no))
-                body._locals[name] = self._either(condition, first, second, node)
+            for name in list(body._locals):
+                has_both = (name in yes and name in no) or name in self._outside
+                if has_both and yes.get(name) is not no.get(name):
+                    first, second = (body._resolved(names, name) for names in (yes, no))
+                    body._locals[name] = self._either(condition, first, second, node)
         return self._either(condition, value, other, node) if node.otherwise else value
 
     def _resolved(self, names: dict[str, Local], name: str) -> Value:
@@ -263,12 +299,16 @@ class FunctionBody(Binder):
         return Numbers(self.graph.constant(np.nan)) if leaving.value is None else leaving.value
 
     def _with(self, data: Node, expr: Node) -> Value:
-        for body in (x for x in (self, self.fitted) if isinstance(x, FunctionBody)):
+        before = [(body, body._locals) for body in self._in_step()]
+        for body, _ in before:
             whole = body.bind(data)
             names = enumerate(getattr(whole, "names", ()))
             parts = {name: self.values.take(whole, np.array([i])) for i, name in names}
             body._locals = body._locals | parts
-        return self.bind(expr)
+        value = self.bind(expr)
+        for body, own in before:
+            body._locals = own
+        return value
 
     def _local(self, name: str) -> Value | Portable | None:
         found = self._locals.get(name)
@@ -308,6 +348,17 @@ class FunctionBody(Binder):
 
     def start(self) -> Floats:
         return self._root.start()
+
+
+def _list(binder: Binder, node: Call) -> Value:
+    """Return a list of single values as a vector, which could not keep longer ones apart."""
+    value = binder.bind(replace(node, function=Name(node.function.span, "c")))
+    if binder.values.size(value) != len(node.arguments):
+        raise node.span.error(
+            "Each element of this list must be one value. Give a vector a name or an argument of"
+            " its own."
+        )
+    return value
 
 
 def _as_array(held: Any) -> "np.ndarray[Any, Any] | None":

@@ -4,15 +4,20 @@ import warnings
 from collections.abc import Iterator, MutableMapping
 from typing import Any
 
+import pandas as pd
+
 from nlsgrowth.errors import listing, suggestion
-from nlsgrowth.formula.nodes import Call
-from nlsgrowth.formula.statements import Assignment, Block
+from nlsgrowth.formula.nodes import Call, Column
+from nlsgrowth.formula.statements import Assignment, Block, Part
 from nlsgrowth.r.script.builtins import guarded
-from nlsgrowth.r.script.conversion import to_python
+from nlsgrowth.r.script.conversion import to_python, with_labels
 from nlsgrowth.r.script.limits import MAX_STEPS
 from nlsgrowth.r.script.refusals import Nothing
 from nlsgrowth.r.script.session import Session, parse_pasted
 from nlsgrowth.r.script.values import Vector
+
+#: A lone call of one of these gives a Series even for one value, as it does in Python.
+_OF_A_FIT = ("coef", "coefficients", "predict")
 
 
 class Environment(MutableMapping[str, Any]):
@@ -132,13 +137,20 @@ def evaluate(text: str, /, **names: Any) -> Any:
 
 
 def _returned(value: Any, block: Block) -> Any:
-    """Return a block's value. One that ends in `c()` gives an array, or with names a dict."""
-    last = block.statements[-1] if block.statements else None
+    """Return a block's value, whose type may depend on the statement that ends the block."""
+    if not isinstance(value, Vector):
+        return None if isinstance(value, Nothing) else to_python(value)
+    last = block.statements[-1]
     last = last.value if isinstance(last, Assignment) else last
-    if not (isinstance(last, Call) and last.function.name == "c" and isinstance(value, Vector)):
-        return None if isinstance(value, Nothing) else to_python(value, labelled=True)
-    if value.kind == "list":
-        return to_python(value, labelled=True)
-    if all(label for label, _ in last.arguments) and len(set(value.names or ())) == value.size:
-        return {name: to_python(x) for name, x in value.items()}
-    return to_python(value.like(value.data))
+    if isinstance(last, Call) and value.kind != "list":
+        if last.function.name == "c":
+            labels = [label for label, _ in last.arguments]
+            if all(labels) and len(set(value.names or ())) == value.size:
+                return {name: to_python(x) for name, x in value.items()}
+            return to_python(value.like(value.data))
+        if last.function.name in _OF_A_FIT and len(block.statements) == 1 and not value.dim:
+            return with_labels(value, labelled=True)
+    result = to_python(value, labelled=True)
+    if isinstance(last, Column | Part) and isinstance(result, pd.Series):
+        result.name = last.column if isinstance(last, Column) else last.name
+    return result

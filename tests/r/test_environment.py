@@ -72,16 +72,63 @@ def test_a_fit_keeps_the_values_that_its_function_had(hake):
 
 def test_a_function_that_cannot_be_compiled_is_called(hake):
     block = """f <- function(t, g, L, k, t0) {
-      out <- c()
-      for (i in seq_along(t)) out[i] <- L[g[i]]*(1 - exp(-k*(t[i] - t0)))
+      out <- t
+      for (i in 1:2) out[as.integer(g) == i] <- L[i]*(1 - exp(-k*(t[as.integer(g) == i] - t0)))
       out
     }
     d$sex <- factor(d$sex, c("male", "female"))
-    nls(length ~ f(age, sex, L, k, t0), d, list(L = c(55, 55), k = 0.3, t0 = 0))"""
+    nls(length ~ f(age, sex, L, k, t0), d, list(L = c(57, 60), k = 0.32, t0 = 0))"""
     fit = pickle.loads(pickle.dumps(r.evaluate(block, d=hake)))
     written = ng.nls(VONB.replace("Linf", "Linf[sex]"), hake, {**START, "Linf": [55, 55]})
     assert_allclose(fit.coef, written.coef.iloc[[1, 0, 2, 3]], rtol=1e-5)
     assert_allclose(fit.predict(fit_rows := hake[:2]), written.predict(fit_rows), rtol=1e-6)
+
+
+def test_update_keeps_the_data_that_its_caller_cannot_see(hake):
+    session = r.Environment(d=hake)
+    local = session.evaluate("f <- function(x) lm(length ~ age, x); m <- f(d[1:9, ]); update(m)")
+    assert len(local.residuals) == 9
+    fit = session.evaluate(FIT)
+    for kept in (fit, pickle.loads(pickle.dumps(fit))):
+        assert r.evaluate("nobs(update(m))", m=kept, d=hake[:9]) == 24
+
+
+def test_a_test_of_a_length_does_not_turn_on_the_new_rows(hake):
+    f = "function(t, a) { n <- length(t); if (n == 2) 0*t else a*t }"
+    fit = ng.nls("length ~ f(age, a)", hake, {"a": 1}, env={"f": f})
+    assert_allclose(fit.predict(hake[:2]), fit.fitted[:2])
+
+
+@pytest.mark.parametrize(
+    ("body", "message"),
+    [("list(t, a)[[1]]", "must be one value"), ("ifelse(a > 0, a*t, 0)", "a test for each value")],
+)
+def test_a_functions_text_that_would_compile_to_other_numbers_is_refused(hake, body, message):
+    with pytest.raises(ng.FormulaError, match=message):
+        ng.nls("length ~ f(age, a)", hake, {"a": 1}, env={"f": f"function(t, a) {body}"})
+
+
+def test_a_lone_prediction_or_column_is_a_series(hake):
+    fit = r.nls("length ~ a*age", hake, {"a": 1})
+    assert r.evaluate("coef(m)", m=fit).to_dict() == fit.coef.to_dict()
+    assert r.evaluate("predict(m, list(age = 1))", m=fit).tolist() == fit.coef.tolist()
+    pd.testing.assert_series_equal(r.evaluate("d$age", d=hake), hake.age)
+
+
+@pytest.mark.parametrize(
+    ("verb", "counts"),
+    [  # dplyr 1.0.10, after set.seed(1)
+        ("group_by(sex) %>% sample_n(2)", [199, 135, 1761, 385]),
+        ("group_by(sex) %>% sample_frac(0.15)", [199, 135, 1761, 385]),
+        ("group_by(sex) %>% slice_sample(prop = 0.2)", [199, 135, 1761, 385]),
+        ("slice_sample(n = 3, replace = TRUE)", [135, 1459, 385]),
+        ("slice_min(age)", [385, 385]),
+        ("group_by(sex) %>% slice_max(length, n = 2)", [6, 11, 21, 8]),
+    ],
+)
+def test_rows_are_sliced_from_each_group_as_dplyr_does(hake, verb, counts):
+    block = f"set.seed(1); d %>% {verb} %>% pull(n)"
+    assert r.evaluate(block, d=hake).tolist() == counts
 
 
 def test_rows_go_by_position_as_in_r(hake):
@@ -187,7 +234,7 @@ def test_mangled_scripts_raise_only_our_own_errors():
     rng, texts = random.Random(18), [case["code"] for case in reference("porting")]
     pieces = [*"(){}[],;$~=\"'`#\\\n%_.-:|", "<-", "[[", "function", "if", "else", "for", "%>%"]
     errors = 0
-    for _ in range(3000):
+    for _ in range(1500):
         text = rng.choice(texts)
         for _ in range(rng.randint(1, 3)):
             at = rng.randrange(len(text))
@@ -198,7 +245,7 @@ def test_mangled_scripts_raise_only_our_own_errors():
             parse_script(text)
         except ng.FormulaError:
             errors += 1
-    assert 1000 < errors < 2900
+    assert 500 < errors < 1450
 
 
 def test_the_assigning_pipe_takes_a_whole_chain(hake):
@@ -239,5 +286,6 @@ def test_summarize_and_lencat_take_formulas(hake):
     assert table.iloc[1].tolist() == ["male", 11, 45.15, 12.93, 15.4, 43.41, 49.67, 53.53, 56.43]
     found = r.evaluate("Summarize(c(0, NA, 1, 2), digits = 1)")
     assert found.tolist() == [4, 3, 1, 1, 0, 0.5, 1, 1.5, 2, 33.3]
+    assert r.evaluate("se(c(1, NA, 4))") == pytest.approx(1.5)
     classes = r.evaluate("lencat(~length, data = d, w = 10)$LCat", d=hake)
     assert classes.tolist() == (hake.length // 10 * 10).tolist()

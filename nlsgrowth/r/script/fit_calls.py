@@ -1,7 +1,7 @@
 """What a fit needs from a block: the values of the names in its formulas."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,64 +11,97 @@ from nlsgrowth.formula import nodes
 from nlsgrowth.formula.parser import parse
 from nlsgrowth.formula.tokens import NAME
 from nlsgrowth.r.script.conversion import to_python, with_labels
-from nlsgrowth.r.script.frames import Closure, Formula, Frame, Invocation, Promise
+from nlsgrowth.r.script.frames import Closure, Frame, Promise
 from nlsgrowth.r.script.limits import Refusal
 from nlsgrowth.r.script.per_row import IN_FORMULAS, per_row
+from nlsgrowth.r.script.refitting import (
+    AMONG_THE_DATA,
+    MODELS,
+    WrittenCall,
+    formula_frames,
+    second_evaluation,
+    written_call,
+)
 from nlsgrowth.r.script.results import part_of
 from nlsgrowth.r.script.values import Vector
-
-#: The weights come last, as they may need the fit that the other arguments give.
-AMONG_THE_DATA = ("subset", "offset", "weights")
 
 #: These make structures for `gnls` and `nlme`, which read the call's text themselves.
 STRUCTURE = re.compile(r"(?:var|cor|pd)[A-Z]\w*")
 _MENTION = re.compile(rf"(?:({NAME})|`([^`]+)`)\s*(?:(\()|\$\s*({NAME}))?")
 _READ_BY_THE_FIT = ("s", "offset", "poly", "list")
-_MODELS = ("formula", "model")
 
 
-def completed(
+def fitted(
+    function: Callable[..., Any],
+    promises: dict[str, Promise],
+    caller: Frame,
+    value_of: Callable[[str, Promise], Any],
+    apply: Callable[[dict[str, Any]], Any],
+) -> Any:
+    """Evaluate a fit's arguments by `value_of`, `apply` the function to them, and keep the call."""
+    earlier, fitter = WrittenCall(), function
+    if function.__name__ == "update" and hasattr(old := promises["object"].force(), "_r_call"):
+        earlier, fitter = written_call(old, caller), old._r_call.held[0]
+        promises = earlier.again(caller) | promises
+    written = {
+        name: promise
+        for name, promise in promises.items()
+        if name not in ("object", *MODELS) and not promise.is_forced
+    }
+    if fitter.__name__ in ("nls", "nlsLM") and "data" in promises:
+        promises["data"] = second_evaluation(promises["data"])
+    named = {name: value_of(name, x) for name, x in promises.items() if name not in AMONG_THE_DATA}
+    result = apply(_completed(function, named, promises, earlier, caller))
+    if hasattr(result, "_r_call"):
+        frames = dict.fromkeys([*earlier.frames, *formula_frames(promises)])
+        vars(result)["_r_written"] = WrittenCall(written, tuple(frames))
+    return result
+
+
+def _completed(
     function: Callable[..., Any],
     named: dict[str, Any],
     promises: Mapping[str, Promise],
-    call: Invocation,
+    earlier: WrittenCall,
+    caller: Frame,
 ) -> dict[str, Any]:
     """Return a fit's arguments with `env`, and with any weights and subset."""
     named, env = dict(named), dict[str, Any]()
     if isinstance(start := named.get("start"), dict):
         named["start"] = {name: None if np.all(pd.isna(x)) else x for name, x in start.items()}
     remembered = getattr(named.get("object"), "_r_call", None)
-    whole = (remembered.held[1] if remembered else {}) | named
+    kept = remembered.held[1] if remembered else {}
+    whole = kept | named
+    texts = [x for name, x in named.items() if name != "data"]
+    if earlier.frames:  # the names in the old formula may have new values
+        texts += [kept.get(name) for name in MODELS]
+    frames = [*formula_frames(promises), caller, *earlier.frames]
 
     def with_env() -> dict[str, Any]:
-        return named | {"env": _env(named, whole, promises, call) | env}
+        return named | {"env": _env(texts, whole, frames) | env}
+
+    def unweighted() -> Any:
+        return function(**with_env() | {"weights": None})
 
     for name in AMONG_THE_DATA:
         if name in promises:
-            named[name] = per_row(promises[name], whole, env, lambda: function(**with_env()))
+            named[name] = per_row(promises[name], whole, env, unweighted)
+            texts.append(named[name])
     return with_env()
 
 
-def _env(
-    named: Mapping[str, Any],
-    whole: Mapping[str, Any],
-    promises: Mapping[str, Promise],
-    call: Invocation,
-) -> dict[str, Any]:
-    """Return the block's values for the names that the texts among the arguments mention."""
-    frames = [
-        x.frame for p in promises.values() if p.is_forced and isinstance(x := p.force(), Formula)
-    ]
-    frames, data = [*frames, call.frame], whole.get("data")
+def _env(texts: list[Any], whole: Mapping[str, Any], frames: Sequence[Frame]) -> dict[str, Any]:
+    """Return the values of the names that `texts` mention, each from the first frame with it."""
+    data = whole.get("data")
     taken = {*_parameters(whole), *(data if isinstance(data, pd.DataFrame | Mapping) else ())}
     env: dict[str, Any] = {}
-    pending = [text for name, x in named.items() if name != "data" for text in _texts(x)]
+    pending = list(_texts(texts))
     while pending:
         for plain, quoted, is_called, part in _MENTION.findall(pending.pop()):
             name = plain or quoted
             frame = next((x for x in frames if x.has(name)), None)
             if is_called:
-                env |= _function(name, frame or call.frame)
+                env |= _function(name, frame or frames[-1])
             elif frame and part and not isinstance(frame.get(name), Vector | None):
                 env.setdefault(name, {})[part] = to_python(part_of(frame.get(name), part, frame))
             elif frame and name not in env and name not in taken and name != "...":
@@ -114,7 +147,7 @@ def _parameters(arguments: Mapping[str, Any]) -> Iterator[str]:
         yield from map(str, start.keys())
     for text in _texts([arguments.get(name) for name in ("params", "fixed", "random")]):
         yield from (x for x in re.findall(NAME, text.partition("~")[0]) if "~" in text)
-    for text in _texts([arguments.get(name) for name in _MODELS] if start is None else None):
+    for text in _texts([arguments.get(name) for name in MODELS] if start is None else None):
         tree = parse(text)
         for node in tree.right.walk() if isinstance(tree, nodes.Formula) else ():
             if isinstance(node, nodes.Call) and node.function.name.startswith("SS"):

@@ -89,20 +89,22 @@ class PackageFunction(PythonFunction):
             if is_needed and name not in places:
                 raise DataError(f"{call.name.name}() needs its argument {name!r}. {usage}")
 
-        is_fit = "env" in signature.parameters or self.function.__name__ == "update"
-        later = {x: given.pop(x) for x in fit_calls.AMONG_THE_DATA if is_fit and x in given}
-        named = {name: _argument(name, promise) for name, promise in given.items()}
-        if is_fit:
-            named = fit_calls.completed(self.function, named, given | later, call)
-            current().spend(_STEPS)
-        # What came by position goes that way, as a generic's method may name it otherwise.
-        before = [x for x in signature.parameters.values() if x.kind is x.POSITIONAL_OR_KEYWORD]
         by_position = {formals[name] for name, place in places.items() if not written[place][0]}
-        while before and not unnamed and before[-1].name not in by_position:
-            before.pop()
-        leading = [named.pop(x.name, x.default) for x in before]
-        rest = [_argument("", promise) for promise in unnamed]
-        result = guarded(call.name.name, self.function, *leading, *rest, **named)
+
+        def apply(named: dict[str, Any]) -> Any:
+            # What came by position goes that way, as a generic's method may name it otherwise.
+            before = [x for x in signature.parameters.values() if x.kind is x.POSITIONAL_OR_KEYWORD]
+            while before and not unnamed and before[-1].name not in by_position:
+                before.pop()
+            leading = [named.pop(x.name, x.default) for x in before]
+            rest = [_argument("", promise) for promise in unnamed]
+            return guarded(call.name.name, self.function, *leading, *rest, **named)
+
+        if "env" in signature.parameters or self.function.__name__ == "update":
+            current().spend(_STEPS)
+            result = fit_calls.fitted(self.function, given, call.frame, _argument, apply)
+        else:
+            result = apply({name: _argument(name, promise) for name, promise in given.items()})
         current().visible = result is not None
         return from_python(result, call.frame)
 

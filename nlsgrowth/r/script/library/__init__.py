@@ -28,6 +28,7 @@ from nlsgrowth.r.script.library import (  # noqa: F401
     printed_tests,
     printing,
     rows,
+    slices,
     source_text,
     summaries,
     synopses,

@@ -1,18 +1,19 @@
 """`sapply`, `apply` and their fellows, which call a function for each part of a value."""
 
 from collections.abc import Iterable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.errors import DataError
+from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.formula.arguments import match_places
 from nlsgrowth.r.script import indexing
 from nlsgrowth.r.script.builtins import BUILTINS, Dots, builtin
 from nlsgrowth.r.script.combining import combine
-from nlsgrowth.r.script.frames import Function, Invocation, Promise
+from nlsgrowth.r.script.frames import Closure, Function, Invocation, Promise
 from nlsgrowth.r.script.library.matrices import as_matrix
 from nlsgrowth.r.script.limits import current, reserve
 from nlsgrowth.r.script.values import Names, Vector, as_truth, as_vector, listed, numbers
@@ -115,6 +116,34 @@ def mapply(
 @builtin("Map")
 def Map(call: Invocation, f: Function, dots: Dots) -> Vector:
     return mapply(call, f, dots, SIMPLIFY=False)
+
+
+@dataclass(eq=False)
+class _Vectorized(Function):
+    """Calls a function once for each element of the arguments that are in `names`."""
+
+    function: Closure
+    names: list[str]
+
+    def apply(self, call: Invocation) -> Any:
+        formals = [name for name, _ in self.function.definition.formals]
+        written = [(label, promise.node) for label, promise in call.arguments]
+        places, dots = match_places(formals, written, call.name)
+        if dots:
+            raise DataError("A function from Vectorize() cannot take arguments in '...'.")
+        given = {name: call.arguments[place][1].force() for name, place in places.items()}
+        each = [(name, given.pop(name)) for name in self.names if name in given]
+        return mapply(call, self.function, each, listed(given.values(), given))
+
+
+@builtin("Vectorize")
+def Vectorize(FUN: Function, vectorize_args: list[str] | None = None) -> Function:
+    if not isinstance(FUN, Closure):
+        return FUN
+    formals = [name for name, _ in FUN.definition.formals]
+    for name in vectorize_args or ():
+        check_choice("vectorize.args", name, formals)
+    return _Vectorized(FUN, vectorize_args or formals)
 
 
 @builtin("replicate")

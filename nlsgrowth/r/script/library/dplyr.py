@@ -31,7 +31,6 @@ from nlsgrowth.r.script.library.rows import holds, is_complete
 from nlsgrowth.r.script.library.selecting import by_position, selected
 from nlsgrowth.r.script.values import (
     Vector,
-    as_numbers,
     as_text,
     as_vector,
     data_frame,
@@ -58,7 +57,7 @@ def _grouped(table: Vector, keys: Sequence[str]) -> Vector:
     return replace(table, classes=classes, attributes=None)
 
 
-def _groups(table: Vector) -> Iterator[tuple[Ints, Vector]]:
+def groups_of(table: Vector) -> Iterator[tuple[Ints, Vector]]:
     """Yield the positions and the rows of each group, in the order of the keys."""
     if not (keys := _keys(table)) or not table.n_rows:
         yield np.arange(table.n_rows), table
@@ -69,18 +68,18 @@ def _groups(table: Vector) -> Iterator[tuple[Ints, Vector]]:
         yield rows, indexing.take_rows(table, rows)
 
 
-def _value(promise: Promise, group: Vector, more: dict[str, Vector] | None = None) -> Any:
+def in_group(promise: Promise, group: Vector, more: dict[str, Vector] | None = None) -> Any:
     return promise.among({**names_in(group), GROUP: group, **(more or {})})
 
 
-def _rows(table: Vector, picks: Ints) -> Vector:
+def kept_rows(table: Vector, picks: Ints) -> Vector:
     """Return some rows. dplyr numbers them afresh, unless they have names."""
     kept = indexing.take_rows(table, picks)
     has_names = kept.rows is not None and kept.rows.dtype.kind not in "iu"
     return kept if has_names else replace(kept, rows=pd.RangeIndex(len(picks)))
 
 
-def _refuse_names(dots: Arguments) -> None:
+def refuse_names(dots: Arguments) -> None:
     refuse_options(dots, *_OPTIONS)
     for label, _ in dots:
         if label:
@@ -89,12 +88,12 @@ def _refuse_names(dots: Arguments) -> None:
 
 @builtin("filter")
 def filter_(_data: Vector, dots: Arguments) -> Vector:
-    _refuse_names(dots)
+    refuse_names(dots)
     kept = np.ones(_data.n_rows, dtype=bool)
-    for rows, group in _groups(_data):
+    for rows, group in groups_of(_data):
         for _, promise in dots:
-            kept[rows] &= holds(_fitting(_value(promise, group), group), group)
-    return _rows(_data, np.flatnonzero(kept))
+            kept[rows] &= holds(_fitting(in_group(promise, group), group), group)
+    return kept_rows(_data, np.flatnonzero(kept))
 
 
 @builtin("filterD")
@@ -114,11 +113,11 @@ def _fitting(value: Any, group: Vector) -> Vector:
 @builtin("mutate", "transmute")
 def mutate(call: Invocation, _data: Vector, dots: Arguments) -> Vector:
     refuse_options(dots, *_OPTIONS)
-    table, made, groups = _data, [], [rows for rows, _ in _groups(_data)]
+    table, made, groups = _data, [], [rows for rows, _ in groups_of(_data)]
     places = np.argsort(np.concatenate(groups))
     for label, promise in dots:
         parts = [indexing.take_rows(table, rows) for rows in groups] if groups[1:] else [table]
-        values = [_value(promise, part) for part in parts]
+        values = [in_group(promise, part) for part in parts]
         made.append(name := label or written(promise.node))
         if all(x is None for x in values):
             table = replacing.with_part(table, name, None)
@@ -159,10 +158,10 @@ def summarise(_data: Vector, dots: Arguments, _groups_: str | None = None) -> Ve
     refuse_options(dots, *_OPTIONS)
     check_choice(".groups", _groups_ or "drop", ("drop_last", "drop", "keep"))
     keys, results = _keys(_data), []
-    for _, group in _groups(_data):
+    for _, group in groups_of(_data):
         made: dict[str, Vector] = {}
         for label, promise in dots:
-            value = _value(promise, group, made)
+            value = in_group(promise, group, made)
             x = as_vector(value) if isinstance(value, Vector | Real) else listed([value])
             made |= x.items() if x.is_frame else {label or written(promise.node): x.like(x.data)}
         if len({x.size for x in made.values()} - {1}) > 1:
@@ -176,7 +175,7 @@ def summarise(_data: Vector, dots: Arguments, _groups_: str | None = None) -> Ve
     check_distinct(names)
     table = data_frame((name, stacked([x[j][1] for x in results])) for j, name in enumerate(names))
     if keys and not _data.n_rows:
-        table = _rows(table, np.arange(0))
+        table = kept_rows(table, np.arange(0))
     how = _groups_ or ("keep" if table.n_rows > len(results) else "drop_last")
     left = {"drop_last": keys[:-1], "drop": [], "keep": keys}[how]
     return _grouped(replace(table, classes=_data.classes), left)
@@ -188,12 +187,12 @@ def count_(
 ) -> Vector:
     refuse_options(dots, "wt")
     grouped = group_by(call, x, dots, _add=True)
-    sizes = numbers([len(rows) for rows, _ in _groups(grouped)], "integer")
+    sizes = numbers([len(rows) for rows, _ in groups_of(grouped)], "integer")
     keys = summarise(grouped, []).items()
     check_distinct([*dict(keys), name])
     table = data_frame([*keys, (name, sizes.take(np.arange(keys[0][1].size)) if keys else sizes)])
     if sort:
-        table = _rows(table, ordering([-table.data[-1].data]))
+        table = kept_rows(table, ordering([-table.data[-1].data]))
     left = _keys(x)[:-1] if call.name.name == "tally" else _keys(x)
     return _grouped(replace(table, classes=x.classes), left)
 
@@ -230,10 +229,10 @@ def pull(_data: Vector, var: Promise | None = None) -> Any:
 
 @builtin("arrange")
 def arrange(_data: Vector, dots: Arguments, _by_group: bool = False) -> Vector:
-    _refuse_names(dots)
+    refuse_names(dots)
     keys = [columns_of(_data)[name] for name in _keys(_data) if _by_group]
-    keys += [_fitting(_value(promise, _data), _data) for _, promise in dots]
-    return _rows(_data, ordering([sort_key(x) for x in keys])) if keys else _data
+    keys += [_fitting(in_group(promise, _data), _data) for _, promise in dots]
+    return kept_rows(_data, ordering([sort_key(x) for x in keys])) if keys else _data
 
 
 @builtin("distinct")
@@ -241,21 +240,10 @@ def distinct(call: Invocation, _data: Vector, dots: Arguments, _keep_all: bool =
     table, names = _with_computed(call, _data, dots)
     wanted = dict.fromkeys([*(x for x in _keys(table) if x not in names), *names])
     keys = as_vector(indexing.subset(table, [texts(wanted)])) if names else table
-    return _rows(table if _keep_all else keys, np.flatnonzero(~duplicated(keys)))
-
-
-@builtin("slice")
-def slice_(_data: Vector, dots: Arguments) -> Vector:
-    _refuse_names(dots)
-    kept = []
-    for rows, group in _groups(_data):
-        index = np.concatenate([as_numbers(_value(promise, group)) for _, promise in dots])
-        picks = indexing.positions(numbers(index), len(rows), None)
-        kept.append(rows[picks[(picks >= 0) & (picks < len(rows))]])
-    return _rows(_data, np.concatenate(kept))
+    return kept_rows(table if _keep_all else keys, np.flatnonzero(~duplicated(keys)))
 
 
 @builtin("drop_na")
 def drop_na(data: Vector, dots: Arguments) -> Vector:
     names = texts(selected(data, dots) if dots else columns_of(data))
-    return _rows(data, np.flatnonzero(is_complete(as_vector(indexing.subset(data, [names])))))
+    return kept_rows(data, np.flatnonzero(is_complete(as_vector(indexing.subset(data, [names])))))

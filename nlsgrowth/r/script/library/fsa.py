@@ -96,6 +96,12 @@ def Summarize(object: Any, data: Vector | None = None, digits: int = 7) -> Vecto
     return data_frame([*labels, *((name, numbers(one)) for name, one in columns.items())])
 
 
+@builtin("se")
+def se(x: Floats, na_rm: bool = True) -> Any:
+    valid = x[~np.isnan(x)] if na_rm else x
+    return sd(numbers(valid)) / np.sqrt(len(valid))
+
+
 def _described(x: Floats) -> list[float]:
     valid = x[~np.isnan(x)]
     moments = mean(numbers(valid)).data[0], sd(numbers(valid))

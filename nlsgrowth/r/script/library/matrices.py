@@ -11,7 +11,7 @@ from nlsgrowth.r.script import indexing, replacing
 from nlsgrowth.r.script.builtins import builtin
 from nlsgrowth.r.script.frames import Invocation
 from nlsgrowth.r.script.library.attributes import with_dimnames
-from nlsgrowth.r.script.limits import current, reserve
+from nlsgrowth.r.script.limits import current, reserve, slow_work
 from nlsgrowth.r.script.operators import matrix_product
 from nlsgrowth.r.script.values import (
     Vector,
@@ -22,6 +22,7 @@ from nlsgrowth.r.script.values import (
     matrix,
     numbers,
 )
+from nlsgrowth.r.stream import rnorm
 
 
 @builtin("matrix")
@@ -135,6 +136,21 @@ def det(x: Vector) -> Any:
 @builtin("chol")
 def chol(x: Vector) -> Vector:
     return matrix(np.linalg.cholesky(_square(x).T).T, "double", x.dimnames)
+
+
+@builtin("mvrnorm")
+def mvrnorm(n: int = 1, *, mu: Vector, Sigma: Vector) -> Any:
+    """Draw as MASS does, by the eigenvectors. LAPACK's routine is R's, so their signs are too."""
+    from scipy.linalg import eigh
+
+    values, vectors = eigh(_square(Sigma), driver="evr")
+    if len(values) != mu.size or values[0] < -1e-6 * abs(values[-1]):
+        raise DataError("mvrnorm() needs a covariance matrix with a row for each mean.")
+    slow_work(n * mu.size)
+    root = (vectors * np.sqrt(values.clip(0)))[:, ::-1]
+    draws = as_numbers(mu) + rnorm(n * mu.size).reshape(n, mu.size, order="F") @ root.T
+    names = mu.names or indexing.row_names(Sigma)
+    return numbers(draws, names=names) if n == 1 else matrix(draws, "double", (None, names))
 
 
 @builtin("cov2cor")
