@@ -229,3 +229,4 @@ w <- d$n; m <- nls(length ~ L*(1-exp(-k*age)), d, c(L=55,k=.3), weights=w); w <-
 m <- lm(length ~ age, d); d <- d[1:20,]; set.seed(1); c(coef(update(m, . ~ . + n)), coef(update(m, data=d[sample(20, 9),])))
 set.seed(1); m <- nls(length ~ L*(1-exp(-k*age)), d[sample(24, replace=TRUE),], c(L=55,k=.3)); round(c(coef(m), coef(update(m)), runif(1)), 2)
 set.seed(3); MASS::mvrnorm(2, c(a=1,b=2,c=3), matrix(c(4,1,-.5,1,2,.3,-.5,.3,1), 3))
+z <- 1; f <- length ~ I(age^z); m <- lm(f, d); g <- function(z) coef(update(m)); h <- function(z) lm(length ~ I(age^z), d); c(g(2), coef(update(h(.5), . ~ . + n)))

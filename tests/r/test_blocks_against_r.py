@@ -40,6 +40,7 @@ def flattened(value):
     return np.ravel(np.array(values, dtype=float), order="F")
 
 
+@pytest.mark.filterwarnings("ignore:.*has the same fish on several rows")
 @pytest.mark.parametrize("case", reference("porting"), ids=lambda case: case["id"])
 def test_the_reference_blocks(case):
     found = flattened(r.evaluate(case["code"], d=read(case["data"])))

@@ -9,6 +9,7 @@ import pandas as pd
 
 from nlsgrowth.formula import nodes
 from nlsgrowth.formula.parser import parse
+from nlsgrowth.formula.statements import Tilde
 from nlsgrowth.formula.tokens import NAME
 from nlsgrowth.r.script.conversion import to_python, with_labels
 from nlsgrowth.r.script.frames import Closure, Frame, Promise
@@ -51,10 +52,18 @@ def fitted(
     if fitter.__name__ in ("nls", "nlsLM") and "data" in promises:
         promises["data"] = second_evaluation(promises["data"])
     named = {name: value_of(name, x) for name, x in promises.items() if name not in AMONG_THE_DATA}
-    result = apply(_completed(function, named, promises, earlier, caller))
+    formula = next((promises[name] for name in MODELS if name in promises), None)
+    if fitter is function:
+        is_written_out = formula is not None and isinstance(formula.node, Tilde)
+    else:
+        is_written_out = formula is None and earlier.is_written_out
+    frames = [*earlier.frames, *formula_frames(promises)]
+    if is_written_out and earlier.frames:
+        frames.insert(0, caller)
+    result = apply(_completed(function, named, promises, [*frames, caller], bool(earlier.frames)))
     if hasattr(result, "_r_call"):
-        frames = dict.fromkeys([*earlier.frames, *formula_frames(promises)])
-        vars(result)["_r_written"] = WrittenCall(written, tuple(frames))
+        distinct = tuple(dict.fromkeys(frames))
+        vars(result)["_r_written"] = WrittenCall(written, distinct, is_written_out)
     return result
 
 
@@ -62,8 +71,8 @@ def _completed(
     function: Callable[..., Any],
     named: dict[str, Any],
     promises: Mapping[str, Promise],
-    earlier: WrittenCall,
-    caller: Frame,
+    frames: Sequence[Frame],
+    rereads_formula: bool,
 ) -> dict[str, Any]:
     """Return a fit's arguments with `env`, and with any weights and subset."""
     named, env = dict(named), dict[str, Any]()
@@ -73,9 +82,8 @@ def _completed(
     kept = remembered.held[1] if remembered else {}
     whole = kept | named
     texts = [x for name, x in named.items() if name != "data"]
-    if earlier.frames:  # the names in the old formula may have new values
+    if rereads_formula:  # in an update, its names may have new values
         texts += [kept.get(name) for name in MODELS]
-    frames = [*formula_frames(promises), caller, *earlier.frames]
 
     def with_env() -> dict[str, Any]:
         return named | {"env": _env(texts, whole, frames) | env}

@@ -14,10 +14,14 @@ MODELS = ("formula", "model")
 
 @dataclass(frozen=True)
 class WrittenCall:
-    """A fit's arguments as a block wrote them, and the frames of the formulas among them."""
+    """A fit's arguments as a block wrote them, and the `frames` that have its formulas' names.
+
+    A formula that `is_written_out` in the call is made anew by `update`, with the caller's names.
+    """
 
     arguments: Mapping[str, Promise] = field(default_factory=dict)
     frames: tuple[Frame, ...] = ()
+    is_written_out: bool = False
 
     def __reduce__(self) -> tuple[type, tuple[()]]:
         return WrittenCall, ()  # a saved fit leaves its block behind
