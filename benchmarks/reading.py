@@ -27,80 +27,92 @@ read, options = pd.read_csv, eval(sys.argv[3])
 if sys.argv[1] == "ours":
     from nlsgrowth import read_table as read
     options = {}
-start = time.process_time()
+start, clock = time.process_time(), time.perf_counter()
 try:
     outcome = "{:,} x {:,}".format(*read(sys.argv[2], **options).shape)
 except ValueError as error:
-    outcome = f"refused: {error}"
-seconds = time.process_time() - start
+    outcome = f"{type(error).__name__}: {error}"
+seconds, elapsed = time.process_time() - start, time.perf_counter() - clock
 peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(seconds, int(peak) / 1024, outcome)
+print(seconds, elapsed, int(peak) / 1024, outcome)
 """
 
 
-def measure(reader, path, options):
-    """Return the seconds of processor time, the peak MB of a fresh process, and the outcome."""
+def cap_address_space():
+    resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
+
+
+def measure(reader, path, options, prepare=None):
+    """Return a fresh process's processor seconds, elapsed seconds and peak MB, and the outcome."""
     done = subprocess.run(
         [sys.executable, "-c", CHILD, reader, path, repr(options)],
         capture_output=True,
         text=True,
         check=False,
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP)),
+        preexec_fn=prepare,
     )
     if done.returncode:
-        return np.nan, np.nan, f"FAILED: {done.stderr[-200:]}"
-    seconds, megabytes, outcome = done.stdout.strip().split(" ", 2)
-    return float(seconds), float(megabytes), outcome
+        return [np.nan] * 3, f"FAILED with status {done.returncode}: {done.stderr[-200:]}"
+    *figures, outcome = done.stdout.strip().split(" ", 3)
+    return list(map(float, figures)), outcome
 
 
 def against_pandas(path):
     rng = np.random.default_rng(1)
     age = rng.integers(0, 13, ROWS)
     exact = 100 * (1 - np.exp(-0.2 * (age + 1))) * rng.normal(1, 0.07, ROWS)
-    fish = pd.DataFrame({"age": age, "length": exact.round(1), "sex": rng.choice(["F", "M"], ROWS)})
-    fish = fish.assign(year=rng.integers(1990, 2020, ROWS), weight=(exact**3 / 100).round())
+    fish = pd.DataFrame({"age": age, "length": exact.round(1)})
+    survey = fish.assign(
+        sex=rng.choice(["F", "M", None], ROWS),
+        area=rng.choice(["North Sea", "Skagerrak", "Baltic"], ROWS),
+        date=(np.datetime64("1995-01-01") + rng.integers(0, 9000, ROWS)).astype(str),
+        weight=np.where(rng.random(ROWS) < 0.1, np.nan, (exact**3 / 100).round()),
+    )
+    european = {"sep": ";", "decimal": ","}
     files = {
-        "five columns": (fish, {}, {}),
-        "age and length only": (fish[["age", "length"]], {}, {}),
-        "lengths of 17 digits": (fish.assign(length=exact), {}, {}),
-        "an identifier": (fish.assign(id=[f"fish{i}" for i in range(ROWS)]), {}, {}),
-        "quoted, with CRLF": (fish, {"quoting": 2, "lineterminator": "\r\n"}, {}),
-        "decimal commas": (fish, {}, {"sep": ";", "decimal": ","}),
+        "two numbers": (fish, {}, {}),
+        "a survey": (survey, {}, {}),
+        "identifiers": (fish.assign(id=[f"fish{i}" for i in range(ROWS)]), {}, {}),
+        "decimal commas": (survey[["age", "length", "sex", "weight"]], {}, european),
+        "a quoted survey": (survey, {"quoting": 2, "lineterminator": "\r\n"}, {}),
     }
     for name, (table, style, options) in files.items():
         table.to_csv(path, index=False, **style, **options)
-        ours, theirs = (min(measure(x, path, options) for _ in range(3)) for x in ("ours", "pd"))
-        print(
-            f"{name:22} {ours[0]:.2f} s, {ours[1]:.0f} MB; pandas {theirs[0]:.2f} s,"
-            f" {theirs[1]:.0f} MB; ratios {ours[0] / theirs[0]:.1f} and {ours[1] / theirs[1]:.1f}"
+        runs = [[measure(x, path, options)[0] for x in ("ours", "pandas")] for _ in range(5)]
+        ours, theirs = np.min(runs, axis=0)
+        units = ("s of processor", "s elapsed", "MB")
+        parts = (
+            f"{a:.3g} / {b:.3g} {unit} = {a / b:.1f}"
+            for a, b, unit in zip(ours, theirs, units, strict=True)
         )
+        print(f"{name:16}", "; ".join(parts), flush=True)
 
 
 def at_the_limit(path):
-    wide = limits.MOST_COLUMNS
-    words = limits.MOST_TEXT_BYTES // (limits.MOST_TEXTS - 10_000) + 1
+    def identifiers():
+        for batch in itertools.count():
+            yield "".join(f"fish{batch}-{i},5,45.3\n" for i in range(1000))
+
+    survey = "5,45.3,F,North Sea,2008-04-30,\n12,88.1,M,Øresund,2011-10-02,6840\n"
     shapes = {
-        "a survey": ("age,length,sex", itertools.repeat("5,45.3,F\n12,88.1,M\n" * 500)),
-        "one digit a row": ("length", itertools.repeat("1\n2\n" * 500)),
-        "two digits a row": ("age,length", itertools.repeat("1,2\n3,0\n" * 500)),
+        "two numbers": ("age,length", itertools.repeat("5,45.3\n12,88.1\n" * 500)),
+        "two digits": ("age,length", itertools.repeat("1,2\n3,4\n" * 500)),
+        "a survey": ("age,length,sex,area,date,weight", itertools.repeat(survey * 500)),
+        "short labels": ("age,length,sex", itertools.repeat("5,45.3,F\n12,88.1,M\n" * 500)),
+        "identifiers": ("id,age,length", identifiers()),
+        "ragged rows": ("a,b,c", itertools.repeat("10.25,20.25,30.25\n10.25,20.25\n" * 500)),
         "one letter a cell": ("age,b", itertools.repeat("a,b\nc,d\n" * 500)),
-        "the most columns": (
-            ",".join(f"v{i}" for i in range(wide)),
-            itertools.repeat("1," * (wide - 1) + "1\n"),
-        ),
-        "the most labels": ("id", (f"é{i:0{words - 3}}\n" for i in itertools.count())),
-        "too many labels": ("id", (f"x{i:x}\n" for i in itertools.count())),
+        "empty cells": ("a,b,c,d,e,f,g,h", itertools.repeat("1,,,,,,,2\n" * 500)),
         "one line": ("a", itertools.repeat("ab," * 500)),
-        "short rows": ("a,b,c", itertools.repeat("10.25,20.25,30.25\n10.25,20.25\n" * 500)),
     }
     for name, (header, pieces) in shapes.items():
         with path.open("wb") as file:
             size = file.write(f"{header}\n".encode())
             for piece in map(str.encode, pieces):
-                if (size := size + len(piece)) > limits.MOST_TEXT_BYTES:
+                if (size := size + len(piece)) > limits.MOST_BYTES:
                     break
                 file.write(piece)
-        seconds, megabytes, outcome = measure("ours", path, {})
+        (seconds, _, megabytes), outcome = measure("ours", path, {}, cap_address_space)
         print(f"{name:18} {seconds:4.0f} s {megabytes:5.0f} MB  {outcome}", flush=True)
 
 

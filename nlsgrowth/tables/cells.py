@@ -10,11 +10,14 @@ import pandas as pd
 
 from nlsgrowth.arrays import Ints
 from nlsgrowth.errors import DataError
+from nlsgrowth.tables.rows import Lines
 
 _ABSENT = "NA na N/A n/a #N/A #NA <NA> N.A. n.a. #NV NaN nan NAN NULL null . - --"
 MISSING = frozenset(["", *_ABSENT.split()])
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\u2060\ufeff"))
 _GROUPING = " '\u2019\u00a0\u202f\u2009"
+#: Beyond ASCII, the commonest letters that `clean` never changes: Latin, Greek, Cyrillic and CJK.
+_SETTLED = "\u00a1-\u02ff\u0388-\u03ce\u0400-\u0482\u3041-\u3096\u30a1-\u30fc\u4e00-\u9fff"
 _OTHER = {".": ",", ",": "."}
 
 
@@ -26,6 +29,7 @@ def _pattern(decimal: str) -> re.Pattern[str]:
 
 _NUMBER = {decimal: _pattern(decimal) for decimal in _OTHER}
 _WHOLE = re.compile(r"[-+]?[0-9]+")
+_MOST_DIGITS = 15  # whole numbers that are longer can only be labels
 
 
 def clean(cell: str) -> str:
@@ -38,9 +42,20 @@ def clean(cell: str) -> str:
     return re.sub("^[\u2212\u2013\u2014](?=[0-9.,]|$)", "-", cell)
 
 
+def has_odd_characters(utf8: bytes) -> bool:
+    """Whether `clean` could do more to any cell of some text than trim it."""
+    if utf8.isascii():
+        return False
+    text = np.frombuffer(utf8, dtype=np.uint8)
+    return bool(re.search(f"[^{_SETTLED}]", text[text > 127].tobytes().decode()))
+
+
 def all_clean(cells: "pd.Series[str]") -> "pd.Series[str]":
-    odd = ~cells.str.fullmatch("[!-~]*")
-    return cells.mask(odd, cells[odd].map(clean)) if odd.any() else cells
+    odd = cells.str.contains(f"[^ -~{_SETTLED}]", na=False)
+    if not odd.any():
+        return cells.str.strip()
+    cleaned = {cell: clean(cell) for cell in cells[odd].unique().tolist()}
+    return cells.str.strip().mask(odd, cells[odd].map(cleaned))
 
 
 def looks_numeric(cell: str) -> bool:
@@ -79,12 +94,14 @@ class Column:
             decimal in self.marks and not self._is_blank and not any(map(odd.search, self._present))
         )
 
-    def is_varied(self) -> bool:
-        """Whether it is text that seldom repeats, such as an identifier."""
-        return not self.marks and len(self._cells) > max(0.9 * len(self._codes), 20)
+    def is_words(self) -> bool:
+        return not self.marks and not self._is_truths()
+
+    def _is_truths(self) -> bool:
+        return all(cell in ("TRUE", "FALSE") for cell in self._present)
 
     def values(
-        self, name: str, lines: Ints, decimal: str | None, usual: str | None, separator: str
+        self, name: str, lines: Lines, decimal: str | None, usual: str | None, separator: str
     ) -> Any:
         marks = [mark for mark in self.marks if decimal in (None, mark)]
         if not marks:
@@ -105,13 +122,13 @@ class Column:
         plain = str.maketrans(decimal, ".", _GROUPING + _OTHER[decimal])
         texts = ["nan" if cell is None else cell.translate(plain) for cell in self._cells]
         if all(map(_WHOLE.fullmatch, texts)):
-            if max(map(len, texts)) > 15:  # too long to be anything but labels
+            if max(map(len, texts)) > _MOST_DIGITS:
                 return self._text()
             return np.fromiter(map(int, texts), np.int64)[self._codes]
         return np.fromiter(map(float, texts), float)[self._codes]
 
     def _text(self) -> Any:
-        if all(cell in ("TRUE", "FALSE") for cell in self._present):
+        if self._is_truths():
             truths = [cell and cell == "TRUE" for cell in self._cells]
             return pd.Series(truths, dtype="boolean" if None in truths else bool).array[self._codes]
         distinct = pd.Series(np.array(self._cells, dtype=object), copy=False)
@@ -119,12 +136,10 @@ class Column:
 
 
 class Labels:
-    """A column of text that seldom repeats, and so is kept whole. It has been cleaned."""
+    """A long column that can only be text, and so is kept whole."""
 
-    def __init__(self, cells: "pd.Series[str]", missing: frozenset[str]) -> None:
-        gaps = cells.isin(MISSING | missing)
-        self._cells = cells.mask(gaps) if gaps.any() else cells
-        self.absent = MISSING.intersection(cells[gaps].unique())
+    def __init__(self, cells: "pd.Series[str]", absent: Set[str]) -> None:
+        self._cells, self.absent = cells, absent
         self.marks: list[str] = []
 
     def is_blank(self) -> bool:
@@ -153,3 +168,30 @@ class Numbers:
 
 
 AnyColumn = Column | Labels | Numbers
+
+
+def long_column(cells: "pd.Series[str]", sample: Column, taken: Set[str]) -> Column | Labels:
+    """Return a column of clean cells, in which the spellings `taken` are already missing."""
+    has_gaps = cells.hasnans
+    absent = set(taken) if has_gaps else set()
+    present = cells
+    if (gaps := cells.isin(MISSING | sample.missing)).any():
+        absent |= MISSING.intersection(cells[gaps].unique())
+        present = cells.mask(gaps)
+    if sample.is_words() or _are_labels(present):
+        return Labels(present, absent)
+    codes, distinct = pd.factorize(cells)  # a gap's code is -1, which is the last place
+    column = Column(distinct.tolist() + [max(taken)] * has_gaps, codes, sample.missing)
+    column.absent = frozenset(absent)
+    return column
+
+
+def _are_labels(cells: "pd.Series[str]") -> bool:
+    """Whether a column is neither numbers nor truth values."""
+    if cells.hasnans:
+        cells = cells.dropna()
+    elif (cells.str.len() > _MOST_DIGITS).any() and cells.str.fullmatch(_WHOLE.pattern).all():
+        return True
+    if cells.isin(["TRUE", "FALSE"]).all():
+        return False
+    return not any(cells.str.fullmatch(f"(?:{x.pattern})").all() for x in _NUMBER.values())

@@ -24,8 +24,10 @@ def as_utf8(raw: bytes, encoding: str | None) -> bytes:
     """Return the text in UTF-8. A code page can only be guessed, so that draws a warning."""
     declared = encoding or _marked(raw)
     try:
-        if declared or not raw.isascii():
-            raw = raw.decode(declared or "utf-8").encode(errors="replace")
+        if declared not in (None, "utf-8"):
+            raw = raw.decode(str(declared)).encode(errors="replace")
+        elif not raw.isascii():
+            _check_utf8(raw)
     except LookupError as error:
         raise DataError(f"{encoding!r} is not an encoding that Python knows.") from error
     except UnicodeDecodeError as error:
@@ -38,6 +40,19 @@ def as_utf8(raw: bytes, encoding: str | None) -> bytes:
     if b"\0" in raw:
         raise DataError("The file is not a table of text.")
     return raw
+
+
+def _check_utf8(raw: bytes) -> None:
+    """Decode a piece at a time, since the whole could take four bytes for each character."""
+    start = 0
+    while start < len(raw):
+        stop = raw.find(b"\n", start + _SAMPLE) + 1 or len(raw)
+        try:
+            raw[start:stop].decode()
+        except UnicodeDecodeError as error:
+            error.start += start
+            raise
+        start = stop
 
 
 def _marked(raw: bytes) -> str | None:

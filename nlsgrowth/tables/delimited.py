@@ -1,18 +1,21 @@
 """Text to rows of cells, finding out what separates them."""
 
+import copy
 import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
 from nlsgrowth.errors import DataError
-from nlsgrowth.tables import limits
+from nlsgrowth.tables import memory
 from nlsgrowth.tables.cells import looks_numeric
 
 _SEPARATORS = "\t;,| "  # in order of preference: a decimal comma can look like a separator
 _SAMPLE = 200  # lines
+_MOST_SAMPLED = 2**22  # bytes
 _MOST_TITLES = 10  # lines above a table of spaces
 _FENCE = re.compile(rb"\s*```\w*\r?\n")
 _DECLARED = re.compile(rb'"?sep=([\0-\x7f])"?[,;\t]*\r?\n', re.IGNORECASE)
@@ -43,6 +46,10 @@ class Cursor:
         if data.count(b'"', filled):  # they may close a cell
             self.end = len(data)
         self._start = self.offset
+        mark = re.escape(self.separator)
+        # Spaces after a closing quotation mark are harmless, but the strict reader refuses them.
+        self._after_quote = re.compile(rf'" +(?={mark}|$)')
+        self._blanks = re.compile(rf'(?:[ \t\r\n{mark}]++|(?<![^\n{mark}])""(?!"))*+'.encode())
 
     @property
     def finished(self) -> bool:
@@ -51,41 +58,63 @@ class Cursor:
     def rows(self, size: int, *, strict: bool = True) -> list[Row]:
         """Read on for about `size` bytes, and return the rows that are not empty."""
         stop, rows = self.offset + size, []
-        lines = self._lines()
-        reader = csv.reader(lines, delimiter=self.separator, skipinitialspace=True, strict=strict)
         try:
-            for cells in reader:
+            for cells in self._reader(self._lines(), strict):
                 if "".join(cells).strip():
-                    limits.check_columns(len(cells))
                     rows.append((self.line, cells))
+                else:
+                    self._pass_empty_rows()
                 self.line += 1
                 if self.offset >= stop and rows:
                     break
         except csv.Error as error:
-            fault = f"Line {self.line:,} has an unmatched quotation mark ({error})."
-            raise DataError(fault) from error
+            raise _unmatched(self.line, error) from error
         return rows
+
+    def cells_of(self, row: bytes, line: int) -> list[str]:
+        try:
+            return next(self._reader(io.BytesIO(row), strict=True))
+        except csv.Error as error:
+            raise _unmatched(line, error) from error
 
     def lines_above(self, row: int) -> int:
         """Return how many lines of text come before one of the first rows."""
-        again = Cursor(self.data[self._start : self._start + limits.LONGEST_LINE], self.separator)
-        reader = csv.reader(again._lines(), delimiter=self.separator, skipinitialspace=True)
-        for _ in zip(range(row - 1), reader, strict=False):
-            pass
-        return reader.line_num + bool(self._start)
+        again = copy.copy(self)
+        again.offset, again.line = self._start, 1
+        reader = self._reader(again._lines(), strict=False)
+        while again.line < row:
+            if not "".join(next(reader)).strip():
+                again._pass_empty_rows()
+            again.line += 1
+        return self.data.count(b"\n", 0, again.offset)
 
-    def _lines(self) -> Iterator[str]:
-        # Spaces after a closing quotation mark are harmless, but the strict reader refuses them.
-        after_quote = re.compile(rf'" +(?={re.escape(self.separator)}|$)')
+    def _pass_empty_rows(self) -> None:
+        blanks = self._blanks.match(self.data, self.offset, self.end)
+        if blanks and (stop := self.data.rfind(b"\n", self.offset, blanks.end()) + 1):
+            self.line += self.data.count(b"\n", self.offset, stop)
+            self.offset = stop
+
+    def _reader(self, lines: Iterable[bytes], strict: bool) -> Iterator[list[str]]:
+        texts = map(self._as_text, lines)
+        return csv.reader(texts, delimiter=self.separator, skipinitialspace=True, strict=strict)
+
+    def _lines(self) -> Iterator[bytes]:
         while self.offset < self.end:
-            stop = self.data.find(b"\n", self.offset) + 1 or self.end
-            limits.check_line(stop - self.offset, self.line)
-            line, self.offset = self.data[self.offset : stop].decode(), stop
-            line = line.replace("\r", "")
-            if self.separator == " ":
-                yield line.replace("\t", " ").rstrip(" \n") + "\n"
-            else:
-                yield after_quote.sub('"', line) if '" ' in line else line
+            start = self.offset
+            self.offset = self.data.find(b"\n", start) + 1 or self.end
+            if self.offset - start > _MOST_SAMPLED:
+                memory.check_table(1, self.data.count(self.separator.encode(), start, self.offset))
+            yield self.data[start : self.offset]
+
+    def _as_text(self, raw: bytes) -> str:
+        line = raw.decode().replace("\r", "")
+        if self.separator == " ":
+            return line.replace("\t", " ").rstrip(" \n") + "\n"
+        return self._after_quote.sub('"', line) if '" ' in line else line
+
+
+def _unmatched(line: int, error: csv.Error) -> DataError:
+    return DataError(f"Line {line:,} has an unmatched quotation mark ({error}).")
 
 
 def _has_lone_return(data: bytes) -> bool:
@@ -107,8 +136,14 @@ def _end_of_content(data: bytes, blank: bytes) -> int:
 def _find_separator(data: bytes) -> str:
     first = _NOT_BLANK.search(data)
     start = data.rfind(b"\n", 0, first.start()) + 1 if first else 0
-    lines = data[start : start + limits.LONGEST_LINE].split(b"\n", 10 * _SAMPLE)
-    whole = lines if len(data) - start <= limits.LONGEST_LINE else lines[:-1]
+    stop = start
+    for _ in range(10 * _SAMPLE):
+        stop = data.find(b"\n", stop, start + _MOST_SAMPLED) + 1 or stop
+    if stop == start:  # a part of one long line is enough
+        stop += 2**16
+    elif len(data) - start <= _MOST_SAMPLED:  # the last line may have no end
+        stop = len(data)
+    whole = data[start:stop].decode(errors="ignore").encode().split(b"\n", 10 * _SAMPLE)
     filled = [line for line in whole[: 10 * _SAMPLE] if line.strip()]
     sample = b"\n".join(filled[:_SAMPLE])
     return max(_SEPARATORS, key=lambda candidate: _score(sample, candidate))
@@ -118,8 +153,6 @@ def _score(sample: bytes, separator: str) -> tuple[bool, float]:
     """Return how well `separator` cuts the lines into one number of cells, header included."""
     try:
         read = Cursor(sample, separator).rows(len(sample) + 1, strict=False)
-    except limits.TooLargeError:
-        return True, 0.0  # so that the limit is met again, and named
     except DataError:
         return False, 0.0
     rows = [cells for _, cells in read if not is_comment(cells)]

@@ -2,12 +2,14 @@
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import islice
 
+from nlsgrowth.arrays import Ints
 from nlsgrowth.errors import DataError, count, listing, warn
+from nlsgrowth.tables import memory
 from nlsgrowth.tables.cells import clean, looks_numeric
 from nlsgrowth.tables.delimited import Row, is_comment
-from nlsgrowth.tables.limits import MOST_TEXT_CELLS, check_cells
 
 TOP = 50  # rows in which to look for the header
 _UNIT = re.compile(
@@ -35,13 +37,14 @@ class Layout:
         self.header_line, self._cells = rows[top][0], list(map(clean, rows[top][1]))
         if all(looks_numeric(name) for name in self._cells if name) and not _heads_key(self._cells):
             raise DataError(f"Line {self.header_line} should name the columns, but holds numbers.")
+        self.n_headings = _filled(self._cells)
         self._aside, self._n_aside, self._n_titles = rows[:top], top, top
         self._short: list[int] = []
         self.n_rows = self._n_short = 0
         body = self._without_remarks(rows[top + 1 :])
         first = list(map(clean, body[0][1])) if len(body) > 1 else []
         if all(map(_UNIT.fullmatch, first)) and any(len(cell) > 1 for cell in first):
-            self._set_aside(body.pop(0))
+            self.set_aside([body.pop(0)])
         self.first_rows = body
         self.header = [re.sub(r"\s+", " ", heading) for heading in self._cells]
         table = self._without_footer(body, quietly=True)
@@ -61,9 +64,28 @@ class Layout:
         rows, width = self._without_remarks(rows), len(self.header)
         rows = self._without_footer(rows) if last else rows
         self.n_rows += len(rows)
-        check_cells(self.n_rows * width, MOST_TEXT_CELLS)
-        check_cells(len(rows) * width)
+        memory.check_table(len(rows), width)
         return [row if len(row[1]) == width else self._squared(row) for row in rows]
+
+    def kind_of(self, row: Row) -> str:
+        """Return "empty", "remark" or "data". A row with too many values is an error."""
+        if not _filled(row[1]):
+            return "empty"
+        if self._is_remark(row[1]):
+            return "remark"
+        self._check_width(row)
+        return "data"
+
+    def count_rows(self, n: int, short_lines: Ints) -> None:
+        """Count rows of the table that did not pass through `body`."""
+        self.n_rows += n
+        self._n_short += len(short_lines)
+        self._short += short_lines[: _MOST_NAMED - len(self._short)].tolist()
+
+    def set_aside(self, rows: Iterable[Row], n: int = 1) -> None:
+        """Count `n` rows that are passed over, and keep the first few to name them."""
+        self._n_aside += n
+        self._aside += islice(rows, max(TOP - len(self._aside), 0))
 
     def finish(self) -> None:
         """Say what was passed over or filled in."""
@@ -77,18 +99,16 @@ class Layout:
             short = listing((f"{line:,}" for line in self._short), total=self._n_short)
             warn(f"Some lines have too few cells, and the last are taken as missing: {short}.")
 
-    def _set_aside(self, row: Row) -> None:
-        self._n_aside += 1
-        if len(self._aside) < TOP:
-            self._aside.append(row)
+    def _is_remark(self, cells: list[str]) -> bool:
+        if is_comment(cells) and _filled(cells) < self.n_headings:
+            return True
+        return clean(cells[0]) == self._cells[0] and list(map(clean, cells)) == self._cells
 
     def _without_remarks(self, rows: list[Row]) -> list[Row]:
-        header, kept = self._cells, []
+        kept = []
         for row in rows:
-            cells = row[1]
-            remark = is_comment(cells) and _filled(cells) < _filled(header)
-            if remark or (clean(cells[0]) == header[0] and list(map(clean, cells)) == header):
-                self._set_aside(row)
+            if self._is_remark(row[1]):
+                self.set_aside([row])
             else:
                 kept.append(row)
         return kept
@@ -97,17 +117,21 @@ class Layout:
         n, first = len(rows), (self.first_rows or rows)[:1]
         while n > (self.n_rows == 0) and _is_footer(rows[n - 1][1], first[0][1], len(self._cells)):
             n -= 1
-        for row in () if quietly else rows[n:]:
-            self._set_aside(row)
+        if not quietly:
+            self.set_aside(rows[n:], len(rows) - n)
         return rows[:n]
 
-    def _squared(self, row: Row) -> Row:
+    def _check_width(self, row: Row) -> None:
         (line, cells), width = row, len(self.header)
         if _filled(cells[width:]):
             raise DataError(
                 f"Line {line:,} has {count(len(cells), 'cell')}, but the header has {width}."
                 " A value that contains the separator needs quotation marks."
             )
+
+    def _squared(self, row: Row) -> Row:
+        self._check_width(row)
+        (line, cells), width = row, len(self.header)
         if len(cells) < width:
             self._n_short += 1
             if len(self._short) < _MOST_NAMED:
@@ -124,7 +148,7 @@ def _heads_key(cells: list[str]) -> bool:
 
 def _with_units_joined(cells: list[str]) -> list[str]:
     """Return cells that were cut at spaces, with a unit such as "(cm)" back beside its name."""
-    if any(map(looks_numeric, cells)):
+    if any(map(looks_numeric, set(cells))):
         return cells
     joined = cells[:1]
     for cell in cells[1:]:
@@ -154,7 +178,7 @@ def _header_position(rows: list[Row], separator: str) -> int:
     top = [cells for _, cells in rows[:TOP]]
     usual = Counter(map(_filled, top)).most_common(1)[0][0]
     full = [i for i, cells in enumerate(top) if _filled(cells) >= max(min(usual, 2), usual - 1)]
-    words = [i for i in full if not any(map(looks_numeric, top[i])) and not is_comment(top[i])]
+    words = [i for i in full if not any(map(looks_numeric, set(top[i]))) and not is_comment(top[i])]
     mostly_numbers = (i for i in full if 2 * sum(map(looks_numeric, top[i])) > _filled(top[i]))
     if separator == " ":  # any title is cut into words, so only a row's width and place can tell
         first_full = next(i for i in full if _filled(top[i]) == usual)

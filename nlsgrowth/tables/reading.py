@@ -7,14 +7,13 @@ from typing import IO, Any, NamedTuple
 
 import pandas as pd
 
-from nlsgrowth.arrays import Ints
 from nlsgrowth.errors import DataError, NlsgrowthError, check_choice
-from nlsgrowth.tables import limits, stored, surveys, suspects, text, workbooks
+from nlsgrowth.tables import limits, memory, stored, surveys, suspects, text, workbooks
 from nlsgrowth.tables.dates import R_UNITS
 from nlsgrowth.tables.decoding import as_utf8
 from nlsgrowth.tables.delimited import Cursor
 from nlsgrowth.tables.missing import Codes, Missing
-from nlsgrowth.tables.rows import file_lines, with_lines
+from nlsgrowth.tables.rows import Lines, file_lines, with_lines
 from nlsgrowth.tables.workbooks import Sheet
 
 File = str | os.PathLike[str] | IO[Any]
@@ -109,7 +108,22 @@ def read_with_origin(
     plus_group: str | None,
     tidy: bool = False,
 ) -> tuple[pd.DataFrame, Origin]:
-    codes = Codes.read(missing)
+    try:
+        return _read(path, sheet, encoding, decimal, Codes.read(missing), plus_group, tidy)
+    except MemoryError:
+        pass  # so that what was read is freed, and is not held by the next error
+    raise memory.shortage()
+
+
+def _read(
+    path: File,
+    sheet: Sheet,
+    encoding: str | None,
+    decimal: str | None,
+    codes: Codes,
+    plus_group: str | None,
+    tidy: bool,
+) -> tuple[pd.DataFrame, Origin]:
     raw = limits.unpacked(_bytes(path))
     kind = next((kind for signature, kind in _KINDS.items() if raw.startswith(signature)), "text")
     if sheet is not None and kind in ("text", "parquet"):
@@ -120,6 +134,8 @@ def read_with_origin(
     except (NlsgrowthError, Warning, MemoryError):
         raise
     except Exception as error:  # each library has its own ways to fail on a damaged file
+        if memory.ran_out(error):
+            raise MemoryError from error
         cause = f"damaged or cut short ({type(error).__name__}: {error})"
         raise DataError(f"The file looks like {kind}, but is {cause}.") from error
     if not len(frame):
@@ -139,14 +155,13 @@ def read_with_origin(
 def _bytes(path: File) -> bytes:
     stream: Any = sys.stdin if path == "-" else path
     if hasattr(stream, "read"):
-        raw = limits.read_all(getattr(stream, "buffer", stream))
-        return raw.encode() if isinstance(raw, str) else raw
+        return limits.read_all(getattr(stream, "buffer", stream))
     if not isinstance(stream, str | os.PathLike):
         raise DataError(f"A path or an open file is needed, not {type(stream).__name__}.")
     try:
         with Path(stream).expanduser().open("rb") as file:
-            limits.check_size(os.fstat(file.fileno()).st_size)
-            return limits.read_all(file)
+            limits.check_size(size := os.fstat(file.fileno()).st_size)
+            return limits.read_all(file, expected=size)
     except (OSError, ValueError) as error:
         if isinstance(error, DataError):
             raise
@@ -156,7 +171,7 @@ def _bytes(path: File) -> bytes:
 
 def _parse(
     raw: bytes, kind: str, sheet: Sheet, encoding: str | None, decimal: str | None, codes: Codes
-) -> tuple[pd.DataFrame, Origin, Ints | None]:
+) -> tuple[pd.DataFrame, Origin, Lines | None]:
     if kind == "parquet":
         return stored.read_parquet(raw), Origin(kind), None
     if kind in ("rds", "RData"):
@@ -165,7 +180,6 @@ def _parse(
     if decimal is not None:
         check_choice("decimal", decimal, ".,")
     if kind == "text":
-        limits.check_size(len(raw), "The text is", limits.MOST_TEXT_BYTES)
         _check_not_foreign(raw)
         cursor, part = Cursor(as_utf8(raw, encoding)), None
         table, separator = text.from_text(cursor, decimal, codes), cursor.separator

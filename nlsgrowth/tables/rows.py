@@ -11,11 +11,13 @@ from nlsgrowth.formula.scope import RowNames
 _KEY = "file_rows"
 _MOST_COMPARED = 6  # columns
 
+Lines = range | Ints  # the numbers of some rows. A range takes no memory
+
 
 class _FileRows(str):
     """An entry of `attrs`. It is text because pandas writes `attrs` as JSON when it saves."""
 
-    lines: Ints
+    lines: Lines
     as_read: pd.DataFrame
 
     def __deepcopy__(self, memo: Any) -> "_FileRows":
@@ -25,7 +27,14 @@ class _FileRows(str):
         return str, (str(self),)  # a saved frame needs neither this class nor the whole file
 
 
-def with_lines(frame: pd.DataFrame, lines: Ints | None) -> pd.DataFrame:
+def as_array(lines: Lines) -> Ints:
+    if not isinstance(lines, range):
+        return lines
+    numbers: Any = np.arange(lines.start, lines.stop, dtype=np.int32)
+    return np.asarray(numbers)
+
+
+def with_lines(frame: pd.DataFrame, lines: Lines | None) -> pd.DataFrame:
     """Return the frame, remembering which row of its file each row was."""
     marked = frame.copy(deep=False)
     marked.attrs.pop(_KEY, None)
@@ -48,7 +57,11 @@ def file_lines(table: object) -> Ints | None:
         places = found = entry.as_read.index.get_indexer(table.index)
         if (found < 0).any():
             return None
-    return entry.lines[places] if _same_rows(table, entry.as_read, places) else None
+    if not _same_rows(table, entry.as_read, places):
+        return None
+    if isinstance(entry.lines, range) and not isinstance(places, slice):
+        return entry.lines.start + places
+    return as_array(entry.lines)[places]
 
 
 def row_names(frame: pd.DataFrame) -> RowNames:

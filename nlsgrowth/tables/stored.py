@@ -9,7 +9,7 @@ import pandas as pd
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, warn
 from nlsgrowth.tables.dates import R_UNITS, SECONDS_IN
-from nlsgrowth.tables.limits import check_cells, check_size
+from nlsgrowth.tables.limits import TooLargeError, check_cells, check_size
 from nlsgrowth.tables.unserialize import LIST, LOGICAL, RObject, unserialize
 from nlsgrowth.tables.workbooks import choose
 
@@ -35,6 +35,8 @@ def read_r(raw: bytes, wanted: str | int | None) -> tuple[pd.DataFrame, str | No
     for label, column in zip(found.attribute("names"), found.value, strict=True):
         try:
             columns.append(pd.Series(_r_column(label, column, n), name=label))
+        except TooLargeError:
+            raise
         except DataError as error:
             warn(f"column {label!r} is left out: {error}")
             continue

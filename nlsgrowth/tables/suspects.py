@@ -28,9 +28,11 @@ def with_plus_groups(frame: pd.DataFrame, treatment: str | None) -> pd.DataFrame
         codes, distinct = pd.factorize(frame[name])
         text = pd.Series([*distinct, None]).astype("string")  # the last is for code -1
         plus = text.str.fullmatch(_PLUS).fillna(False).astype(bool)
+        if not plus.any():
+            continue
         digits = text.mask(plus, text.str.extract(r"(\d+)")[0]).str.replace(",", ".")
         numbers = pd.to_numeric(digits.astype(object), errors="coerce")
-        if not plus.any() or numbers.isna().sum() > text.isna().sum():
+        if numbers.isna().sum() > text.isna().sum():
             continue
         if treatment is None:
             n_rows = int(plus.to_numpy()[codes].sum())
@@ -81,6 +83,11 @@ def _likely_codes(name: str, values: NDArray[Any]) -> Bools:
     """Return which values are usual codes, and lie apart from the rest."""
     odd = np.zeros(len(values), dtype=bool)
     least, greatest = np.fmin.reduce(values), np.fmax.reduce(values)
+    is_age = bool(matching("age", [name]))
+    if not is_age or least >= 0:
+        ends = np.array([least, greatest])
+        if np.isfinite(ends).all() and not any(end == code for end in ends for code in _CODES):
+            return odd  # a code that lay apart would be at one end
     present = [code for code in _CODES if least <= code <= greatest and (values == code).any()]
     is_rest = np.isfinite(values)
     for code in present:
@@ -89,7 +96,6 @@ def _likely_codes(name: str, values: NDArray[Any]) -> Bools:
         return odd
     low = float(values.min(where=is_rest, initial=greatest))
     high = float(values.max(where=is_rest, initial=least))
-    is_age = bool(matching("age", [name]))
     for code in present:
         apart = code < min(low, 0) - (high - low) or code > 2 * max(high, 0)
         if (apart and abs(code) > 1) or (code < -9 and low >= 0) or (code < 0 and is_age):

@@ -5,20 +5,20 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.arrays import Ints
 from nlsgrowth.tables import blocks, compiled
 from nlsgrowth.tables.cells import AnyColumn, Column, usual_mark
 from nlsgrowth.tables.delimited import Cursor, Row
 from nlsgrowth.tables.layout import TOP, Layout
 from nlsgrowth.tables.missing import Codes
+from nlsgrowth.tables.rows import Lines
 
-SAMPLE = 2**13  # bytes that show the layout and the kind of each column
+SAMPLE = 2**12  # bytes that show the layout and the kind of each column
 SHORT = 2**16  # bytes, below which the compiled reader would save no time
 
 
 class Parsed(NamedTuple):
     frame: pd.DataFrame
-    lines: Ints  # each row's number in a spreadsheet
+    lines: Lines  # each row's number in a spreadsheet
     decimal: str
     absent: tuple[str, ...]  # the spellings of a missing value that it may have
     header_line: int
@@ -29,7 +29,7 @@ def from_text(cursor: Cursor, decimal: str | None, codes: Codes) -> Parsed:
     rows = cursor.rows(SAMPLE)
     while not cursor.finished and (len(rows) < 2 * TOP or cursor.end < SHORT):
         rows += cursor.rows(SAMPLE)
-        if sum(len(cells) for _, cells in rows) > 200 * SAMPLE:  # a few rows of a very wide table
+        if sum(len(cells) for _, cells in rows) > 400 * SAMPLE:  # a few rows of a very wide table
             break
     if cursor.finished:
         return from_rows(rows, cursor.separator, decimal, codes)
@@ -63,7 +63,7 @@ def _columns(layout: Layout, body: list[Row], codes: Codes) -> list[Column]:
 def _typed(
     layout: Layout,
     columns: list[AnyColumn],
-    lines: Ints,
+    lines: Lines,
     separator: str,
     decimal: str | None,
 ) -> Parsed:

@@ -13,6 +13,7 @@ import numpy as np
 
 from nlsgrowth.formula.numerals import format_number
 from nlsgrowth.tables.limits import check_cells
+from nlsgrowth.tables.memory import check_texts
 
 # R's numbers for its types.
 LOGICAL, INTEGER, DOUBLE, TEXT, LIST = 10, 13, 14, 16, 19
@@ -50,9 +51,10 @@ class RObject:
             return first + step * np.arange(n)
         if form == "deferred_string":  # as.character() of numbers
             numbers = state.value[0][1]
+            check_texts(len(values := numbers.vector()))
             if numbers.kind == INTEGER or (numbers.kind == _COMPACT and "int" in numbers.value[0]):
-                return [None if np.isnan(x) else str(int(x)) for x in numbers.vector()]
-            return [None if np.isnan(x) else format_number(x, 15) for x in numbers.vector()]
+                return [None if np.isnan(x) else str(int(x)) for x in values]
+            return [None if np.isnan(x) else format_number(x, 15) for x in values]
         return state.value[0][1].vector() if form.startswith("wrap_") else None
 
     def attribute(self, name: str) -> list[Any]:

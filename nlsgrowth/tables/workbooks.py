@@ -5,16 +5,17 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, TypeVar
 
 from nlsgrowth.errors import DataError, listing, suggestion
 from nlsgrowth.tables.delimited import Row
-from nlsgrowth.tables.limits import check_cells, check_size
+from nlsgrowth.tables.limits import TooLargeError, check_cells, check_size
 
 T = TypeVar("T")
 Sheet = str | int | None  # by name or by position
 
+_MOST_ROWS = 2**24  # no spreadsheet has more
 _UNCOMPUTED = re.compile(rb'<c r="(\w+)"[^<>]*><f[^<>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>')
 _MERGED = re.compile(rb'<mergeCell ref="([A-Z]+)(\d+):[A-Z]+(\d+)"')
 
@@ -48,7 +49,7 @@ def read_xlsx(raw: bytes, sheet: Sheet) -> tuple[list[Row], str]:
         raise DataError(f"The file is a zip archive, but not an .xlsx workbook. {remedy}")
 
     def usable(page: Any) -> bool:
-        cells = (x for row in page.values for x in row)
+        cells = (x for _, row in _numbered(page.values) for x in row)
         return page.sheet_state == "visible" and any(x is not None for x in cells)
 
     with warnings.catch_warnings(action="ignore"):  # of styles and validation, which hold no data
@@ -96,10 +97,20 @@ def read_xls(raw: bytes, sheet: Sheet) -> tuple[list[Row], str]:
     return _filled_down(rows, merged), name
 
 
-def _as_rows(values: Iterable[Any]) -> list[Row]:
-    rows, seen = list[Row](), 0
+def _numbered(values: Iterable[Any]) -> Iterator[tuple[int, Any]]:
+    """Yield the rows that have cells. One far cell makes all the rows and columns before it."""
+    seen = 0
     for line, row in enumerate(values, start=1):
-        check_cells(seen := seen + len(row))
+        if line > _MOST_ROWS:
+            raise TooLargeError(f"The sheet has over {_MOST_ROWS:,} rows, so it is damaged.")
+        if row:
+            check_cells(seen := seen + len(row))
+            yield line, row
+
+
+def _as_rows(values: Iterable[Any]) -> list[Row]:
+    rows = list[Row]()
+    for line, row in _numbered(values):
         cells = ["" if value is None else _text(value) for value in row]
         while cells and not cells[-1].strip():
             cells.pop()

@@ -13,7 +13,7 @@ from live_r import needs_r, run_r
 from references import ROOT
 
 import nlsgrowth as ng
-from nlsgrowth.tables import limits
+from nlsgrowth.tables import limits, workbooks
 
 ROWS = [["age", "sex", "length"], [1, "mâle", 1.234], [2, "female", 1028.5], [3, "female", None]]
 TABLE = pd.DataFrame(ROWS[1:], columns=ROWS[0])
@@ -156,6 +156,12 @@ def test_a_workbook_that_expands_past_the_limit_is_refused_unread(tmp_path, monk
         ng.read_table(path)
     with pytest.raises(ng.DataError, match="file expands to over the limit"):
         ng.read_table(io.BytesIO(gzip.compress(b"1" * 2**22)))
+
+
+def test_a_sheet_with_a_vast_row_number_is_refused(tmp_path, monkeypatch):
+    monkeypatch.setattr(workbooks, "_MOST_ROWS", 2)
+    with pytest.raises(ng.DataError, match="sheet has over 2 rows"):
+        ng.read_table(save(tmp_path / "fish.xlsx", fish=ROWS))
 
 
 def test_a_file_past_the_limit_is_refused_unread(tmp_path):

@@ -2,12 +2,15 @@
 
 import io
 import warnings
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
 
 import nlsgrowth as ng
-from nlsgrowth.tables import blocks, compiled, limits, text
+from nlsgrowth.tables import blocks, compiled, delimited, memory, text
+from nlsgrowth.tables.layout import Layout
+from nlsgrowth.tables.reading import read_with_origin
 from nlsgrowth.tables.rows import row_names
 
 
@@ -18,6 +21,7 @@ def small_pieces(monkeypatch):
     monkeypatch.setattr(blocks, "BLOCK", 700)
     monkeypatch.setattr(blocks, "_TAIL", 200)
     monkeypatch.setattr(compiled, "_CHUNK", 1)
+    monkeypatch.setattr(compiled, "_FEWEST_ROWS", 200)
 
 
 def survey(line_400="3,40.5,F,x", end=""):
@@ -41,6 +45,8 @@ ODD_LINES = [
     *("3,lost,F,x", "3,#N/A,.,-", "3,Infinity,F,x", "True,40.5,F,x", "3,-999,F,x"),
     *('3,"1,040.5",F,x', '3,40.5,"a ""b""\nc",x', '3,40.5,5",x', "3,\u221240.5,F\u00a0, x "),
     *("12345678901234567,40.5,F,x", "3,0.12345678901234568,007,1"),
+    *('"",""', "\u00a0,\u3000", "#7,40.5,F,x", "#N/A,40.5", "3,40.5,F,x,, ,", '3, "4" , " F" ,x'),
+    *("3,40.5,null,--", "3,40.5,e\u0301,\u00f8", "982000123456789,40.5,F,x"),
 ]
 STYLES = {
     "commas": lambda x: x,
@@ -94,15 +100,46 @@ def test_a_code_for_one_column():
 
 
 @pytest.mark.parametrize(
-    ("limit", "cause"),
-    [
-        ("MOST_TEXT_BYTES", "text is over the limit"),
-        ("MOST_TEXT_CELLS", "over 3 cells"),
-        ("MOST_TEXTS", "over 3 cells of text"),
-        ("MOST_COLUMNS", "over 3 columns"),
-    ],
+    "line", ["3,40.5", "3,40.5,F,x,,,", ",,,", "# note {}", '{}, "4" ,5",x', "age,length,sex,id"]
 )
-def test_each_limit_is_named(monkeypatch, limit, cause):
-    monkeypatch.setattr(limits, limit, 3)
-    with pytest.raises(ng.DataError, match=cause):
+def test_many_irregular_rows_are_not_read_in_python(monkeypatch, line):
+    monkeypatch.setattr(blocks, "BLOCK", 2**15)
+    taken, as_text = [], delimited.Cursor._as_text
+    monkeypatch.setattr(
+        delimited.Cursor, "_as_text", lambda c, raw: taken.append(raw) or as_text(c, raw)
+    )
+    pairs = "".join(f"{line.format(i)}\n1,{i}.5,F,x\n" for i in range(5000))
+    frame, _ = read(survey(end=pairs))
+    assert frame.length.iloc[-1] == 4999.5
+    assert row_names(frame).numbers[-1] == 10_601
+    assert len(taken) < 2000  # of which 1,000 are read to find the separator
+
+
+def test_a_late_spelling_of_a_gap_in_text_is_remembered():
+    stream = io.BytesIO(survey("3,40.5,null,x").encode())
+    frame, origin = read_with_origin(stream, None, None, None, (), None)
+    assert frame.sex.isna().sum() == 1
+    assert "null" in origin.missing
+
+
+def test_a_table_may_be_wider_than_a_spreadsheet():
+    names = [f"v{i}" for i in range(20_001)]
+    layout = Layout(
+        delimited.Cursor(f"{','.join(names)}\n{'1,' * 20_000}1".encode()).rows(10**6), ","
+    )
+    assert layout.names == names
+
+
+def test_a_table_that_cannot_fit_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "at_hand", lambda: 10_000)
+    with pytest.raises(ng.DataError, match="not enough memory to read a table of 4 columns"):
+        read(survey())
+
+
+@pytest.mark.parametrize(
+    "error", [MemoryError(), pd.errors.ParserError("Error tokenizing data. C error: out of memory")]
+)
+def test_running_out_of_memory_is_our_own_error(monkeypatch, error):
+    monkeypatch.setattr(pd, "read_csv", Mock(side_effect=error))
+    with pytest.raises(ng.DataError, match="not enough memory to read this file"):
         read(survey())
