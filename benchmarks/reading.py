@@ -27,14 +27,16 @@ read, options = pd.read_csv, eval(sys.argv[3])
 if sys.argv[1] == "ours":
     from nlsgrowth import read_table as read
     options = {}
-start, clock = time.process_time(), time.perf_counter()
-try:
-    outcome = "{:,} x {:,}".format(*read(sys.argv[2], **options).shape)
-except ValueError as error:
-    outcome = f"{type(error).__name__}: {error}"
-seconds, elapsed = time.process_time() - start, time.perf_counter() - clock
-peak = re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]
-print(seconds, elapsed, int(peak) / 1024, outcome)
+times, peaks = [], []
+for _ in range(int(sys.argv[4])):
+    start, clock = time.process_time(), time.perf_counter()
+    try:
+        outcome = "{:,} x {:,}".format(*read(sys.argv[2], **options).shape)
+    except ValueError as error:
+        outcome = f"{type(error).__name__}: {error}"
+    times.append((time.process_time() - start, time.perf_counter() - clock))
+    peaks.append(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1])
+print(*map(min, zip(*times)), int(peaks[0]) / 1024, outcome)
 """
 
 
@@ -42,10 +44,10 @@ def cap_address_space():
     resource.setrlimit(resource.RLIMIT_AS, (CAP, CAP))
 
 
-def measure(reader, path, options, prepare=None):
-    """Return a fresh process's processor seconds, elapsed seconds and peak MB, and the outcome."""
+def measure(reader, path, options, repeats=1, prepare=None):
+    """Return the least processor and elapsed seconds, the first peak in MB, and the outcome."""
     done = subprocess.run(
-        [sys.executable, "-c", CHILD, reader, path, repr(options)],
+        [sys.executable, "-c", CHILD, reader, path, repr(options), str(repeats)],
         capture_output=True,
         text=True,
         check=False,
@@ -78,8 +80,7 @@ def against_pandas(path):
     }
     for name, (table, style, options) in files.items():
         table.to_csv(path, index=False, **style, **options)
-        runs = [[measure(x, path, options)[0] for x in ("ours", "pandas")] for _ in range(5)]
-        ours, theirs = np.min(runs, axis=0)
+        ours, theirs = (measure(x, path, options, repeats=7)[0] for x in ("ours", "pandas"))
         units = ("s of processor", "s elapsed", "MB")
         parts = (
             f"{a:.3g} / {b:.3g} {unit} = {a / b:.1f}"
@@ -112,7 +113,7 @@ def at_the_limit(path):
                 if (size := size + len(piece)) > limits.MOST_BYTES:
                     break
                 file.write(piece)
-        (seconds, _, megabytes), outcome = measure("ours", path, {}, cap_address_space)
+        (seconds, _, megabytes), outcome = measure("ours", path, {}, prepare=cap_address_space)
         print(f"{name:18} {seconds:4.0f} s {megabytes:5.0f} MB  {outcome}", flush=True)
 
 
