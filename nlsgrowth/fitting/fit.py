@@ -7,12 +7,10 @@ from typing import TYPE_CHECKING, Any, TypeVar, overload
 
 import numpy as np
 import pandas as pd
-from lmfit.minimizer import MinimizerResult
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError
 from nlsgrowth.fitting import effects, reports
-from nlsgrowth.fitting.lmfit_result import LmfitResult
 from nlsgrowth.fitting.plotting import plot_fit
 from nlsgrowth.fitting.posterior import Posterior
 from nlsgrowth.fitting.result import FittedModel, ReportOptions
@@ -35,10 +33,12 @@ from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.notes import Note, announce
 from nlsgrowth.model.observations import PerRow
 from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.present.labels import labelled_by
 from nlsgrowth.present.page import Page
 from nlsgrowth.present.report import Report
 
 if TYPE_CHECKING:
+    from lmfit.minimizer import MinimizerResult
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
@@ -75,14 +75,15 @@ class Fit(FittedModel):
     @property
     def coef(self) -> "pd.Series[float]":
         """The estimates."""
-        return pd.Series(self._estimate.theta, index=self._estimate.names, copy=True).iloc[
-            : self._p
-        ]
+        return self._by_name(self._estimate.theta)
 
     @property
     def se(self) -> "pd.Series[float]":
         """The standard errors."""
-        return pd.Series(self._estimate.se, index=self._estimate.names, copy=True).iloc[: self._p]
+        return self._by_name(self._estimate.se)
+
+    def _by_name(self, values: Floats) -> "pd.Series[float]":
+        return pd.Series(values[: self._p], labelled_by(self._estimate.names[: self._p]), copy=True)
 
     @property
     def vcov(self) -> pd.DataFrame:
@@ -158,11 +159,13 @@ class Fit(FittedModel):
         return list(self._notes)
 
     @cached_property
-    def lmfit(self) -> MinimizerResult:
+    def lmfit(self) -> "MinimizerResult":
         """lmfit's result, for its `fit_report` and ``conf_interval(fit.lmfit, fit.lmfit)``.
 
         A name that lmfit refuses has an alias, as `L_inf` for `L.inf`.
         """
+        from nlsgrowth.fitting.lmfit_result import LmfitResult  # lmfit is slow to import
+
         return LmfitResult(self._estimate)
 
     def summary(self) -> Report:

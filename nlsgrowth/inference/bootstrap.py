@@ -20,6 +20,7 @@ from nlsgrowth.inference.spread import derived_table, percentiles, quantiles, ro
 from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.estimate import Estimate, tails
 from nlsgrowth.present.inference_figures import draw_histograms, draw_pairs
+from nlsgrowth.present.labels import labelled_by
 from nlsgrowth.present.report import Printable, Report, Table, paragraph
 
 if TYPE_CHECKING:
@@ -67,7 +68,7 @@ class Bootstrap(Printable):
         self._errors = np.sqrt(refits.variances[kept] * dispersion[:, None])
         self._reported = np.where(infinite[kept], np.inf, self._theta)
         self.replicates = pd.DataFrame(
-            self._reported, index=kept, columns=estimate.names, copy=True
+            self._reported, index=kept, columns=labelled_by(estimate.names), copy=True
         )
         self.n, self.failed = len(refits.converged), len(refits.converged) - len(kept)
         self.method = method

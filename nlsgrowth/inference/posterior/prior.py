@@ -6,8 +6,9 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, listing, suggestion
@@ -31,55 +32,55 @@ _FAMILIES = {
     "normal": _Family(
         "mean, sd",
         ("sd",),
-        lambda mean, sd: stats.norm(mean, sd),
+        lambda mean, sd: scipy.stats.norm(mean, sd),
         lambda x, mean, sd: -(((x - mean) / sd) ** 2) / 2,
     ),
     "lognormal": _Family(
         "meanlog, sdlog",
         ("sdlog",),
-        lambda meanlog, sdlog: stats.lognorm(sdlog, 0, np.exp(meanlog)),
+        lambda meanlog, sdlog: scipy.stats.lognorm(sdlog, 0, np.exp(meanlog)),
         lambda x, meanlog, sdlog: -(((np.log(x) - meanlog) / sdlog) ** 2) / 2 - np.log(x),
     ),
     "gamma": _Family(
         "shape, rate",
         ("shape", "rate"),
-        lambda shape, rate: stats.gamma(shape, 0, 1 / rate),
+        lambda shape, rate: scipy.stats.gamma(shape, 0, 1 / rate),
         lambda x, shape, rate: special.xlogy(shape - 1, x) - rate * x,
     ),
     "inv_gamma": _Family(
         "shape, scale",
         ("shape", "scale"),
-        lambda shape, scale: stats.invgamma(shape, 0, scale),
+        lambda shape, scale: scipy.stats.invgamma(shape, 0, scale),
         lambda x, shape, scale: -(shape + 1) * np.log(x) - scale / x,
     ),
     "uniform": _Family(
         "low, high",
         (),
-        lambda low, high: stats.uniform(low, high - low),
+        lambda low, high: scipy.stats.uniform(low, high - low),
         lambda x, low, high: 0 * x,
     ),
     "student_t": _Family(
         "df, location, scale",
         ("df", "scale"),
-        lambda df, location, scale: stats.t(df, location, scale),
+        lambda df, location, scale: scipy.stats.t(df, location, scale),
         lambda x, df, location, scale: -(df + 1) / 2 * np.log1p(((x - location) / scale) ** 2 / df),
     ),
     "cauchy": _Family(
         "location, scale",
         ("scale",),
-        lambda location, scale: stats.cauchy(location, scale),
+        lambda location, scale: scipy.stats.cauchy(location, scale),
         lambda x, location, scale: -np.log1p(((x - location) / scale) ** 2),
     ),
     "exponential": _Family(
         "rate",
         ("rate",),
-        lambda rate: stats.expon(0, 1 / rate),
+        lambda rate: scipy.stats.expon(0, 1 / rate),
         lambda x, rate: -rate * x,
     ),
     "beta": _Family(
         "a, b",
         ("a", "b"),
-        lambda a, b: stats.beta(a, b),
+        lambda a, b: scipy.stats.beta(a, b),
         lambda x, a, b: special.xlogy(a - 1, x) + special.xlog1py(b - 1, -x),
     ),
 }
@@ -167,7 +168,7 @@ def read_prior(name: str, given: object) -> Prior:
     if isinstance(given, str):
         written = kind, numbers = _from_text(name, given)
         text, distribution = given.strip(), _FAMILIES[kind].make(**numbers)
-    elif isinstance(getattr(given, "dist", None), stats.rv_continuous):
+    elif isinstance(getattr(given, "dist", None), scipy.stats.rv_continuous):
         text, distribution, written = _scipy_text(given), given, None
     else:
         raise DataError(
