@@ -11,11 +11,13 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.estimation.mixed import refit_mixed
 from nlsgrowth.inference.workers import ahead, spread
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.mode_estimate import ModeEstimate
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve.batch import TOLERANCE, block_size
+from nlsgrowth.solve.blocks import cost
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
@@ -135,6 +137,10 @@ def _block_sizes(problem: RowProblem) -> tuple[int, int]:
     """Return how many data sets to draw at a time, and how many to solve."""
     solved = block_size(problem.objective)
     drawn = min(solved, max(1, _DRAWN_AT_ONCE // problem.nobs))
+    if isinstance(problem, Likelihood) and (problem.survey or not problem.is_normal):
+        # Such draws can depend on how many are made at once, so pooling must not change that.
+        drawn = max(1, min(solved, _DRAWN_AT_ONCE // (3 * cost(problem.density))))
+        solved -= solved % drawn
     return drawn, solved if isinstance(problem.objective, SumOfSquares | RowLikelihood) else drawn
 
 

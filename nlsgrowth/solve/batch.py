@@ -74,7 +74,9 @@ def block_size(objective: ObjectiveFunction) -> int:
     """Return how many of an objective's problems to solve together."""
     _keep_the_heap()
     size = max(1, _BLOCK // objective.width)
-    if objective.piecewise or objective.blocked:  # solving block by block pays only in a large batch
+    if (
+        objective.piecewise or objective.blocked
+    ):  # solving block by block pays only in a large batch
         return max(size, min(_MOST, 16 * _BLOCK // objective.width))
     return size
 

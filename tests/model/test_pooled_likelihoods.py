@@ -72,6 +72,15 @@ def test_pooling_changes_no_shuffle(fish, monkeypatch, scheme):
     assert_allclose(*both_ways(monkeypatch, work), atol=1e-6)
 
 
+def test_pooling_changes_no_draw_of_a_stratified_sample(fish, monkeypatch):
+    def work():
+        sample = pd.concat([fish] * 5).assign(stands_for=lambda d: 2 + d.length // 20)
+        fit = ng.fit_growth("length ~ age", sample, errors="cv", sampling_weights="stands_for")
+        return fit.bootstrap(50, seed=1).replicates
+
+    assert_allclose(*both_ways(monkeypatch, work), rtol=1e-5)
+
+
 def test_refits_that_are_drawn_in_several_blocks_keep_their_order(fish):
     fit = ng.fit_growth("length ~ age", pd.concat([fish] * 100), errors="cv")
     many, few = (fit.bootstrap(n, seed=1, method="parametric").replicates for n in (40, 10))
