@@ -114,7 +114,8 @@ class Cursor:
 
 
 def _unmatched(line: int, error: csv.Error) -> DataError:
-    return DataError(f"Line {line:,} has an unmatched quotation mark ({error}).")
+    other = ", or a cell that is too long" if "field larger" in str(error) else ""
+    return DataError(f"Line {line:,} has an unmatched quotation mark{other} ({error}).")
 
 
 def _has_lone_return(data: bytes) -> bool:
