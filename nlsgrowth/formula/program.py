@@ -13,6 +13,7 @@ from nlsgrowth.formula.pointwise import Pointwise, pointwise
 from nlsgrowth.formula.primitives import PRIMITIVES, multiply_carefully
 from nlsgrowth.formula.sparsity import Sparsity, find_sparsity
 
+_LARGE = 4000  # numbers in a batch
 _SHORT = 200  # elements, whose arithmetic costs less than setting it up
 
 
@@ -320,6 +321,15 @@ class _Tape:
             self._steps.append((slot, function, sources))
 
     @cached_property
+    def _spent(self) -> list[list[int]]:
+        """For each step, the slots that no later one needs."""
+        last = {slot: place for place, step in enumerate(self._steps) for slot in step[2]}
+        spent: list[list[int]] = [[] for _ in self._steps]
+        for slot in last.keys() - self._outputs:
+            spent[last[slot]].append(slot)
+        return spent
+
+    @cached_property
     def _steps_across_the_batch(self) -> list[tuple[int, Callable[..., Floats], list[int]]]:
         return [
             (slot, partial(step, order="F") if isinstance(step, np.ufunc) else step, sources)
@@ -328,11 +338,13 @@ class _Tape:
 
     def run(self, theta: Floats, inputs: Mapping[str, Floats], size: int) -> list[Floats]:
         steps = self._steps if order_for(len(theta), size) == "C" else self._steps_across_the_batch
-        slots = self._constants.copy()
+        slots, large = self._constants.copy(), len(theta) * size > _LARGE
         slots[0], slots[1] = theta, inputs
         with np.errstate(all="ignore"):
-            for slot, function, sources in steps:
+            for place, (slot, function, sources) in enumerate(steps):
                 slots[slot] = function(*map(slots.__getitem__, sources))
+                for spent in self._spent[place] if large else ():
+                    slots[spent] = None  # its memory is used again while it is still in the cache
         return [slots[slot] for slot in self._outputs]
 
 

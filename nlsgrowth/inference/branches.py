@@ -11,7 +11,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from nlsgrowth.arrays import Bools
+from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.inference.held_fits import HeldFit, Point, Profiler, Walk
 
 _FAR = 1e4  # standard errors out, or times nearer to 0, before a profile can count as level
@@ -45,6 +45,8 @@ class Branch:
     bound: float
     held: Bools
     smooth: bool = True  # whether the objective is
+    #: How all the parameters change with this one at the estimate, if the profile bends gently.
+    tangent: Floats | None = None
 
     @classmethod
     def both(cls, profiler: Profiler, j: int, *also_held: int) -> list["Branch"]:
@@ -53,7 +55,11 @@ class Branch:
         lower, upper = profiler.estimate.problem.parameters.bounds
         scale = float(profiler.scales[j])
         smooth = profiler.estimate.problem.objective.smooth
-        return [cls(j, -1, scale, lower[j], held, smooth), cls(j, 1, scale, upper[j], held, smooth)]
+        tangent = None
+        if profiler.is_nearly_linear and not also_held:
+            tangent = profiler.estimate.covariance[j] / profiler.estimate.covariance[j, j]
+        ends = {-1: lower[j], 1: upper[j]}
+        return [cls(j, side, scale, end, held, smooth, tangent) for side, end in ends.items()]
 
     def out(self, x: float) -> float:
         """Return the position of a value, or the value at a position."""
@@ -92,7 +98,7 @@ class Branch:
             through_zero = self.where(last) < 0 < self.out(theta[self.j])
             if through_zero and self.where(last) < -10 * reach:
                 break
-            point = yield HeldFit([theta], self.held)
+            point = yield HeldFit([self._bent(theta, points)], self.held)
             if through_zero and not _are_alike(reach, point.reach[self.j]):
                 break
             if not point.settled or not 0.1 <= point.tau - last.tau < math.inf:
@@ -102,6 +108,21 @@ class Branch:
                 break
             theta = point.theta + (point.theta - last.theta) * aim / (point.tau - last.tau)
         return points
+
+    def _bent(self, theta: Floats, points: Sequence[Point]) -> Floats:
+        """Move a start from the line through the last two points to a parabola, saving a step."""
+        if self.tangent is None:
+            return theta
+        j, last = self.j, points[-1].theta
+        if len(points) == 1:
+            return np.where(self.held, theta, last + self.tangent * (theta[j] - last[j]))
+        middle = first = points[-2].theta
+        before, after = self.tangent, (last - middle) / (last[j] - middle[j])
+        if len(points) > 2:
+            first = points[-3].theta
+            before = (middle - first) / (middle[j] - first[j])
+        share = (theta[j] - last[j]) * (theta[j] - middle[j]) / (last[j] - first[j])
+        return np.asarray(theta + (after - before) * share)
 
     def limit(self, points: Sequence[Point], cutoff: float) -> Walk[Limit]:
         """Find where τ first reaches `cutoff`, going on from `points` already on the branch."""

@@ -162,7 +162,7 @@ class Profiler:
         objective, bounds = self._objective, self._bounds
         small = len(starts) * objective.width < _SMALL and not objective.blocked
         found = None
-        if small and isinstance(objective, SumOfSquares) and self._is_nearly_linear:
+        if small and isinstance(objective, SumOfSquares) and self.is_nearly_linear:
             found = held_steps(objective, starts, bounds, held, goal)
         return found or descend(
             objective, starts, bounds, held=held, goal=goal, max_iterations=iterations
@@ -195,11 +195,11 @@ class Profiler:
         """Return which fits are near to overflow or to being lost in rounding, and which are."""
         size, origin = np.abs(theta), self.origin
         # A well-settled parameter, such as a date, may be far from 0 without any strain.
-        usual = np.abs(origin.theta / origin.reach).max() if self._is_nearly_linear else 0.0
+        usual = np.abs(origin.theta / origin.reach).max() if self.is_nearly_linear else 0.0
         strain = np.fmax.reduce(size * ~held / reach, axis=1, initial=0)
         strain /= min(max(10 * usual, _STRAIN), 1e3 * _STRAIN)
         lost = (strain > 1000) | ((size > _LARGEST) | (reach < 1 / _LARGEST)).any(axis=1)
-        if not self._is_nearly_linear and self._objective.smooth and self._mean is not None:
+        if not self.is_nearly_linear and self._objective.smooth and self._mean is not None:
             lost |= self._mean.is_rounded(theta, 1e-3 * np.fmin(reach, size))
         return strain > 1, lost
 
@@ -235,7 +235,7 @@ class Profiler:
         if defined and not fit.checked:
             return starts
         if (
-            defined and self._is_nearly_linear
+            defined and self.is_nearly_linear
         ):  # then there is one valley, and one fresh start will do
             expected = self._expected(starts[0], fit.held)
             if (np.abs(starts[0] - expected) < self._cutoff / 2 * self.estimate.se).all():
@@ -249,7 +249,7 @@ class Profiler:
         return np.vstack([starts, self._searched(starts[0], fit.held, like)])
 
     @cached_property
-    def _is_nearly_linear(self) -> bool:
+    def is_nearly_linear(self) -> bool:
         """Whether τ is about what a linear model has at each parameter's Wald limits."""
         estimate = self.estimate
         if not estimate.optimum.converged or not (self._objective.smooth or self._mean is None):
