@@ -113,7 +113,8 @@ def _look_closely(fish: Fish, rows: Ints, share: float, errors: str, found: _Fin
         return
     order = np.argsort(x[positive])
     usual = np.exp(np.interp(x, x[positive][order], median[order]))
-    strays = stray_sizes(x, length, usual)
+    # The trend is of logs, so it says nothing of fish that are younger than any above size 0.
+    strays = stray_sizes(x, length, usual) & (x >= x[positive].min())
     if not strays.any():
         return
     residuals = length - usual if errors == "normal" else length / usual - 1
