@@ -232,3 +232,14 @@ def test_real_samples_draw_only_the_notes_that_are_true_of_them():
         ("BullTroutRML2.csv", 20, "influential_rows"),  # 688 mm, where the next largest is 400
         ("TroutBR.csv", 851, "several_species"),  # brown and rainbow trout
     ]
+
+
+def test_a_thousand_clean_groups_draw_no_note_and_a_wrong_unit_among_them_does():
+    rng = np.random.default_rng(1)
+    age = rng.integers(1, 16, 40_000)
+    length = 60 * (1 - np.exp(-0.3 * (age + 0.2))) + rng.normal(0, 3, len(age))
+    fish = pd.DataFrame({"age": age, "length": length, "g": np.arange(len(age)) // 40})
+    assert len(ng.fit_each("length ~ age", fish, "g")) == 1000  # a warning would be an error
+    fish.loc[5000:5002, "length"] *= 10
+    with pytest.warns(ng.FitWarning, match="two units"):
+        ng.fit_each("length ~ age", fish, "g")

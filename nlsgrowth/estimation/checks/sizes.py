@@ -84,7 +84,9 @@ def _suspects(x: Floats, length: Floats, group: Ints) -> Ints:
     pulls = shares * leverages[odd] * counts[own] / np.maximum(1 - leverages[odd], 0.1) ** 2
     suspect = np.bincount(own, far[odd] > 0.7, len(counts)) >= 3
     suspect |= np.bincount(own, minlength=len(counts)) > counts / 5
-    suspect[own[(far[odd] > 1.3) | (pulls > 0.5) | (shares > 0.15)]] = True
+    suspect[own[far[odd] > 1.3]] = True
+    if len(counts) <= _MOST_GROUPS:  # among many groups, some row looks mildly wrong by chance
+        suspect[own[(pulls > 0.5) | (shares > 0.15)]] = True
     worst = np.zeros(len(counts))
     np.maximum.at(worst, own, far[odd])
     codes = np.flatnonzero(suspect & (counts >= _FEWEST))
