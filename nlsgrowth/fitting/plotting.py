@@ -1,6 +1,7 @@
 """What to draw for a fit: which variable is x, and which variables make groups."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -26,11 +27,15 @@ _MOST_GROUPS, _MOST_LEVELS = 21, 200  # curves for the values of a number, and o
 _PARTS, _MOST_SPLIT = 3, 12  # curves for a covariate, and for all groups once it is split
 _GRID = 200
 
+#: From new rows, a plot's `interval` and a level, to the curve and then the limits of each band.
+Bands = Callable[[pd.DataFrame | None, str | None, float], pd.DataFrame]
+
 
 def plot_fit(
-    estimate: Estimate, x: str | None, interval: str | None, level: float, ax: "Axes | None"
+    estimate: Estimate, x: str | None, interval: str | None, level: float, ax: "Axes | None", bands: Bands | None = None
 ) -> "Axes":
-    series, (across, up, legend) = series_of(estimate, x, interval, level)
+    """Draw the rows of a fit, with its own curve and bands unless others are given."""
+    series, (across, up, legend) = series_of(estimate, x, interval, level, bands)
     return draw_curves(series, across, up, legend=legend, ax=ax)
 
 
@@ -42,7 +47,7 @@ def plot_together(estimates: Mapping[str, Estimate], ax: "Axes | None") -> "Axes
 
 
 def series_of(
-    estimate: Estimate, x: str | None, interval: str | None, level: float
+    estimate: Estimate, x: str | None, interval: str | None, level: float, bands: Bands | None = None
 ) -> tuple[list[Series], tuple[str, str, str]]:
     """Return each group's points and curve, and the titles of the two axes and the legend."""
     problem = estimate.rows("plot")
@@ -57,6 +62,9 @@ def series_of(
         check_choice("x", x, numeric)
     x = x or usual_x(problem, frame)
     y, fitted = problem.y, data.of_used(problem.mean.model_frame.mean(estimate.theta))
+    if bands:
+        fitted = data.of_used(bands(None, None, level).to_numpy()[:, 0])
+    bands = bands or partial(_delta_bands, estimate)
     across = frame[x].to_numpy(dtype=float) if x else np.arange(1.0, len(y) + 1)
     if formula.left is None:  # the right side is the residual: there is no curve to draw
         series = [Series("", across, fitted, np.array([across.min(), across.max()]), np.zeros(2))]
@@ -71,11 +79,10 @@ def series_of(
             for rows in groups.values():
                 values = (frame[other].iloc[rows[0]] for other in others)
                 name = ", ".join(f"{v:.5g}" if isinstance(v, float) else label(v) for v in values)
-                curve = _curve(estimate, frame.iloc[rows], x, interval, level)
-                outer = None
-                if interval == "both":
-                    outer = _curve(estimate, frame.iloc[rows], x, "prediction", level)[2]
-                series.append(Series(name, across[rows], y[rows], *curve, outer=outer))
+                grid = np.linspace(across[rows].min(), across[rows].max(), _GRID)
+                new = frame.iloc[np.full(_GRID, rows[0])].assign(**{x: grid})
+                table = bands(new, interval, level)
+                series.append(Series.of(name, across[rows], y[rows], grid, table))
         except (DataError, FormulaError):  # the formula is tied to the rows of the fit
             series = []
     legend = ", ".join(others) if series else ""
@@ -173,12 +180,11 @@ def frame_of(data: Observations, wanted: Mapping[str, Name | Column]) -> pd.Data
     return pd.DataFrame(columns, index=range(len(data.used)))
 
 
-def _curve(
-    estimate: Estimate, rows: pd.DataFrame, x: str, interval: str | None, level: float
-) -> tuple[Floats, Floats, tuple[Floats, Floats] | None]:
-    grid = np.linspace(rows[x].min(), rows[x].max(), _GRID)
-    new = rows.iloc[np.zeros(_GRID, dtype=int)].assign(**{x: grid})
-    kind = "prediction" if interval == "prediction" else "confidence"
-    table = band(estimate, new, kind, level, 1.0)
-    limits = (table["lower"].to_numpy(), table["upper"].to_numpy()) if interval else None
-    return grid, table["fit"].to_numpy(), limits
+def _delta_bands(
+    estimate: Estimate, new: pd.DataFrame | None, interval: str | None, level: float
+) -> pd.DataFrame:
+    table = band(estimate, new, "prediction" if interval == "prediction" else "confidence", level, 1.0)
+    if interval == "both":
+        outer = band(estimate, new, "prediction", level, 1.0)
+        return pd.concat([table, outer[["lower", "upper"]]], axis=1)
+    return table if interval else table[["fit"]]

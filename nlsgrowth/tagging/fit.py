@@ -8,7 +8,7 @@ import pandas as pd
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, check_choice
 from nlsgrowth.fitting.fit import Fit
-from nlsgrowth.fitting.plotting import predictors
+from nlsgrowth.fitting.plotting import Bands, predictors
 from nlsgrowth.fitting.result import ReportOptions
 from nlsgrowth.fitting.sections import fit_page, observed_rows
 from nlsgrowth.formula.deparse import deparse
@@ -78,7 +78,7 @@ class TagFit(Fit):
         """
         check_choice("kind", kind, ("data", "curve", "residuals", "year"))
         if kind == "curve":
-            return plot_curve(self, interval, level, ax)
+            return plot_curve(self._estimate, self._bands, interval, level, ax)
         if kind == "data":
             ax = super().plot(x or "L1", interval=interval, level=level, ax=ax)
             ax.set_ylabel("increment")
@@ -96,6 +96,15 @@ class TagFit(Fit):
         new = new.assign(L1=length, T1=0.0, T2=times, dT=times, aged=0.0)
         _, total, growth = self._spreads(new)
         return draw_year(times, length + np.array(self.predict(new)), total, growth, ax)
+
+    def _plot_with(
+        self, bands: Bands, x: str | None, interval: str | None, level: float, ax: "Axes | None"
+    ) -> "Axes":
+        if x is None:
+            return plot_curve(self._estimate, bands, interval, level, ax)
+        ax = super()._plot_with(bands, x, interval, level, ax)
+        ax.set_ylabel("increment")
+        return ax
 
     def _page(self, options: ReportOptions) -> Page:
         estimate, level = self._estimate, options.level

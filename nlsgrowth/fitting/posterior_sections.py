@@ -1,0 +1,161 @@
+"""What an HTML report says of a posterior."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from nlsgrowth.errors import listing
+from nlsgrowth.fitting.headline import Quoted, sentences
+from nlsgrowth.fitting.posterior_plots import plot_priors, plot_traces
+from nlsgrowth.fitting.result import ReportOptions
+from nlsgrowth.fitting.sections import data_section, grouping_columns, heading, unit_of
+from nlsgrowth.inference.posterior.drawing import Draws
+from nlsgrowth.inference.posterior.sampler import LEAST_ESS, MOST_RHAT
+from nlsgrowth.inference.random import Seed
+from nlsgrowth.model.problem import RowProblem
+from nlsgrowth.present.page import Block, Page, Picture, Section, attempted
+from nlsgrowth.present.prose import number, percent, span
+from nlsgrowth.present.report import Table
+
+if TYPE_CHECKING:
+    from nlsgrowth.fitting.posterior import Posterior
+
+_MOST_PANELS, _MOST_BANDED = 16, 3
+_STATISTICS = {
+    "smallest": "Smallest value",
+    "largest": "Largest value",
+    "sd": "SD of the values",
+    "skewness": "Skewness of the residuals",
+    "kurtosis": "Kurtosis of the residuals",
+    "spread trend": "Trend in the residuals' size",
+    "curvature": "Bend in the residuals",
+}
+
+
+def posterior_page(
+    posterior: "Posterior", draws: Draws, options: ReportOptions, model: str, meanings: Mapping[str, str]
+) -> Page:
+    """`model` begins the first sentence, and `meanings` say what the parameters are."""
+    problem, level = draws.estimate.problem, options.level
+    stated = dict.fromkeys(f"{term.key} ~ {term.prior.text}" for term in draws.priors.terms)
+    priors = f"the prior{'s' * (len(stated) > 1)} {listing(stated)}" if stated else "default priors"
+    gives = _headline(posterior, level)
+    sections = [
+        estimates_section(posterior, draws, level, meanings),
+        *options.sections(),
+        _priors(draws),
+        _sampling(posterior, draws),
+    ]
+    if not isinstance(problem, RowProblem):
+        return Page("A posterior", f"The likelihood was combined with {priors}. {gives}", [], sections)
+    formula, by = problem.mean.formula, grouping_columns(problem)
+    groups = f", separately for each {listing(by)}" if by and not problem.mean.written else ""
+    return Page(
+        f"{heading(formula)}, with priors",
+        f"{model} was fitted to {problem.nobs:,} {unit_of(problem.data)}{groups}, with {priors}. {gives}",
+        attempted("", lambda: [_curve(posterior, level, is_grouped=bool(by))]).blocks,
+        [
+            data_section(problem.data, formula, by, options.provenance),
+            *sections,
+            attempted("Does the model suit the data?", lambda: _check(posterior, options.seed)),
+        ],
+    )
+
+
+def estimates_section(
+    posterior: "Posterior", draws: Draws, level: float, meanings: Mapping[str, str]
+) -> Section:
+    parameters, priors, names = draws.estimate.problem.parameters, posterior.priors, draws.unknowns.names
+    # Only an intercept means what its parameter does.
+    owners = dict(zip(names, parameters.owners, strict=False))
+    plain = {n: owners.get(n, n) for n in names if not draws.estimate.has_covariates or n in meanings}
+    meaning = {name: f": {meanings[owner]}" for name, owner in plain.items() if owner in meanings}
+    columns = [
+        ("Median", [number(x) for x in posterior.coef]),
+        ("SD", [number(x, 3) for x in posterior.se]),
+        (f"{percent(level)} interval", [span(*x) for x in posterior.confint(level).to_numpy()]),
+        ("Prior", [priors[name] for name in names]),
+    ]
+    remarks = [
+        f"Given the model and the priors, each interval holds its parameter with a probability of {percent(level)}."
+    ]
+    remarks += [f"The prior of {name} is {priors[name]}." for name in priors if name not in names]
+    if parameters.fixed:
+        remarks.append(f"Held fixed: {listing(f'{n} = {x:g}' for n, x in parameters.fixed.items())}.")
+    table = Table([name + meaning.get(name, "") for name in names], columns)
+    return Section("The posterior", [table, " ".join(remarks)], cautions=list(map(str, posterior.notes)))
+
+
+def _headline(posterior: "Posterior", level: float) -> str:
+    if not posterior.converged:
+        return "The draws have not settled, so there are no estimates to quote."
+    limits = posterior.confint(level)
+    each = zip(limits.index, posterior.coef, *limits.to_numpy().T, strict=True)
+    text = sentences([Quoted(str(name), x, low, high, True) for name, x, low, high in each], level)
+    return f"{text} These are posterior medians."
+
+
+def _curve(posterior: "Posterior", level: float, *, is_grouped: bool) -> Picture:
+    ax = posterior.plot(level=level, interval="confidence" if is_grouped else "both")
+    caption = "The data and the posterior median."
+    if ax.collections:
+        caption += f" {'Each' if is_grouped else 'The dark'} band is the {percent(level)} credible interval of the curve"
+        caption += "." if is_grouped else ", and the pale one that of a single observation of weight 1."
+    return Picture.of(ax, caption)
+
+
+def _priors(draws: Draws) -> Section:
+    has_prior = np.zeros(len(draws.unknowns.names), dtype=bool)
+    for term in draws.priors.terms:
+        has_prior |= term.involved
+    shown, which = _first(np.argsort(~has_prior, kind="stable").tolist())
+    return Section(
+        "What did the priors decide?",
+        [
+            "Where a posterior is much narrower than its prior, the data have decided. Where the"
+            " two are alike, the result is the prior's, and other priors would give other results.",
+            Picture.of(plot_priors(draws, shown, None), f"The posterior beside the prior{which}."),
+        ],
+    )
+
+
+def _sampling(posterior: "Posterior", draws: Draws) -> Section:
+    ess, rhat = draws.ess.min(axis=0), draws.chains.rhat
+    shown, which = _first(np.argsort(ess).tolist())
+    return Section(
+        "Did the sampler settle?",
+        [
+            f"{'It did' if posterior.converged else 'It did not'}. R-hat is at most"
+            f" {rhat.max():.3f}, and the {draws.n:,} draws are worth at least {ess.min():,.0f}"
+            f" independent ones (ESS). At most {MOST_RHAT} and at least {LEAST_ESS} are wanted.",
+            Picture.of(
+                plot_traces(draws, shown, None),
+                f"The paths of the sampler's {len(draws.chains.points)} walkers, three in"
+                f" colour{which}. Each should cross the whole range often, with no trend.",
+            ),
+        ],
+    )
+
+
+def _first(order: list[int]) -> tuple[list[int], str]:
+    """Return as many parameters as a figure has room for, and words that say if that is not all."""
+    which = f", for {_MOST_PANELS} of the {len(order)} parameters" * (len(order) > _MOST_PANELS)
+    return sorted(order[:_MOST_PANELS]), which
+
+
+def _check(posterior: "Posterior", seed: Seed) -> list[Block]:
+    check = posterior.check(seed=seed)
+    table = check.table
+    columns = [
+        ("Observed", [number(x, 3) for x in table["observed"]]),
+        ("95% of simulations", [f"{number(a, 3)} to {number(b, 3)}" for a, b in table[["2.5%", "97.5%"]].to_numpy()]),
+        ("Share above", [f"{p:.2f}" for p in table["p"]]),
+    ]
+    return [
+        f"{check.simulated.shape[1]} data sets were simulated from the posterior. If the model"
+        " suits the data, they look like the real one, and the rows' ranks among them are even.",
+        Picture.of(check.plot(), "The posterior predictive check."),
+        Table([_STATISTICS[name] for name in table.index], columns),
+        check._verdict(),
+    ]
