@@ -1,12 +1,13 @@
 """`--prior` and `--draws`: a posterior as a command's outcome."""
 
 import re
-from collections.abc import Sequence
+import warnings
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from nlsgrowth.cli import scripts
 from nlsgrowth.cli.job import Job, Outcome
-from nlsgrowth.errors import DataError, quiet
+from nlsgrowth.errors import DataError
 from nlsgrowth.fitting.fit import Fit
 from nlsgrowth.inference.posterior.prior import read_prior
 from nlsgrowth.present.strict_json import strict
@@ -48,14 +49,29 @@ def read_sampling(
     return sampling
 
 
-def of_posterior(job: Job, fit: Fit, python: Sequence[str], sampling: dict[str, Any]) -> Outcome:
+def of_posterior(
+    job: Job, fitting: Callable[[], Fit], python: Sequence[str], sampling: dict[str, Any]
+) -> Outcome:
+    """`fitting` makes the fit without priors, and `python` is the script that does the same."""
     level = job.options.level
-    posterior = fit.posterior(**sampling, seed=job.seed)
+    posterior = _without_notes(fitting).posterior(**sampling, seed=job.seed)
+    found = {"confint": posterior.confint(level), "level": level, "seed": job.seed}
     drawing = scripts.call("post = fit.posterior", **sampling, seed=job.seed)
     return Outcome(
         posterior,
         [*python, drawing, f"print(post.summary(level={level}))"],
         lambda: posterior.tidy(level),
         lambda: posterior.summary(level),
-        lambda: posterior.to_dict() | strict({"confint": posterior.confint(level), "level": level, "seed": job.seed}),
+        lambda: posterior.to_dict() | strict(found),
     )
+
+
+def _without_notes(fitting: Callable[[], Fit]) -> Fit:
+    """Fit with no word of an optimum that will not be shown. A posterior has its own notes."""
+    with warnings.catch_warnings(record=True) as caught:
+        fit = fitting()
+    notes = {note.message for note in fit.notes}
+    for one in caught:
+        if str(one.message) not in notes:
+            warnings.warn_explicit(one.message, one.category, one.filename, one.lineno)
+    return fit

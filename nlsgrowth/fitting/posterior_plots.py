@@ -54,3 +54,6 @@ def plot_pairs(draws: Draws, chosen: Sequence[int], fig: "Figure | None") -> "Fi
         )
     points, names = draws.points[:, list(chosen)], [draws.unknowns.names[j] for j in chosen]
     return draw_pairs(points, np.median(points, axis=0), names, fig)
+
+
+FIGURES = {"priors": plot_priors, "trace": plot_traces, "pairs": plot_pairs}
