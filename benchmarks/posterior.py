@@ -14,6 +14,7 @@ start and the warm-up, and of only as much of PyMC's sampling as they take, but 
 The exit status is 1 if the two posteriors disagree.
 """
 
+import compileall
 import json
 import os
 import subprocess
@@ -28,17 +29,18 @@ import pandas as pd
 from arviz_stats.base import array_stats
 from speed import shown
 
+_ROOT = Path(__file__).resolve().parents[1]
 _WANTED = 1000  # effective draws
 _TARGET = 20  # times sooner from cold
 
 #: `run(seed)` returns draws by (parameter, chain, draw), and adds to `sampling` what could be cut.
 _OURS = """
-import nlsgrowth as ng
+from nlsgrowth import fit_growth, read_table
 
 def run(seed):
     priors = {"Linf": "normal(440, 30)", "k": "uniform(0, 1)", "L0": "normal(70, 10)",
               "sigma": "uniform(0, 100)"}
-    fit = ng.fit_growth("length ~ age", ng.read_table("fish.csv"), "vonb_l0")
+    fit = fit_growth("length ~ age", read_table("fish.csv"), "vonb_l0")
     draws = fit.posterior(priors, seed=seed).draws[list(priors)]
     return draws.to_numpy().reshape(-1, 80, 4).T  # the 80 walkers take turns
 """
@@ -73,11 +75,12 @@ def clocks():
 
 {work}
 runs, began = [], np.array([float(sys.argv[1]), 0.0])
+imports = clocks() - began
 for seed in 1, 2:
     sampling = np.zeros(2)
     draws = run(seed)
-    runs.append([(clocks() - began).tolist(), sampling.tolist(), draws.tolist()])
-    began = clocks()
+    runs.append([x.tolist() for x in (clocks() - began, imports, sampling, draws)])
+    began, imports = clocks(), np.zeros(2)
 with open("runs.json", "w") as file:
     json.dump(runs, file)
 """
@@ -87,6 +90,7 @@ class Run(NamedTuple):
     """Each time is a pair: by the clock on the wall, and of the processor."""
 
     total: Any
+    imports: Any
     sampling: Any
     draws: Any
 
@@ -108,11 +112,13 @@ def simulated_fish() -> pd.DataFrame:
 
 def cold_and_warm(python: str, work: str, cache: str) -> list[Run]:
     settings = {"PYTENSOR_FLAGS": f"base_compiledir={cache}", "OPENBLAS_NUM_THREADS": "1"}
-    settings["PYTHONPATH"] = str(Path(__file__).resolve().parents[1])
+    settings["PYTHONPATH"] = str(_ROOT)
     with tempfile.TemporaryDirectory() as folder:
         simulated_fish().to_csv(Path(folder, "fish.csv"), index=False)
         command = [os.path.abspath(python), "-c", _TIMER.format(work=work), str(time.time())]
-        subprocess.run(command, cwd=folder, env=os.environ | settings, check=True)
+        done = subprocess.run(command, cwd=folder, env=os.environ | settings, capture_output=True)
+        if done.returncode:
+            sys.exit(done.stderr.decode())
         runs = json.loads(Path(folder, "runs.json").read_text())
     return [Run(*map(np.array, run)) for run in runs]
 
@@ -126,17 +132,19 @@ def disagreement(ours: list[Run], theirs: list[Run]) -> tuple[float, float]:
 
 
 def main(python: str) -> None:
+    compileall.compile_dir(_ROOT / "nlsgrowth", quiet=1)  # as pip does, and did for PyMC
     with tempfile.TemporaryDirectory() as cache:
         ours, theirs = cold_and_warm(sys.executable, _OURS, cache), cold_and_warm(python, _PYMC, cache)
         cached = cold_and_warm(python, _PYMC, cache)
     rows = {"nlsgrowth, cold": ours[0], "PyMC, cold": theirs[0]}
     rows |= {"PyMC, a fresh process with a full cache": cached[0]}
     rows |= {"nlsgrowth, warm": ours[1], "PyMC, warm": theirs[1]}
-    print("| Run | Effective draws | Time | Effective draws a second | Time to 1,000 |")
-    print("|---" * 5 + "|")
+    print("| Run | Effective draws | Time | Of that, importing | Effective draws a second | Time to 1,000 |")
+    print("|---" * 6 + "|")
     for name, run in rows.items():
         cells = [
             "{} ({})".format(*map(shown, run.total)),
+            "{} ({})".format(*map(shown, run.imports)) if run.imports.any() else "",
             "{:.0f} ({:.0f})".format(*run.ess / run.total),
             "{} ({})".format(*map(shown, run.to_wanted)),
         ]
