@@ -126,9 +126,9 @@ def _sampling(posterior: "Posterior", draws: Draws) -> Section:
     return Section(
         "Did the sampler settle?",
         [
-            f"{'It did' if posterior.converged else 'It did not'}. R-hat is at most"
-            f" {rhat.max():.3f}, and the {draws.n:,} draws are worth at least {ess.min():,.0f}"
-            f" independent ones (ESS). At most {MOST_RHAT} and at least {LEAST_ESS} are wanted.",
+            f"{'It did' if posterior.converged else 'It did not'}. The largest R-hat is"
+            f" {rhat.max():.3f}, and should be at most {MOST_RHAT}. The {draws.n:,} draws are"
+            f" worth {ess.min():,.0f} independent ones or more (ESS), and {LEAST_ESS} are enough.",
             Picture.of(
                 plot_traces(draws, shown, None),
                 f"The paths of the sampler's {len(draws.chains.points)} walkers, three in"
