@@ -114,7 +114,7 @@ def print_row(name: str, found: pd.DataFrame) -> list[float]:
     return list(p)
 
 
-def main(samples: str = "100") -> None:
+def main(samples: str = "80") -> None:
     warnings.simplefilter("ignore", ng.FitWarning)
     print("| Design | Settled | p-values of uniform ranks | True values within 90% limits |")
     print("|---" * 4 + "|")
