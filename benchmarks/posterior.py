@@ -134,12 +134,15 @@ def disagreement(ours: list[Run], theirs: list[Run]) -> tuple[float, float]:
 def main(python: str) -> None:
     compileall.compile_dir(_ROOT / "nlsgrowth", quiet=1)  # as pip does, and did for PyMC
     with tempfile.TemporaryDirectory() as cache:
-        ours, theirs = cold_and_warm(sys.executable, _OURS, cache), cold_and_warm(python, _PYMC, cache)
+        ours, theirs = (
+            cold_and_warm(sys.executable, _OURS, cache),
+            cold_and_warm(python, _PYMC, cache),
+        )
         cached = cold_and_warm(python, _PYMC, cache)
     rows = {"nlsgrowth, cold": ours[0], "PyMC, cold": theirs[0]}
     rows |= {"PyMC, a fresh process with a full cache": cached[0]}
     rows |= {"nlsgrowth, warm": ours[1], "PyMC, warm": theirs[1]}
-    print("| Run | Effective draws | Time | Of that, importing | Effective draws a second | Time to 1,000 |")
+    print("| Run | Effective draws | Time | Of that, imports | Draws a second | Time to 1,000 |")
     print("|---" * 6 + "|")
     for name, run in rows.items():
         cells = [

@@ -32,6 +32,8 @@ def fit(
     upper: str | None = option("VALUES", "Upper bounds."),
     fixed: str | None = options.FIXED,
     boot: int = options.BOOT,
+    prior: list[str] | None = options.PRIOR,
+    draws: int | None = options.DRAWS,
 ) -> "Outcome":
     """Fit a growth curve, or any formula.
 
@@ -39,18 +41,26 @@ def fit(
     Examples:
       nlsgrowth fit survey.xlsx --by sex --report growth.html
       nlsgrowth fit survey.csv --x Age --y FL --curve all
+      nlsgrowth fit young.csv --prior "Linf=normal(440, 30)" --report young.html
       nlsgrowth fit data/tagged_lakes.csv --params "Linf ~ sex + temp" --cluster lake
       nlsgrowth fit data/tagged_lakes.csv --random "Linf + k | fish"
       nlsgrowth fit data/hake.csv --formula "length ~ Linf*(1-exp(-k*(age-t0)))" \\
         --start Linf=50,k=0.1,t0=0 --subset 'sex == "male"' --boot 999 --seed 1
     """
-    from nlsgrowth.cli import growth, mixed
+    from nlsgrowth.cli import growth, mixed, priors
 
+    others = {
+        "--boot": boot,
+        "--curve all": curve == "all",
+        "--random": random,
+        "--cluster": cluster,
+    }
+    sampling = priors.read_sampling(prior, draws, others)
     text, given = growth.read_model(
         job, x, y, formula, curve, errors, by, cluster, weights, counts, start, fixed
     )
     model = text, given | mixed.read_random_options(given, random, method, points)
-    return growth.fitted(job, model, shared, params, lower, upper, boot)
+    return growth.fitted(job, model, shared, params, lower, upper, boot, sampling)
 
 
 def compare(

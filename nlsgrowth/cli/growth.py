@@ -2,11 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from nlsgrowth.cli import outcomes, r_mixed, scripts
 from nlsgrowth.cli.assignments import read_values
 from nlsgrowth.cli.job import Job, Outcome
+from nlsgrowth.cli.priors import of_posterior
 from nlsgrowth.cli.r_compare import r_compare
 from nlsgrowth.cli.rows import read_counts, read_groups
 from nlsgrowth.cli.scripts import DATA, call
@@ -71,6 +73,7 @@ def fitted(
     lower: str | None,
     upper: str | None,
     boot: int,
+    sampling: dict[str, Any],
 ) -> Outcome:
     formula, options = model
     if boot:
@@ -87,8 +90,11 @@ def fitted(
     tree, named = parse_formula(formula), [*options.get("start", ()), *options.get("fixed", ())]
     written = tree.left is None or bool(own_parameters(tree, Source(job.data, None), named))
     plain = written and not options.keys() & _FOR_GROWTH
-    fit: Fit = (nls if plain else fit_growth)(formula, job.data, **options)
+    fitting: Callable[[], Fit] = partial(nls if plain else fit_growth, formula, job.data, **options)
     python = [call(f"fit = ng.{'nls' if plain else 'fit_growth'}", formula, DATA, **options)]
+    if sampling:
+        return of_posterior(job, fitting, python, sampling)
+    fit = fitting()
 
     def rivals() -> list[Any]:
         """Return a comparison of the groups or, with no groups, a ranking of other curves."""

@@ -26,6 +26,8 @@ WEIGHTS = option("TEXT", "A column, or an R expression.")
 START = option("VALUES", "As in Linf=50,k=0.1. Never needed.")
 FIXED = option("VALUES", "Values to hold, as in t0=0 or period=52.")
 BOOT = option("N", "Add a bootstrap of N refits.", default=0)
+PRIOR = option("TEXT", 'Gives the posterior, as in "Linf=normal(440, 30)". Repeat it for more.')
+DRAWS = option("N", "The number of draws from the posterior (4000).")
 JSON = flag("--json", "Print the results as JSON.")
 _FILE_HELP = "A table: text, Excel, R or Parquet. - is standard input."
 

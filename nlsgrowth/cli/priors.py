@@ -2,7 +2,7 @@
 
 import re
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from nlsgrowth.cli import scripts
@@ -23,7 +23,7 @@ _WHY_NOT = {
 
 
 def read_sampling(
-    prior: list[str] | None, draws: int | None, others: dict[str, object]
+    prior: list[str] | None, draws: int | None, others: Mapping[str, object]
 ) -> dict[str, Any]:
     """Return the arguments for `Fit.posterior`, or none if no posterior is wanted.
 
@@ -33,11 +33,14 @@ def read_sampling(
     for given in prior or ():
         if not (match := _PRIOR.fullmatch(given)):
             raise DataError(
-                f'--prior takes a name and a distribution, as in "Linf=normal(440, 30)", not {given!r}.'
+                f'--prior takes a name and a distribution, as in "Linf=normal(440, 30)",'
+                f" not {given!r}."
             )
         name, text = match["name"].strip(), match["text"].strip()
         if re.search(r"\)\s*[,;]\s*[^()=~]+[=~]\s*\w+\(", text):
-            raise DataError("--prior takes one parameter's prior. Repeat it for each of the others.")
+            raise DataError(
+                "--prior takes one parameter's prior. Repeat it for each of the others."
+            )
         if name in priors:
             raise DataError(f"--prior names {name} twice.")
         priors[name] = read_prior(name, text).text

@@ -87,9 +87,19 @@ def for_command(message: str, flags: Collection[str]) -> str:
     text, newline, excerpt = message.partition("\n    ")  # the user's own formula, underlined
     for phrase, instead in _PHRASES.items():
         text = text.replace(phrase, instead)
+    text = _of_priors(text, flags)
     text = _KEYWORD.sub(lambda match: _as_flag(match, flags), text)
     text = _without_python(_outside_quotes(text, flags))
     return _without_repeats(text) + newline + excerpt
+
+
+def _of_priors(text: str, flags: Collection[str]) -> str:
+    """`priors` is a mapping, and --prior one item of it. Only some commands have that flag."""
+    text = re.sub(r'priors=\{"([^"]+)": "([^"]+)"\}', r'--prior "\1=\2"', text)
+    text = re.sub(r"^priors(?= names )", "--prior", text)
+    example = '--prior "Linf=normal(mean, sd)"'
+    example = example if "--prior" in flags else f"nlsgrowth fit {example}"
+    return text.replace("as fit.posterior(priors=...) does", f"as in {example}")
 
 
 def _as_flag(match: re.Match[str], flags: Collection[str]) -> str:

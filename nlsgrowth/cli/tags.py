@@ -39,6 +39,8 @@ def tags(
     var_release: float | None = option("X", "hampton: the release error's variance."),
     fixed: str | None = options.FIXED,
     boot: int = options.BOOT,
+    prior: list[str] | None = options.PRIOR,
+    draws: int | None = options.DRAWS,
 ) -> "Outcome":
     """Fit growth to tag returns. Columns with the usual names are found unasked.
 
@@ -48,7 +50,7 @@ def tags(
       nlsgrowth tags returns.xlsx --method grotag --terms season,v,s,m,p --dayfirst
     """
     import nlsgrowth
-    from nlsgrowth.cli import outcomes, scripts
+    from nlsgrowth.cli import outcomes, priors, scripts
     from nlsgrowth.cli.assignments import read_values
     from nlsgrowth.cli.job import Outcome
     from nlsgrowth.cli.messages import tell
@@ -68,7 +70,9 @@ def tags(
     function, own = _METHODS[method]
     if boot:
         check_count("--boot", boot)
-    if foreign := sorted(given.keys() - own | ({"boot"} if boot and not own else set())):
+    sampling = priors.read_sampling(prior, draws, {"--boot": boot})
+    not_monthly = scripts.given(boot=boot or None, prior=prior or None, draws=draws)
+    if foreign := sorted(given.keys() - own | (set() if own else not_monthly.keys())):
         raise DataError(f"--{foreign[0].replace('_', '-')} does not apply to --method {method}.")
     asked = {"l1": l1, "l2": l2, "increment": increment, "t1": t1, "t2": t2, "liberty": liberty}
     named = {role: name and job.column(f"--{role}", name) for role, name in asked.items()}
@@ -77,10 +81,13 @@ def tags(
     reading: dict[str, Any] = {**columns, "unit": unit, "dayfirst": dayfirst}
     given["subset"] = job.options.subset
     returns = tag_table(job.data, **reading)
-    result = getattr(nlsgrowth, function)(returns, **given)
+    fitting = partial(getattr(nlsgrowth, function), returns, **given)
     reading["dayfirst"] = None if dayfirst is None else Plain(dayfirst)  # so that False is written
     python = [call("tags = ng.tag_table", DATA, **reading)]
     python.append(call(f"fit = ng.{function}", Plain("tags"), **given))
+    if sampling:
+        return priors.of_posterior(job, fitting, python, sampling)
+    result = fitting()
     if method != "monthly":
         r = partial(r_tags, estimate_of(result), job.data, returns, columns, job.options.subset)
         return outcomes.of_fit(job, result, python, boot, r=r)

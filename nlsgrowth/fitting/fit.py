@@ -11,7 +11,7 @@ import pandas as pd
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError
 from nlsgrowth.fitting import effects, reports
-from nlsgrowth.fitting.plotting import plot_fit
+from nlsgrowth.fitting.plotting import Bands, plot_fit
 from nlsgrowth.fitting.posterior import Posterior
 from nlsgrowth.fitting.result import FittedModel, ReportOptions
 from nlsgrowth.fitting.sections import fit_page
@@ -560,7 +560,7 @@ class Fit(FittedModel):
         """
         found = draw_posterior(self._estimate, priors, draws, seed)
         announce(found.notes)
-        return Posterior(found, self.formula, self._describe())
+        return Posterior(found, self)
 
     def jackknife(self, *, n_jobs: int | None = None) -> Jackknife:
         """Refit the model without each row in turn, to find the rows that sway it most.
@@ -736,6 +736,12 @@ class Fit(FittedModel):
 
     def _page(self, options: ReportOptions) -> Page:
         return fit_page(self, self._estimate, options, self._resampling, *self._describe())
+
+    def _plot_with(
+        self, bands: Bands, x: str | None, interval: str | None, level: float, ax: "Axes | None"
+    ) -> "Axes":
+        """Draw this fit's rows with another's curve, such as its posterior's."""
+        return plot_fit(self._estimate, x, interval, level, ax, bands)
 
     def _describe(self) -> tuple[str, dict[str, str]]:
         """Return the words that name the model in a report, and what its parameters mean."""

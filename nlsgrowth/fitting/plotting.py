@@ -32,7 +32,12 @@ Bands = Callable[[pd.DataFrame | None, str | None, float], pd.DataFrame]
 
 
 def plot_fit(
-    estimate: Estimate, x: str | None, interval: str | None, level: float, ax: "Axes | None", bands: Bands | None = None
+    estimate: Estimate,
+    x: str | None,
+    interval: str | None,
+    level: float,
+    ax: "Axes | None",
+    bands: Bands | None = None,
 ) -> "Axes":
     """Draw the rows of a fit, with its own curve and bands unless others are given."""
     series, (across, up, legend) = series_of(estimate, x, interval, level, bands)
@@ -47,7 +52,11 @@ def plot_together(estimates: Mapping[str, Estimate], ax: "Axes | None") -> "Axes
 
 
 def series_of(
-    estimate: Estimate, x: str | None, interval: str | None, level: float, bands: Bands | None = None
+    estimate: Estimate,
+    x: str | None,
+    interval: str | None,
+    level: float,
+    bands: Bands | None = None,
 ) -> tuple[list[Series], tuple[str, str, str]]:
     """Return each group's points and curve, and the titles of the two axes and the legend."""
     problem = estimate.rows("plot")
@@ -183,7 +192,9 @@ def frame_of(data: Observations, wanted: Mapping[str, Name | Column]) -> pd.Data
 def _delta_bands(
     estimate: Estimate, new: pd.DataFrame | None, interval: str | None, level: float
 ) -> pd.DataFrame:
-    table = band(estimate, new, "prediction" if interval == "prediction" else "confidence", level, 1.0)
+    table = band(
+        estimate, new, "prediction" if interval == "prediction" else "confidence", level, 1.0
+    )
     if interval == "both":
         outer = band(estimate, new, "prediction", level, 1.0)
         return pd.concat([table, outer[["lower", "upper"]]], axis=1)

@@ -1,13 +1,16 @@
 """What `Fit.posterior` returns."""
 
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from nlsgrowth.errors import DataError
+from nlsgrowth.errors import DataError, check_choice
+from nlsgrowth.fitting.posterior_plots import FIGURES
+from nlsgrowth.fitting.posterior_sections import estimates_section, posterior_page
 from nlsgrowth.fitting.reports import FORMAT, note_lines
+from nlsgrowth.fitting.result import ReportOptions, Result, bands_of
 from nlsgrowth.inference.bootstrap import Chosen
 from nlsgrowth.inference.delta import Expressions, derived_program
 from nlsgrowth.inference.intervals import interval_table
@@ -22,22 +25,27 @@ from nlsgrowth.model.columns import Table as Data
 from nlsgrowth.model.estimate import tails
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.observations import PerRow
-from nlsgrowth.present.report import Printable, Report, Table
+from nlsgrowth.present.page import Page, Section
+from nlsgrowth.present.report import Report, Table
 from nlsgrowth.present.strict_json import strict
 from nlsgrowth.present.wording import worded
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
 
-class Posterior(Printable):
+    from nlsgrowth.fitting.fit import Fit
+
+
+class Posterior(Result):
     """Draws from the posterior distribution of a model's parameters, as `Fit.posterior` gives them.
 
     The methods turn the draws into intervals and bands, as those of a `Bootstrap` do its
     replicates. Each estimate is a posterior median, and each interval has equal tails.
     """
 
-    def __init__(
-        self, draws: Draws, formula: str | None, description: tuple[str, dict[str, str]]
-    ) -> None:
-        self._draws, self._formula, self._description = draws, formula, description
+    def __init__(self, draws: Draws, fit: "Fit") -> None:
+        self._draws, self._fit, self._formula = draws, fit, fit.formula
         self._names = draws.unknowns.names
 
     @property
@@ -165,6 +173,65 @@ class Posterior(Printable):
         0  57.0   53.0   61.0
         """
         return predictive.predict(self._draws, newdata, interval, level, weights)
+
+    def plot(
+        self,
+        kind: str = "curve",
+        *,
+        x: str | None = None,
+        interval: str | None = "confidence",
+        level: float = 0.95,
+        parm: Chosen = None,
+        ax: "Axes | None" = None,
+        fig: "Figure | None" = None,
+    ) -> Any:
+        """Draw the curve with its credible band, or draw the parameters.
+
+        Parameters
+        ----------
+        kind : {"curve", "priors", "trace", "pairs", "check"}
+            "curve" draws the data and the posterior median. "priors" draws each posterior beside
+            its prior, "trace" the sampler's paths, and "pairs" each parameter against each other.
+            "check" is the figure of `check`.
+        x : str, optional
+            For "curve", the column for the horizontal axis. A tag model's curve is of length
+            against time, unless `x` asks for the increments against a column such as "L1".
+        interval : {"confidence", "prediction", "both", None}
+            For "curve", the band of the curve, that of one new observation, both or neither.
+        level : float
+            The posterior probability within a band.
+        parm : str, int or list, optional
+            For "priors", "trace" and "pairs", the parameters wanted. All of them by default.
+        ax : Axes, optional
+            For "curve", the matplotlib axes to draw on. By default new ones.
+        fig : Figure, optional
+            For the other kinds, the figure to draw on. By default a new one.
+
+        Returns
+        -------
+        Axes or Figure
+            The axes of a curve, or else the figure.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> post = fit.posterior({"Linf": "normal(60, 10)"}, seed=1)
+        >>> ax = post.plot()
+        >>> fig = post.plot("priors", parm="Linf")
+        """
+        check_choice("kind", kind, ("curve", *FIGURES, "check"))
+        unused = {"parm": parm, "fig": fig} if kind == "curve" else {"x": x, "ax": ax}
+        for name, value in (unused | ({"parm": parm} if kind == "check" else {})).items():
+            if value is not None:
+                raise DataError(f'{name} does not apply to kind="{kind}".')
+        if kind == "curve":
+            return self._fit._plot_with(self._bands, x, interval, level, ax)
+        if kind == "check":
+            return self.check().plot(fig)
+        if not (chosen := self._positions(parm)):
+            raise DataError("parm names no parameters, so there is nothing to draw.")
+        return FIGURES[kind](self._draws, chosen, fig)
 
     def check(self, n: int = 500, *, seed: Seed = 1) -> PredictiveCheck:
         """Simulate data sets from the posterior, and compare them with the real one.
@@ -367,6 +434,24 @@ class Posterior(Printable):
     @cached_property
     def _loo(self) -> Loo:
         return Loo(self._draws)
+
+    def _bands(self, newdata: Data | None, interval: str | None, level: float) -> pd.DataFrame:
+        """Return the curve, then the limits of each band that a plot's `interval` asks for."""
+        kinds = bands_of(interval, level) or ["confidence"]
+        tables = [
+            self.predict(
+                newdata, level, interval=kind, weights=1.0 if kind == "prediction" else None
+            )
+            for kind in kinds
+        ]
+        limits = [table[["lower", "upper"]] for table in tables] if interval else []
+        return pd.concat([tables[0]["fit"], *limits], axis=1)
+
+    def _page(self, options: ReportOptions) -> Page:
+        return posterior_page(self, self._draws, options, *self._fit._describe())
+
+    def _section(self, level: float) -> Section:
+        return estimates_section(self, self._draws, level, self._fit._describe()[1])
 
     def _positions(self, parm: Chosen) -> list[int]:
         """Return where the chosen parameters are among the columns of `draws`."""

@@ -21,7 +21,7 @@ from nlsgrowth.present.report import Table
 if TYPE_CHECKING:
     from nlsgrowth.fitting.posterior import Posterior
 
-_MOST_PANELS, _MOST_BANDED = 16, 3
+_MOST_PANELS = 16
 _STATISTICS = {
     "smallest": "Smallest value",
     "largest": "Largest value",
@@ -34,7 +34,11 @@ _STATISTICS = {
 
 
 def posterior_page(
-    posterior: "Posterior", draws: Draws, options: ReportOptions, model: str, meanings: Mapping[str, str]
+    posterior: "Posterior",
+    draws: Draws,
+    options: ReportOptions,
+    model: str,
+    meanings: Mapping[str, str],
 ) -> Page:
     """`model` begins the first sentence, and `meanings` say what the parameters are."""
     problem, level = draws.estimate.problem, options.level
@@ -48,13 +52,17 @@ def posterior_page(
         _sampling(posterior, draws),
     ]
     if not isinstance(problem, RowProblem):
-        return Page("A posterior", f"The likelihood was combined with {priors}. {gives}", [], sections)
+        return Page(
+            "A posterior", f"The likelihood was combined with {priors}. {gives}", [], sections
+        )
     formula, by = problem.mean.formula, grouping_columns(problem)
     groups = f", separately for each {listing(by)}" if by and not problem.mean.written else ""
+    is_grouped = bool(by) or draws.estimate.has_covariates
     return Page(
         f"{heading(formula)}, with priors",
-        f"{model} was fitted to {problem.nobs:,} {unit_of(problem.data)}{groups}, with {priors}. {gives}",
-        attempted("", lambda: [_curve(posterior, level, is_grouped=bool(by))]).blocks,
+        f"{model} was fitted to {problem.nobs:,} {unit_of(problem.data)}{groups},"
+        f" with {priors}. {gives}",
+        attempted("", lambda: [_curve(posterior, level, is_grouped=is_grouped)]).blocks,
         [
             data_section(problem.data, formula, by, options.provenance),
             *sections,
@@ -66,10 +74,16 @@ def posterior_page(
 def estimates_section(
     posterior: "Posterior", draws: Draws, level: float, meanings: Mapping[str, str]
 ) -> Section:
-    parameters, priors, names = draws.estimate.problem.parameters, posterior.priors, draws.unknowns.names
+    parameters, priors, names = (
+        draws.estimate.problem.parameters,
+        posterior.priors,
+        draws.unknowns.names,
+    )
     # Only an intercept means what its parameter does.
     owners = dict(zip(names, parameters.owners, strict=False))
-    plain = {n: owners.get(n, n) for n in names if not draws.estimate.has_covariates or n in meanings}
+    plain = {
+        n: owners.get(n, n) for n in names if not draws.estimate.has_covariates or n in meanings
+    }
     meaning = {name: f": {meanings[owner]}" for name, owner in plain.items() if owner in meanings}
     columns = [
         ("Median", [number(x) for x in posterior.coef]),
@@ -78,13 +92,18 @@ def estimates_section(
         ("Prior", [priors[name] for name in names]),
     ]
     remarks = [
-        f"Given the model and the priors, each interval holds its parameter with a probability of {percent(level)}."
+        "Given the model and the priors, each interval holds its parameter with a probability of"
+        f" {percent(level)}."
     ]
     remarks += [f"The prior of {name} is {priors[name]}." for name in priors if name not in names]
     if parameters.fixed:
-        remarks.append(f"Held fixed: {listing(f'{n} = {x:g}' for n, x in parameters.fixed.items())}.")
+        remarks.append(
+            f"Held fixed: {listing(f'{n} = {x:g}' for n, x in parameters.fixed.items())}."
+        )
     table = Table([name + meaning.get(name, "") for name in names], columns)
-    return Section("The posterior", [table, " ".join(remarks)], cautions=list(map(str, posterior.notes)))
+    return Section(
+        "The posterior", [table, " ".join(remarks)], cautions=list(map(str, posterior.notes))
+    )
 
 
 def _headline(posterior: "Posterior", level: float) -> str:
@@ -100,8 +119,9 @@ def _curve(posterior: "Posterior", level: float, *, is_grouped: bool) -> Picture
     ax = posterior.plot(level=level, interval="confidence" if is_grouped else "both")
     caption = "The data and the posterior median."
     if ax.collections:
-        caption += f" {'Each' if is_grouped else 'The dark'} band is the {percent(level)} credible interval of the curve"
-        caption += "." if is_grouped else ", and the pale one that of a single observation of weight 1."
+        curve = f"the {percent(level)} credible interval of the curve"
+        both = f"The dark band is {curve}, and the pale one of a single observation of weight 1."
+        caption += f" Each band is {curve}." if is_grouped else f" {both}"
     return Picture.of(ax, caption)
 
 
@@ -149,7 +169,10 @@ def _check(posterior: "Posterior", seed: Seed) -> list[Block]:
     table = check.table
     columns = [
         ("Observed", [number(x, 3) for x in table["observed"]]),
-        ("95% of simulations", [f"{number(a, 3)} to {number(b, 3)}" for a, b in table[["2.5%", "97.5%"]].to_numpy()]),
+        (
+            "95% of simulations",
+            [f"{number(a, 3)} to {number(b, 3)}" for a, b in table[["2.5%", "97.5%"]].to_numpy()],
+        ),
         ("Share above", [f"{p:.2f}" for p in table["p"]]),
     ]
     return [

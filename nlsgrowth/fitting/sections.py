@@ -76,7 +76,7 @@ def fit_page(
     if not isinstance(problem, RowProblem):
         description = f"The likelihood was maximised. {gives}"
         return Page("A maximum likelihood fit", description, [], [estimates, *others])
-    formula, by = problem.mean.formula, _grouping_columns(problem)
+    formula, by = problem.mean.formula, grouping_columns(problem)
     observed = observed or observed_rows(estimate)
     groups = f", separately for each {listing(by)}" if by and not problem.mean.written else ""
     return Page(
@@ -102,7 +102,7 @@ def observed_rows(estimate: Estimate) -> Observed:
         title(left) if left else "response",
         frame,
         usual_x(problem, frame) if left else None,
-        list(dict.fromkeys([*_grouping_columns(problem), *factors])),
+        list(dict.fromkeys([*grouping_columns(problem), *factors])),
         problem.y,
         data.of_used(problem.fitted(estimate.theta)),
         problem.weights,
@@ -173,7 +173,7 @@ def _resamples(result: object, estimate: Estimate) -> bool:
     return isinstance(result, Bootstrap) and np.array_equal(result._estimate.theta, estimate.theta)
 
 
-def _grouping_columns(problem: RowProblem) -> list[str]:
+def grouping_columns(problem: RowProblem) -> list[str]:
     """Return the columns that choose among a parameter's elements, as `sex` in `Linf[sex]`."""
     trees, blocks = (problem.mean.formula.right, *problem.needs), problem.parameters.blocks
     indexed = [node for tree in trees for node in tree.walk() if isinstance(node, Index)]

@@ -20,7 +20,9 @@ _LONGEST = 100  # years for which a fish is followed
 _NEAR = 0.97  # of the way to the length at that time, beyond which a length tells no age
 
 
-def plot_curve(estimate: Estimate, bands: Bands, interval: str | None, level: float, ax: "Axes | None") -> "Axes":
+def plot_curve(
+    estimate: Estimate, bands: Bands, interval: str | None, level: float, ax: "Axes | None"
+) -> "Axes":
     """Draw the growth of a fish of the least length at release, with each return set on it."""
     problem, frame = estimate.rows("plot"), predictors(estimate)
     columns = problem.data.scope.columns

@@ -89,7 +89,7 @@ def test_a_bad_request_for_a_figure_is_refused(post, options, message):
 
 
 def test_the_report_of_a_saved_posterior_leads_with_its_notes(post, tmp_path):
-    path = pickle.loads(pickle.dumps(post)).report(tmp_path / "post.html", level=0.8)  # noqa: S301
+    path = pickle.loads(pickle.dumps(post)).report(tmp_path / "post.html", level=0.8)
     page = html.unescape(path.read_text("utf-8"))
     [note] = post.notes
     assert page.count(note.message) == 1

@@ -236,3 +236,14 @@ def test_the_mode_keeps_its_priors_or_refuses(post, tmp_path):
     for call in [*refused, lambda: ng.aictab([fit, growth()]), lambda: ng.lrtest(fit, growth())]:
         with pytest.raises(ng.DataError, match="fit with priors"):
             call()
+
+
+@pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+def test_a_prior_on_birth_size_can_limit_the_asymptote_on_both_sides():
+    """The fish lie on a line from 200, so a curve from 10 must level off near 230."""
+    age = np.repeat([2.0, 3, 4], 20)
+    fish = {"age": age, "length": 200 + 5 * age + 0.1 * age**2 + np.tile([-10, 10], 30)}
+    fit = ng.fit_growth("length ~ age", fish, "vonb_l0")
+    priors = {"Linf": "normal(280, 100)", "L0": "normal(10, 2)", "k": "uniform(0, 3)"}
+    assert "no_asymptote" in [note.code for note in fit.notes]
+    assert all("limit Linf" not in note.message for note in fit.posterior(priors, seed=1).notes)

@@ -1,14 +1,21 @@
 """The posterior predictive check: do data simulated from the posterior look like the real ones?"""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 import pandas as pd
 
 from nlsgrowth.errors import listing
+from nlsgrowth.formula.deparse import deparse
 from nlsgrowth.inference.posterior.drawing import Draws, numpy_generator
 from nlsgrowth.inference.posterior.predictive import replicate
 from nlsgrowth.inference.random import Seed
 from nlsgrowth.inference.refits import check_count
+from nlsgrowth.present.posterior_figures import draw_check
 from nlsgrowth.present.report import Printable, Report, Table, paragraph
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _EXTREME = 0.025
 
@@ -35,6 +42,8 @@ class PredictiveCheck(Printable):
         problem = draws.estimate.rows("A predictive check")
         data, observed, simulated = replicate(draws, n, numpy_generator(seed))
         index = problem.data.index[problem.data.used]
+        left = problem.mean.formula.left
+        self._response = deparse(left) if left else "residual"
         self.observed = pd.Series(problem.y, index=index, copy=True)
         self.simulated = pd.DataFrame(data.T, index, [f"sim_{i}" for i in np.arange(1, n + 1)])
         columns = {
@@ -62,13 +71,40 @@ class PredictiveCheck(Printable):
         Posterior predictive check: 200 simulated data sets
         ...
         """
-        p = self.table["p"]
-        missed = listing(p.index[(p < _EXTREME) | (p > 1 - _EXTREME)])
-        verdict = f"The data differ from the simulations in: {missed}."
         return Report(
             f"Posterior predictive check: {self.simulated.shape[1]:,} simulated data sets",
             Table.of(self.table.round(3), 4),
-            paragraph(
-                verdict if missed else "The data look like the simulations in each of these."
-            ),
+            paragraph(self._verdict()),
         )
+
+    def plot(self, fig: "Figure | None" = None) -> "Figure":
+        """Draw the data beside the simulations: as a whole, row by row, and by their ranks.
+
+        If the model suits the data, about 95% of the rows lie within their limits, and the
+        histogram of the ranks is level.
+
+        Parameters
+        ----------
+        fig : Figure, optional
+            The matplotlib figure to draw on. By default a new one.
+
+        Returns
+        -------
+        Figure
+            The figure drawn on.
+
+        Examples
+        --------
+        >>> import nlsgrowth as ng
+        >>> fit = ng.fit_growth("length ~ age", ng.datasets.load("hake"))
+        >>> fig = fit.posterior(seed=1).check(200).plot()
+        """
+        return draw_check(
+            np.array(self.observed, dtype=float), self.simulated.to_numpy(), self._response, fig
+        )
+
+    def _verdict(self) -> str:
+        p = self.table["p"]
+        if missed := listing(p.index[(p < _EXTREME) | (p > 1 - _EXTREME)]):
+            return f"The data differ from the simulations in: {missed}."
+        return "The data look like the simulations in each of these."

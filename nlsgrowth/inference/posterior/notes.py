@@ -14,6 +14,7 @@ from nlsgrowth.model.notes import ON_DATA, Note
 
 _UNMOVED = 0.85  # of the prior's spread: the data then give under 30% of the precision
 _SHIFTED = 1.5  # times the prior's spread
+_LIMITED = 0.25  # of the prior's spread: the data and the other priors then limit both sides
 _SURPRISING = 0.01  # a p-value
 
 
@@ -35,9 +36,11 @@ def prior_notes(estimate: Estimate, mode: Mode, points: Floats) -> list[Note]:
         spreads = spread_between(*np.quantile(values, SPREAD_QUANTILES, axis=0))
         shifts = abs(np.median(values, axis=0) - term.prior.median) / term.prior.spread
         for j, label in enumerate(term.labels):
+            has_run_away = (infinite & (term.weights[j] != 0)).any()
+            is_open = has_run_away and spreads[j] > _LIMITED * term.prior.spread
             if spreads[j] > _UNMOVED * term.prior.spread and shifts[j] < _SHIFTED:
                 unmoved.append(label)
-            elif (infinite & (term.weights[j] != 0)).any() or _meets_end(term, values[:, j]):
+            elif is_open or _meets_end(term, values[:, j]):
                 unlimited.append(label)
     if unmoved:
         message = (

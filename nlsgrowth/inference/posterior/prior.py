@@ -14,7 +14,7 @@ from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, listing, suggestion
 from nlsgrowth.formula.arguments import match_arguments
 from nlsgrowth.formula.binder import evaluate
-from nlsgrowth.formula.nodes import Call
+from nlsgrowth.formula.nodes import Call, variables
 from nlsgrowth.formula.parser import parse_expression
 from nlsgrowth.formula.scope import Scope
 
@@ -192,7 +192,7 @@ def _from_text(name: str, text: str) -> tuple[str, dict[str, float]]:
         )
     numbers = {}
     for argument, tree in match_arguments(family.signature, call, call.children).items():
-        values = evaluate(tree, Scope())[0]
+        values = np.empty(0) if variables(tree).keys() - {"pi"} else evaluate(tree, Scope())[0]
         if len(values) != 1 or not np.isfinite(values[0]):
             raise tree.span.error(f"In the prior of {name}, {argument} must be one finite number.")
         if argument in family.positive and values[0] <= 0:
