@@ -560,7 +560,7 @@ class Fit(FittedModel):
         """
         found = draw_posterior(self._estimate, priors, draws, seed)
         announce(found.notes)
-        return Posterior(found, self)
+        return Posterior(found, self.formula, self._describe(), self._plot_with)
 
     def jackknife(self, *, n_jobs: int | None = None) -> Jackknife:
         """Refit the model without each row in turn, to find the rows that sway it most.

@@ -1,5 +1,6 @@
 """What `Fit.posterior` returns."""
 
+from collections.abc import Callable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -34,8 +35,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from nlsgrowth.fitting.fit import Fit
-
 
 class Posterior(Result):
     """Draws from the posterior distribution of a model's parameters, as `Fit.posterior` gives them.
@@ -44,8 +43,15 @@ class Posterior(Result):
     replicates. Each estimate is a posterior median, and each interval has equal tails.
     """
 
-    def __init__(self, draws: Draws, fit: "Fit") -> None:
-        self._draws, self._fit, self._formula = draws, fit, fit.formula
+    def __init__(
+        self,
+        draws: Draws,
+        formula: str | None,
+        description: tuple[str, dict[str, str]],
+        plot_with: Callable[..., "Axes"],
+    ) -> None:
+        self._draws, self._formula, self._description = draws, formula, description
+        self._plot_with = plot_with  # draws the fit's rows, with the bands that it is given
         self._names = draws.unknowns.names
 
     @property
@@ -71,7 +77,7 @@ class Posterior(Result):
     @property
     def converged(self) -> bool:
         """Whether R-hat and the effective sample sizes are good for every parameter."""
-        return all(note.code != "not_converged" for note in self.notes)
+        return self._draws.converged
 
     @property
     def notes(self) -> list[Note]:
@@ -226,7 +232,7 @@ class Posterior(Result):
             if value is not None:
                 raise DataError(f'{name} does not apply to kind="{kind}".')
         if kind == "curve":
-            return self._fit._plot_with(self._bands, x, interval, level, ax)
+            return self._plot_with(self._bands, x, interval, level, ax)
         if kind == "check":
             return self.check().plot(fig)
         if not (chosen := self._positions(parm)):
@@ -448,10 +454,12 @@ class Posterior(Result):
         return pd.concat([tables[0]["fit"], *limits], axis=1)
 
     def _page(self, options: ReportOptions) -> Page:
-        return posterior_page(self, self._draws, options, *self._fit._describe())
+        return posterior_page(
+            self, self._draws, self.tidy(options.level), options, *self._description
+        )
 
     def _section(self, level: float) -> Section:
-        return estimates_section(self, self._draws, level, self._fit._describe()[1])
+        return estimates_section(self._draws, self.tidy(level), level, self._description[1])
 
     def _positions(self, parm: Chosen) -> list[int]:
         """Return where the chosen parameters are among the columns of `draws`."""

@@ -1,15 +1,16 @@
 """What an HTML report says of a posterior."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING
 
 import numpy as np
+import pandas as pd
 
 from nlsgrowth.errors import listing
 from nlsgrowth.fitting.headline import Quoted, sentences
 from nlsgrowth.fitting.posterior_plots import plot_priors, plot_traces
-from nlsgrowth.fitting.result import ReportOptions
+from nlsgrowth.fitting.result import ReportOptions, Result
 from nlsgrowth.fitting.sections import data_section, grouping_columns, heading, unit_of
+from nlsgrowth.inference.posterior.check import PredictiveCheck
 from nlsgrowth.inference.posterior.drawing import Draws
 from nlsgrowth.inference.posterior.sampler import LEAST_ESS, MOST_RHAT
 from nlsgrowth.inference.random import Seed
@@ -18,10 +19,8 @@ from nlsgrowth.present.page import Block, Page, Picture, Section, attempted
 from nlsgrowth.present.prose import number, percent, span
 from nlsgrowth.present.report import Table
 
-if TYPE_CHECKING:
-    from nlsgrowth.fitting.posterior import Posterior
-
 _MOST_PANELS = 16
+_SIMULATED = 500  # data sets
 _STATISTICS = {
     "smallest": "Smallest value",
     "largest": "Largest value",
@@ -34,22 +33,23 @@ _STATISTICS = {
 
 
 def posterior_page(
-    posterior: "Posterior",
+    posterior: Result,
     draws: Draws,
+    tidy: pd.DataFrame,
     options: ReportOptions,
     model: str,
     meanings: Mapping[str, str],
 ) -> Page:
-    """`model` begins the first sentence, and `meanings` say what the parameters are."""
+    """`model` begins the first sentence. `tidy` has the estimates, and `meanings` what they are."""
     problem, level = draws.estimate.problem, options.level
     stated = dict.fromkeys(f"{term.key} ~ {term.prior.text}" for term in draws.priors.terms)
     priors = f"the prior{'s' * (len(stated) > 1)} {listing(stated)}" if stated else "default priors"
-    gives = _headline(posterior, level)
+    gives = _headline(draws, tidy, level)
     sections = [
-        estimates_section(posterior, draws, level, meanings),
+        estimates_section(draws, tidy, level, meanings),
         *options.sections(),
         _priors(draws),
-        _sampling(posterior, draws),
+        _sampling(draws),
     ]
     if not isinstance(problem, RowProblem):
         return Page(
@@ -66,17 +66,17 @@ def posterior_page(
         [
             data_section(problem.data, formula, by, options.provenance),
             *sections,
-            attempted("Does the model suit the data?", lambda: _check(posterior, options.seed)),
+            attempted("Does the model suit the data?", lambda: _check(draws, options.seed)),
         ],
     )
 
 
 def estimates_section(
-    posterior: "Posterior", draws: Draws, level: float, meanings: Mapping[str, str]
+    draws: Draws, tidy: pd.DataFrame, level: float, meanings: Mapping[str, str]
 ) -> Section:
     parameters, priors, names = (
         draws.estimate.problem.parameters,
-        posterior.priors,
+        draws.priors.describe(),
         draws.unknowns.names,
     )
     # Only an intercept means what its parameter does.
@@ -86,9 +86,12 @@ def estimates_section(
     }
     meaning = {name: f": {meanings[owner]}" for name, owner in plain.items() if owner in meanings}
     columns = [
-        ("Median", [number(x) for x in posterior.coef]),
-        ("SD", [number(x, 3) for x in posterior.se]),
-        (f"{percent(level)} interval", [span(*x) for x in posterior.confint(level).to_numpy()]),
+        ("Median", [number(x) for x in tidy["estimate"]]),
+        ("SD", [number(x, 3) for x in tidy["std.error"]]),
+        (
+            f"{percent(level)} interval",
+            [span(*x) for x in tidy[["conf.low", "conf.high"]].to_numpy()],
+        ),
         ("Prior", [priors[name] for name in names]),
     ]
     remarks = [
@@ -102,20 +105,19 @@ def estimates_section(
         )
     table = Table([name + meaning.get(name, "") for name in names], columns)
     return Section(
-        "The posterior", [table, " ".join(remarks)], cautions=list(map(str, posterior.notes))
+        "The posterior", [table, " ".join(remarks)], cautions=list(map(str, draws.notes))
     )
 
 
-def _headline(posterior: "Posterior", level: float) -> str:
-    if not posterior.converged:
+def _headline(draws: Draws, tidy: pd.DataFrame, level: float) -> str:
+    if not draws.converged:
         return "The draws have not settled, so there are no estimates to quote."
-    limits = posterior.confint(level)
-    each = zip(limits.index, posterior.coef, *limits.to_numpy().T, strict=True)
+    each = tidy[["term", "estimate", "conf.low", "conf.high"]].itertuples(index=False)
     text = sentences([Quoted(str(name), x, low, high, True) for name, x, low, high in each], level)
     return f"{text} These are posterior medians."
 
 
-def _curve(posterior: "Posterior", level: float, *, is_grouped: bool) -> Picture:
+def _curve(posterior: Result, level: float, *, is_grouped: bool) -> Picture:
     ax = posterior.plot(level=level, interval="confidence" if is_grouped else "both")
     caption = "The data and the posterior median."
     if ax.collections:
@@ -140,13 +142,13 @@ def _priors(draws: Draws) -> Section:
     )
 
 
-def _sampling(posterior: "Posterior", draws: Draws) -> Section:
+def _sampling(draws: Draws) -> Section:
     ess, rhat = draws.ess.min(axis=0), draws.chains.rhat
     shown, which = _first(np.argsort(ess).tolist())
     return Section(
         "Did the sampler settle?",
         [
-            f"{'It did' if posterior.converged else 'It did not'}. The largest R-hat is"
+            f"{'It did' if draws.converged else 'It did not'}. The largest R-hat is"
             f" {rhat.max():.3f}, and should be at most {MOST_RHAT}. The {draws.n:,} draws are"
             f" worth {ess.min():,.0f} independent ones or more (ESS), and {LEAST_ESS} are enough.",
             Picture.of(
@@ -164,8 +166,8 @@ def _first(order: list[int]) -> tuple[list[int], str]:
     return sorted(order[:_MOST_PANELS]), which
 
 
-def _check(posterior: "Posterior", seed: Seed) -> list[Block]:
-    check = posterior.check(seed=seed)
+def _check(draws: Draws, seed: Seed) -> list[Block]:
+    check = PredictiveCheck(draws, _SIMULATED, seed)
     table = check.table
     columns = [
         ("Observed", [number(x, 3) for x in table["observed"]]),

@@ -36,6 +36,10 @@ class Draws:
     def unknowns(self) -> Unknowns:
         return self.priors.unknowns
 
+    @property
+    def converged(self) -> bool:
+        return all(note.code != "not_converged" for note in self.notes)
+
     @cached_property
     def points(self) -> Floats:
         """A row for each draw. The walkers take turns, so that any first few are well spread."""
