@@ -35,6 +35,7 @@ _TARGET = 20  # times sooner from cold
 
 #: `run(seed)` returns draws by (parameter, chain, draw), and adds to `sampling` what could be cut.
 _OURS = """
+import arviz_stats.base, emcee  # which the first posterior would import
 from nlsgrowth import fit_growth, read_table
 
 def run(seed):
