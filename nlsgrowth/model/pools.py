@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
-from scipy import sparse
+import scipy
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.formula.program import Program
@@ -84,6 +84,8 @@ class Pools:
         return order, np.searchsorted(self.pool[order], np.arange(self.size))
 
     @cached_property
-    def _membership(self) -> sparse.csr_array:
+    def _membership(self) -> "scipy.sparse.csr_array":
         n = len(self.pool)
-        return sparse.csr_array((np.ones(n), self.pool, np.arange(n + 1)), shape=(n, self.size))
+        return scipy.sparse.csr_array(
+            (np.ones(n), self.pool, np.arange(n + 1)), shape=(n, self.size)
+        )
