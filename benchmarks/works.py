@@ -226,6 +226,8 @@ def _likelihood_refits(n: int) -> Work:
         "Constant CV, 2,000 fish, 999 parametric refits", 200, d,
         lambda: fit.bootstrap(999, method="parametric", seed=1).replicates,
         (setup, refits),
+        # On ten times the fish, nlminb reports false convergence and stops near its start.
+        tolerance=1e-4 if n <= 2000 else 1e-2,
     )  # fmt: skip
 
 
