@@ -45,11 +45,16 @@ boot <- function(fit, refit) {{
 or_na <- function(x, n) tryCatch(x, error = function(e) rep(NA, n))
 plain <- function(d, start) nls(vonb, d, start)
 curve <- function(p, age) p[1]*(1 - exp(-p[2]*(age - p[3])))
-cv_fit <- function(age, size, start) nlminb(start, function(p) {{
-  mu <- curve(p, age)
-  value <- -sum(dnorm(size, mu, p[4]*mu, log = TRUE))
-  if (is.finite(value)) value else Inf
-}})$par
+cv_fit <- function(age, size, start) {{
+  nll <- function(p) {{
+    mu <- curve(p, age)
+    value <- -sum(dnorm(size, mu, p[4]*mu, log = TRUE))
+    if (is.finite(value)) value else Inf
+  }}
+  fit <- nlminb(start, nll)
+  if (fit$convergence != 0) fit <- nlminb(fit$par, nll, scale = 1/abs(start))
+  fit$par
+}}
 truth <- c(60, 0.3, -0.2, 0.08)
 options(warn = -1)
 """
@@ -226,8 +231,6 @@ def _likelihood_refits(n: int) -> Work:
         "Constant CV, 2,000 fish, 999 parametric refits", 200, d,
         lambda: fit.bootstrap(999, method="parametric", seed=1).replicates,
         (setup, refits),
-        # On ten times the fish, nlminb reports false convergence and stops near its start.
-        tolerance=1e-4 if n <= 2000 else 1e-2,
     )  # fmt: skip
 
 

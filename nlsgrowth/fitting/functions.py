@@ -12,7 +12,7 @@ from nlsgrowth.estimation.driver import Family, estimate
 from nlsgrowth.fitting.fit import Fit, announced
 from nlsgrowth.fitting.options import read_algorithm, read_options
 from nlsgrowth.fitting.plinear import linear_start, with_coefficients
-from nlsgrowth.formula.nodes import Formula
+from nlsgrowth.formula.nodes import Formula, variables
 from nlsgrowth.formula.parser import parse_formula
 from nlsgrowth.inference.refits import check_count
 from nlsgrowth.model.columns import Source, Table
@@ -20,6 +20,7 @@ from nlsgrowth.model.dependence import read_cluster
 from nlsgrowth.model.error_models import ERROR_MODELS
 from nlsgrowth.model.groups import By
 from nlsgrowth.model.likelihood import BareLikelihood
+from nlsgrowth.model.matrix_columns import by_columns
 from nlsgrowth.model.observations import PerRow, observe
 from nlsgrowth.model.parameters import (
     BoundsLike,
@@ -129,8 +130,10 @@ def nls(
     written, source = parse_formula(formula), Source(data, env)
     settings, strict = read_options(control, trace)
     tree, linear = written, list[str]()
+    if "%*%" in formula and (widths := source.matrices(variables(tree.right))):
+        tree = by_columns(tree, widths)
     if read_algorithm(algorithm) == "plinear":
-        tree, linear = with_coefficients(written)
+        tree, linear = with_coefficients(tree)
     spec = _specify(tree, source, start, lower, upper, fixed, linear)
     names, dependence = spec.parameters.names, read_cluster(cluster, source, spec.parameters.names)
     spec = replace(spec, dependence=dependence)

@@ -251,15 +251,18 @@ class Binder(Walker[Value]):
 
     def _call_python(self, function: Portable, node: Call) -> Value:
         """Add a call of a function in `env`. It is tried at the start, to learn its length."""
-        arguments, terms = [], []
+        arguments, terms, is_r = [], [], isinstance(function.held, Inlined)
         for name, tree in node.arguments:
-            fixed, term = self._python_value(tree, isinstance(function.held, Inlined))
+            fixed, term = self._python_value(tree, is_r)
             if term is None:
                 size = np.size(fixed) if isinstance(fixed, np.ndarray) else 0
-                arguments.append(Argument(name, Portable(fixed), self._is_scalar(tree, size)))
+                argument = Argument(name, Portable(fixed), self._is_scalar(tree, size))
             else:
-                arguments.append(Argument(name, None, self._is_scalar(tree, self.graph[term].size)))
+                argument = Argument(name, None, self._is_scalar(tree, self.graph[term].size))
                 terms.append(term)
+            if is_r and not self.object(tree) and isinstance(value := self.bind(tree), Numbers):
+                argument = argument._replace(names=value.names, columns=value.columns)
+            arguments.append(argument)
         call = FormulaFunction(function, tuple(arguments), node)
         theta = self.start()
         inputs = {

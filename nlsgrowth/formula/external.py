@@ -32,12 +32,21 @@ class Portable:
         self.held = pickle.loads(state)
 
 
+class Named(NamedTuple):
+    """A vector with a name for each element."""
+
+    values: Floats
+    names: tuple[str, ...]
+
+
 class Argument(NamedTuple):
     """One argument of a call: `fixed`, or if that is None the next that involves parameters."""
 
     name: str | None
     fixed: Portable | None
     scalar: bool = False
+    names: tuple[str, ...] = ()  # for an R function, those of the elements or of the columns
+    columns: int = 0
 
 
 @dataclass(frozen=True)
@@ -71,10 +80,15 @@ class FormulaFunction:
         """Call the function. It gets copies, so it may change its arguments."""
         remaining = iter(varying)
         positional, named = [], {}
-        for name, fixed, scalar in self.arguments:
+        for name, fixed, scalar, names, columns in self.arguments:
             value = next(remaining) if fixed is None else fixed.held
             if isinstance(value, np.ndarray):
-                value = value[0] if scalar else value.copy()
+                if columns:
+                    value = value.reshape(-1, columns, order="F").copy()
+                elif names:
+                    value = Named(value.copy(), names)
+                else:
+                    value = value[0] if scalar else value.copy()
             if name is None:
                 positional.append(value)
             else:

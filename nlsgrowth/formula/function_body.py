@@ -24,7 +24,7 @@ MAX_DEPTH = 25  # of calls within calls
 MAX_CALLS = 10_000  # in one formula
 
 #: In a body a list is a vector with names, so these calls change nothing.
-_UNCHANGED = ("as.list", "unlist", "unname", "as.vector", "invisible", "drop", "force")
+_UNCHANGED = ("as.list", "unlist", "unname", "invisible", "force")
 
 Local = Value | Portable | Node  # a node is a default that has not been needed yet
 

@@ -207,6 +207,11 @@ def _as_numeric(values: Values, call: Call, operands: Operands) -> Value:
     return Numbers(values.graph.apply("trunc", term) if "integer" in call.function.name else term)
 
 
+def _as_vector(values: Values, call: Call, operands: Operands) -> Value:
+    value, _ = _sole_argument(call, operands)
+    return Numbers(value.term, value.logical) if isinstance(value, Numbers) else value
+
+
 def _as_character(values: Values, call: Call, operands: Operands) -> Value:
     return replace(values.text(*_sole_argument(call, operands)), declared=False, ordered=False)
 
@@ -260,6 +265,7 @@ FUNCTIONS: dict[str, Function] = {
     **dict.fromkeys(("as.numeric", "as.double", "as.integer"), _as_numeric),
     "c": _c,
     "cbind": cbind,
+    **dict.fromkeys(("drop", "as.vector"), _as_vector),
     "rep": _rep,
     "seq": _seq,
     "length": _length,

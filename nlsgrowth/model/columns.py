@@ -13,17 +13,17 @@ from numpy.typing import ArrayLike
 
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.curves.catalogue import MACROS
-from nlsgrowth.errors import DataError, count, suggestion
+from nlsgrowth.errors import DataError, suggestion
 from nlsgrowth.formula.binder import names_of
 from nlsgrowth.formula.external import Portable
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.functions import with_functions_read
-from nlsgrowth.formula.indexing import positions_of_names
 from nlsgrowth.formula.nodes import Column, MatrixColumn, Name, Node, name_node
 from nlsgrowth.formula.numerals import format_number
 from nlsgrowth.formula.scope import RowNames, Scope, Vector
 from nlsgrowth.model.alignment import aligned, from_polars, has_labels, used_by_row
 from nlsgrowth.model.days import counted_in_days, in_days
+from nlsgrowth.model.matrix_columns import column_of, width_of
 from nlsgrowth.tables.dates import R_UNITS, durations_in
 from nlsgrowth.tables.rows import file_lines
 
@@ -152,22 +152,6 @@ def _check_one_order(columns: Mapping[str, Any], index: "pd.Index[Any] | None") 
         )
 
 
-def _matrix_column(matrix: Any, node: MatrixColumn) -> Any:
-    """Return a column of a table, of an array, or of a data frame's column of arrays."""
-    if isinstance(matrix, pd.Series) and len(matrix) and np.ndim(matrix.iloc[0]) == 1:
-        matrix = pd.DataFrame(list(matrix), index=matrix.index)
-    if not isinstance(matrix, Mapping | pd.DataFrame):
-        if np.ndim(matrix) != 2:
-            raise node.span.error(f"{node.frame} is not a matrix or a table.")
-        matrix = dict(enumerate(np.transpose(matrix)))
-    labels = list(matrix.keys())
-    if node.position is None:
-        return matrix[labels[positions_of_names([node.column], list(map(str, labels)), node)[0]]]
-    if node.position > len(labels):
-        raise node.span.error(f"{node.frame} has only {count(len(labels), 'column')}.")
-    return matrix[labels[node.position - 1]]
-
-
 def _length(values: Any) -> int | None:
     return len(values) if isinstance(values, _ARRAYS) and getattr(values, "ndim", 1) == 1 else None
 
@@ -202,6 +186,11 @@ class Source:
         """Return a column with the caller's own type."""
         values = self.aligned(repr(name), self._find(name_node(name)))
         return values if isinstance(values, pd.Series) else pd.Series(values)
+
+    def matrices(self, names: Iterable[str]) -> dict[str, int]:
+        """Return the width of each of these columns of the data that is itself a matrix."""
+        widths = {name: width_of(self._data[name]) for name in names if name in self.columns}
+        return {name: width for name, width in widths.items() if width > 1}
 
     def aligned(self, name: str, values: Any) -> Any:
         """Return values for the rows of the scope, in their order."""
@@ -308,8 +297,8 @@ class Source:
             return value if hasattr(value, "lazy") else from_polars(value)
         if isinstance(node, MatrixColumn):
             if node.frame in self.names:
-                return _matrix_column(self._find(name_node(node.frame)), node)
-            return _matrix_column(self._frame(node), node)
+                return column_of(self._find(name_node(node.frame)), node)
+            return column_of(self._frame(node), node)
         table = self._frame(node)
         if node.column not in table:
             hint = suggestion(node.column, map(str, table))

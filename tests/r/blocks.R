@@ -230,3 +230,6 @@ m <- lm(length ~ age, d); d <- d[1:20,]; set.seed(1); c(coef(update(m, . ~ . + n
 set.seed(1); m <- nls(length ~ L*(1-exp(-k*age)), d[sample(24, replace=TRUE),], c(L=55,k=.3)); round(c(coef(m), coef(update(m)), runif(1)), 2)
 set.seed(3); MASS::mvrnorm(2, c(a=1,b=2,c=3), matrix(c(4,1,-.5,1,2,.3,-.5,.3,1), 3))
 z <- 1; f <- length ~ I(age^z); m <- lm(f, d); g <- function(z) coef(update(m)); h <- function(z) lm(length ~ I(age^z), d); c(g(2), coef(update(h(.5), . ~ . + n)))
+d$X <- model.matrix(~sex, d); m <- nls(length ~ drop(X %*% b)*(1-exp(-k*age)), d, list(b=c(50,0),k=.3)); round(c(coef(m), unname(predict(m, d[24, ]))), 2)
+g <- function(t, p) { y <- 0; for (i in 1) y <- p["L"]*(1-exp(-p["k"]*t)); y }; round(coef(nls(length ~ g(age, c(L=a, k=b)), d, list(a=50,b=.3))), 2)
+g <- function(X, b) { y <- 0; for (j in 1:2) y <- y + X[, j]*b[j]; y }; round(coef(nls(length ~ g(cbind(1, age), b), d, list(b=c(1,1)))), 2)

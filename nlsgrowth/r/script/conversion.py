@@ -11,6 +11,7 @@ import pandas as pd
 from nlsgrowth.errors import DataError, FormulaError
 from nlsgrowth.formula.binder import Binder, names_of
 from nlsgrowth.formula.dates import EPOCH
+from nlsgrowth.formula.external import Named
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.formula.functions import RFunction
 from nlsgrowth.formula.nodes import Call
@@ -69,6 +70,8 @@ def from_python(value: Any, frame: Frame) -> Any:
     if isinstance(value, pd.Series):
         names = names_of(value)
         return replace(_column(value), names=names or None, rows=None if names else value.index)
+    if isinstance(value, Named):
+        return replace(_as_vector(value.values), names=value.names)
     if isinstance(value, Factor):
         return from_factor(value) if value.declared else texts(value.labels())
     if isinstance(value, dict):
