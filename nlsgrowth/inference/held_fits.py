@@ -257,7 +257,7 @@ class Profiler:
         steps = self._cutoff * estimate.covariance / estimate.se[:, None]
         points = self._bounds.clip(estimate.theta + np.vstack([steps, -steps]))
         tau = np.sqrt((self._objective.value(points) - estimate.value) / estimate.dispersion)
-        return bool((np.abs(np.log(tau / self._cutoff)) < math.log(1.5)).all())
+        return bool(((tau > self._cutoff / 1.5) & (tau < self._cutoff * 1.5)).all())
 
     def _expected(self, theta: Floats, held: Bools) -> Floats:
         """Return the held fit of a linear model that has the estimate's covariance."""

@@ -49,7 +49,7 @@ def test_cluster_gives_rs_sandwich(model):
 )
 @needs_r
 def test_the_reports_scripts_repeat_the_fit(arguments, tmp_path):
-    outputs = ["--boot", "9", "--plot", "fit.png", "--csv", "fit.csv"]
+    outputs = ["--boot", "9", "--csv", "fit.csv"]  # the report draws the figure
     result, code = scripts("fit", "gaps.csv", *arguments, *outputs)
     names = {}
     exec(code["python"], names)  # noqa: S102

@@ -37,6 +37,7 @@ def test_a_curve_is_its_published_formula_as_shown_and_as_computed(name):
         assert_allclose(macro.compute(**arguments), data["size"], rtol=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore:.*far from that of all other fish")  # the age in Soriano's dip
 @pytest.mark.parametrize("units", UNITS)
 @pytest.mark.parametrize("name", MEANS)
 def test_a_curve_recovers_its_parameters_unaided(name, units):

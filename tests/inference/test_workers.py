@@ -159,7 +159,7 @@ def test_ctrl_c_stops_the_command_without_a_traceback():
         "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
         " from nlsgrowth.cli.main import main; main()"
     )
-    command = [sys.executable, "-c", code, "fit", HAKE, "--boot", "20000000"]
+    command = [sys.executable, "-c", code, "fit", HAKE, "--errors", "student", "--boot", "999999"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         assert process.stderr.readline().startswith("Using")
         time.sleep(1)
