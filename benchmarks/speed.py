@@ -94,16 +94,19 @@ def one_round(work: Work, in_r: Work, patience: float) -> Timing:
 
 
 def side_by_side(work: Work, in_r: Work, *, whole: bool) -> Timing:
-    """Return the round of median ratio. With `whole`, R runs all of its loop in the first.
+    """Return each side's best round. With `whole`, R runs all of its loop in the first.
 
-    A machine's speed drifts, so the two take turns: for three rounds, unless one is very long.
+    A shared machine slows down for seconds at a time, so the two take turns: for three rounds,
+    or seven if the work is short, or one if it is very long.
     """
     began = time.perf_counter()
     rounds = [one_round(work, in_r, math.inf if whole else _PATIENCE)]
-    if whole or time.perf_counter() - began < 4:
-        rounds += [one_round(work, in_r, _PATIENCE) for _ in range(2)]
-    median = sorted(rounds, key=lambda one: one.ours / one.theirs)[len(rounds) // 2]
-    return median._replace(agreed=all(one.agreed for one in rounds))
+    took = time.perf_counter() - began
+    if whole or took < 4:
+        further = 6 if whole and rounds[0].ours < 0.01 else 2
+        rounds += [one_round(work, in_r, _PATIENCE) for _ in range(further)]
+    ours, theirs, agreed = zip(*rounds, strict=True)
+    return Timing(min(ours), min(theirs), all(agreed))
 
 
 def peak_memory(work: Callable[[], Any]) -> str:

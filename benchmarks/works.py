@@ -51,7 +51,7 @@ cv_fit <- function(age, size, start) {{
     value <- -sum(dnorm(size, mu, p[4]*mu, log = TRUE))
     if (is.finite(value)) value else Inf
   }}
-  fit <- nlminb(start, nll)
+  fit <- nlminb(start, nll, scale = if (length(age) > 2000) 1/abs(start) else 1)
   if (fit$convergence != 0) fit <- nlminb(fit$par, nll, scale = 1/abs(start))
   fit$par
 }}

@@ -40,8 +40,14 @@ class RStream(np.random.Generator):
 
     def standard_normal(self, size: Shape = None) -> Floats:  # type: ignore[override]
         """Draw as `rnorm` does: by inversion, with two uniforms for each."""
-        u = self.random((*np.empty(size or (), dtype=bool).shape, 2))
-        return np.asarray(special.ndtri((np.floor(2**27 * u[..., 0]) + u[..., 1]) / 2**27))
+        shape = np.empty(size or (), dtype=bool).shape
+        first, second = self._words((math.prod(shape), 2)).T
+        # The first uniform gives the top 27 bits, and the second the rest.
+        u = np.maximum(second, 0.5)
+        u /= 2**32
+        u += first >> 5
+        u /= 2**27
+        return np.asarray(special.ndtri(u, out=u)).reshape(shape)
 
     @contextmanager
     def one_at_a_time(self) -> Iterator[Callable[[], float]]:

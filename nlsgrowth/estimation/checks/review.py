@@ -65,13 +65,18 @@ def review(
             if note := columns.species_note(fish, species):
                 found, fish, one_species = [note], _by_species(fish, species), False
                 break
-        if data.counts is None:
+        if data.counts is None and not _has_one_row_to_an_age(fish):
             counts = columns.unused_columns("count", source, data)
             found.append(_first(columns.counts_note(fish, column) for column in counts))
         if independent:
             identifiers = columns.unused_columns("fish", source, data)
             found.append(_first(columns.repeats_note(fish, column) for column in identifiers))
         return [*size_notes(fish, errors, one_species=one_species), *filter(None, found)]
+
+
+def _has_one_row_to_an_age(fish: Fish) -> bool:
+    """Whether this is a short table of means, whose numbers of fish would be wrong as counts."""
+    return len(fish.age) <= 100 and len(set(fish.age.tolist())) == len(fish.age)
 
 
 def _first(notes: Iterable[Note | None]) -> Note | None:
