@@ -98,7 +98,7 @@ _OWN = {
     ".log_root": Macro("x, b", "x*.log_moment(0, b*x)"),
 }
 
-_TAILS = "lower.tail = TRUE, log.p = FALSE"
+TAILS = "lower.tail = TRUE, log.p = FALSE"
 _PROBABILITY = {"u": "ifelse(log.p, exp(p), p)", "side": "ifelse(lower.tail, 1, -1)"}
 
 MACROS: dict[str, Macro] = {
@@ -115,12 +115,12 @@ MACROS: dict[str, Macro] = {
     "beta": Macro("a, b", "exp(lbeta(a, b))"),
     "ifelse": Macro("test, yes, no", ".ifelse(test, yes, no)"),
     "plogis": Macro(
-        f"q, location = 0, scale = 1, {_TAILS}",
+        f"q, location = 0, scale = 1, {TAILS}",
         "ifelse(log.p, .log_expit(z), .expit(z))",
         {"z": "ifelse(lower.tail, q - location, location - q)/scale + 0*.ln(scale)"},
     ),
     "qlogis": Macro(
-        f"p, location = 0, scale = 1, {_TAILS}",
+        f"p, location = 0, scale = 1, {TAILS}",
         "location + side*scale*.ln(u/(1 - u))",
         _PROBABILITY,
     ),
@@ -130,12 +130,12 @@ MACROS: dict[str, Macro] = {
         {"z": "(x - location)/scale", "density": ".log_expit(z) + .log_expit(-z) - .ln(scale)"},
     ),
     "pnorm": Macro(
-        f"q, mean = 0, sd = 1, {_TAILS}",
+        f"q, mean = 0, sd = 1, {TAILS}",
         "ifelse(log.p, .log_ndtr(z), .ndtr(z))",
         # The last term makes a negative scale give NaN, as it does in R.
         {"z": "ifelse(lower.tail, q - mean, mean - q)/sd + 0*.ln(sd)"},
     ),
-    "qnorm": Macro(f"p, mean = 0, sd = 1, {_TAILS}", "mean + side*sd*.ndtri(u)", _PROBABILITY),
+    "qnorm": Macro(f"p, mean = 0, sd = 1, {TAILS}", "mean + side*sd*.ndtri(u)", _PROBABILITY),
     "dnorm": Macro(
         "x, mean = 0, sd = 1, log = FALSE",
         "ifelse(log, density, exp(density))",

@@ -107,7 +107,12 @@ def chosen_positions(known: Iterable[str], which: Which) -> list[int]:
 def _as_in_r(parameter: inspect.Parameter) -> str:
     if parameter.kind is not parameter.POSITIONAL_OR_KEYWORD:
         return "..."
-    name, default = parameter.name.replace("_", "."), repr(parameter.default)
+    return with_default(parameter.name.replace("_", "."), parameter)
+
+
+def with_default(name: str, parameter: inspect.Parameter) -> str:
+    """Return an argument as a signature in R shows it, such as `parm = NULL`."""
+    default = repr(parameter.default)
     spelt = {"None": "NULL", "True": "TRUE", "False": "FALSE"}.get(default, default)
     return name if parameter.default is parameter.empty else f"{name} = {spelt}"
 

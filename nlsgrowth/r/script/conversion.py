@@ -24,6 +24,8 @@ from nlsgrowth.r.script.builtins import as_value, guarded
 from nlsgrowth.r.script.frames import Closure, Formula, Frame, Function, Invocation, anonymous
 from nlsgrowth.r.script.limits import Refusal, current, running
 from nlsgrowth.r.script.values import (
+    FROM_CALLER,
+    FROM_ONE,
     Vector,
     as_factor,
     data_frame,
@@ -34,8 +36,6 @@ from nlsgrowth.r.script.values import (
     texts,
 )
 from nlsgrowth.tables.dates import R_UNITS
-
-_FROM_ONE = "from one"  # marks a result whose rows are numbered from 1 in Python too
 
 
 def from_caller(value: Any, frame: Frame) -> Any:
@@ -52,7 +52,7 @@ def from_caller(value: Any, frame: Frame) -> Any:
     if isinstance(value, pd.Series):
         return replace(converted, rows=value.index, matched=True)
     if isinstance(value, str) and isinstance(converted, Vector):
-        return replace(converted, attributes={"from caller": True})
+        return replace(converted, attributes={FROM_CALLER: True})
     return converted
 
 
@@ -64,7 +64,7 @@ def from_python(value: Any, frame: Frame) -> Any:
         from_one = isinstance(value.index, pd.RangeIndex) and value.index.start == 1
         plain = value.reset_index(drop=True) if from_one else value  # it has R's numbers already
         table = _matrix(plain) if is_matrix else _table(plain)
-        table.attributes = {_FROM_ONE: True} if from_one else None
+        table.attributes = {FROM_ONE: True} if from_one else None
         table.printed = str(value) if isinstance(value, PrintedTable) else None
         return table
     if isinstance(value, pd.Series):
@@ -169,7 +169,7 @@ def to_python(value: Any, *, labelled: bool = False) -> Any:
     if not isinstance(value, Vector):
         return value
     if (
-        _FROM_ONE in (value.attributes or ())
+        FROM_ONE in (value.attributes or ())
         and value.rows is not None
         and value.rows.dtype.kind == "i"
     ):

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from nlsgrowth.errors import DataError
 from nlsgrowth.formula import statements
 from nlsgrowth.formula.arguments import match_places
-from nlsgrowth.formula.nodes import Name, Node, name_node
+from nlsgrowth.formula.nodes import Call, Name, Node, name_node
 from nlsgrowth.formula.walker import Walker
 from nlsgrowth.r.script.limits import MAX_DEPTH, Refusal, current
 
@@ -89,6 +89,11 @@ class Invocation(NamedTuple):
     name: Name
     arguments: Arguments
     frame: Frame
+
+    @property
+    def written(self) -> Call:
+        """The call as a tree, with the arguments that `...` or a pipe gave it."""
+        return Call(self.name.span, self.name, tuple((n, x.node) for n, x in self.arguments))
 
     def of(
         self, function: "Function", *values: Any, more: Sequence[tuple[str | None, Any]] = ()

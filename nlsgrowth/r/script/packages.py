@@ -14,6 +14,7 @@ from nlsgrowth.formula.nodes import Name
 from nlsgrowth.r import mqmf
 from nlsgrowth.r.fsa.growth_functions import Schnute
 from nlsgrowth.r.fsa.recruitment import srFuns, srStarts
+from nlsgrowth.r.methods import with_default
 from nlsgrowth.r.script import fit_calls
 from nlsgrowth.r.script.builtins import guarded, r_name
 from nlsgrowth.r.script.conversion import (
@@ -25,7 +26,7 @@ from nlsgrowth.r.script.conversion import (
 )
 from nlsgrowth.r.script.frames import Frame, Function, Invocation, Promise
 from nlsgrowth.r.script.limits import current, slow_work
-from nlsgrowth.r.script.values import Vector, as_numbers
+from nlsgrowth.r.script.values import FROM_CALLER, Vector, as_numbers
 
 _STEPS = 100  # that a fit counts as
 _IN_A_REFIT = 100  # the elements that one of a bootstrap's refits counts as
@@ -42,7 +43,6 @@ _BY_NAME = ("start", "par", "p", "lower", "upper", "fixed", "constvals", "valOgl
 _REFITS = ("niter", "R")
 _COUNTS = ("n", *_REFITS)  # of things to make
 _UNQUOTED = ("link", "na_action")  # R takes a bare word here
-_R_SPELLINGS = {"None": "NULL", "True": "TRUE", "False": "FALSE"}
 
 
 _ONLY_IN_BLOCKS: dict[str, Callable[..., Any]] = {
@@ -117,11 +117,7 @@ def _signature(function: Callable[..., Any]) -> tuple[inspect.Signature, dict[st
     for name, x in signature.parameters.items():
         own = "..." if x.kind in (x.VAR_POSITIONAL, x.VAR_KEYWORD) else r_name(name)
         if own != "env":
-            default = repr(x.default)
-            formals[own] = name
-            written[own] = (
-                own if x.default is x.empty else f"{own} = {_R_SPELLINGS.get(default, default)}"
-            )
+            formals[own], written[own] = name, with_default(own, x)
     if function.__name__ == "update":
         formals = {"object": "object", "formula": "formula", "...": "changes"}
     return signature, formals, ", ".join(written.values())
@@ -142,7 +138,7 @@ def _argument(name: str, promise: Promise) -> Any:
         return to_python(value)
     if name in _COUNTS and value.size == 1 and value.is_numbers and value.levels is None:
         slow_work(max(0.0, as_numbers(value)[0]) * (_IN_A_REFIT if name in _REFITS else 1))
-    if name in ("data", "newdata") and "from caller" in (value.attributes or ()):
+    if name in ("data", "newdata") and FROM_CALLER in (value.attributes or ()):
         from nlsgrowth.tables.reading import read_table
 
         return read_table(value.data[0])

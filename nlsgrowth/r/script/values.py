@@ -129,6 +129,11 @@ class Vector:
 
 TIMES = ("Date", "difftime")
 
+# Attributes that are the interpreter's own.
+TITLES = "dnn"  # names a table's dimensions
+FROM_CALLER = "from caller"  # marks text that was passed in, and so may be a table's path
+FROM_ONE = "from one"  # marks a result whose rows are numbered from 1 in Python too
+
 
 def numbers(values: ArrayLike, kind: Kind = "double", names: Names | None = None) -> Vector:
     return Vector(np.asarray(values, dtype=float).ravel(order="F"), kind, names)

@@ -17,6 +17,8 @@ from nlsgrowth.r.script.builtins import Dots, builtin
 from nlsgrowth.r.script.frames import Formula, Function, Invocation
 from nlsgrowth.r.script.results import part_names, part_of
 from nlsgrowth.r.script.values import (
+    FROM_CALLER,
+    TITLES,
     Names,
     Vector,
     as_numbers,
@@ -196,7 +198,7 @@ def colnames(x: Vector) -> Vector | None:
 def dimnames(x: Vector) -> Vector | None:
     if x.is_frame:
         return listed([rownames(x), colnames(x)])
-    titles = as_text((x.attributes or {}).get("dnn")).tolist()
+    titles = as_text((x.attributes or {}).get(TITLES)).tolist()
     return listed(map(_or_null, x.dimnames), titles) if x.dimnames else None
 
 
@@ -261,7 +263,7 @@ def attr(call: Invocation, x: Any, which: str) -> Any:
 def with_attr(x: Vector, which: str, value: Any) -> Vector:
     if which in _SETTERS:
         return _SETTERS[which](x, value)
-    if which in ("levels", "from caller"):
+    if which in ("levels", FROM_CALLER):
         raise DataError(f"The attribute {which!r} cannot be set in this way.")
     return replace(x, attributes={**(x.attributes or {}), which: value})
 

@@ -16,7 +16,7 @@ from nlsgrowth.r.script.library.factors import categories, crossed
 from nlsgrowth.r.script.library.grouping import cross_table, model_rows
 from nlsgrowth.r.script.limits import reserve
 from nlsgrowth.r.script.operators import in_one_order, operate
-from nlsgrowth.r.script.values import Kind, Vector, as_numbers, as_vector, numbers, texts
+from nlsgrowth.r.script.values import TITLES, Kind, Vector, as_numbers, as_vector, numbers, texts
 
 
 def _totals(factors: list[Factor], names: list[str], weights: Vector | None = None) -> Vector:
@@ -108,7 +108,7 @@ def margin_sums(x: Vector, margin: Vector | None = None) -> Vector:
         data=sums.ravel("F"),
         dim=sums.shape,
         dimnames=x.dimnames and tuple(x.dimnames[axis] for axis in axes),
-        attributes={"dnn": texts(names)} if any(names) else None,
+        attributes={TITLES: texts(names)} if any(names) else None,
     )
 
 

@@ -21,6 +21,7 @@ from nlsgrowth.r.script.library.attributes import with_rownames
 from nlsgrowth.r.script.limits import current, reserve
 from nlsgrowth.r.script.operators import in_one_order
 from nlsgrowth.r.script.values import (
+    TITLES,
     Names,
     Vector,
     as_factor,
@@ -80,7 +81,7 @@ def is_numbered(table: Vector) -> bool:
 
 def dimension_names(x: Vector) -> Names:
     """Return the names of a table's variables, with "" for one that has none."""
-    given = (x.attributes or {}).get("dnn")
+    given = (x.attributes or {}).get(TITLES)
     return ("",) * len(x.dim or ()) if given is None else tuple(as_text(given))
 
 

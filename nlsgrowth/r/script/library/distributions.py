@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from nlsgrowth.formula.arguments import formals, match_arguments
-from nlsgrowth.formula.nodes import Call
+from nlsgrowth.formula.macros import TAILS
 from nlsgrowth.r.script.builtins import BUILTINS
 from nlsgrowth.r.script.frames import Function, Invocation, Promise
 from nlsgrowth.r.script.library.mathematics import elementwise
@@ -30,8 +30,7 @@ _FAMILIES: dict[str, tuple[str, str, Callable[..., tuple[Any, ...]]]] = {
     "pois": ("lambda", "poisson", lambda mean: (mean,)),
     "nbinom": ("size, prob = size/(size + mu), mu = NA", "nbinom", lambda n, p, _: (n, p)),
 }
-_TAILS = "lower.tail = TRUE, log.p = FALSE"
-_SIGNATURES = {"d": "x, {}, log = FALSE", "p": f"q, {{}}, {_TAILS}", "q": f"p, {{}}, {_TAILS}"}
+_SIGNATURES = {"d": "x, {}, log = FALSE", "p": f"q, {{}}, {TAILS}", "q": f"p, {{}}, {TAILS}"}
 
 
 @dataclass(eq=False)
@@ -46,12 +45,11 @@ class Distribution(Function):
 
         own, name, to_scipy = _FAMILIES[self.family]
         signature = _SIGNATURES[self.prefix].format(own)
-        written = Call(call.name.span, call.name, tuple((n, x.node) for n, x in call.arguments))
         frame = type(call.frame)({})
         frame.names = {
             x: Promise(default, frame) for x, default in formals(signature).items() if default
         }
-        frame.names |= match_arguments(signature, written, [x for _, x in call.arguments])
+        frame.names |= match_arguments(signature, call.written, [x for _, x in call.arguments])
         first, law = next(iter(formals(signature))), getattr(stats, name)
         is_log = as_truth(frame.get("log" if self.prefix == "d" else "log.p"))
         if self.prefix == "d":

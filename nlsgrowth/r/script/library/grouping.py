@@ -29,7 +29,7 @@ from nlsgrowth.r.script.library.matrices import transposed
 from nlsgrowth.r.script.library.rows import holds, is_complete
 from nlsgrowth.r.script.limits import current
 from nlsgrowth.r.script.operators import in_one_order
-from nlsgrowth.r.script.values import Vector, as_vector, data_frame, listed, numbers, texts
+from nlsgrowth.r.script.values import TITLES, Vector, as_vector, data_frame, listed, numbers, texts
 
 
 def members(codes: Ints, n_groups: int) -> list[Ints]:
@@ -112,7 +112,7 @@ def cross_table(cells: Vector, factors: Sequence[Factor], names: Sequence[str]) 
         cells.kind,
         dim=tuple(len(one.levels) for one in factors),
         dimnames=tuple(one.levels for one in factors),
-        attributes={"dnn": texts(names)} if any(names) else None,
+        attributes={TITLES: texts(names)} if any(names) else None,
     )
 
 

@@ -17,10 +17,9 @@ from nlsgrowth.r.script.library.formatting import (
 )
 from nlsgrowth.r.script.library.source_text import quoted
 from nlsgrowth.r.script.limits import DIGITS
-from nlsgrowth.r.script.values import Names, Vector, as_text, texts
+from nlsgrowth.r.script.values import TITLES, Names, Vector, as_text, texts
 
 MAX_PRINT = 99_999  # elements, past which a value is cut short
-TITLES = "dnn"  # the attribute that names a table's dimensions
 Column = tuple[str, Sequence[str]]
 
 

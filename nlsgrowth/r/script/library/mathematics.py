@@ -15,7 +15,6 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.formula.arguments import match_arguments
 from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.macros import MACROS, Macro
-from nlsgrowth.formula.nodes import Call
 from nlsgrowth.formula.primitives import PRIMITIVES
 from nlsgrowth.r.script.builtins import BUILTINS, Dots, builtin
 from nlsgrowth.r.script.frames import Function, Invocation
@@ -56,9 +55,8 @@ class OfFormulas(Function):
     macro: Macro
 
     def apply(self, call: Invocation) -> Any:
-        written = Call(call.name.span, call.name, tuple((n, x.node) for n, x in call.arguments))
         values = [promise.force() for _, promise in call.arguments]
-        given = match_arguments(self.macro.signature, written, values)
+        given = match_arguments(self.macro.signature, call.written, values)
         current().visible = True
         if self.name in PRIMITIVES:
             return elementwise(PRIMITIVES[self.name].compute, given["x"])

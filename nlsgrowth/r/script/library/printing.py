@@ -23,11 +23,11 @@ from nlsgrowth.r.script.library.source_text import Expression, deparse
 from nlsgrowth.r.script.library.synopses import SUMMARY, summary_cells
 from nlsgrowth.r.script.limits import Refusal
 from nlsgrowth.r.script.refusals import Nothing
-from nlsgrowth.r.script.values import Vector, as_vector, texts
+from nlsgrowth.r.script.values import FROM_CALLER, FROM_ONE, TITLES, Vector, as_vector, texts
 
 _SUMMARY_DIGITS = 4
 #: These attributes are the interpreter's own, or are part of a layout.
-_UNPRINTED = ("from caller", "from one", layouts.TITLES)
+_UNPRINTED = (FROM_CALLER, FROM_ONE, TITLES)
 
 
 def write(text: str) -> None:
