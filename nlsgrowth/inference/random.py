@@ -16,7 +16,7 @@ from nlsgrowth.inference.workers import ahead
 Seed = int | np.random.Generator | None
 Shape = int | tuple[int, ...] | None
 
-_RUN = 2**18  # draws at a time
+_RUN = 2**17  # draws at a time
 _HIGH = int(sys.byteorder == "little")  # which half of a word has its top bits
 
 
@@ -39,15 +39,19 @@ class RStream(np.random.Generator):
         return np.asarray(np.maximum(self._words(size), 0.5) / 2**32)
 
     def standard_normal(self, size: Shape = None) -> Floats:  # type: ignore[override]
-        """Draw as `rnorm` does: by inversion, with two uniforms for each."""
+        """Draw as `rnorm` does: by inversion."""
+        return np.asarray(special.ndtri(self.fine_uniforms(size)))
+
+    def fine_uniforms(self, size: Shape = None) -> Floats:
+        """Draw the probabilities that `rnorm` inverts, each of which takes two words."""
         shape = np.empty(size or (), dtype=bool).shape
-        first, second = self._words((math.prod(shape), 2)).T
-        # The first uniform gives the top 27 bits, and the second the rest.
-        u = np.maximum(second, 0.5)
-        u /= 2**32
-        u += first >> 5
-        u /= 2**27
-        return np.asarray(special.ndtri(u, out=u)).reshape(shape)
+        pairs = self._pairs(math.prod(shape))
+        first, second = (pairs.view(np.uint32)[half::2] for half in (_HIGH, 1 - _HIGH))
+        first >>= 5  # it gives the top 27 bits, and the second the rest
+        u: Floats = pairs.view(np.int64) * 2.0**-59
+        if not second.all():  # R never returns 0, but half of the least that it could
+            u[second == 0] += 2.0**-60
+        return u.reshape(shape)
 
     @contextmanager
     def one_at_a_time(self) -> Iterator[Callable[[], float]]:
@@ -76,23 +80,21 @@ class RStream(np.random.Generator):
 
     def index_runs(self, n: int, size: int) -> Iterator[Any]:
         """Yield the same draws, a run at a time. Many words are made by another thread."""
+        bits = math.ceil(math.log2(n))
         while size:  # never more than are needed, so that the stream stays in step with R's
             counts = [min(_RUN, size - first) for first in range(0, size, _RUN)]
-            runs = (self._accepted(n, count) for count in counts)
-            for kept in ahead(runs, _RUN) if len(counts) > 2 else runs:
-                yield kept
+            runs = (self._top_halves(count, bits // 16 + 1) for count in counts)
+            for halves in ahead(runs, _RUN) if len(counts) > 2 else runs:
+                tries = _joined(halves, bits)
+                yield (kept := tries.compress(tries <= n - 1))
                 size -= len(kept)
 
-    def _accepted(self, n: int, tries: int) -> Any:
-        """Draw numbers with as many bits as n needs, 16 from each word, and keep those below n."""
-        bits = math.ceil(math.log2(n))
-        words = self._words((tries, bits // 16 + 1))
-        values = words.view(np.uint16)[:, -2 + _HIGH].copy()
-        for place in range(1, -(-bits // 16)):  # any earlier word is masked away whole
-            values = (words[:, -1 - place] >> 16).astype(np.int64) << 16 * place | values
-        if bits != 16:
-            values &= (1 << bits) - 1
-        return values.compress(values <= n - 1)
+    def _top_halves(self, tries: int, n_words: int) -> Any:
+        """Draw a row of words for each try, and return the top 16 bits of each word."""
+        if n_words == 2:
+            quarters = self._pairs(tries).view(np.uint16).reshape(tries, 4)
+            return quarters[:, ::-2] if _HIGH else quarters[:, ::2]
+        return self._words((tries, n_words)).view(np.uint16)[:, _HIGH::2]
 
     def sample(self, n: int, size: int) -> Ints:
         """Draw as `sample(n, size) - 1` does, without replacement."""
@@ -111,6 +113,20 @@ class RStream(np.random.Generator):
 
     def _words(self, size: Shape) -> Any:
         return self.integers(2**32, size=size, dtype=np.uint32)
+
+    def _pairs(self, size: int) -> Any:
+        """Draw words two at a time, which is quicker. The first is the top half of each number."""
+        return self.integers(2**64, size=size, dtype=np.uint64)
+
+
+def _joined(halves: Any, bits: int) -> Any:
+    """Return the last `bits` bits of each row, read as one number."""
+    values = halves[:, -1].copy()
+    for place in range(1, -(-bits // 16)):  # any earlier half is masked away whole
+        values = halves[:, -1 - place].astype(np.int64) << 16 * place | values
+    if bits != 16:
+        values &= (1 << bits) - 1
+    return values
 
 
 def _restore(state: dict[str, Any]) -> RStream:

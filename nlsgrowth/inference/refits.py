@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.arrays import Bools, Floats, taken
 from nlsgrowth.errors import DataError
 from nlsgrowth.estimation.mixed import refit_mixed
-from nlsgrowth.inference.workers import ahead, spread
+from nlsgrowth.inference.workers import mapped, spread
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.mixed import MixedProblem
@@ -21,7 +21,7 @@ from nlsgrowth.solve.blocks import cost
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
-from nlsgrowth.solve.shortcut import descend_with_shortcut
+from nlsgrowth.solve.replicates import descend_replicates
 from nlsgrowth.solve.single import Optimum, retry
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
@@ -151,26 +151,26 @@ def _blocks(
     draws = (
         variants.draw(block[i : i + drawn]) for block in blocks for i in range(0, len(block), drawn)
     )
-    surfaces = map(
-        variants.build, ahead(draws, drawn * nobs) if n * nobs > 4 * _DRAWN_AT_ONCE else draws
-    )
+    objectives: Iterator[ObjectiveFunction] = map(variants.build, draws)
+    if n * nobs > 4 * _DRAWN_AT_ONCE:
+        objectives = mapped(variants.build, draws, drawn * nobs)
     for block in blocks:
-        parts: list[Any] = list(islice(surfaces, -(-len(block) // drawn)))
+        parts: list[Any] = list(islice(objectives, -(-len(block) // drawn)))
         yield parts[0].join(parts) if len(parts) > 1 else parts[0], len(block)
 
 
 def _solve(
     objective: ObjectiveFunction, n: int, starts: Floats, bounds: Bounds, goal: float
 ) -> tuple[Refits, list[ObjectiveFunction]]:
-    found, converged = descend_with_shortcut(objective, np.tile(starts[0], (n, 1)), bounds, goal)
+    found, converged = descend_replicates(objective, np.tile(starts[0], (n, 1)), bounds, goal)
     for start in starts[1:]:
-        again, finished = descend_with_shortcut(objective, np.tile(start, (n, 1)), bounds, goal)
+        again, finished = descend_replicates(objective, np.tile(start, (n, 1)), bounds, goal)
         slack = np.where(finished & ~converged, 1e-9, -1e-9) * np.abs(again.value)
         rows = np.flatnonzero(np.isfinite(again.value) & ~(found.value <= again.value - slack))
         found.put(rows, again.take(rows))
         converged[rows] = finished[rows]
     variances = np.full(found.theta.shape, np.nan)
-    variances[converged] = inverse_diagonal(found.hessian[converged])
+    variances[converged] = inverse_diagonal(taken(found.hessian, converged))
     unfinished = [objective.take(np.array([row])) for row in np.flatnonzero(~converged)]
     return Refits(found.theta, found.value, variances, converged), unfinished
 

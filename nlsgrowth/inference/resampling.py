@@ -1,12 +1,14 @@
 """The four ways to make bootstrap data sets."""
 
 import numpy as np
+from scipy import special
 
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError
-from nlsgrowth.inference.random import resampler
+from nlsgrowth.inference.random import RStream, resampler
 from nlsgrowth.inference.refits import Variants
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.problem import FittedDistribution, RowProblem
 from nlsgrowth.solve.objective import ObjectiveFunction
 
 METHODS = ("residual", "wild", "case", "parametric")
@@ -50,7 +52,7 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
     if by_cases:
         return Variants(by_case, rows)
     if method == "parametric":
-        return Variants(problem.resampled, lambda block: distribution.draw(rng, len(block)))
+        return _parametric(problem, distribution, rng)
     if distribution.residual is None or distribution.response is None:
         raise DataError(
             f"The {method} bootstrap needs an objective with residual() and response() methods."
@@ -67,3 +69,16 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
         return Variants(wild, lambda block: rng.random((len(block), n)))
     centred = residuals - residuals.mean()
     return Variants(lambda drawn: problem.resampled(response(centred.take(drawn))), rows)
+
+
+def _parametric(
+    problem: RowProblem, distribution: FittedDistribution, rng: np.random.Generator
+) -> Variants:
+    response = distribution.response
+    if not (distribution.is_normal and response and isinstance(rng, RStream)):
+        return Variants(problem.resampled, lambda block: distribution.draw(rng, len(block)))
+    # Inverting R's uniforms takes far longer than drawing them, and need not be done in order.
+    return Variants(
+        lambda uniforms: problem.resampled(response(special.ndtri(uniforms, out=uniforms))),
+        lambda block: rng.fine_uniforms((len(block), problem.nobs)),
+    )

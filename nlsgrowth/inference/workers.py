@@ -3,7 +3,7 @@
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -13,7 +13,7 @@ from nlsgrowth.present.progress import tracked
 
 T = TypeVar("T")
 
-_AHEAD = 2**22  # numbers
+_AHEAD = 2**20  # numbers
 
 
 def ahead(items: Iterator[T], size: int) -> Iterator[T]:
@@ -23,14 +23,31 @@ def ahead(items: Iterator[T], size: int) -> Iterator[T]:
     """
     helper = ThreadPoolExecutor(1)
     try:
-        coming = deque(
-            helper.submit(next, items, None) for _ in range(max(2, min(16, _AHEAD // size)))
-        )
+        coming = deque(helper.submit(next, items, None) for _ in range(_depth(size)))
         while (item := coming.popleft().result()) is not None:
             coming.append(helper.submit(next, items, None))
             yield item
     finally:
         helper.shutdown(cancel_futures=True)
+
+
+def mapped(function: Callable[[Any], T], items: Iterable[Any], size: int) -> Iterator[T]:
+    """Yield `function` of each of `items`, in order, while two threads work on the next few."""
+    helpers, coming = ThreadPoolExecutor(2), deque[Future[T]]()
+    try:
+        for item in items:
+            coming.append(helpers.submit(function, item))
+            if len(coming) > _depth(size):
+                yield coming.popleft().result()
+        while coming:
+            yield coming.popleft().result()
+    finally:
+        helpers.shutdown(cancel_futures=True)
+
+
+def _depth(size: int) -> int:
+    """Return how many items of `size` numbers may be waiting at once."""
+    return max(2, min(16, _AHEAD // size))
 
 
 def spread(

@@ -134,7 +134,7 @@ class GeneralizedLeastSquares(RowProblem):
         )
 
     def joint(self, theta: Floats, rows: FittedDistribution) -> FittedDistribution:
-        correlation, (_, residual, response) = self.errors.correlation, rows
+        correlation, residual, response = self.errors.correlation, rows.residual, rows.response
         if correlation is None or residual is None or response is None:
             return rows
         value = self.errors.correlation_at(theta[None]).item()

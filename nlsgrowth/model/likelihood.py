@@ -153,9 +153,14 @@ class Likelihood(RowProblem):
         if self._takes_weights:
             given["weights"] = weights
 
+        if isinstance(objective, ErrorModel) and objective.normal:
+            return FittedDistribution.normal(
+                len(mean),
+                lambda y: objective.residual(y, mean, **given),
+                lambda residuals: objective.response(residuals, mean, **given),
+            )
+
         def draw(rng: np.random.Generator, n: int) -> Floats:
-            if isinstance(objective, ErrorModel) and objective.normal:
-                return objective.response(rng.standard_normal((n, len(mean))), mean, **given)
             return np.asarray(objective.draw(rng, np.tile(mean, (n, 1)), **given), dtype=float)
 
         def method(name: str) -> Callable[[Floats], Floats] | None:

@@ -60,7 +60,7 @@ class Pools:
         """Sum each row of a batch within pools."""
         if len(x) == 1:
             return np.asarray(np.bincount(self.pool, x[0], self.size)[None], dtype=float)
-        if len(self.pool) > 16 * self.size:
+        if self._are_large:
             order, firsts = self._sorted
             return np.asarray(np.add.reduceat(x.take(order, axis=1), firsts, axis=1))
         return np.ascontiguousarray(x @ self._membership)
@@ -69,13 +69,28 @@ class Pools:
         """Return each pool's count, mean and variance about that mean, for each row of a batch."""
         # Sums of deviations from one of the pool's own values lose no digits to cancellation.
         origins = y[:, self.members]
-        deviations = y - origins.take(self.pool, axis=1)
-        counted = deviations if counts is None else deviations * counts
-        totals = self.totals(np.ones((1, len(self.pool))) if counts is None else counts)
+        totals = self._sizes[None] if counts is None else self.totals(counts)
+        if counts is None and len(y) > 1 and self._are_large:  # sort the rows once for both sums
+            order, firsts = self._sorted
+            deviations = y.take(order, axis=1)
+            deviations -= origins.repeat(np.diff(firsts, append=len(order)), axis=1)
+            sums = np.add.reduceat(deviations, firsts, axis=1)
+            squares = np.add.reduceat(np.square(deviations, out=deviations), firsts, axis=1)
+        else:
+            deviations = y - origins.take(self.pool, axis=1)
+            counted = deviations if counts is None else deviations * counts
+            sums, squares = self.totals(counted), self.totals(counted * deviations)
         divisors = np.where(totals > 0, totals, 1.0)
-        shifts = self.totals(counted) / divisors
-        variances = self.totals(counted * deviations) / divisors - shifts**2
-        return totals, origins + shifts, np.maximum(variances, 0.0)
+        shifts = sums / divisors
+        return totals, origins + shifts, np.maximum(squares / divisors - shifts**2, 0.0)
+
+    @property
+    def _are_large(self) -> bool:
+        return len(self.pool) > 16 * self.size
+
+    @cached_property
+    def _sizes(self) -> Floats:
+        return np.bincount(self.pool, minlength=self.size).astype(float)
 
     @cached_property
     def _sorted(self) -> tuple[Ints, Ints]:

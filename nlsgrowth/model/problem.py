@@ -82,13 +82,19 @@ class FittedDistribution(NamedTuple):
     draw: Callable[[np.random.Generator, int], Floats]
     residual: Callable[[Floats], Floats] | None
     response: Callable[[Floats], Floats] | None
+    #: Whether a draw is the `response` to independent standard normal residuals.
+    is_normal: bool = False
 
     @classmethod
     def normal(
         cls, rows: int, residual: Callable[[Floats], Floats], response: Callable[[Floats], Floats]
     ) -> "FittedDistribution":
         """Return the distribution whose residuals are independent and standard normal."""
-        return cls(lambda rng, n: response(rng.standard_normal((n, rows))), residual, response)
+
+        def draw(rng: np.random.Generator, n: int) -> Floats:
+            return response(rng.standard_normal((n, rows)))
+
+        return cls(draw, residual, response, is_normal=True)
 
 
 class RowProblem(Problem):

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
 from nlsgrowth.solve.linear import definiteness, made_positive, scaled, solve
-from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.threads import one_thread
 
 #: R's default: a point has converged if its relative offset is below this.
@@ -32,6 +32,13 @@ class Descent:
     iterations: Ints
 
     @classmethod
+    def unfinished(cls, theta: Floats, local: QuadraticModel) -> "Descent":
+        """Return each problem at its start, for `record` to fill in."""
+        value, gradient, hessian = (np.array(part) for part in local[:3])
+        offset, iterations = np.full(len(theta), np.inf), np.zeros(len(theta), np.intp)
+        return cls(theta.copy("K"), value, gradient, hessian, offset, iterations)
+
+    @classmethod
     def join(cls, parts: list["Descent"]) -> "Descent":
         return cls(*(np.concatenate([getattr(p, f.name) for p in parts]) for f in fields(cls)))
 
@@ -42,6 +49,14 @@ class Descent:
         """Replace the problems at `rows` by those of `other`."""
         for field in fields(self):
             getattr(self, field.name)[rows] = getattr(other, field.name)
+
+    def record(
+        self, rows: Ints, theta: Floats, local: QuadraticModel, offset: Floats, iterations: int
+    ) -> None:
+        """Note that the problems at `rows` have ended at `theta`."""
+        self.theta[rows], self.value[rows] = theta, local.value
+        self.gradient[rows], self.hessian[rows] = local.gradient, local.hessian
+        self.offset[rows], self.iterations[rows] = offset, iterations
 
     def converged(self, bounds: Bounds) -> Bools:
         """Return which problems ended at a minimum that settles every parameter."""
@@ -151,9 +166,7 @@ class _Batch:
         self._damping, self._growth = np.full(n, damping), np.full(n, 2.0)
         self._stiffest = np.zeros_like(theta)
         self._last_offset = np.full(n, np.inf)  # finite once steps are lost in rounding
-        value, gradient, hessian = (np.array(part) for part in self._local[:3])
-        offset, iterations = np.full(n, np.inf), np.zeros(n, np.intp)
-        self._result = Descent(theta.copy("K"), value, gradient, hessian, offset, iterations)
+        self._result = Descent.unfinished(theta, self._local)
 
     def run(
         self, goal: float, max_iterations: int, watch: Callable[[float, Floats], None] | None
@@ -261,11 +274,9 @@ class _Batch:
         self._damped = bool(damping.any())
 
     def _record(self, finished: Bools, offset: Floats, iteration: int) -> None:
-        result, local, done = self._result, self._local, np.flatnonzero(finished)
-        rows = self._rows[done]
-        result.theta[rows], result.value[rows] = self._theta[done], local.value[done]
-        result.gradient[rows], result.hessian[rows] = local.gradient[done], local.hessian[done]
-        result.offset[rows], result.iterations[rows] = offset[done], iteration
+        done = np.flatnonzero(finished)
+        theta, local = taken(self._theta, done), self._local.take(done)
+        self._result.record(self._rows[done], theta, local, offset[done], iteration)
 
     def _keep(self, going: Bools) -> Ints:
         if len(chosen := np.flatnonzero(going)) == len(going):

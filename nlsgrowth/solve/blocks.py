@@ -9,6 +9,7 @@ import scipy
 
 from nlsgrowth.arrays import Floats, Ints
 
+_FEW = 12  # parameters
 _KNOWN: "WeakKeyDictionary[Differentiable, Blocks]" = WeakKeyDictionary()
 
 
@@ -45,6 +46,15 @@ def cost(function: Differentiable) -> int:
     if function.columns is None:
         return function.width * (function.n_parameters + 1)
     return function.width * len(function.columns) ** 2 + function.n_parameters**2
+
+
+def is_tame(function: Differentiable) -> bool:
+    """Whether a function is smooth, with exact derivatives in a few parameters, and no cycle.
+
+    A cycle has many valleys, so there the choice of solver would decide the answer.
+    """
+    few = function.n_parameters <= _FEW
+    return few and function.smooth and function.exact and not function.periodic
 
 
 def blocks_of(function: Differentiable) -> "Blocks | None":

@@ -15,10 +15,10 @@ from nlsgrowth.solve.objective import Bounds
 from nlsgrowth.solve.squares import SumOfSquares
 
 _MOST_STEPS, _MOST_HELD_STEPS = 25, 10
-_SHORTEST = 1 / 16  # of a full step
-_LEAST_GAIN = 0.25  # of the fall that the linear model promises
+SHORTEST, LONGEST = 1 / 16, 1.4  # of a full step
+LEAST_GAIN = 0.25  # of the fall that the linear model promises
 _LINEAR = 1e-4  # the squared offset below which the gradient changes linearly along a step
-_FAINT = 1e-10  # the squared offset below which rounding may hide a step's gain
+FAINT = 1e-10  # the squared offset below which rounding may hide a step's gain
 
 
 def halved_steps(
@@ -48,21 +48,21 @@ def halved_steps(
         gradient = products[0, 1:]
         uphill, singular = lapack.dgesv(products[1:, 1:], gradient)[2:]
         decrement = float(uphill.dot(gradient))
-        faint = decrement < _FAINT * value
+        faint = decrement < FAINT * value
         if singular or not goal**2 * value < decrement < (last_decrement if faint else math.inf):
             break
         while True:
             trial = theta - share * uphill
             lower, products = look(trial)
-            needed = -_FAINT * value if faint else _LEAST_GAIN * decrement * share * (2 - share)
+            needed = -FAINT * value if faint else LEAST_GAIN * decrement * share * (2 - share)
             if value - lower > needed:
                 break
-            if (share := share / 2) < _SHORTEST:
+            if (share := share / 2) < SHORTEST:
                 return path
         if decrement < _LINEAR * value:
             # The steps now fall short, or overshoot, by a steady share (Barzilai and Borwein 1988).
             used = 1 - float(uphill.dot(products[0, 1:])) / decrement
-            share = min(max(share / used, 0.5), 1.4) if used > 0 else 1.0
+            share = min(max(share / used, 0.5), LONGEST) if used > 0 else 1.0
         else:
             share = min(2 * share, 1.0)
         theta, value, last_decrement = trial, lower, decrement
@@ -98,5 +98,5 @@ def held_steps(
         if abs(squared_offset).max() <= goal**2:
             offset = np.sqrt(abs(squared_offset))
             return Descent(theta, value, gradient, hessian, offset, np.full(len(theta), steps))
-        theta, needed = theta - uphill, value * (1 + _FAINT) - _LEAST_GAIN * abs(decrement)
+        theta, needed = theta - uphill, value * (1 + FAINT) - LEAST_GAIN * abs(decrement)
     return None

@@ -36,6 +36,11 @@ def solve(matrix: Floats, right: Floats) -> Floats:
         return np.asarray((np.linalg.pinv(matrix, hermitian=True) @ right[..., None])[..., 0])
 
 
+def solve_or_nan(matrix: Floats, right: Floats) -> Floats:
+    """Solve each small system, which need not be scaled. One that is singular gives NaN."""
+    return np.asarray(_eliminated(matrix, right.T[:, None])[0][:, 0].T)
+
+
 def made_positive(matrix: Floats) -> Floats:
     """Turn each scaled matrix's negative Hessian into positive."""
     if arrow := Arrow.of(matrix, least=_LEAST):

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
-from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
+from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost, is_tame
 from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.objective import (
     Bounds,
@@ -18,10 +18,9 @@ from nlsgrowth.solve.objective import (
     ObjectiveFunction,
     QuadraticModel,
 )
+from nlsgrowth.solve.products import crossed, dots
 
 _CACHED = 2**17  # numbers computed at a time, so that they stay in the cache
-_FEW = 12  # parameters
-_LONG = 200  # elements, from which BLAS multiplies vectors faster than einsum does
 _ROUNDING = (30 * EPSILON) ** 2
 # Singular values of the scaled Jacobian below these count as zero.
 _RANK_EXACT, _RANK_NUMERICAL = 1e-10, 1e-7
@@ -52,25 +51,6 @@ def regress(columns: Floats, targets: Floats) -> Floats:
     normal += 1e-14 * np.eye(normal.shape[1])
     right = columns @ targets.transpose(0, 2, 1) * scale
     return np.where(usable, np.linalg.solve(normal, right) * scale, np.nan)
-
-
-def _dots(columns: Floats, vectors: Floats) -> Floats:
-    """Return the product of each problem's vector with each of its columns."""
-    if vectors.shape[1] >= _LONG and order_for(*vectors.shape) == "C":
-        return np.asarray(np.vecdot(columns, vectors[:, None]))
-    return np.asarray(np.einsum("bin,bn->bi", columns, vectors))
-
-
-def _crossed(jacobian: Floats) -> Floats:
-    """Return each problem's J'J."""
-    batch, p, n = jacobian.shape
-    if batch * n < 4000 or (p > 5 and order_for(batch, n) == "C"):
-        return jacobian @ jacobian.transpose(0, 2, 1)
-    product = np.empty((batch, p, p), order=order_for(batch, n))
-    for i in range(p):
-        product[:, i, : i + 1] = _dots(jacobian[:, : i + 1], jacobian[:, i])
-        product[:, :i, i] = product[:, i, :i]
-    return product
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,13 +96,8 @@ class SumOfSquares(ObjectiveFunction):
 
     @cached_property
     def tame(self) -> bool:
-        """Whether the mean is smooth, with exact derivatives in a few parameters, and no cycle.
-
-        A cycle has many valleys, so there the choice of solver would decide the answer.
-        """
-        mean = self.mean
-        plain = mean.n_parameters <= _FEW and not self.inputs
-        return plain and mean.smooth and mean.exact and not mean.periodic
+        """Whether the mean `is_tame`, and is the same for each data set."""
+        return not self.inputs and is_tame(self.mean)
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         y, weights, within = (rows_of(x, rows) for x in (self.y, self.root_weights, self.within))
@@ -180,7 +155,7 @@ class SumOfSquares(ObjectiveFunction):
         gradient, hessian = np.empty_like(theta), np.empty_like(theta, shape=(n, p, p))
         gradient[:] = self._weigh(residuals, weights) @ jacobian.T
         if len(weights) == 1:
-            hessian[:] = _crossed((jacobian * weights)[None])
+            hessian[:] = crossed((jacobian * weights)[None])
         else:
             products = (jacobian[:, None] * jacobian).reshape(p * p, -1)
             hessian[:] = (weights**2 @ products.T).reshape(n, p, p)
@@ -193,7 +168,7 @@ class SumOfSquares(ObjectiveFunction):
             gradient = blocks.vector(jacobian * residuals[:, None])
             hessian = blocks.matrix(jacobian[:, :, None] * jacobian[:, None])
         else:
-            gradient, hessian = _dots(jacobian, residuals), _crossed(jacobian)
+            gradient, hessian = dots(jacobian, residuals), crossed(jacobian)
         return self._model(theta, value, gradient, hessian)
 
     def _model(
@@ -260,7 +235,7 @@ class SumOfSquares(ObjectiveFunction):
     @cached_property
     def _size(self) -> Floats:
         weighted = self._weigh(self.y, self.root_weights)
-        return _dots(weighted[:, None], weighted)[:, 0]
+        return dots(weighted[:, None], weighted)[:, 0]
 
     @cached_property
     def _unweighted(self) -> bool:
@@ -280,4 +255,4 @@ class SumOfSquares(ObjectiveFunction):
         return weighted
 
     def _total(self, residuals: Floats) -> Floats:
-        return np.asarray(_dots(residuals[:, None], residuals)[:, 0] + self.within)
+        return np.asarray(dots(residuals[:, None], residuals)[:, 0] + self.within)

@@ -1,0 +1,71 @@
+"""Undamped steps for a large batch whose starts are near their optima, as those of refits are.
+
+These are the steps of `gauss_newton.halved_steps`. They need little of the bookkeeping that
+Levenberg-Marquardt does, and leave any problem that turns out to be hard to that.
+"""
+
+import numpy as np
+
+from nlsgrowth.arrays import Floats, order_for, taken
+from nlsgrowth.solve.batch import Descent
+from nlsgrowth.solve.gauss_newton import FAINT, LEAST_GAIN, LONGEST, SHORTEST
+from nlsgrowth.solve.linear import solve_or_nan
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
+
+_MOST_STEPS = 10
+_FEW = 2**14  # numbers, for which a further step costs less than setting their problems aside
+_LINEAR = 1e-2  # the squared offset below which a step shows how long the next should be
+
+
+def undamped_steps(
+    objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
+) -> Descent:
+    """Descend from each row of `start`. The offset is infinite where `goal` was not reached.
+
+    A step is halved until it gains enough. A problem is given up if a step meets a bound.
+    """
+    n, bounded = len(start), bool(np.isfinite(bounds).any())
+    theta, rows, share = np.asarray(start, order=order_for(*start.shape)), np.arange(n), np.ones(n)
+    with np.errstate(all="ignore"):
+        local = objective.opening(theta)
+        result = Descent.unfinished(theta, local)
+        for steps in range(_MOST_STEPS + 1):
+            uphill = solve_or_nan(local.hessian, local.gradient)
+            decrement = _dot(uphill, local.gradient)
+            squared_offset = (decrement - local.floor) / local.unit
+            sound = (share >= SHORTEST) & (decrement >= 0)
+            going = sound & (squared_offset > goal**2) & (steps < _MOST_STEPS)
+            idle = len(going) - np.count_nonzero(going)
+            if 2 * idle >= len(going) or idle * objective.width > _FEW:
+                done = np.flatnonzero(sound & (squared_offset <= goal**2))
+                offset = np.sqrt(np.maximum(squared_offset[done], 0.0))
+                result.record(rows[done], taken(theta, done), local.take(done), offset, steps)
+                if not (kept := np.flatnonzero(going)).size:
+                    break
+                objective, local = objective.take(kept), local.take(kept)
+                theta, uphill = taken(theta, kept), taken(uphill, kept)
+                rows, share, decrement = rows[kept], share[kept], decrement[kept]
+
+            trial = theta - share[:, None] * uphill
+            new = objective.quadratic_model(trial)
+            needed = LEAST_GAIN * decrement * share * (2 - share) - FAINT * local.unit
+            gained = local.value - new.value > needed
+            if bounded and (touched := bounds.touched(trial)).any():
+                outside = touched.any(axis=1)
+                gained[outside], share[outside] = False, 0.0
+
+            # Near the end, steps fall short or overshoot by a steady share.
+            used = 1 - _dot(uphill, new.gradient) / decrement
+            steady = (decrement < _LINEAR * local.unit) & (used > 0)
+            fitting = np.minimum(np.maximum(share / used, 0.5), LONGEST)
+            following = np.where(steady, fitting, np.minimum(2 * share, 1.0))
+            if (refused := np.flatnonzero(~gained)).size:
+                following[refused] = share[refused] / 2
+                for old, fresh in zip((theta, *local), (trial, *new), strict=True):
+                    fresh[refused] = old[refused]
+            theta, local, share = trial, new, following
+    return result
+
+
+def _dot(a: Floats, b: Floats) -> Floats:
+    return np.asarray(np.einsum("bi,bi->b", a, b))
