@@ -80,6 +80,26 @@ class Graph:
         other.vectors = self.vectors.copy()
         return other
 
+    def filled(self, data: Mapping[str, Floats], size: int) -> "Graph":
+        """Return the graph with `data` for its inputs. Each other term must be element-wise."""
+        graph = self.copy()
+        terms, known = graph.terms, graph._known
+        for position, (operation, arguments, blank, parameters, name) in enumerate(self.terms):
+            if blank == 1:
+                continue
+            if parameters:
+                terms[position] = Term(operation, arguments, size, parameters)
+                continue
+            if operation == "input":
+                values = data[name]
+                del known["input", name]
+            else:
+                with np.errstate(all="ignore"):
+                    values = PRIMITIVES[operation].compute(*(terms[x].payload for x in arguments))
+                values = np.asarray(values, dtype=float)
+            terms[position], known[id(values)] = Term("constant", (), size, 0, values), position
+        return graph
+
     def constant(self, values: ArrayLike) -> int:
         array = np.asarray(values, dtype=float)
         if array.ndim != 1:

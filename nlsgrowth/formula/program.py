@@ -55,24 +55,36 @@ class Program:
 
     def compressed_jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]:
         """Return what `jacobian` does, but with a line for each bundle if there is `sparsity`."""
-        values, jacobian = self._run(self._jacobian_tape, theta, inputs)
+        if not inputs and len(theta) * self.size <= _SHORT and self._outlined:
+            with np.errstate(all="ignore"):  # this spares a small job from differentiating anew
+                lines = self.pointwise(theta)
+        else:
+            lines = self._jacobian_tape.run(theta, inputs, self.size)
+        values, jacobian = self._gathered(lines, len(theta))
         if not np.isfinite(jacobian).all():
             again = np.isfinite(values) & ~np.isfinite(jacobian).all(axis=1)
             rows = np.flatnonzero(again.any(axis=1))
             if rows.size:
                 chosen = {name: x[rows] if len(x) > 1 else x for name, x in inputs.items()}
-                jacobian[rows] = self._run(self._careful_tape, theta[rows], chosen)[1]
+                lines = self._careful_tape.run(theta[rows], chosen, self.size)
+                jacobian[rows] = self._gathered(lines, len(rows))[1]
         return values, jacobian
 
     def pointwise(self, theta: Floats) -> Sequence[Floats]:
-        """Return the values and the lines of `compressed_jacobian`, quickly, for one vector alone.
+        """Return the values and the lines of `compressed_jacobian`, quickly.
 
-        It is for the caller to silence numpy's warnings.
+        `theta` is one vector alone, or a few rows. It is for the caller to silence numpy.
         """
+        if theta.ndim == 1:
+            if self._outlined:
+                return self._outlined(theta)
+            return [line[0] for line in self.pointwise(theta[None])]
         if self._outlined:
-            return self._outlined(theta)
-        values, jacobian = self.compressed_jacobian(theta[None])
-        return [values[0], *jacobian[0]]
+            # On short vectors, numpy takes longer to broadcast than to compute.
+            repeats = self.size if self.size <= _SHORT else 1
+            return self._outlined(theta.T[:, :, None].repeat(repeats, axis=2))
+        values, jacobian = self.compressed_jacobian(theta)
+        return [values, *jacobian.swapaxes(0, 1)]
 
     @cached_property
     def _outlined(self) -> Pointwise | None:
@@ -229,6 +241,18 @@ class Program:
                 moved[position] = graph.apply(term.operation, *arguments)
         return Program(graph, moved[self.output], self.n_parameters), data
 
+    def filled(self, data: Mapping[str, Floats], size: int) -> "Program":
+        """Return the program with `data` for its inputs. It must work element by element."""
+        program = Program(self.graph.filled(data, size), self.output, self.n_parameters)
+        vars(program).update(self._traits)
+        return program
+
+    @cached_property
+    def _traits(self) -> dict[str, Any]:
+        """What is known of an element-wise program whatever its data."""
+        names = "smooth", "periodic", "signed", "exact", "sparsity"
+        return {name: getattr(self, name) for name in names}
+
     def logged(self) -> "Program":
         """Return the program for the logarithm of the value."""
         graph = self.graph.copy()
@@ -278,15 +302,13 @@ class Program:
         graph, jacobian = self._derivatives
         return _Tape(graph, [self.output, *jacobian], careful=True)
 
-    def _run(
-        self, tape: "_Tape", theta: Floats, inputs: Mapping[str, Floats]
-    ) -> tuple[Floats, Floats]:
-        values, *columns = tape.run(theta, inputs, self.size)
-        shape = len(theta), len(columns), self.size
-        jacobian = np.empty(shape, order=order_for(len(theta), self.size))
+    def _gathered(self, lines: Sequence[Floats], batch: int) -> tuple[Floats, Floats]:
+        """Return the values, which come first in `lines`, and the rest as one Jacobian."""
+        values, *columns = lines
+        jacobian = np.empty((batch, len(columns), self.size), order=order_for(batch, self.size))
         for position, column in enumerate(columns):
             jacobian[:, position] = column
-        return self._batched(values, len(theta)), jacobian
+        return self._batched(values, batch), jacobian
 
     def _batched(self, values: Floats, batch: int) -> Floats:
         shape = (batch, self.size)
@@ -336,7 +358,7 @@ class _Tape:
             for slot, step, sources in self._steps
         ]
 
-    def run(self, theta: Floats, inputs: Mapping[str, Floats], size: int) -> list[Floats]:
+    def run(self, theta: Floats, inputs: Mapping[str, Floats], size: int) -> Sequence[Floats]:
         steps = self._steps if order_for(len(theta), size) == "C" else self._steps_across_the_batch
         slots, large = self._constants.copy(), len(theta) * size > _LARGE
         slots[0], slots[1] = theta, inputs

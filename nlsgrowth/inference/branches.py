@@ -87,42 +87,33 @@ class Branch:
     def steps(self, start: Point, cutoff: float) -> Walk[list[Point]]:
         """Take R's steps, each meant to add a fifth of `cutoff` to τ."""
         points, aim, end = [start], cutoff / 5, self.out(self.bound)
-        theta = start.theta.copy()
-        theta[self.j] = self.out(min(self.where(start) + aim * self.scale, end))
+        first = here = self.where(start)
+        position = min(first + aim * self.scale, end)
+        # How the parameters change with the position, over the last step, and how that changes.
+        slope = np.zeros(len(self.held)) if self.tangent is None else self.side * self.tangent
+        bend, behind = 0.0 * slope, first
         while len(points) <= 100:
-            distance = self.out(theta[self.j]) - self.where(start)
-            if not 0 < distance <= 10 * cutoff * self.scale or self.out(theta[self.j]) > end:
+            if not 0 < position - first <= 10 * cutoff * self.scale or position > end:
                 break
             # A long step through zero could hop a ridge, which `limit` does not.
-            last, reach = points[-1], points[-1].reach[self.j]
-            through_zero = self.where(last) < 0 < self.out(theta[self.j])
-            if through_zero and self.where(last) < -10 * reach:
+            last, through_zero = points[-1], here < 0 < position
+            if through_zero and here < -10 * last.reach[self.j]:
                 break
-            point = yield HeldFit([self._bent(theta, points)], self.held)
-            if through_zero and not _are_alike(reach, point.reach[self.j]):
+            theta = last.theta + (position - here) * (slope + (position - behind) * bend)
+            theta[self.j] = self.out(position)
+            point = yield HeldFit([theta], self.held)
+            if through_zero and not _are_alike(last.reach[self.j], point.reach[self.j]):
                 break
-            if not point.settled or not 0.1 <= point.tau - last.tau < math.inf:
+            if not point.settled or not 0.1 <= (risen := point.tau - last.tau) < math.inf:
                 break
             points.append(point)
             if point.tau > cutoff:
                 break
-            theta = point.theta + (point.theta - last.theta) * aim / (point.tau - last.tau)
+            slope, earlier = (point.theta - last.theta) / (position - here), slope
+            if self.tangent is not None:  # starting from a parabola, not a line, saves a step
+                bend = (slope - earlier) / (position - behind)
+            behind, here, position = here, position, position + (position - here) * aim / risen
         return points
-
-    def _bent(self, theta: Floats, points: Sequence[Point]) -> Floats:
-        """Move a start from the line through the last two points to a parabola, saving a step."""
-        if self.tangent is None:
-            return theta
-        j, last = self.j, points[-1].theta
-        if len(points) == 1:
-            return np.where(self.held, theta, last + self.tangent * (theta[j] - last[j]))
-        middle = first = points[-2].theta
-        before, after = self.tangent, (last - middle) / (last[j] - middle[j])
-        if len(points) > 2:
-            first = points[-3].theta
-            before = (middle - first) / (middle[j] - first[j])
-        share = (theta[j] - last[j]) * (theta[j] - middle[j]) / (last[j] - first[j])
-        return np.asarray(theta + (after - before) * share)
 
     def limit(self, points: Sequence[Point], cutoff: float) -> Walk[Limit]:
         """Find where τ first reaches `cutoff`, going on from `points` already on the branch."""

@@ -60,7 +60,7 @@ class Point(NamedTuple):
     @property
     def magnitude(self) -> float:
         """How many powers of 10 the most extreme parameter is from 1."""
-        return float(np.abs(np.log10(np.abs(self.theta[self.theta != 0]))).max(initial=0))
+        return max([abs(math.log10(abs(x))) for x in self.theta.tolist() if x], default=0.0)
 
 
 class HeldFit(NamedTuple):
@@ -103,7 +103,8 @@ class Profiler:
     def origin(self) -> Point:
         """The estimate, as the first point of a walk."""
         theta = self.estimate.theta
-        reach = self._reach(self._objective.quadratic_model(theta[None]).hessian)[0]
+        with np.errstate(all="ignore"):
+            reach = self._reach(self.estimate.quadratic_model.hessian)[0]
         return Point(theta, 0.0, np.full(len(theta), np.nan), reach, True, True)
 
     @cached_property
@@ -143,17 +144,18 @@ class Profiler:
 
     def _refit(self, fits: list[HeldFit]) -> list[Point]:
         each = [self._starts(fit) for fit in fits]
-        owner = np.repeat(np.arange(len(fits)), list(map(len, each)))
-        held = np.array([fit.held for fit in fits])[owner]
-        found = self._descend(np.concatenate(each), held, 10)
-        stalled = np.zeros(len(owner), dtype=bool)
+        counts = list(map(len, each))
+        held = np.array([fit.held for fit in fits]).repeat(counts, axis=0)
+        found = self._descend(np.array([start for own in each for start in own]), held, 10)
+        stalled = np.zeros(len(held), dtype=bool)
         rows = (~(found.offset < _CONVERGED)).nonzero()[0]
         if rows.size:
+            owner = np.repeat(np.arange(len(fits)), counts)
             rows = rows[_ranks(found.value[rows], owner[rows]) < _FOLLOWED]
             ends, stalled[rows] = self._follow(found.theta[rows], held[rows])
             found.put(rows, ends)
         points = self._points(found, held, stalled)
-        firsts = [0, *itertools.accumulate(map(len, each))]
+        firsts = [0, *itertools.accumulate(counts)]
         return [self._outcome(points[a:b]) for a, b in itertools.pairwise(firsts)]
 
     def _descend(self, starts: Floats, held: Bools, iterations: int) -> Descent:
@@ -181,27 +183,32 @@ class Profiler:
         dispersion, converged = self.estimate.dispersion, found.offset < _CONVERGED
         rise, reach = (found.value - self.estimate.value) / dispersion, self._reach(found.hessian)
         tau_gradient = found.gradient / (dispersion * np.sqrt(rise)[:, None])
-        tau_gradient[~converged] = np.nan
         strained, lost = self._precision(found.theta, held, reach)
         undefined = lost | np.isnan(rise)
         if self._barred is not None:
             undefined |= self._barred(found.theta)
-        rise[undefined], tau_gradient[undefined] = np.inf, np.nan
-        settled = (converged | stalled) & ~undefined
-        flags = (converged & settled).tolist(), settled.tolist(), (strained | lost).tolist()
+        settled = proper = converged & ~undefined
+        if np.count_nonzero(proper) < len(proper):
+            rise[undefined], tau_gradient[~proper] = np.inf, np.nan
+            settled = proper | (stalled & ~undefined)
+        flags = proper.tolist(), settled.tolist(), (strained | lost).tolist()
         return list(map(Point, found.theta, rise.tolist(), tau_gradient, reach, *flags))
 
     def _precision(self, theta: Floats, held: Bools, reach: Floats) -> tuple[Bools, Bools]:
         """Return which fits are near to overflow or to being lost in rounding, and which are."""
-        size, origin = np.abs(theta), self.origin
-        # A well-settled parameter, such as a date, may be far from 0 without any strain.
-        usual = np.abs(origin.theta / origin.reach).max() if self.is_nearly_linear else 0.0
-        strain = np.fmax.reduce(size * ~held / reach, axis=1, initial=0)
-        strain /= min(max(10 * usual, _STRAIN), 1e3 * _STRAIN)
-        lost = (strain > 1000) | ((size > _LARGEST) | (reach < 1 / _LARGEST)).any(axis=1)
+        size = np.abs(theta)
+        strain = np.fmax.reduce(size / reach, axis=1, initial=0, where=~held) / self._most_strain
+        lost = (strain > 1000) | (np.fmax.reduce(np.fmax(size, 1 / reach), axis=1) > _LARGEST)
         if not self.is_nearly_linear and self._objective.smooth and self._mean is not None:
             lost |= self._mean.is_rounded(theta, 1e-3 * np.fmin(reach, size))
         return strain > 1, lost
+
+    @cached_property
+    def _most_strain(self) -> float:
+        """A well-settled parameter, such as a date, may be far from 0 without any strain."""
+        origin = self.origin
+        usual = np.abs(origin.theta / origin.reach).max() if self.is_nearly_linear else 0.0
+        return min(max(10 * usual, _STRAIN), 1e3 * _STRAIN)
 
     def _outcome(self, ends: list[Point]) -> Point:
         """Return the lowest of a fit's ends, the first of which goes on from the walk."""
@@ -224,22 +231,20 @@ class Profiler:
         return isinstance(problem, RowProblem) and find_poles(problem.mean, point.theta) is not None
 
     def _reach(self, hessian: Floats) -> Floats:
-        with np.errstate(all="ignore"):
-            return np.asarray(np.sqrt(self.estimate.dispersion / abs(hessian.diagonal(0, 1, 2))))
+        return np.asarray(np.sqrt(self.estimate.dispersion / abs(hessian.diagonal(0, 1, 2))))
 
-    def _starts(self, fit: HeldFit) -> Floats:
+    def _starts(self, fit: HeldFit) -> Sequence[Floats] | Floats:
         """Return the starts to descend from."""
-        starts, defined = np.array(fit.starts), True
+        starts: Sequence[Floats] | Floats = fit.starts
+        defined = True
         if fit.like is not None:
             starts, defined = self._best(fit, fit.like)
         if defined and not fit.checked:
             return starts
-        if (
-            defined and self.is_nearly_linear
-        ):  # then there is one valley, and one fresh start will do
+        if defined and self.is_nearly_linear:  # with one valley, one fresh start will do
             expected = self._expected(starts[0], fit.held)
             if (np.abs(starts[0] - expected) < self._cutoff / 2 * self.estimate.se).all():
-                return np.vstack([starts, self._bounds.clip(expected)])
+                return [*starts, self._bounds.clip(expected)]
         problem = self.estimate.problem
         if isinstance(problem, RowProblem) and fit.held[problem.mean.used.periodic].any():
             # Any phase fits some other cycle, so its limits are those of the estimate's own.
@@ -255,7 +260,7 @@ class Profiler:
         if not estimate.optimum.converged or not (self._objective.smooth or self._mean is None):
             return False
         steps = self._cutoff * estimate.covariance / estimate.se[:, None]
-        points = self._bounds.clip(estimate.theta + np.vstack([steps, -steps]))
+        points = self._bounds.clip(estimate.theta + np.concatenate([steps, -steps]))
         tau = np.sqrt((self._objective.value(points) - estimate.value) / estimate.dispersion)
         return bool(((tau > self._cutoff / 1.5) & (tau < self._cutoff * 1.5)).all())
 

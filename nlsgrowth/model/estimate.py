@@ -12,6 +12,7 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.model.dependence import Survey
 from nlsgrowth.model.notes import Note
 from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem
+from nlsgrowth.solve.objective import QuadraticModel
 from nlsgrowth.solve.single import Optimum
 
 _SURVEYED = (
@@ -120,6 +121,11 @@ class Estimate:
         return self.why_no_likelihood or self.problem.why_no_profile
 
     @cached_property
+    def quadratic_model(self) -> QuadraticModel:
+        """The objective about the estimate, as a batch of one."""
+        return self.problem.objective.quadratic_model(self.theta[None])
+
+    @cached_property
     def is_exact(self) -> bool:
         """Whether the residuals are nothing but rounding."""
         problem = self.problem
@@ -127,8 +133,7 @@ class Estimate:
             return False
         # Parameters that cancel each other can round by as much as real residuals are.
         size = problem.weights @ (np.ones(problem.nobs) if problem.logarithmic else problem.y**2)
-        floor = problem.objective.quadratic_model(self.theta[None]).floor[0]
-        return bool(self.value <= min(1e4 * floor, 1e-12 * size or np.inf))
+        return bool(self.value <= min(1e4 * self.quadratic_model.floor[0], 1e-12 * size or np.inf))
 
     def design_based(self) -> "Estimate":
         """Return the estimate with the sandwich covariance of its survey or clusters, if any."""

@@ -17,7 +17,7 @@ from nlsgrowth.solve.squares import SumOfSquares
 _MOST_STEPS, _MOST_HELD_STEPS = 25, 10
 SHORTEST, LONGEST = 1 / 16, 1.4  # of a full step
 LEAST_GAIN = 0.25  # of the fall that the linear model promises
-_LINEAR = 1e-4  # the squared offset below which the gradient changes linearly along a step
+LINEAR = 1e-2  # the squared offset below which the gradient changes about linearly along a step
 FAINT = 1e-10  # the squared offset below which rounding may hide a step's gain
 
 
@@ -37,7 +37,7 @@ def halved_steps(
             if not lower < x < upper:
                 return math.inf, theta
         rows = linearize(theta)
-        products = np.dot(rows, rows.T)
+        products = rows.dot(rows.T)
         return products.item(0) + within, products
 
     value, products = look(start)
@@ -59,7 +59,7 @@ def halved_steps(
                 break
             if (share := share / 2) < SHORTEST:
                 return path
-        if decrement < _LINEAR * value:
+        if decrement < LINEAR * value:
             # The steps now fall short, or overshoot, by a steady share (Barzilai and Borwein 1988).
             used = 1 - float(uphill.dot(products[0, 1:])) / decrement
             share = min(max(share / used, 0.5), LONGEST) if used > 0 else 1.0
@@ -77,26 +77,28 @@ def held_steps(
 
     Return None unless each step of each lies inside the bounds and gains enough.
     """
-    free, needed = ~held, np.full(len(theta), np.inf)
-    both_free, unit = free[:, None] & free[:, :, None], held[:, None] * np.eye(theta.shape[1])
+    n, p = theta.shape
+    # The first column is of the gradient. A held parameter's equation says that its step is 0.
+    kept = np.ones((n, p, p + 1))
+    kept[held] = kept[:, :, 1:].mT[held] = 0.0
+    unit = held[:, :, None] * np.eye(p)
+    needed = np.full(n, np.inf)
     for steps in range(_MOST_HELD_STEPS):
-        residuals, jacobian = objective.linearize(theta)
-        value = np.vecdot(residuals, residuals) + objective.within
-        if not (
-            (value < needed).all() and (bounds.lower < theta).all() & (theta < bounds.upper).all()
-        ):
+        if np.count_nonzero(bounds.touched(theta)):
             return None
-        gradient, hessian = np.vecdot(jacobian, residuals[:, None]), jacobian @ jacobian.mT
+        rows = objective.pointwise(theta).swapaxes(0, 1)
+        products = rows @ rows.mT
+        value, gradient = products[:, 0, 0] + objective.within, products[:, 1:, 0]
+        if np.count_nonzero(value < needed) < n:
+            return None
+        equations = products[:, 1:] * kept
         try:
-            uphill = np.linalg.solve(hessian * both_free + unit, (gradient * free)[..., None])[
-                ..., 0
-            ]
+            uphill = np.linalg.solve(equations[:, :, 1:] + unit, equations[:, :, :1])[:, :, 0]
         except np.linalg.LinAlgError:
             return None
-        decrement = np.vecdot(uphill, gradient)
-        squared_offset = decrement / value
-        if abs(squared_offset).max() <= goal**2:
-            offset = np.sqrt(abs(squared_offset))
-            return Descent(theta, value, gradient, hessian, offset, np.full(len(theta), steps))
-        theta, needed = theta - uphill, value * (1 + FAINT) - LEAST_GAIN * abs(decrement)
+        decrement = abs(np.vecdot(uphill, gradient))
+        if np.count_nonzero(decrement <= goal**2 * value) == n:
+            offset, hessian = np.sqrt(decrement / value), products[:, 1:, 1:]
+            return Descent(theta, value, gradient, hessian, offset, np.full(n, steps))
+        theta, needed = theta - uphill, value * (1 + FAINT) - LEAST_GAIN * decrement
     return None

@@ -120,13 +120,14 @@ class SumOfSquares(ObjectiveFunction):
         return self._weigh(mean - self.y, weights), self._weigh(jacobian, weights[:, None])
 
     def pointwise(self, theta: Floats) -> Floats:
-        """Return `linearize`'s residuals above its derivatives, for one vector and one data set.
+        """Return `linearize`'s residuals above its derivatives, for one data set.
 
-        It is quick because it takes no care where a derivative overflows.
+        `theta` is one vector alone, or a few rows, which then make the middle axis. It is quick
+        because it takes no care where a derivative overflows.
         """
         values, *columns = self.mean.pointwise(theta)
-        rows = np.empty((len(columns) + 1, self.y.shape[1]))
-        rows[0] = values - self.y[0]
+        rows = np.empty((len(columns) + 1, *theta.shape[:-1], self.y.shape[1]))
+        np.subtract(values, self.y[0], out=rows[0])
         for place, column in enumerate(columns, start=1):
             rows[place] = column
         return rows if self._unweighted else rows * self.root_weights

@@ -8,13 +8,12 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats, order_for, taken
 from nlsgrowth.solve.batch import Descent
-from nlsgrowth.solve.gauss_newton import FAINT, LEAST_GAIN, LONGEST, SHORTEST
+from nlsgrowth.solve.gauss_newton import FAINT, LEAST_GAIN, LINEAR, LONGEST, SHORTEST
 from nlsgrowth.solve.linear import solve_or_nan
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 
 _MOST_STEPS = 10
 _FEW = 2**14  # numbers, for which a further step costs less than setting their problems aside
-_LINEAR = 1e-2  # the squared offset below which a step shows how long the next should be
 
 
 def undamped_steps(
@@ -56,7 +55,7 @@ def undamped_steps(
 
             # Near the end, steps fall short or overshoot by a steady share.
             used = 1 - _dot(uphill, new.gradient) / decrement
-            steady = (decrement < _LINEAR * local.unit) & (used > 0)
+            steady = (decrement < LINEAR * local.unit) & (used > 0)
             fitting = np.minimum(np.maximum(share / used, 0.5), LONGEST)
             following = np.where(steady, fitting, np.minimum(2 * share, 1.0))
             if (refused := np.flatnonzero(~gained)).size:
