@@ -33,7 +33,7 @@ def optimize(
     The first of `starts` to converge keeps its optimum. If none does, others are searched for.
     """
     parameters, descents = problem.parameters, Descents(problem, control)
-    given = np.isfinite(parameters.start).all()
+    given = parameters.is_started
     tried: list[Optimum] = []
     failure = None
     for start in starts:
@@ -42,7 +42,7 @@ def optimize(
             continue
         found = descents.near(start)
         if found.converged or cut_short(found, control):
-            unstarted = np.isnan(parameters.start).all()
+            unstarted = not given and np.isnan(parameters.start).all()
             return descents.continuous(found) if unstarted else found, failure if given else None
         tried.append(found)
         failure = failure or f"The fit from {parameters.describe(start)} found no optimum."

@@ -26,6 +26,8 @@ def judge_convergence(estimate: Estimate, control: Control) -> Estimate:
 def diagnose(estimate: Estimate, control: Control) -> list[Note]:
     """Return the notes on a point that is not a proper optimum."""
     optimum, names = estimate.optimum, estimate.names
+    if optimum.converged and not optimum.spike:
+        return []
     confounded = [names[j] for j in optimum.status.confounded]
     reached = estimate.problem.parameters.describe(optimum.theta)
     if optimum.spike:

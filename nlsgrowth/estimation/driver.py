@@ -161,8 +161,7 @@ def _find_starts(
         return starts, False
     if guesses and family.search:
         return likelihood_starts(problem, guesses), False
-    given = problem.parameters.start
-    return [given] if np.isfinite(given).all() else [], False
+    return [problem.parameters.start] if problem.parameters.is_started else [], False
 
 
 def _optimize(

@@ -23,7 +23,7 @@ from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.mixed import MixedProblem
 from nlsgrowth.model.objective import WrittenObjective, arguments_of
 from nlsgrowth.model.observations import Observations
-from nlsgrowth.model.parameters import Parameters, with_fixed
+from nlsgrowth.model.parameters import Parameters, plain_parameters, with_fixed
 from nlsgrowth.model.problem import RowProblem, Sampling
 from nlsgrowth.model.spec import ModelSpec
 
@@ -63,6 +63,10 @@ def bind_mean(
 ) -> Mean:
     """Return the mean at the rows. Only the `further` parameters need not be part of it."""
     given = spec.parameters
+    is_plain = some_free and not (given.designs or given.domain or given.implied or given.fixed)
+    if is_plain and (plain := plain_parameters(given.start, given.lower, given.upper)):
+        _check_all_used(spec, set(given.start), further, data.scope)
+        return spec.mean_at(data, plain)
     parameters, listed = lay_out(spec, data.scope)
     _check_all_used(spec, {one.parameter for one in parameters.coefficients}, further, data.scope)
     parameters = parameters.constrained(

@@ -13,6 +13,7 @@ from nlsgrowth.formula.binder import Binder, compile_expression
 from nlsgrowth.formula.graph import Graph
 from nlsgrowth.formula.nodes import Formula, Node
 from nlsgrowth.formula.program import Program
+from nlsgrowth.formula.reuse import compile_for_rows
 from nlsgrowth.formula.scope import Scope
 from nlsgrowth.model.columns import Table
 from nlsgrowth.model.observations import Observations, new_scope
@@ -52,8 +53,8 @@ class Mean:
         self.linear_predictors = linear_predictors or {}
         self.data = data
         self.parameters = parameters
-        scope = replace(data.scope, parameters=parameters.slots())
-        self.model_frame = ModelFrame(scope, data.index, compile_expression(formula.right, scope))
+        scope = replace(data.scope, parameters=parameters.slots_at_start)
+        self.model_frame = ModelFrame(scope, data.index, compile_for_rows(formula.right, scope))
 
     @cached_property
     def used(self) -> Program:

@@ -173,6 +173,11 @@ class Parameters:
     def start(self) -> Floats:
         return self.values[self.free]
 
+    @cached_property
+    def is_started(self) -> bool:
+        """Whether every free element has a start."""
+        return bool(np.isfinite(self.start).all())
+
     @property
     def probe(self) -> Floats:
         """The start, with 1 or the nearest bound where it is yet to be found."""
@@ -199,6 +204,10 @@ class Parameters:
             part = slice(at.start, at.stop)
             slots[name] = Slots(tuple(places[part]), values[part], name not in self.vectors)
         return slots
+
+    @cached_property
+    def slots_at_start(self) -> Mapping[str, Slots]:
+        return self.slots()
 
     def positions(self, chosen: str | int | Iterable[str | int] | None) -> list[int]:
         """Return where the named free parameters are in `theta`. Numbers count from 0."""
@@ -275,6 +284,25 @@ class Parameters:
                 f" {count(len(where), 'parameter')} ({names})."
             )
         return numbers
+
+
+def plain_parameters(start: Mapping[str, Any], lower: Any, upper: Any) -> Parameters | None:
+    """Return the bounded parameters if each is one number, as a loop may ask for again and again.
+
+    Return None unless the starts and bounds are all plain numbers.
+    """
+    sides = [tuple(side) if isinstance(side, list) else side for side in (lower, upper)]
+    numbers = list(start.values())
+    for side in sides:
+        numbers += side if isinstance(side, tuple) else [] if side is None else [side]
+    if not all(isinstance(x, _PLAIN) for x in numbers):
+        return None
+    return _remembered(tuple(start.items()), *sides)
+
+
+@lru_cache(maxsize=64)
+def _remembered(start: tuple[tuple[str, float], ...], lower: Any, upper: Any) -> Parameters:
+    return Parameters.from_start(dict(start)).constrained(lower, upper, None)
 
 
 def as_start(start: Any) -> dict[str, Any]:
