@@ -94,7 +94,7 @@ class RStream(np.random.Generator):
         if n_words == 2:
             quarters = self._pairs(tries).view(np.uint16).reshape(tries, 4)
             return quarters[:, ::-2] if _HIGH else quarters[:, ::2]
-        return self._words((tries, n_words)).view(np.uint16)[:, _HIGH::2]
+        return self._words(tries * n_words).view(np.uint16)[_HIGH::2].reshape(tries, n_words)
 
     def sample(self, n: int, size: int) -> Ints:
         """Draw as `sample(n, size) - 1` does, without replacement."""

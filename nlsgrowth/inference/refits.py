@@ -35,6 +35,8 @@ class Variants(NamedTuple):
 
     build: Callable[[Any], ObjectiveFunction]
     draw: Callable[[range], Any] = lambda block: block
+    #: Whether two other threads may do the building, if there is much of it.
+    threaded: bool = False
 
 
 class Refits(NamedTuple):
@@ -152,7 +154,7 @@ def _blocks(
         variants.draw(block[i : i + drawn]) for block in blocks for i in range(0, len(block), drawn)
     )
     objectives: Iterator[ObjectiveFunction] = map(variants.build, draws)
-    if n * nobs > 4 * _DRAWN_AT_ONCE:
+    if variants.threaded and n * nobs > 4 * _DRAWN_AT_ONCE:
         objectives = mapped(variants.build, draws, drawn * nobs)
     for block in blocks:
         parts: list[Any] = list(islice(objectives, -(-len(block) // drawn)))

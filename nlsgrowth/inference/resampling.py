@@ -35,6 +35,8 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
         raise DataError('The rows are one series, which method="case" would break up. Use another.')
     n, unit_of = (len(units), units.codes) if units else (problem.nobs, slice(None))
     positions = resampler(rng, n, total)
+    # R's positions keep a thread of their own busy, and more threads would only get in its way.
+    threaded = not isinstance(rng, RStream)
 
     def rows(block: range) -> Ints:
         return positions(len(block))
@@ -48,9 +50,9 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
         return counted(counts[:, unit_of].astype(float))
 
     if (survey := estimate.survey) is not None:
-        return Variants(counted, lambda block: survey.replicates(rng, len(block)))
+        return Variants(counted, lambda block: survey.replicates(rng, len(block)), threaded=True)
     if by_cases:
-        return Variants(by_case, rows)
+        return Variants(by_case, rows, threaded)
     if method == "parametric":
         return _parametric(problem, distribution, rng)
     if distribution.residual is None or distribution.response is None:
@@ -66,9 +68,9 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
         )
 
     if method == "wild":
-        return Variants(wild, lambda block: rng.random((len(block), n)))
+        return Variants(wild, lambda block: rng.random((len(block), n)), threaded=True)
     centred = residuals - residuals.mean()
-    return Variants(lambda drawn: problem.resampled(response(centred.take(drawn))), rows)
+    return Variants(lambda drawn: problem.resampled(response(centred.take(drawn))), rows, threaded)
 
 
 def _parametric(
@@ -76,9 +78,12 @@ def _parametric(
 ) -> Variants:
     response = distribution.response
     if not (distribution.is_normal and response and isinstance(rng, RStream)):
-        return Variants(problem.resampled, lambda block: distribution.draw(rng, len(block)))
+        return Variants(
+            problem.resampled, lambda block: distribution.draw(rng, len(block)), threaded=True
+        )
     # Inverting R's uniforms takes far longer than drawing them, and need not be done in order.
     return Variants(
         lambda uniforms: problem.resampled(response(special.ndtri(uniforms, out=uniforms))),
         lambda block: rng.fine_uniforms((len(block), problem.nobs)),
+        threaded=True,
     )

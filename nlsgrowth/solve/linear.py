@@ -11,6 +11,7 @@ EPSILON = float(np.finfo(float).eps)
 _RIDGE = 1e-15  # keeps a singular system solvable
 _LEAST = 1e-9  # the smallest eigenvalue that `made_positive` leaves
 _SINGULAR = 1e-13  # the smallest eigenvalue of a scaled Hessian that is not rounding
+_CLEARLY = 1e3 * _SINGULAR
 
 
 def scaled(hessian: Floats, held: Bools) -> tuple[Floats, Floats]:
@@ -36,9 +37,12 @@ def solve(matrix: Floats, right: Floats) -> Floats:
         return np.asarray((np.linalg.pinv(matrix, hermitian=True) @ right[..., None])[..., 0])
 
 
-def solve_or_nan(matrix: Floats, right: Floats) -> Floats:
-    """Solve each small system, which need not be scaled. One that is singular gives NaN."""
-    return np.asarray(_eliminated(matrix, right.T[:, None])[0][:, 0].T)
+def solve_if_positive(matrix: Floats, right: Floats) -> Floats:
+    """Solve each small system, which need not be scaled. Unless clearly positive, it gives NaN."""
+    solution, pivots = _eliminated(matrix, right.T[:, None])
+    # This is the determinant that the matrix would have with a unit diagonal.
+    clearly = (pivots / matrix.diagonal(0, 1, 2).T).prod(axis=0) > _CLEARLY
+    return np.where(clearly, solution[:, 0], np.nan).T
 
 
 def made_positive(matrix: Floats) -> Floats:
@@ -61,9 +65,9 @@ def definiteness(matrix: Floats) -> tuple[Bools, Bools]:
     """Return which scaled matrices are positive, and which are so by a wide margin."""
     if arrow := Arrow.of(matrix):
         lowest = arrow.spectrum().min(axis=1)
-        return lowest > _SINGULAR, lowest > 1e3 * _SINGULAR
+        return lowest > _SINGULAR, lowest > _CLEARLY
     # With a unit diagonal, a determinant that is not small rules out a small eigenvalue.
-    clearly = determinant(matrix) > 1e3 * _SINGULAR
+    clearly = determinant(matrix) > _CLEARLY
     positive = clearly.copy()
     positive[~clearly] = np.linalg.eigvalsh(matrix[~clearly])[:, 0] > _SINGULAR
     return positive, clearly

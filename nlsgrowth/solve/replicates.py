@@ -20,7 +20,7 @@ def descend_replicates(
         return descend_with_shortcut(objective, start, bounds, goal)
     if isinstance(objective, SumOfSquares) and objective.tame:
         found = undamped_steps(objective, start, bounds, goal)
-        converged, found.theta = found.finished(bounds)
+        converged = found.offset <= goal
         if (hard := np.flatnonzero(~converged)).size:
             rest = objective.take(hard)
             again, converged[hard] = descend_with_shortcut(rest, start[hard], bounds, goal)

@@ -9,7 +9,7 @@ import numpy as np
 from nlsgrowth.arrays import Floats, order_for, taken
 from nlsgrowth.solve.batch import Descent
 from nlsgrowth.solve.gauss_newton import FAINT, LEAST_GAIN, LINEAR, LONGEST, SHORTEST
-from nlsgrowth.solve.linear import solve_or_nan
+from nlsgrowth.solve.linear import solve_if_positive
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 
 _MOST_STEPS = 10
@@ -19,9 +19,10 @@ _FEW = 2**14  # numbers, for which a further step costs less than setting their 
 def undamped_steps(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
 ) -> Descent:
-    """Descend from each row of `start`. The offset is infinite where `goal` was not reached.
+    """Descend from each row of `start`. The offset is infinite unless it reached `goal`.
 
-    A step is halved until it gains enough. A problem is given up if a step meets a bound.
+    A step is halved until it gains enough. A problem is given up if a step meets a bound, or if
+    its Hessian is nearly singular, as it soon is when parameters run away.
     """
     n, bounded = len(start), bool(np.isfinite(bounds).any())
     theta, rows, share = np.asarray(start, order=order_for(*start.shape)), np.arange(n), np.ones(n)
@@ -29,7 +30,7 @@ def undamped_steps(
         local = objective.opening(theta)
         result = Descent.unfinished(theta, local)
         for steps in range(_MOST_STEPS + 1):
-            uphill = solve_or_nan(local.hessian, local.gradient)
+            uphill = solve_if_positive(local.hessian, local.gradient)
             decrement = _dot(uphill, local.gradient)
             squared_offset = (decrement - local.floor) / local.unit
             sound = (share >= SHORTEST) & (decrement >= 0)
@@ -38,7 +39,8 @@ def undamped_steps(
             if 2 * idle >= len(going) or idle * objective.width > _FEW:
                 done = np.flatnonzero(sound & (squared_offset <= goal**2))
                 offset = np.sqrt(np.maximum(squared_offset[done], 0.0))
-                result.record(rows[done], taken(theta, done), local.take(done), offset, steps)
+                ends = bounds.clip(taken(theta - uphill, done))  # a last step costs nothing
+                result.record(rows[done], ends, local.take(done), offset, steps)
                 if not (kept := np.flatnonzero(going)).size:
                     break
                 objective, local = objective.take(kept), local.take(kept)

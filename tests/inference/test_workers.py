@@ -147,7 +147,7 @@ def test_an_interrupted_bootstrap_leaves_no_thread_behind(monkeypatch):
         raise KeyboardInterrupt
 
     fit, before = estimator(fish(5000)), set(threading.enumerate())
-    monkeypatch.setattr(batch.Descent, "finished", interrupted)
+    monkeypatch.setattr(batch.Descent, "record", interrupted)
     with pytest.raises(KeyboardInterrupt):
         fit.bootstrap(9999, seed=1)
     assert set(threading.enumerate()) <= before
