@@ -1,5 +1,7 @@
 """The entry point. Nothing slow is imported until a command runs."""
 
+import atexit
+import gc
 import inspect
 import sys
 from collections.abc import Callable
@@ -74,6 +76,9 @@ def _options(
 
 
 def main() -> None:
+    # Searching the libraries for garbage, as they load and at exit, is a fifth of a short run.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console may not be able to show every label
             stream.reconfigure(errors="backslashreplace")

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Ints
 from nlsgrowth.comparison.hypotheses import Study, chi_square, f_test
 from nlsgrowth.comparison.rao_scott import COLUMNS, adjusted_tests
 from nlsgrowth.errors import NlsgrowthError, check_choice, listing, quiet, warn
@@ -16,6 +16,7 @@ from nlsgrowth.inference.refits import Variants, refit
 from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
+from nlsgrowth.model.pools import Subsets
 
 
 def pairwise(
@@ -68,12 +69,17 @@ def _independent(
     group = groups.codes[data.used]
     values = np.full((len(pairs), 2), np.nan)
     if shared == study.parameters and isinstance(problem, LeastSquares):
+        one, members = (
+            pooled.rows("pairwise"),
+            [np.flatnonzero(group == g) for g in range(len(groups.levels))],
+        )
 
-        def counts(rows: range) -> Floats:
-            return np.asarray((group == pairs[rows][:, :, None]).any(axis=1), dtype=float)
+        def subsets(chosen: range) -> Subsets:
+            rows = [np.concatenate([members[a], members[b]]) for a, b in pairs[chosen]]
+            owner = np.arange(len(rows)).repeat(list(map(len, rows)))
+            return Subsets(np.concatenate(rows), owner, len(rows))
 
-        one = pooled.rows("pairwise")
-        variants = Variants(lambda rows: one.resampled(counts=counts(rows)))
+        variants = Variants(one.restricted, subsets)
         refits = refit(one, pooled.starts, variants, len(pairs), values_only=True)
         own = np.bincount(group, problem.weighted_residuals(separate.theta) ** 2)
         values[:, 0] = np.where(refits.converged, refits.value, np.nan)

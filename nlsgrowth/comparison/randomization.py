@@ -25,7 +25,7 @@ from nlsgrowth.model.binding import bind
 from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
-from nlsgrowth.model.pools import number_rows
+from nlsgrowth.model.pools import Subsets, number_rows
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.comparison_figures import draw_null
 from nlsgrowth.present.progress import tracked
@@ -340,7 +340,7 @@ def _by_new_responses(
 def _by_moving_fish(
     study: Study, pooled: Estimate, group: Ints, unit_of: Ints | slice, n_jobs: int | None
 ) -> Callable[[Ints], Floats]:
-    """Each group's data are all the fish, counted 1 if they are in it and otherwise 0.
+    """Each group's data are a subset of all the fish, so that one model serves every shuffle.
 
     The units that move are rows or clusters. Each has a `group`, and `unit_of` gives each row's.
     """
@@ -360,16 +360,16 @@ def _by_moving_fish(
         np.put_along_axis(labels, moves, group, axis=1)
         labels = labels[:, unit_of]
 
-        def counts(rows: range) -> Floats:
-            if apart:
-                which, own = np.divmod(np.arange(rows.start, rows.stop), n_groups)
-                return np.asarray(labels[which] == own[:, None], dtype=float)
-            inside = labels[rows, None] == np.arange(n_groups)[:, None]
-            return np.asarray(inside.reshape(len(rows), -1), dtype=float)
-
-        n = len(moves) * (n_groups if apart else 1)
-        variants = Variants(lambda rows: solved.resampled(counts=counts(rows)))
-        refits = refit(solved, starts, variants, n, n_jobs, values_only=True)
+        shuffle = np.arange(len(moves))[:, None]
+        if apart:
+            rows = labels.argsort(axis=1, kind="stable")
+            owner = shuffle * n_groups + np.take_along_axis(labels, rows, axis=1)
+        else:  # each fish's row in the copy of the data that belongs to its group
+            rows = labels * problem.nobs + np.arange(problem.nobs)
+            owner = np.broadcast_to(shuffle, rows.shape)
+        subsets = Subsets(rows.ravel(), owner.ravel(), len(moves) * (n_groups if apart else 1))
+        variants = Variants(solved.restricted, subsets.take)
+        refits = refit(solved, starts, variants, subsets.n, n_jobs, values_only=True)
         values = refits.value.reshape(len(moves), -1).sum(axis=1)
         return chi_square(problem, np.array(pooled.value), values)
 

@@ -14,7 +14,7 @@ from nlsgrowth.inference.delta import Expressions, derived_program
 from nlsgrowth.inference.intervals import interval_table
 from nlsgrowth.inference.jackknife import influence
 from nlsgrowth.inference.random import Seed, generator
-from nlsgrowth.inference.refits import Refits, check_count, refit_like
+from nlsgrowth.inference.refits import check_count, refit_like
 from nlsgrowth.inference.resampling import METHODS, method_name, variants
 from nlsgrowth.inference.spread import derived_table, percentiles, quantiles, row_pieces
 from nlsgrowth.model.columns import Table as Data
@@ -22,6 +22,7 @@ from nlsgrowth.model.estimate import Estimate, tails
 from nlsgrowth.present.inference_figures import draw_histograms, draw_pairs
 from nlsgrowth.present.labels import labelled_by
 from nlsgrowth.present.report import Printable, Report, Table, paragraph
+from nlsgrowth.solve.replicates import Refits
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

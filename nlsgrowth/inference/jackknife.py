@@ -6,10 +6,11 @@ import pandas as pd
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import ConvergenceError, DataError, listing, warn
 from nlsgrowth.inference.intervals import interval_table, wald_limits
-from nlsgrowth.inference.refits import Refits, Variants, refit_like
+from nlsgrowth.inference.refits import Variants, refit_like
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.present.report import Printable, Report, Table
 from nlsgrowth.solve.objective import ObjectiveFunction
+from nlsgrowth.solve.replicates import Refits
 
 _MANY_ROWS = 1000  # beyond this, one Newton step is as good as a refit for BCa's acceleration
 _LISTED = 20

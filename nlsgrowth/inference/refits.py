@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlsgrowth.arrays import Bools, Floats, taken
+from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.errors import DataError
 from nlsgrowth.estimation.mixed import refit_mixed
 from nlsgrowth.inference.workers import mapped, spread
@@ -19,9 +19,8 @@ from nlsgrowth.present.progress import tracked
 from nlsgrowth.solve.batch import TOLERANCE, block_size
 from nlsgrowth.solve.blocks import cost
 from nlsgrowth.solve.likelihoods import RowLikelihood
-from nlsgrowth.solve.linear import inverse_diagonal
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
-from nlsgrowth.solve.replicates import descend_replicates
+from nlsgrowth.solve.replicates import Refits, descend_replicates
 from nlsgrowth.solve.single import Optimum, retry
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
@@ -37,15 +36,6 @@ class Variants(NamedTuple):
     draw: Callable[[range], Any] = lambda block: block
     #: Whether two other threads may do the building, if there is much of it.
     threaded: bool = False
-
-
-class Refits(NamedTuple):
-    """Rows that did not converge hold the best point found."""
-
-    theta: Floats
-    value: Floats
-    variances: Floats  # the diagonal of the inverse Hessian
-    converged: Bools
 
 
 def check_count(name: str, n: object, most: int | None = _MOST_REPEATS) -> None:
@@ -164,17 +154,13 @@ def _blocks(
 def _solve(
     objective: ObjectiveFunction, n: int, starts: Floats, bounds: Bounds, goal: float
 ) -> tuple[Refits, list[ObjectiveFunction]]:
-    found, converged = descend_replicates(objective, np.tile(starts[0], (n, 1)), bounds, goal)
+    found = descend_replicates(objective, np.tile(starts[0], (n, 1)), bounds, goal)
     for start in starts[1:]:
-        again, finished = descend_replicates(objective, np.tile(start, (n, 1)), bounds, goal)
-        slack = np.where(finished & ~converged, 1e-9, -1e-9) * np.abs(again.value)
+        again = descend_replicates(objective, np.tile(start, (n, 1)), bounds, goal)
+        slack = np.where(again.converged & ~found.converged, 1e-9, -1e-9) * np.abs(again.value)
         rows = np.flatnonzero(np.isfinite(again.value) & ~(found.value <= again.value - slack))
         found.put(rows, again.take(rows))
-        converged[rows] = finished[rows]
-    variances = np.full(found.theta.shape, np.nan)
-    variances[converged] = inverse_diagonal(taken(found.hessian, converged))
-    unfinished = [objective.take(np.array([row])) for row in np.flatnonzero(~converged)]
-    return Refits(found.theta, found.value, variances, converged), unfinished
+    return found, [objective.take(np.array([row])) for row in np.flatnonzero(~found.converged)]
 
 
 def _try_alone(

@@ -7,7 +7,7 @@ import numpy as np
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError, count
 from nlsgrowth.model.mean import Mean, ModelFrame
-from nlsgrowth.model.pools import Pools
+from nlsgrowth.model.pools import Pools, Subsets
 from nlsgrowth.model.problem import FittedDistribution, RowProblem, Sampling
 from nlsgrowth.solve.objective import ObjectiveFunction
 from nlsgrowth.solve.squares import SumOfSquares
@@ -63,16 +63,32 @@ class LeastSquares(RowProblem):
             y = y if len(y) >= len(roots) else np.broadcast_to(y, roots.shape)
             return SumOfSquares.of(self.program, y, roots, np.zeros(len(y)))
         # Sums of deviations from the observed means lose no digits to cancellation.
-        design, (means, totals, roots) = self._pools_of_rows, self._pools
-        if counts is not None:
-            totals = design.totals(weights)
-            roots = np.sqrt(totals)
-        deviations = y - self._row_means
+        pools, deviations = self._pools_of_rows, y - self._row_means
         weighted = deviations * weights if counts is not None or self.data.weighted else deviations
-        sums = design.totals(weighted)
+        totals = None if counts is None else pools.totals(weights)
+        return self._of_sums(pools.totals(weighted), np.vecdot(weighted, deviations), totals)
+
+    def restricted(self, subsets: Subsets) -> ObjectiveFunction:
+        if (pools := self._pools_of_rows) is None:
+            return super().restricted(subsets)
+        weights, rows = self.weights[subsets.rows], subsets.rows
+        deviations = self._working(self.y[rows]) - self._row_means[rows]
+        squares = np.bincount(subsets.owner, weights * deviations**2, subsets.n).astype(float)
+        sums, totals = (pools.totals_in(subsets, x) for x in (weights * deviations, weights))
+        return self._of_sums(sums, squares, totals)
+
+    def _of_sums(self, sums: Floats, squares: Floats, totals: Floats | None) -> SumOfSquares:
+        """Return the objective, from the weighted deviations from the observed means of the pools.
+
+        `sums` has their sum in each pool, and `squares` their sum of squares over all. `totals` has
+        each pool's weight, unless that is as observed.
+        """
+        assert self._pools_of_rows is not None
+        means, observed, roots = self._pools
+        totals, roots = (observed, roots) if totals is None else (totals, np.sqrt(totals))
         shifts = sums / np.where(totals > 0, totals, 1.0)
-        within = np.vecdot(weighted, deviations) - (sums * shifts).sum(axis=1)
-        return SumOfSquares.of(design.program, means + shifts, roots, np.maximum(within, 0.0))
+        within = np.maximum(squares - (sums * shifts).sum(axis=1), 0.0)
+        return SumOfSquares.of(self._pools_of_rows.program, means + shifts, roots, within)
 
     def why_undefined(self, theta: Floats) -> str | None:
         objective = self.objective

@@ -17,10 +17,11 @@ from nlsgrowth.model.error_models import ErrorModel
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.objective import Objective, WrittenObjective, arguments_of, log_density
 from nlsgrowth.model.parameters import Parameters
-from nlsgrowth.model.pools import Pools, number_rows
+from nlsgrowth.model.pools import Pools, Subsets, number_rows
 from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem, Sampling
 from nlsgrowth.model.selection import Selected
 from nlsgrowth.solve.likelihoods import NumericalLikelihood, PooledLikelihood, RowLikelihood
+from nlsgrowth.solve.objective import ObjectiveFunction
 
 _FEW_ROWS = 50  # pooling fewer costs more than it saves
 
@@ -66,11 +67,22 @@ class Likelihood(RowProblem):
         if self._pools is None:
             counts = np.ones((1, self.nobs)) if counts is None else counts
             return replace(RowLikelihood.of(self.density, y, counts, bounds), moments=self._moments)
-        totals, means, variances = self._pools.moments(np.log(y) if self.logarithmic else y, counts)
+        return self._of_pools(*self._pools.moments(np.log(y) if self.logarithmic else y, counts))
+
+    def restricted(self, subsets: Subsets) -> ObjectiveFunction:
+        if self._pools is None:
+            return super().restricted(subsets)
+        return self._of_pools(*self._pools.moments_in(subsets, self._working_y))
+
+    def _of_pools(self, totals: Floats, means: Floats, variances: Floats) -> PooledLikelihood:
         pooled = PooledLikelihood.of(
-            self._pooled_density, means, totals, bounds, variance=variances
+            self._pooled_density, means, totals, self.parameters.bounds, variance=variances
         )
         return replace(pooled, moments=self._moments)
+
+    @cached_property
+    def _working_y(self) -> Floats:
+        return np.log(self.y) if self.logarithmic else self.y
 
     @property
     def is_normal(self) -> bool:
@@ -137,13 +149,15 @@ class Likelihood(RowProblem):
     def _moments(self) -> tuple[Program, Program] | None:
         """The mean and the SD of each pool, or else of each row, if the response is normal."""
         model, graph, p = self.error_model, self._graph.copy(), self.density.n_parameters
-        if not (isinstance(model, ErrorModel) and model.normal) or self.logarithmic:
+        if not (isinstance(model, ErrorModel) and model.normal):
             return None
         sd = graph.spread(model.macro("spread").apply(graph, self._terms), self.nobs)
-        mean, spread = self.mean.used, Program(graph, sd, p)
+        # From one graph, their Jacobians have the same columns as the density's.
+        mean, spread = Program(graph, self._terms["mean"], p), Program(graph, sd, p)
         if self._pools is None:
-            return mean, spread
-        return self._pools.program, spread.at(self._pools.members)
+            return None if self.logarithmic else (mean, spread)
+        mean = mean.logged() if self.logarithmic else mean  # as the pools' own means are
+        return mean.at(self._pools.members), spread.at(self._pools.members)
 
     def distribution(
         self, theta: Floats, value: float, model_frame: ModelFrame, weights: Floats

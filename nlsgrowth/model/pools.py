@@ -6,6 +6,7 @@ refit's cost independent of the number of fish.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -31,6 +32,18 @@ def members_of(numbers: Ints) -> Ints:
     rows = np.empty(numbers.max(initial=-1) + 1, dtype=np.intp)
     rows[numbers] = np.arange(len(numbers))
     return rows
+
+
+class Subsets(NamedTuple):
+    """`n` data sets, each of those `rows` whose `owner` it is. The owners are in order."""
+
+    rows: Ints
+    owner: Ints
+    n: int
+
+    def take(self, chosen: range) -> "Subsets":
+        part = slice(*self.owner.searchsorted([chosen.start, chosen.stop]))
+        return Subsets(self.rows[part], self.owner[part] - chosen.start, len(chosen))
 
 
 class Pools:
@@ -65,6 +78,12 @@ class Pools:
             return np.asarray(np.add.reduceat(x.take(order, axis=1), firsts, axis=1))
         return np.ascontiguousarray(x @ self._membership)
 
+    def totals_in(self, subsets: Subsets, x: Floats) -> Floats:
+        """Sum within pools, for each subset. `x` has a value for each of `subsets.rows`."""
+        cells = subsets.owner * self.size + self.pool[subsets.rows]
+        totals = np.bincount(cells, x, subsets.n * self.size)
+        return np.asarray(totals, dtype=float).reshape(subsets.n, self.size)
+
     def moments(self, y: Floats, counts: Floats | None) -> tuple[Floats, Floats, Floats]:
         """Return each pool's count, mean and variance about that mean, for each row of a batch."""
         # Sums of deviations from one of the pool's own values lose no digits to cancellation.
@@ -80,9 +99,13 @@ class Pools:
             deviations = y - origins.take(self.pool, axis=1)
             counted = deviations if counts is None else deviations * counts
             sums, squares = self.totals(counted), self.totals(counted * deviations)
-        divisors = np.where(totals > 0, totals, 1.0)
-        shifts = sums / divisors
-        return totals, origins + shifts, np.maximum(squares / divisors - shifts**2, 0.0)
+        return _moments(origins, totals, sums, squares)
+
+    def moments_in(self, subsets: Subsets, y: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the `moments` of one vector, for each of some subsets of the rows."""
+        origins = y[self.members]
+        deviations = y[subsets.rows] - origins[self.pool[subsets.rows]]
+        return _moments(origins, *(self.totals_in(subsets, deviations**k) for k in range(3)))
 
     @property
     def _are_large(self) -> bool:
@@ -104,3 +127,12 @@ class Pools:
         return scipy.sparse.csr_array(
             (np.ones(n), self.pool, np.arange(n + 1)), shape=(n, self.size)
         )
+
+
+def _moments(
+    origins: Floats, totals: Floats, sums: Floats, squares: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """Return counts, means and variances, from the sums of deviations from `origins`."""
+    divisors = np.where(totals > 0, totals, 1.0)
+    shifts = sums / divisors
+    return totals, origins + shifts, np.maximum(squares / divisors - shifts**2, 0.0)

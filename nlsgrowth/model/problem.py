@@ -15,6 +15,7 @@ from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.model.dependence import Survey
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.parameters import Parameters
+from nlsgrowth.model.pools import Subsets
 from nlsgrowth.solve.objective import ObjectiveFunction
 
 Sampling = Survey | Clusters | None
@@ -188,6 +189,12 @@ class RowProblem(Problem):
         """Return the objective for the data sets that each lack one of `rows`."""
         counts = np.ones((len(rows), self.nobs)) * (self.survey.frequencies if self.survey else 1)
         counts[np.arange(len(rows)), rows] = 0
+        return self.resampled(counts=counts)
+
+    def restricted(self, subsets: Subsets) -> ObjectiveFunction:
+        """Return the objective for each of some subsets of the rows."""
+        counts = np.zeros((subsets.n, self.nobs))
+        counts[subsets.owner, subsets.rows] = 1
         return self.resampled(counts=counts)
 
     def distinct_rows(self) -> Ints:

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import ConvergenceError, DataError, count, quiet, warn
 from nlsgrowth.fitting.fit import Fit, estimate_of
-from nlsgrowth.inference.refits import Refits, Variants, refit_like
+from nlsgrowth.inference.refits import Variants, refit_like
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.mean import Mean
@@ -24,6 +24,7 @@ from nlsgrowth.r.methods import as_count
 from nlsgrowth.r.replicates import plain_least_squares
 from nlsgrowth.r.stream import STREAM
 from nlsgrowth.solve.objective import ObjectiveFunction
+from nlsgrowth.solve.replicates import Refits
 
 
 def Boot(

@@ -41,19 +41,20 @@ class Differentiable(Protocol):
     def compressed_jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]: ...
 
 
-def cost(function: Differentiable) -> int:
+def cost(function: Differentiable, *, in_parts: bool = False) -> int:
     """Return about how many numbers go into the derivatives for one parameter vector."""
     if function.columns is None:
         return function.width * (function.n_parameters + 1)
-    return function.width * len(function.columns) ** 2 + function.n_parameters**2
+    whole_hessian = 0 if in_parts else function.n_parameters**2
+    return function.width * len(function.columns) ** 2 + whole_hessian
 
 
 def is_tame(function: Differentiable) -> bool:
-    """Whether a function is smooth, with exact derivatives in a few parameters, and no cycle.
+    """Whether a function is smooth, with a few exact derivatives in each row, and no cycle.
 
     A cycle has many valleys, so there the choice of solver would decide the answer.
     """
-    few = function.n_parameters <= _FEW
+    few = (function.n_parameters if function.columns is None else len(function.columns)) <= _FEW
     return few and function.smooth and function.exact and not function.periodic
 
 
@@ -74,7 +75,8 @@ class Blocks:
         for column in columns:
             keys = pattern * (n_parameters + 1) + column + 1
             _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
-        own = columns[:, first]
+        #: The parameter of each column, in each group of rows that have the same ones.
+        self.parameters = own = columns[:, first]
         pairs = np.where((own[:, None] < 0) | (own < 0), -1, own[:, None] * n_parameters + own)
         self._by_pattern = _adder(pattern, len(first))
         self._vector, self._matrix = _adder(own, n_parameters), _adder(pairs, n_parameters**2)
@@ -87,6 +89,10 @@ class Blocks:
         """Sum (batch, columns, columns, rows) into (batch, parameters, parameters)."""
         p = self.n_parameters
         return np.ascontiguousarray(self._pooled(entries) @ self._matrix).reshape(-1, p, p)
+
+    def parts(self, entries: Floats) -> Floats:
+        """Sum the same only within groups of rows, into (batch, columns, columns, groups)."""
+        return self._pooled(entries).reshape(*entries.shape[:3], -1)
 
     def _pooled(self, entries: Floats) -> Floats:
         totals = entries.reshape(-1, entries.shape[-1]) @ self._by_pattern

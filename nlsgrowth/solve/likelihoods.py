@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import reduce
 from typing import Self
 
 import numpy as np
@@ -32,6 +33,8 @@ class RowLikelihood(ObjectiveFunction):
     inputs: Mapping[str, Floats] = field(default_factory=dict)
     #: The mean and the SD, if `y` is normal.
     moments: tuple[Differentiable, Differentiable] | None = None
+    #: Whether a `blocked` Hessian is left in the groups' parts, for `BlockEquations`.
+    in_parts: bool = False
 
     @classmethod
     def of(
@@ -76,7 +79,7 @@ class RowLikelihood(ObjectiveFunction):
 
     @property
     def width(self) -> int:
-        return 3 * cost(self.density)
+        return 3 * cost(self.density, in_parts=self.in_parts)
 
     @property
     def blocked(self) -> bool:  # type: ignore[override]
@@ -96,11 +99,18 @@ class RowLikelihood(ObjectiveFunction):
 
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         sides = (1, -1) if self.central else (1,)
-        return self._local(theta, () if self.outer_product and not self.blocked else sides)
+        cheap = self.outer_product and (self.in_parts or not self.blocked)
+        return self._local(theta, () if cheap else sides)
 
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
         # Differences on both sides are more precise, at a cost that is only worth paying once.
         return self._local(theta[None], (1, -1)).status(theta, bounds, _RANK)
+
+    def summed(self, entries: Floats) -> Floats:
+        """Return a `blocked` Hessian from each row's entries."""
+        blocks = blocks_of(self.density)
+        assert blocks is not None
+        return blocks.parts(entries) if self.in_parts else blocks.matrix(entries)
 
     def _scores(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return each row's log-density, and its derivatives."""
@@ -112,12 +122,14 @@ class RowLikelihood(ObjectiveFunction):
         gradient, information = -self._total(scores), self._information(theta, scores)
         steps = np.minimum(1e-4 / np.sqrt(information), 1e-4 * np.maximum(np.abs(theta), 1))
         steps = np.maximum(steps, 1e3 * EPSILON * np.abs(theta))
-        hessian = np.zeros((*theta.shape, theta.shape[1]))
+        changes = []
         for side in sides:
             ahead = theta + np.where(self.bounds.touched(theta + side * steps), -side, side) * steps
-            hessian += self._differences(theta, ahead, scores, gradient)
-        hessian = (hessian + hessian.transpose(0, 2, 1)) / (2 * max(1, len(sides)))
-        if not sides:
+            changes.append(self._differences(theta, ahead, scores, gradient))
+        if changes:
+            total = reduce(np.add, changes)
+            hessian = (total + total.swapaxes(1, 2)) / (2 * len(sides))
+        else:
             hessian = self._outer_product(theta, scores)
         unit = np.broadcast_to(self.counts.sum(axis=1), len(theta)).copy()
         rounding = 30 * EPSILON * np.sqrt(np.einsum("bi,bi,bi->b", theta, theta, information))
@@ -129,6 +141,8 @@ class RowLikelihood(ObjectiveFunction):
         return self._total(scores**2)
 
     def _outer_product(self, theta: Floats, scores: Floats) -> Floats:
+        if self.blocked:
+            return self.summed(self._counted(scores)[:, :, None] * scores[:, None])
         return self._counted(scores) @ scores.transpose(0, 2, 1)
 
     def _differences(
@@ -150,7 +164,7 @@ class RowLikelihood(ObjectiveFunction):
             moved = np.where(np.isin(positions, bundle), ahead, theta)
             change = scores - self._scores(moved)[1]
             columns.append(self._counted(change) / (ahead - theta)[:, None, bundle])
-        return blocks.matrix(np.stack(columns, axis=1))
+        return self.summed(np.stack(columns, axis=1))
 
     def _total(self, scores: Floats) -> Floats:
         blocks = blocks_of(self.density)

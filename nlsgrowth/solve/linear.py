@@ -39,10 +39,15 @@ def solve(matrix: Floats, right: Floats) -> Floats:
 
 def solve_if_positive(matrix: Floats, right: Floats) -> Floats:
     """Solve each small system, which need not be scaled. Unless clearly positive, it gives NaN."""
-    solution, pivots = _eliminated(matrix, right.T[:, None])
-    # This is the determinant that the matrix would have with a unit diagonal.
-    clearly = (pivots / matrix.diagonal(0, 1, 2).T).prod(axis=0) > _CLEARLY
-    return np.where(clearly, solution[:, 0], np.nan).T
+    return solve_all_if_positive(matrix, right[:, :, None])[:, :, 0]
+
+
+def solve_all_if_positive(matrix: Floats, rights: Floats) -> Floats:
+    """Do as `solve_if_positive` does, for several right sides, which are the columns."""
+    solutions, pivots = _eliminated(matrix, rights.transpose(1, 2, 0))
+    # Their product is the determinant that the matrix would have with a unit diagonal.
+    shares = np.maximum(pivots, 0.0) / matrix.diagonal(0, 1, 2).T
+    return np.where(shares.prod(axis=0) > _CLEARLY, solutions, np.nan).transpose(2, 0, 1)
 
 
 def made_positive(matrix: Floats) -> Floats:

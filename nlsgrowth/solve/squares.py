@@ -62,6 +62,8 @@ class SumOfSquares(ObjectiveFunction):
     root_weights: Floats
     within: Floats
     inputs: Mapping[str, Floats] = field(default_factory=dict)  # what the mean takes by name
+    #: Whether a `blocked` Hessian is left in the groups' parts, for `BlockEquations`.
+    in_parts: bool = False
     piecewise = True
 
     @classmethod
@@ -88,7 +90,7 @@ class SumOfSquares(ObjectiveFunction):
 
     @property
     def width(self) -> int:
-        return cost(self.mean)
+        return cost(self.mean, in_parts=self.in_parts)
 
     @property
     def blocked(self) -> bool:  # type: ignore[override]
@@ -96,13 +98,13 @@ class SumOfSquares(ObjectiveFunction):
 
     @cached_property
     def tame(self) -> bool:
-        """Whether the mean `is_tame`, and is the same for each data set."""
-        return not self.inputs and is_tame(self.mean)
+        """Whether the mean `is_tame`, has few parameters, and is the same for each data set."""
+        return not (self.inputs or self.blocked) and is_tame(self.mean)
 
     def take(self, rows: Ints | Bools | slice) -> Self:
         y, weights, within = (rows_of(x, rows) for x in (self.y, self.root_weights, self.within))
         inputs = {name: rows_of(x, rows) for name, x in self.inputs.items()}
-        chosen = type(self)(self.mean, y, weights, within, inputs)
+        chosen = type(self)(self.mean, y, weights, within, inputs, self.in_parts)
         if len(self.y) > 1:  # what is known of the whole need not be found again for each part
             known = {"_size": rows_of(self._size, rows), "_has_absent_rows": self._has_absent_rows}
             known |= {"_unweighted": True} if self._unweighted else {}
@@ -165,17 +167,26 @@ class SumOfSquares(ObjectiveFunction):
     def gauss_newton(self, theta: Floats, residuals: Floats, jacobian: Floats) -> QuadraticModel:
         """Return the Gauss-Newton model made from `linearize`'s results."""
         value = self._total(residuals)
-        if (blocks := blocks_of(self.mean)) is not None:
-            gradient = blocks.vector(jacobian * residuals[:, None])
-            hessian = blocks.matrix(jacobian[:, :, None] * jacobian[:, None])
-        else:
-            gradient, hessian = dots(jacobian, residuals), crossed(jacobian)
-        return self._model(theta, value, gradient, hessian)
+        if (blocks := blocks_of(self.mean)) is None:
+            return self._model(theta, value, dots(jacobian, residuals), crossed(jacobian))
+        gradient = blocks.vector(jacobian * residuals[:, None])
+        entries = jacobian[:, :, None] * jacobian[:, None]
+        if self.in_parts:
+            return self._model(
+                theta, value, gradient, blocks.parts(entries), blocks.vector(jacobian**2)
+            )
+        return self._model(theta, value, gradient, blocks.matrix(entries))
 
     def _model(
-        self, theta: Floats, value: Floats, gradient: Floats, hessian: Floats
+        self,
+        theta: Floats,
+        value: Floats,
+        gradient: Floats,
+        hessian: Floats,
+        diagonal: Floats | None = None,
     ) -> QuadraticModel:
-        size = self._size + np.einsum("bi,bi->b", theta * theta, hessian.diagonal(0, 1, 2))
+        diagonal = hessian.diagonal(0, 1, 2) if diagonal is None else diagonal
+        size = self._size + np.einsum("bi,bi->b", theta * theta, diagonal)
         return QuadraticModel(value, gradient, hessian, value, _ROUNDING * size)
 
     def rescaled(self, theta: Floats, bounds: Bounds, held: Bools) -> Floats:

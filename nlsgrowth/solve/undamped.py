@@ -4,37 +4,42 @@ These are the steps of `gauss_newton.halved_steps`. They need little of the book
 Levenberg-Marquardt does, and leave any problem that turns out to be hard to that.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from nlsgrowth.arrays import Floats, order_for, taken
 from nlsgrowth.solve.batch import Descent
 from nlsgrowth.solve.gauss_newton import FAINT, LEAST_GAIN, LINEAR, LONGEST, SHORTEST
-from nlsgrowth.solve.linear import solve_if_positive
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 
-_MOST_STEPS = 10
 _FEW = 2**14  # numbers, for which a further step costs less than setting their problems aside
 
 
 def undamped_steps(
-    objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
+    objective: ObjectiveFunction,
+    start: Floats,
+    bounds: Bounds,
+    goal: float,
+    solve: Callable[[Floats, Floats], Floats],
+    max_iterations: int,
 ) -> Descent:
     """Descend from each row of `start`. The offset is infinite unless it reached `goal`.
 
     A step is halved until it gains enough. A problem is given up if a step meets a bound, or if
-    its Hessian is nearly singular, as it soon is when parameters run away.
+    `solve` gives NaN for a nearly singular Hessian, as it soon does when parameters run away.
     """
     n, bounded = len(start), bool(np.isfinite(bounds).any())
     theta, rows, share = np.asarray(start, order=order_for(*start.shape)), np.arange(n), np.ones(n)
     with np.errstate(all="ignore"):
         local = objective.opening(theta)
         result = Descent.unfinished(theta, local)
-        for steps in range(_MOST_STEPS + 1):
-            uphill = solve_if_positive(local.hessian, local.gradient)
+        for steps in range(max_iterations + 1):
+            uphill = solve(local.hessian, local.gradient)
             decrement = _dot(uphill, local.gradient)
             squared_offset = (decrement - local.floor) / local.unit
             sound = (share >= SHORTEST) & (decrement >= 0)
-            going = sound & (squared_offset > goal**2) & (steps < _MOST_STEPS)
+            going = sound & (squared_offset > goal**2) & (steps < max_iterations)
             idle = len(going) - np.count_nonzero(going)
             if 2 * idle >= len(going) or idle * objective.width > _FEW:
                 done = np.flatnonzero(sound & (squared_offset <= goal**2))

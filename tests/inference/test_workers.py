@@ -17,10 +17,12 @@ from commands import HAKE
 from known_curves import vonb
 from numpy.testing import assert_allclose, assert_array_equal
 from references import START, VONB
+from scipy import special
 
 import nlsgrowth as ng
 from nlsgrowth.comparison import randomization
 from nlsgrowth.errors import quiet, warn
+from nlsgrowth.inference import refits
 from nlsgrowth.inference.random import RStream, resampler
 from nlsgrowth.present import progress
 from nlsgrowth.solve import batch, linear
@@ -115,6 +117,22 @@ def test_long_runs_of_rs_stream_are_its_draws_one_by_one(n):
     assert fast.random() == slow.random()
 
 
+def test_rs_normals_come_from_its_uniforms_in_pairs():
+    """R's rule: the first of two uniforms gives 27 bits, and the second the rest."""
+    first, second = RStream(1).random((50_000, 2)).T
+    expected = special.ndtri((np.floor(2**27 * first) + second) / 2**27)
+    assert_array_equal(RStream(1).standard_normal(50_000), expected)
+
+
+@pytest.mark.parametrize("method", ["parametric", "wild", "residual", "case"])
+@pytest.mark.parametrize("stream", [RStream, np.random.default_rng])
+def test_replicates_that_other_threads_build_are_the_same(method, stream, monkeypatch):
+    fit = ng.fit_growth("length ~ age", fish(300).round(), errors="cv")
+    alone = fit.bootstrap(99, seed=stream(1), method=method).replicates
+    monkeypatch.setattr(refits, "_DRAWN_AT_ONCE", 2000)
+    assert_allclose(fit.bootstrap(99, seed=stream(1), method=method).replicates, alone)
+
+
 @pytest.mark.parametrize("p", [1, 3, 6])
 def test_a_tall_stack_of_equations_is_solved_as_lapack_would(p):
     rng = np.random.default_rng(p)
@@ -142,14 +160,15 @@ def test_progress_shows_only_on_a_terminal(monkeypatch, terminal):
         assert (title in screen.getvalue()) == terminal
 
 
-def test_an_interrupted_bootstrap_leaves_no_thread_behind(monkeypatch):
+@pytest.mark.parametrize("method", ["residual", "parametric"])
+def test_an_interrupted_bootstrap_leaves_no_thread_behind(method, monkeypatch):
     def interrupted(*_, **__):
         raise KeyboardInterrupt
 
     fit, before = estimator(fish(5000)), set(threading.enumerate())
     monkeypatch.setattr(batch.Descent, "record", interrupted)
     with pytest.raises(KeyboardInterrupt):
-        fit.bootstrap(9999, seed=1)
+        fit.bootstrap(9999, seed=1, method=method)
     assert set(threading.enumerate()) <= before
 
 

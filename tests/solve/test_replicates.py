@@ -1,0 +1,138 @@
+"""Refits take undamped steps first, and must end where the careful solver does."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from known_curves import vonb
+from numpy.testing import assert_allclose
+from references import START, VONB
+
+import nlsgrowth as ng
+from nlsgrowth.fitting.fit import estimate_of
+from nlsgrowth.solve import replicates
+from nlsgrowth.solve.block_equations import BlockEquations
+from nlsgrowth.solve.blocks import Blocks, blocks_of
+from nlsgrowth.solve.normal_scoring import NormalScoring
+
+pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+
+
+def fish(lakes, each=60, *, whole=True):
+    rng, n = np.random.default_rng(1), lakes * each
+    age = np.arange(n) % 12 + (1.0 if whole else rng.uniform(1, 2, n))
+    lake = np.arange(n) // each
+    length = vonb(age, 60 + lake, 0.3, -0.3) * rng.normal(1, 0.06, n)
+    return pd.DataFrame({"age": age, "length": length, "lake": lake, "sex": lake % 2})
+
+
+def growth(lakes=1, *, whole=True, **options):
+    by = "lake" if lakes > 1 else None
+    return ng.fit_growth("length ~ age", fish(lakes, whole=whole), by=by, **options)
+
+
+FITS = {
+    "plain": {},
+    "distinct ages": {"whole": False},
+    "weights and bounds": {"weights": "1/age", "lower": {"k": 0}},
+    "lognormal": {"errors": "lognormal"},
+    "cv": {"errors": "cv"},
+    "cv at distinct ages": {"errors": "cv", "whole": False, "weights": "age"},
+    "power": {"errors": "power"},
+    "groups": {"lakes": 6},
+    "groups that share": {"lakes": 16, "shared": ["k", "t0"], "weights": "1/age"},
+    "one group held": {"lakes": 6, "fixed": {"t0[2]": -0.3}},
+    "groups under a cv": {"lakes": 6, "errors": "cv", "whole": False},
+    "own variances": {"lakes": 6, "separate_variance": True, "shared": "t0"},
+    "own lognormal variances": {"lakes": 6, "separate_variance": True, "errors": "lognormal"},
+    "groups with long tails": {"lakes": 6, "errors": "student"},
+    "groups with a size limit": {"lakes": 6, "errors": "cv", "min_size": 10},
+}
+
+
+@pytest.fixture
+def hard(monkeypatch):
+    """How many refits were left to the careful solver, in each call of it."""
+    counts, with_care = [], replicates._with_care
+
+    def counted(objective, start, *rest):
+        counts.append(len(start))
+        return with_care(objective, start, *rest)
+
+    monkeypatch.setattr(replicates, "_with_care", counted)
+    return counts
+
+
+def carefully(job, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(replicates, "_undamped", lambda *_: None)
+        return job()
+
+
+@pytest.mark.parametrize("method", ["case", "parametric"])
+@pytest.mark.parametrize("options", FITS.values(), ids=FITS)
+def test_both_solvers_give_the_same_bootstrap(options, method, hard, monkeypatch):
+    fit = growth(**options)
+    quick = fit.bootstrap(20, seed=1, method=method)
+    assert sum(hard) <= 5
+    careful = carefully(lambda: fit.bootstrap(20, seed=1, method=method), monkeypatch)
+    assert_allclose((quick.replicates - careful.replicates) / fit.se, 0, atol=1e-5)
+    # These limits rest on each refit's own standard errors.
+    gaps = quick.confint(method="t") - careful.confint(method="t")
+    assert_allclose(gaps.div(fit.se, axis=0), 0, atol=1e-3)
+
+
+def test_a_refit_that_meets_a_bound_is_left_to_the_careful_solver(hard, monkeypatch):
+    most = growth().coef["Linf"] + 0.3
+    fit = growth(upper={"Linf": most})
+    quick = fit.bootstrap(99, seed=1).replicates
+    assert 10 < (quick["Linf"] == most).sum() <= sum(hard) < 60
+    careful = carefully(lambda: fit.bootstrap(99, seed=1).replicates, monkeypatch)
+    assert_allclose((quick - careful) / fit.se, 0, atol=1e-5)
+
+
+def test_refits_that_run_away_end_as_the_careful_solver_has_them(hard, monkeypatch):
+    young = fish(1, 120).query("age <= 4").head(12)
+    fit = ng.nls(VONB, young, START)
+    quick = fit.bootstrap(199, seed=1, method="case").replicates
+    assert 0 < sum(hard) < 199
+    careful = carefully(lambda: fit.bootstrap(199, seed=1, method="case").replicates, monkeypatch)
+    assert quick.index.equals(careful.index)
+    assert_allclose(quick, careful, rtol=1e-4)
+
+
+@pytest.mark.parametrize("name", ["cv", "power", "own lognormal variances"])
+def test_scoring_has_the_likelihoods_own_slope_and_differences(name):
+    estimate = estimate_of(growth(**FITS[name]))
+    likelihood = estimate.problem.objective
+    theta = estimate.theta + np.outer([0.5, -1], estimate.se)
+    ours, theirs = (x.quadratic_model(theta) for x in (NormalScoring.of(likelihood), likelihood))
+    assert_allclose(ours.gradient, theirs.gradient, rtol=1e-9)
+    assert_allclose(np.diff(ours.value), np.diff(theirs.value), rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["groups", "groups that share", "one group held"])
+def test_equations_in_parts_are_solved_as_lapack_solves_the_whole(name):
+    estimate = estimate_of(growth(**FITS[name]))
+    objective = estimate.problem.objective
+    theta = estimate.theta + np.outer([0.5, -1, 2], estimate.se)
+    whole, equations = (
+        objective.quadratic_model(theta),
+        BlockEquations.of(blocks_of(objective.mean)),
+    )
+    parts = replace(objective, in_parts=True).quadratic_model(theta).hessian
+    inverse = np.linalg.inv(whole.hessian)
+    step = np.einsum("bij,bj->bi", inverse, whole.gradient)
+    assert_allclose(equations.solve(parts, whole.gradient), step, rtol=1e-7)
+    assert_allclose(equations.inverse_diagonal(parts), inverse.diagonal(0, 1, 2), rtol=1e-7)
+    parts[1, ..., 2] *= -1
+    with np.errstate(all="ignore"):
+        failed = np.isnan(equations.solve(parts, whole.gradient)).any(axis=1)
+    assert failed.tolist() == [False, True, False]
+
+
+def test_a_parameter_of_only_some_groups_is_not_solved_in_parts():
+    lake = np.arange(12)
+    assert BlockEquations.of(Blocks(np.array([lake, 12 + 0 * lake]), 13)) is not None
+    assert BlockEquations.of(Blocks(np.array([lake, 12 + lake % 2]), 14)) is None
