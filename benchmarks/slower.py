@@ -28,8 +28,14 @@ def cases() -> Iterator[tuple[str, Job]]:
     def each(formula: str, **options: Any) -> Job:
         return lambda: ng.fit_each(formula, many, "g", **options)
 
-    def shuffles(scheme: str, errors: str) -> Job:
-        compared = ng.compare("length ~ age", many[:500], "g", errors=errors, hypotheses=[])
+    def by_group(groups: int, errors: str) -> Job:
+        fit = ng.fit_growth("length ~ age", many[: 50 * groups], by="g", errors=errors)
+        return lambda: fit.bootstrap(99, seed=1)
+
+    def shuffles(groups: int, scheme: str, errors: str) -> Job:
+        compared = ng.compare(
+            "length ~ age", many[: 50 * groups], "g", errors=errors, hypotheses=[]
+        )
         return lambda: compared.randomize(99, scheme, seed=1)
 
     yield "999 refits of 300 distinct ages", refits(VONB, NEAR)
@@ -42,9 +48,16 @@ def cases() -> Iterator[tuple[str, Job]]:
     yield "… with no start", each(VONB)
     yield '… a catalogue curve with errors="cv"', each("length ~ age", errors="cv")
     yield "… the Richards curve", each("length ~ age", curve="richards")
-    yield "99 shuffles of 10 groups within ages", shuffles("within_age", "normal")
-    yield '… with errors="cv"', shuffles("within_age", "cv")
-    yield '… and scheme="pairs"', shuffles("pairs", "cv")
+    for groups in (10, 100):
+        yield f"99 refits of one model with {groups} groups", by_group(groups, "normal")
+        yield '… with errors="cv"', by_group(groups, "cv")
+        yield '… with errors="student"', by_group(groups, "student")
+        yield (
+            f"99 shuffles of {groups} groups within ages",
+            shuffles(groups, "within_age", "normal"),
+        )
+        yield '… with errors="cv"', shuffles(groups, "within_age", "cv")
+        yield '… and scheme="pairs"', shuffles(groups, "pairs", "cv")
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ status is 1 if any of our answers and R's disagree.
 """
 
 import math
+import os
 import shutil
 import subprocess
 import sys
@@ -118,8 +119,9 @@ def peak_memory(work: Callable[[], Any]) -> str:
 
 
 def start_up() -> str:
-    """Time fresh processes that fit the 24 rows of hake."""
+    """Time fresh processes that fit the 24 rows of hake, with bytecode as an install has it."""
     with tempfile.TemporaryDirectory() as folder:
+        env = {**os.environ, "PYTHONDONTWRITEBYTECODE": "", "PYTHONPYCACHEPREFIX": folder}
         ng.datasets.load("hake").to_csv(path := Path(folder, "hake.csv"), index=False)
         calls = {
             "importing pandas": ["-c", "import pandas"],
@@ -133,9 +135,11 @@ def start_up() -> str:
         for name, arguments in calls.items():
 
             def run(arguments: list[str] = arguments) -> None:
-                subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+                subprocess.run(
+                    [sys.executable, *arguments], check=True, capture_output=True, env=env
+                )
 
-            times.append(f"{name}, {shown(min(timed(run)[0] for _ in range(3)))}")
+            times.append(f"{name}, {shown(min(timed(run)[0] for _ in range(7)))}")
     return f"In a fresh process: {'; '.join(times)}."
 
 

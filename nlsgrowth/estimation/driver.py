@@ -169,7 +169,7 @@ def _optimize(
 ) -> tuple[Estimate, str | None]:
     """Return the best point found and, if the caller's own start failed, how it did."""
     if not family.search:
-        tried = []
+        tried, control = [], replace(control, explored=family.variants is not None)
         for start in starts if problem.objective.method else starts[:1]:
             tried.append(descend_from(problem, start, control))
             if tried[-1].converged:

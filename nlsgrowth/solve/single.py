@@ -36,6 +36,8 @@ class Control:
     watch: Callable[[float, Floats], None] | None = None
     #: Whether to try undamped steps first. From a good start they cost far less.
     full_steps: bool = False
+    #: Whether the start is the end of a descent, and so should need only polishing.
+    explored: bool = False
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +69,8 @@ def minimize(
         return direct
     with np.errstate(all="ignore"), one_thread(len(start) > 12):
         runner = _Runner(objective, bounds, names, control)
-        best = runner.by_gauss_newton(start) or runner.through_lmfit(start)
+        quick = runner.by_polishing(start) if control.explored else runner.by_gauss_newton(start)
+        best = quick or runner.through_lmfit(start)
         if not best.converged:
             again = runner.polish(replace(best, theta=start, iterations=0), 1e-2)
             best = again if again.converged or again.value < best.value else best
@@ -97,6 +100,11 @@ def retry(objective: ObjectiveFunction, start: Floats, bounds: Bounds) -> Optimu
     with np.errstate(all="ignore"):
         runner = _Runner(objective, bounds, names, Control(max_iterations=100))
         return runner.into_kink(runner.through_lmfit(start))
+
+
+def _unjudged(theta: Floats, value: float, iterations: int, method: str) -> Optimum:
+    status = ConvergenceStatus(np.inf, Inverse.unknown(len(theta)), ())
+    return Optimum(theta, value, status, False, iterations, method)
 
 
 @dataclass(frozen=True, eq=False)
@@ -131,6 +139,12 @@ class _Runner:
                 control.watch(*point)
         return found
 
+    def by_polishing(self, start: Floats) -> Optimum | None:
+        """Return the optimum, if it is only a few of Newton's steps away."""
+        few = replace(self.control, max_iterations=min(self.control.max_iterations, 5))
+        found = replace(self, control=few).polish(_unjudged(start, math.inf, 0, "Newton's method"))
+        return found if found.converged else None
+
     def through_lmfit(self, start: Floats) -> Optimum:
         control, squares = self.control, isinstance(self.objective, SumOfSquares)
         calls = _Callbacks(self.objective, self.bounds, start, control)
@@ -139,9 +153,7 @@ class _Runner:
             self._descend(calls, start)
         newton = "Newton's method" if self.objective.blocked else "BFGS and Newton's method"
         method = self.objective.method or ("Levenberg-Marquardt" if squares else newton)
-        unjudged = ConvergenceStatus(np.inf, Inverse.unknown(len(start)), ())
-        steps = max(calls.iterations, 0)
-        return self.polish(Optimum(calls.best, calls.lowest, unjudged, False, steps, method))
+        return self.polish(_unjudged(calls.best, calls.lowest, max(calls.iterations, 0), method))
 
     def _descend(self, calls: "_Callbacks", start: Floats) -> None:
         bounds = self.bounds
