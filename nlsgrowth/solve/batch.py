@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,6 @@ TOLERANCE = 1e-5
 
 _BLOCK = 2**18  # numbers handled at a time, so that a block stays in the cache
 _MOST = 2**14  # problems in a block, for an objective that takes them a few at a time itself
-_FEW = 1000  # numbers, for which a further step costs less than dropping what has converged
 
 
 @dataclass
@@ -89,9 +88,7 @@ def block_size(objective: ObjectiveFunction) -> int:
     """Return how many of an objective's problems to solve together."""
     _keep_the_heap()
     size = max(1, _BLOCK // objective.width)
-    if (
-        objective.piecewise or objective.blocked
-    ):  # solving block by block pays only in a large batch
+    if objective.piecewise or objective.blocked:  # block by block pays only in a large batch
         return max(size, min(_MOST, 16 * _BLOCK // objective.width))
     return size
 
@@ -160,7 +157,7 @@ class _Batch:
         self._objective, self._theta, self._bounds, self._held = objective, theta, bounds, held
         self._bounded = bool(np.isfinite(bounds).any())
         self._touching = self._bounded and bool(bounds.touched(theta).any())
-        self._damped, self._few = damping > 0, n * objective.width < _FEW
+        self._damped = damping > 0
         self._local = objective.opening(theta)
         self._rows = np.arange(n)
         self._damping, self._growth = np.full(n, damping), np.full(n, 2.0)
@@ -181,7 +178,7 @@ class _Batch:
             if iteration >= max_iterations or not (left := np.count_nonzero(going)):
                 self._record(np.ones(len(going), dtype=bool), offset, iteration)
                 break
-            if left < len(going) and not self._may_ride(going, offset, goal):
+            if left < len(going):
                 self._record(~going, offset, iteration)
                 kept = self._keep(going)
                 newton, offset = _Newton(*(taken(part, kept) for part in newton)), offset[kept]
@@ -189,10 +186,6 @@ class _Batch:
             if self._try_step(newton, offset)[0] and watch:
                 watch(float(self._local.value[0]), self._theta[0])
         return self._result
-
-    def _may_ride(self, going: Bools, offset: Floats, goal: float) -> bool:
-        """Whether those that have converged can go on with the rest, and stay above rounding."""
-        return self._few and bool((going | (offset <= goal)).all() and offset.min() > goal / 1000)
 
     def _newton(self) -> _Newton:
         local, held = self._local, self._held
@@ -214,9 +207,6 @@ class _Batch:
             promised = np.einsum("bi,bi->b", step, 2 * newton.right - pushed)
         new = self._objective.quadratic_model(trial)
         fall = local.value - new.value
-        if step is newton.step and (good := fall > promised / 4).all() and new.finite().all():
-            self._theta, self._local = trial, new
-            return good
         noise = local.noise()
         # Where values differ only by rounding, go on for as long as the offset still shrinks.
         faint = np.abs(promised) <= noise
@@ -237,12 +227,10 @@ class _Batch:
         # effect has faded from running away.
         self._stiffest = np.maximum(self._stiffest, abs(self._local.hessian.diagonal(0, 1, 2)))
         if self._damped:
-            damped: Any = np.flatnonzero(self._damping)
-            damped = damped if 8 * len(damped) < len(step) else slice(None)
-            stiffness = np.clip(self._stiffest[damped] * scale[damped] ** 2, 1, 1e30)
-            matrix, step = matrix.copy("K"), step.copy("K")
-            np.einsum("bii->bi", matrix)[damped] += self._damping[damped, None] * stiffness
-            step[damped] = solve(matrix[damped], right[damped])
+            stiffness = np.clip(self._stiffest * scale**2, 1, 1e30)
+            matrix = matrix.copy("K")
+            np.einsum("bii->bi", matrix)[...] += self._damping[:, None] * stiffness
+            step = solve(matrix, right)
         trial = self._theta + step * scale
         if not (self._bounded and self._bounds.touched(trial).any()):
             return trial, step
