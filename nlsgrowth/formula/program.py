@@ -331,7 +331,7 @@ class _Tape:
             if operation == "constant":
                 continue
             if operation == "parameter":
-                function, sources = partial(np.ndarray.take, indices=payload, axis=1), [0]
+                function, sources = partial(_parameters, payload), [0]
             elif operation == "input":
                 function, sources = partial(_look_up, payload), [1]
             elif operation in STRUCTURAL:
@@ -368,6 +368,12 @@ class _Tape:
                 for spent in self._spent[place] if large else ():
                     slots[spent] = None  # its memory is used again while it is still in the cache
         return [slots[slot] for slot in self._outputs]
+
+
+def _parameters(positions: Ints, theta: Floats) -> Floats:
+    if len(positions) == 1:  # in a tall batch, this is many times as quick
+        return theta[:, positions[0], None].copy()
+    return theta.take(positions, axis=1)
 
 
 def _look_up(name: str, inputs: Mapping[str, Floats]) -> Floats:

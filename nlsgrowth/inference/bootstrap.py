@@ -64,14 +64,14 @@ class Bootstrap(Printable):
                 f"None of the {len(refits.value):,} bootstrap refits converged: these data barely"
                 " determine the parameters. Fix or bound one, or choose a simpler model."
             )
-        self._estimate, self._theta = estimate, refits.theta[kept]
-        dispersion = estimate.problem.dispersion(refits.value[kept])
-        self._errors = np.sqrt(refits.variances[kept] * dispersion[:, None])
-        self._reported = np.where(infinite[kept], np.inf, self._theta)
+        self.n, self.failed = len(refits.converged), len(refits.converged) - len(kept)
+        if self.failed:
+            refits, infinite = refits.take(kept), infinite[kept]
+        self._estimate, self._refits, self._theta = estimate, refits, refits.theta
+        self._reported = np.where(infinite, np.inf, self._theta)
         self.replicates = pd.DataFrame(
             self._reported, index=kept, columns=labelled_by(estimate.names), copy=True
         )
-        self.n, self.failed = len(refits.converged), len(refits.converged) - len(kept)
         self.method = method
         self._unvaried = ~estimate.rows("bootstrap").in_mean & method.startswith("wild")
         if self.failed:
@@ -121,8 +121,10 @@ class Bootstrap(Printable):
                 ' Use method="bca".'
             )
         if method == "t" and not estimate.is_exact:
+            dispersion = estimate.problem.dispersion(self._refits.value)
             with np.errstate(all="ignore"):
-                t = (self._theta - estimate.theta) / self._errors
+                errors = np.sqrt(self._refits.variances * dispersion[:, None])
+                t = (self._theta - estimate.theta) / errors
             reversed_t = percentiles(t, tails(level)[::-1])
             limits = estimate.theta[:, None] - estimate.se[:, None] * reversed_t
         else:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from numpy.random.bit_generator import ISeedSequence
 from scipy import special
 
 from nlsgrowth.arrays import Floats, Ints
@@ -20,6 +21,13 @@ _RUN = 2**17  # draws at a time
 _HIGH = int(sys.byteorder == "little")  # which half of a word has its top bits
 
 
+class _NoSeed(ISeedSequence):
+    """Spares a generator the slow hashing of a seed, when its state is about to be replaced."""
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> Any:
+        return [0] * n_words
+
+
 class RStream(np.random.Generator):
     """A numpy generator whose uniform, normal and index draws are R's."""
 
@@ -27,7 +35,7 @@ class RStream(np.random.Generator):
         # x <- 69069·x + 1, 675 times: the nth value is 69069ⁿ·seed + 69069ⁿ⁻¹ + ... + 1.
         powers = np.full(50 + 625, 69069, dtype=np.uint32).cumprod(dtype=np.uint32)
         words = powers * np.uint32(seed % 2**32) + (powers.cumsum(dtype=np.uint32) - powers + 1)
-        bits, key = np.random.MT19937(0), words[-624:]
+        bits, key = np.random.MT19937(_NoSeed()), words[-624:].tolist()
         bits.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
         super().__init__(bits)
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nlsgrowth.arrays import Bools, Floats
+from nlsgrowth.arrays import Bools, Floats, order_for
 from nlsgrowth.errors import DataError
 from nlsgrowth.estimation.mixed import refit_mixed
 from nlsgrowth.inference.workers import mapped, spread
@@ -154,13 +154,17 @@ def _blocks(
 def _solve(
     objective: ObjectiveFunction, n: int, starts: Floats, bounds: Bounds, goal: float
 ) -> tuple[Refits, list[ObjectiveFunction]]:
-    found = descend_replicates(objective, np.tile(starts[0], (n, 1)), bounds, goal)
+    found = descend_replicates(objective, _repeated(starts[0], n), bounds, goal)
     for start in starts[1:]:
-        again = descend_replicates(objective, np.tile(start, (n, 1)), bounds, goal)
+        again = descend_replicates(objective, _repeated(start, n), bounds, goal)
         slack = np.where(again.converged & ~found.converged, 1e-9, -1e-9) * np.abs(again.value)
         rows = np.flatnonzero(np.isfinite(again.value) & ~(found.value <= again.value - slack))
         found.put(rows, again.take(rows))
     return found, [objective.take(np.array([row])) for row in np.flatnonzero(~found.converged)]
+
+
+def _repeated(start: Floats, n: int) -> Floats:
+    return np.full((n, len(start)), start, order=order_for(n, len(start)))
 
 
 def _try_alone(

@@ -55,7 +55,7 @@ def descend_replicates(
 
 def _with_care(objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float) -> Refits:
     found, converged = descend_with_shortcut(objective, start, bounds, goal)
-    variances = np.full(start.shape, np.nan)
+    variances = np.full_like(start, np.nan)
     variances[converged] = inverse_diagonal(taken(found.hessian, converged))
     return Refits(found.theta, found.value, variances, converged)
 
@@ -87,7 +87,7 @@ def _undamped(
         else:
             return None
     found = undamped_steps(objective, start, bounds, goal, solve, most)
-    converged, variances = found.offset <= goal, np.full(start.shape, np.nan)
+    converged, variances = np.isfinite(found.offset), np.full_like(start, np.nan)
     if converged.any():
         variances[converged] = diagonal(taken(found.hessian, converged))
     return Refits(found.theta, found.value, variances, converged)

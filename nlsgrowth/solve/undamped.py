@@ -24,7 +24,7 @@ def undamped_steps(
     solve: Callable[[Floats, Floats], Floats],
     max_iterations: int,
 ) -> Descent:
-    """Descend from each row of `start`. The offset is infinite unless it reached `goal`.
+    """Descend from each row of `start`. One that is given up stays there, with an infinite offset.
 
     A step is halved until it gains enough. A problem is given up if a step meets a bound, or if
     `solve` gives NaN for a nearly singular Hessian, as it soon does when parameters run away.
@@ -37,20 +37,18 @@ def undamped_steps(
         for steps in range(max_iterations + 1):
             uphill = solve(local.hessian, local.gradient)
             decrement = _dot(uphill, local.gradient)
-            squared_offset = (decrement - local.floor) / local.unit
-            sound = (share >= SHORTEST) & (decrement >= 0)
-            going = sound & (squared_offset > goal**2) & (steps < max_iterations)
+            offset = np.sqrt(np.maximum(decrement - local.floor, 0.0) / local.unit)
+            going = (offset > goal) & (share >= SHORTEST) & (steps < max_iterations)
             idle = len(going) - np.count_nonzero(going)
             if 2 * idle >= len(going) or idle * objective.width > _FEW:
-                done = np.flatnonzero(sound & (squared_offset <= goal**2))
-                offset = np.sqrt(np.maximum(squared_offset[done], 0.0))
-                ends = bounds.clip(taken(theta - uphill, done))  # a last step costs nothing
-                result.record(rows[done], ends, local.take(done), offset, steps)
+                done = np.flatnonzero(offset <= goal)
+                ends = bounds.clip(taken(theta - uphill, done))  # a last step needs no evaluation
+                result.record(rows[done], ends, local.take(done), offset[done], steps)
                 if not (kept := np.flatnonzero(going)).size:
                     break
                 objective, local = objective.take(kept), local.take(kept)
-                theta, uphill = taken(theta, kept), taken(uphill, kept)
-                rows, share, decrement = rows[kept], share[kept], decrement[kept]
+                theta, uphill, rows = taken(theta, kept), taken(uphill, kept), rows[kept]
+                share, decrement, offset = share[kept], decrement[kept], offset[kept]
 
             trial = theta - share[:, None] * uphill
             new = objective.quadratic_model(trial)
@@ -59,18 +57,19 @@ def undamped_steps(
             if bounded and (touched := bounds.touched(trial)).any():
                 outside = touched.any(axis=1)
                 gained[outside], share[outside] = False, 0.0
-
-            # Near the end, steps fall short or overshoot by a steady share.
-            used = 1 - _dot(uphill, new.gradient) / decrement
-            steady = (decrement < LINEAR * local.unit) & (used > 0)
-            fitting = np.minimum(np.maximum(share / used, 0.5), LONGEST)
-            following = np.where(steady, fitting, np.minimum(2 * share, 1.0))
+            following = _next_share(share, offset, 1 - _dot(uphill, new.gradient) / decrement)
             if (refused := np.flatnonzero(~gained)).size:
                 following[refused] = share[refused] / 2
                 for old, fresh in zip((theta, *local), (trial, *new), strict=True):
                     fresh[refused] = old[refused]
             theta, local, share = trial, new, following
     return result
+
+
+def _next_share(share: Floats, offset: Floats, used: Floats) -> Floats:
+    """Return how much of a full step to take, after one that `used` up some of the gradient."""
+    fitting = np.minimum(np.maximum(share / used, 0.5), LONGEST)
+    return np.where((offset < LINEAR**0.5) & (used > 0), fitting, np.minimum(2 * share, 1.0))
 
 
 def _dot(a: Floats, b: Floats) -> Floats:
