@@ -35,7 +35,8 @@ class RStream(np.random.Generator):
         # x <- 69069·x + 1, 675 times: the nth value is 69069ⁿ·seed + 69069ⁿ⁻¹ + ... + 1.
         powers = np.full(50 + 625, 69069, dtype=np.uint32).cumprod(dtype=np.uint32)
         words = powers * np.uint32(seed % 2**32) + (powers.cumsum(dtype=np.uint32) - powers + 1)
-        bits, key = np.random.MT19937(_NoSeed()), words[-624:].tolist()
+        bits = np.random.MT19937(_NoSeed())  # type: ignore[arg-type]
+        key = words[-624:].tolist()
         bits.state = {"bit_generator": "MT19937", "state": {"key": key, "pos": 624}}
         super().__init__(bits)
 

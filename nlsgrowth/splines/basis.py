@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.interpolate import BSpline
+import scipy
 
 from nlsgrowth.arrays import Floats
 
@@ -40,7 +40,7 @@ class Basis:
     parameter itself, which is at least `lower`. The columns times `to_r` are those of R's scam.
     """
 
-    spline: BSpline
+    spline: "scipy.interpolate.BSpline"
     ends: tuple[float, float]
     penalty: Floats
     logged: Floats
@@ -58,7 +58,7 @@ class Basis:
         steps[:, 0] *= -1 if shape.first_falls else 1
         steps = shape.sign * (steps[::-1] if shape.backward else steps)
         coefficients = np.tri(k, k - 1, -1) @ steps
-        columns = BSpline(knots, coefficients, 3)(x)
+        columns = scipy.interpolate.BSpline(knots, coefficients, 3)(x)
         centre = counts @ columns / counts.sum()
         # The first number of a bent shape is its slope at one end. No penalty touches it, so it
         # is fitted as itself: its logarithm could run to minus infinity and never come back.
@@ -66,7 +66,7 @@ class Basis:
         penalty = differences.T @ differences
         to_r = np.eye(k - 1)
         if free:  # mgcv centres B-splines by a rotation
-            means = counts @ BSpline(knots, np.eye(k), 3)(x)
+            means = counts @ scipy.interpolate.BSpline(knots, np.eye(k), 3)(x)
             to_r = np.diff(np.linalg.qr(means[:, None], mode="complete")[0][:, 1:], axis=0)
             second = np.diff(np.eye(k), 2, axis=0)
             penalty /= np.abs(second.T @ second).sum(axis=0).max()
@@ -76,7 +76,7 @@ class Basis:
         logged, lower = np.full(k - 1, float(not free)), np.full(k - 1, -np.inf)
         if shape.summed:
             logged[0] = lower[0] = 0
-        spline = BSpline(knots, coefficients - centre, 3)
+        spline = scipy.interpolate.BSpline(knots, coefficients - centre, 3)
         return cls(spline, (low, high), penalty, logged, lower, to_r)
 
     def columns(self, x: Floats) -> Floats:

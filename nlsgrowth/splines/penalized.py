@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 from scipy.linalg import lapack
 
 from nlsgrowth.arrays import Bools, Floats
@@ -125,7 +125,7 @@ class Penalized:
         scale = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
         ridge = 1e-3 * np.eye(columns.shape[1])  # settles columns that the data do not
         system, target = np.vstack([columns / scale, ridge]), np.append(y, 0 * scale)
-        found = optimize.nnls(system, target, maxiter=50 * len(scale))[0] / scale
+        found = scipy.optimize.nnls(system, target, maxiter=50 * len(scale))[0] / scale
         b = found[: len(bounded)]
         b[~bounded] -= found[len(bounded) :]
         if self._total < self._size:  # a constant response

@@ -3,7 +3,7 @@
 import calendar
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError, check_choice, listing
@@ -94,7 +94,7 @@ def _regression(exposure: Floats, first: Floats, last: Floats, longest: float) -
     best = int(np.argmin(list(map(unexplained, grid))))
     # The search is relative to the best grid point, so that its tolerance is absolute.
     around = grid[max(best - 1, 0)] - grid[best], grid[min(best + 1, len(grid) - 1)] - grid[best]
-    found = optimize.minimize_scalar(
+    found = scipy.optimize.minimize_scalar(
         lambda x: unexplained(grid[best] + x), bounds=around, options={"xatol": 1e-12}
     )
     linf, y = longest * (1 + np.exp(grid[best] + found.x)), response(grid[best] + found.x)

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy.interpolate import BSpline
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.errors import DataError
@@ -37,12 +37,12 @@ class _Splines:
     ends: tuple[float, float] | None
 
     @cached_property
-    def _spline(self) -> BSpline:
+    def _spline(self) -> "scipy.interpolate.BSpline":
         if self.ends is None:
             wrapped = np.eye(self.n)[np.arange(self.n + 3) % self.n]
-            return BSpline(np.arange(-3, self.n + 4) / self.n, wrapped, 3)
+            return scipy.interpolate.BSpline(np.arange(-3, self.n + 4) / self.n, wrapped, 3)
         knots = np.pad(np.linspace(*self.ends, self.n - 2), 3, mode="edge")
-        return BSpline(knots, np.eye(self.n), 3, extrapolate=False)
+        return scipy.interpolate.BSpline(knots, np.eye(self.n), 3, extrapolate=False)
 
     def heights(self, time: Floats) -> Floats:
         return np.asarray(self._spline(time % 1 if self.ends is None else time))

@@ -30,8 +30,16 @@ def test_a_plain_fit_imports_nothing_heavy(job, tmp_path):
     assert HEAVY.isdisjoint(printed.split()), HEAVY.intersection(printed.split())
 
 
-def test_the_names_of_r_do_not_load_the_interpreter():
+def test_a_tag_fit_needs_no_other_solver_and_no_splines():
+    tags = "ng.datasets.load('haddon_tags')"
+    script = f"import sys, nlsgrowth as ng; ng.grotag({tags}, 30, 70, 's'); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    assert "nlsgrowth.tagging.grotag" in loaded
+    assert (HEAVY - {"nlsgrowth.tagging"}).isdisjoint(loaded), HEAVY.intersection(loaded)
+
+
+def test_the_names_of_r_do_not_load_the_interpreter_or_scipys_solvers():
     script = "import sys; from nlsgrowth.r import coef, confint, nls; print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
     assert "nlsgrowth.r.fits" in loaded
-    assert "nlsgrowth.r.script" not in loaded
+    assert (HEAVY - {"nlsgrowth.splines"}).isdisjoint(loaded), HEAVY.intersection(loaded)
