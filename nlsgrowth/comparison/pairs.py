@@ -69,10 +69,8 @@ def _independent(
     group = groups.codes[data.used]
     values = np.full((len(pairs), 2), np.nan)
     if shared == study.parameters and isinstance(problem, LeastSquares):
-        one, members = (
-            pooled.rows("pairwise"),
-            [np.flatnonzero(group == g) for g in range(len(groups.levels))],
-        )
+        one = pooled.rows("pairwise")
+        members = [np.flatnonzero(group == code) for code in range(len(groups.levels))]
 
         def subsets(chosen: range) -> Subsets:
             rows = [np.concatenate([members[a], members[b]]) for a, b in pairs[chosen]]

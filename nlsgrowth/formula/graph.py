@@ -84,8 +84,8 @@ class Graph:
         """Return the graph with `data` for its inputs. Each other term must be element-wise."""
         graph = self.copy()
         terms, known = graph.terms, graph._known
-        for position, (operation, arguments, blank, parameters, name) in enumerate(self.terms):
-            if blank == 1:
+        for position, (operation, arguments, length, parameters, name) in enumerate(self.terms):
+            if length == 1:  # it involves no data
                 continue
             if parameters:
                 terms[position] = Term(operation, arguments, size, parameters)

@@ -35,6 +35,8 @@ def compile_for_rows(tree: Node, scope: Scope) -> Program:
     reusable, n = _reusable(tree), len(scope.rows)
     if reusable is None or n < 2 or any(map(scope.function, reusable.called)):
         return compile_expression(tree, scope)
+    # The layout says which functions are curves, and for each name gives a free parameter's
+    # position, a fixed one's value, or None for a column.
     layout: list[Hashable] = [scope.n_parameters, *(x in scope.macros for x in reusable.called)]
     columns: dict[str, Floats] = {}
     for name in variables(tree):

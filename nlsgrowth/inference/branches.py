@@ -87,11 +87,12 @@ class Branch:
     def steps(self, start: Point, cutoff: float) -> Walk[list[Point]]:
         """Take R's steps, each meant to add a fifth of `cutoff` to τ."""
         points, aim, end = [start], cutoff / 5, self.out(self.bound)
-        first = here = self.where(start)
+        # The positions of the start, the last point and the one before it; then that of the next.
+        first = here = behind = self.where(start)
         position = min(first + aim * self.scale, end)
         # How the parameters change with the position, over the last step, and how that changes.
         slope = np.zeros(len(self.held)) if self.tangent is None else self.side * self.tangent
-        bend, behind = 0.0 * slope, first
+        bend = np.zeros(len(slope))
         while len(points) <= 100:
             if not 0 < position - first <= 10 * cutoff * self.scale or position > end:
                 break
@@ -112,7 +113,8 @@ class Branch:
             slope, earlier = (point.theta - last.theta) / (position - here), slope
             if self.tangent is not None:  # starting from a parabola, not a line, saves a step
                 bend = (slope - earlier) / (position - behind)
-            behind, here, position = here, position, position + (position - here) * aim / risen
+            behind, here = here, position
+            position = here + (here - behind) * aim / risen
         return points
 
     def limit(self, points: Sequence[Point], cutoff: float) -> Walk[Limit]:

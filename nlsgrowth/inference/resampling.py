@@ -8,6 +8,8 @@ from nlsgrowth.errors import DataError
 from nlsgrowth.inference.random import RStream, resampler
 from nlsgrowth.inference.refits import Variants
 from nlsgrowth.model.estimate import Estimate
+from nlsgrowth.model.likelihood import Likelihood
+from nlsgrowth.model.objective import WrittenObjective
 from nlsgrowth.model.problem import FittedDistribution, RowProblem
 from nlsgrowth.solve.objective import ObjectiveFunction
 
@@ -35,8 +37,12 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
         raise DataError('The rows are one series, which method="case" would break up. Use another.')
     n, unit_of = (len(units), units.codes) if units else (problem.nobs, slice(None))
     positions = resampler(rng, n, total)
-    # R's positions keep a thread of their own busy, and more threads would only get in its way.
-    threaded = not isinstance(rng, RStream)
+    # A caller's own Objective may not be safe in threads. And R's positions keep a thread of their
+    # own busy, which more would only hinder.
+    is_ours = not isinstance(problem, Likelihood) or isinstance(
+        problem.error_model, WrittenObjective
+    )
+    threaded = is_ours and not isinstance(rng, RStream)
 
     def rows(block: range) -> Ints:
         return positions(len(block))
@@ -68,7 +74,7 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
         )
 
     if method == "wild":
-        return Variants(wild, lambda block: rng.random((len(block), n)), threaded=True)
+        return Variants(wild, lambda block: rng.random((len(block), n)), threaded=is_ours)
     centred = residuals - residuals.mean()
     return Variants(lambda drawn: problem.resampled(response(centred.take(drawn))), rows, threaded)
 

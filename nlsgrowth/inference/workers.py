@@ -4,6 +4,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any, Literal, TypeVar
 
 import numpy as np
@@ -32,11 +33,14 @@ def ahead(items: Iterator[T], size: int) -> Iterator[T]:
 
 
 def mapped(function: Callable[[Any], T], items: Iterable[Any], size: int) -> Iterator[T]:
-    """Yield `function` of each of `items`, in order, while two threads work on the next few."""
+    """Yield `function` of each of `items`, in order, while two threads work on the next few.
+
+    They have the caller's settings, such as those of `np.errstate`. An item has `size` numbers.
+    """
     helpers, coming = ThreadPoolExecutor(2), deque[Future[T]]()
     try:
         for item in items:
-            coming.append(helpers.submit(function, item))
+            coming.append(helpers.submit(copy_context().run, function, item))
             if len(coming) > _depth(size):
                 yield coming.popleft().result()
         while coming:

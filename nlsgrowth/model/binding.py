@@ -63,10 +63,9 @@ def bind_mean(
 ) -> Mean:
     """Return the mean at the rows. Only the `further` parameters need not be part of it."""
     given = spec.parameters
-    is_plain = some_free and not (given.designs or given.domain or given.implied or given.fixed)
-    if is_plain and (plain := plain_parameters(given.start, given.lower, given.upper)):
+    if some_free and given.is_plain:
         _check_all_used(spec, set(given.start), further, data.scope)
-        return spec.mean_at(data, plain)
+        return spec.mean_at(data, plain_parameters(given.start, given.lower, given.upper))
     parameters, listed = lay_out(spec, data.scope)
     _check_all_used(spec, {one.parameter for one in parameters.coefficients}, further, data.scope)
     parameters = parameters.constrained(

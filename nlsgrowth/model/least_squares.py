@@ -155,9 +155,6 @@ class LeastSquares(RowProblem):
     def _stages(self, theta: Floats) -> list[tuple[str, Floats]]:
         return [*super()._stages(theta), ("the model's log", self.program.values(theta[None])[0])]
 
-    def _working(self, y: Floats) -> Floats:
-        return np.log(y) if self.logarithmic else y
-
     @cached_property
     def _pools(self) -> tuple[Floats, Floats, Floats]:
         """Each pool's observed mean, its total weight and the root of that, as batches of one."""

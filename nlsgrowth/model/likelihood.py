@@ -67,22 +67,18 @@ class Likelihood(RowProblem):
         if self._pools is None:
             counts = np.ones((1, self.nobs)) if counts is None else counts
             return replace(RowLikelihood.of(self.density, y, counts, bounds), moments=self._moments)
-        return self._of_pools(*self._pools.moments(np.log(y) if self.logarithmic else y, counts))
+        return self._of_pools(*self._pools.moments(self._working(y), counts))
 
     def restricted(self, subsets: Subsets) -> ObjectiveFunction:
         if self._pools is None:
             return super().restricted(subsets)
-        return self._of_pools(*self._pools.moments_in(subsets, self._working_y))
+        return self._of_pools(*self._pools.moments_in(subsets, self._working(self.y)))
 
     def _of_pools(self, totals: Floats, means: Floats, variances: Floats) -> PooledLikelihood:
         pooled = PooledLikelihood.of(
             self._pooled_density, means, totals, self.parameters.bounds, variance=variances
         )
         return replace(pooled, moments=self._moments)
-
-    @cached_property
-    def _working_y(self) -> Floats:
-        return np.log(self.y) if self.logarithmic else self.y
 
     @property
     def is_normal(self) -> bool:

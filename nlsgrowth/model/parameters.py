@@ -286,17 +286,9 @@ class Parameters:
         return numbers
 
 
-def plain_parameters(start: Mapping[str, Any], lower: Any, upper: Any) -> Parameters | None:
-    """Return the bounded parameters if each is one number, as a loop may ask for again and again.
-
-    Return None unless the starts and bounds are all plain numbers.
-    """
-    sides = [tuple(side) if isinstance(side, list) else side for side in (lower, upper)]
-    numbers = list(start.values())
-    for side in sides:
-        numbers += side if isinstance(side, tuple) else [] if side is None else [side]
-    if not all(isinstance(x, _PLAIN) for x in numbers):
-        return None
+def plain_parameters(start: Mapping[str, float], lower: Any, upper: Any) -> Parameters:
+    """Return the parameters of a spec that `is_plain`, which a loop asks for again and again."""
+    sides = (tuple(side) if isinstance(side, list) else side for side in (lower, upper))
     return _remembered(tuple(start.items()), *sides)
 
 

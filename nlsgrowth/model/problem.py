@@ -211,6 +211,10 @@ class RowProblem(Problem):
                 return f"{what} is NaN or infinite in {where}"
         return "the sum over the rows overflows"
 
+    def _working(self, y: Floats) -> Floats:
+        """Return responses on the scale that is fitted."""
+        return np.log(y) if self.logarithmic else y
+
     def _stages(self, theta: Floats) -> list[tuple[str, Floats]]:
         """Return what is computed for each row on the way to the objective, in order."""
         return [("the model", self.mean.used.values(theta[None])[0])]

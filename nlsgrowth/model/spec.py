@@ -84,6 +84,17 @@ class ParameterSpec:
     def names(self) -> list[str]:
         return list(dict.fromkeys([*self.start, *self.implied, *self.fixed]))
 
+    @property
+    def is_plain(self) -> bool:
+        """Whether each parameter is one free number with a start, and any bounds are numbers."""
+        if self.designs or self.domain or self.implied or self.fixed:
+            return False
+        numbers = list(self.start.values())
+        for side in (self.lower, self.upper):
+            if side is not None:
+                numbers += side if isinstance(side, list | tuple) and side else [side]
+        return all(isinstance(x, float | int) for x in numbers)
+
 
 @dataclass(frozen=True)
 class ModelSpec:

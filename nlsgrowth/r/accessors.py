@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import stats
 
 from nlsgrowth.errors import DataError
 from nlsgrowth.formula.factor import Factor
@@ -217,7 +217,8 @@ def shapiro_test(x: ArrayLike) -> Summary:
         raise DataError(f"shapiro.test takes from 3 to 5,000 values, not {len(values):,}.")
     if not np.ptp(values):
         raise DataError("shapiro.test needs values that are not all the same.")
-    test, method = residuals.Test(*map(float, stats.shapiro(values))), "Shapiro-Wilk normality test"
+    test = residuals.Test(*map(float, scipy.stats.shapiro(values)))
+    method = "Shapiro-Wilk normality test"
     return with_parts(
         "", f"\t{method}", "", test.describe("W"), "",
         statistic=pd.Series({"W": test.statistic}), p_value=test.pvalue, method=method,

@@ -211,7 +211,8 @@ class _Batch:
         # Where values differ only by rounding, go on for as long as the offset still shrinks.
         faint = np.abs(promised) <= noise
         accepted: Bools = new.finite() & ((fall > 0) | (faint & (fall >= -noise)))
-        self._last_offset = np.where(faint, offset, np.inf)
+        # A faint step that keeps its promise is real: the offset may grow as an SD leaves 0.
+        self._last_offset = np.where(faint & ~(fall > abs(promised) / 4), offset, np.inf)
         gain = np.where(accepted, np.where(faint, 1.0, fall / promised), -1.0)
         self._adapt_damping(gain, newton)
         if (refused := np.flatnonzero(~accepted)).size:

@@ -15,7 +15,8 @@ from nlsgrowth.solve.objective import Bounds
 from nlsgrowth.solve.squares import SumOfSquares
 
 _MOST_STEPS, _MOST_HELD_STEPS = 25, 10
-SHORTEST, LONGEST = 1 / 16, 1.4  # of a full step
+SHORTEST = 1 / 16  # of a full step
+SHORT, LONG = 0.5, 1.4  # of a full step: the range that is tried near the end
 LEAST_GAIN = 0.25  # of the fall that the linear model promises
 LINEAR = 1e-2  # the squared offset below which the gradient changes about linearly along a step
 FAINT = 1e-10  # the squared offset below which rounding may hide a step's gain
@@ -62,7 +63,7 @@ def halved_steps(
         if decrement < LINEAR * value:
             # The steps now fall short, or overshoot, by a steady share (Barzilai and Borwein 1988).
             used = 1 - float(uphill.dot(products[0, 1:])) / decrement
-            share = min(max(share / used, 0.5), LONGEST) if used > 0 else 1.0
+            share = min(max(share / used, SHORT), LONG) if used > 0 else 1.0
         else:
             share = min(2 * share, 1.0)
         theta, value, last_decrement = trial, lower, decrement
@@ -80,7 +81,8 @@ def held_steps(
     n, p = theta.shape
     # The first column is of the gradient. A held parameter's equation says that its step is 0.
     kept = np.ones((n, p, p + 1))
-    kept[held] = kept[:, :, 1:].mT[held] = 0.0
+    kept[held] = 0.0  # its row
+    kept[:, :, 1:] *= ~held[:, None]  # and its column
     unit = held[:, :, None] * np.eye(p)
     needed = np.full(n, np.inf)
     for steps in range(_MOST_HELD_STEPS):

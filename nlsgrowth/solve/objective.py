@@ -37,7 +37,7 @@ class QuadraticModel(NamedTuple):
 
     value: Floats
     gradient: Floats
-    hessian: Floats
+    hessian: Floats  # (batch, p, p), or as `BlockEquations` takes it if the objective is `in_parts`
     unit: Floats
     floor: Floats  # the decrement that rounding alone can produce
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -64,30 +65,44 @@ def _undamped(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
 ) -> Refits | None:
     """Return None if such steps do not suit the objective. Those that fail are left at a start."""
-    if not isinstance(objective, SumOfSquares | RowLikelihood) or bounds.touched(start).any():
+    if bounds.touched(start).any() or (method := _Method.of(objective)) is None:
         return None
-    model = objective.mean if isinstance(objective, SumOfSquares) else objective.density
-    if not is_tame(model):
-        return None
-    solve: Callable[[Floats, Floats], Floats] = solve_if_positive
-    diagonal: Callable[[Floats], Floats] = inverse_diagonal
-    most = _MOST_STEPS
-    if (blocks := blocks_of(model)) is not None:
-        if (equations := BlockEquations.of(blocks)) is None:
-            return None
-        objective = replace(objective, in_parts=True)
-        solve, diagonal, most = equations.solve, equations.inverse_diagonal, _MOST_IN_GROUPS
+    steps = partial(undamped_steps, solve=method.solve, max_iterations=method.most_steps)
+    objective = method.objective
+    # Newton's steps need a positive Hessian, which only a start near the optimum is sure of.
     if isinstance(objective, RowLikelihood):
-        # Newton's steps need a positive Hessian, which only a start near the optimum is sure of.
         if scoring := NormalScoring.of(objective):
-            start = undamped_steps(scoring, start, bounds, goal, solve, most).theta
+            start = steps(scoring, start, bounds, goal).theta
         elif objective.blocked:
-            rough = replace(objective, outer_product=True)
-            start = undamped_steps(rough, start, bounds, _ROUGH, solve, most).theta
+            start = steps(replace(objective, outer_product=True), start, bounds, _ROUGH).theta
         else:
             return None
-    found = undamped_steps(objective, start, bounds, goal, solve, most)
+    found = steps(objective, start, bounds, goal)
     converged, variances = np.isfinite(found.offset), np.full_like(start, np.nan)
     if converged.any():
-        variances[converged] = diagonal(taken(found.hessian, converged))
+        variances[converged] = method.inverse_diagonal(taken(found.hessian, converged))
     return Refits(found.theta, found.value, variances, converged)
+
+
+class _Method(NamedTuple):
+    """An objective, with the algebra that suits the form of its Hessian."""
+
+    objective: SumOfSquares | RowLikelihood
+    solve: Callable[[Floats, Floats], Floats]
+    inverse_diagonal: Callable[[Floats], Floats]
+    most_steps: int
+
+    @classmethod
+    def of(cls, objective: ObjectiveFunction) -> "_Method | None":
+        """Return None unless the model is tame, with few parameters or with simple groups."""
+        if not isinstance(objective, SumOfSquares | RowLikelihood):
+            return None
+        model = objective.mean if isinstance(objective, SumOfSquares) else objective.density
+        if not is_tame(model):
+            return None
+        if (blocks := blocks_of(model)) is None:
+            return cls(objective, solve_if_positive, inverse_diagonal, _MOST_STEPS)
+        if (equations := BlockEquations.of(blocks)) is None:
+            return None
+        in_parts = replace(objective, in_parts=True)
+        return cls(in_parts, equations.solve, equations.inverse_diagonal, _MOST_IN_GROUPS)

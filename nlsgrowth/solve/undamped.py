@@ -1,7 +1,7 @@
 """Undamped steps for a large batch whose starts are near their optima, as those of refits are.
 
-These are the steps of `gauss_newton.halved_steps`. They need little of the bookkeeping that
-Levenberg-Marquardt does, and leave any problem that turns out to be hard to that.
+Their lengths are chosen as in `gauss_newton.halved_steps`. They need little of the bookkeeping
+that Levenberg-Marquardt does, and leave any problem that turns out to be hard to that.
 """
 
 from collections.abc import Callable
@@ -10,7 +10,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats, order_for, taken
 from nlsgrowth.solve.batch import Descent
-from nlsgrowth.solve.gauss_newton import FAINT, LEAST_GAIN, LINEAR, LONGEST, SHORTEST
+from nlsgrowth.solve.gauss_newton import FAINT, LEAST_GAIN, LINEAR, LONG, SHORT, SHORTEST
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 
 _FEW = 2**14  # numbers, for which a further step costs less than setting their problems aside
@@ -56,7 +56,7 @@ def undamped_steps(
             gained = local.value - new.value > needed
             if bounded and (touched := bounds.touched(trial)).any():
                 outside = touched.any(axis=1)
-                gained[outside], share[outside] = False, 0.0
+                gained[outside], share[outside] = False, 0.0  # too short to go on
             following = _next_share(share, offset, 1 - _dot(uphill, new.gradient) / decrement)
             if (refused := np.flatnonzero(~gained)).size:
                 following[refused] = share[refused] / 2
@@ -68,7 +68,7 @@ def undamped_steps(
 
 def _next_share(share: Floats, offset: Floats, used: Floats) -> Floats:
     """Return how much of a full step to take, after one that `used` up some of the gradient."""
-    fitting = np.minimum(np.maximum(share / used, 0.5), LONGEST)
+    fitting = np.minimum(np.maximum(share / used, SHORT), LONG)
     return np.where((offset < LINEAR**0.5) & (used > 0), fitting, np.minimum(2 * share, 1.0))
 
 

@@ -5,8 +5,9 @@ from numbers import Real
 
 import numpy as np
 import pandas as pd
+import scipy
 from numpy.typing import ArrayLike
-from scipy import special, stats
+from scipy import special
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.curves.increments import MACROS
@@ -227,9 +228,9 @@ class Population:
         if not (table["variance"] > 0).all() or classes < 2:
             raise DataError("The test needs increments that vary, and at least 2 classes.")
         draws = self.draw(generator(seed), np.tile(first, (n, 1)), years, 0.0)
-        places = stats.norm.cdf(draws, table["mean"], np.sqrt(table["variance"]))
+        places = scipy.stats.norm.cdf(draws, table["mean"], np.sqrt(table["variance"]))
         counts = [np.histogram(x, classes, (0, 1))[0] for x in places.T]
-        statistic, p = stats.chisquare(counts, axis=1)
+        statistic, p = scipy.stats.chisquare(counts, axis=1)
         return table[["L1", "dT"]].assign(statistic=statistic, df=classes - 1, pvalue=p)
 
     def draw(

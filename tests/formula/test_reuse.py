@@ -82,6 +82,11 @@ def test_each_fit_has_its_own_bounds():
     assert line(data, start).coef["b"] > 0.2
 
 
+def test_a_stray_start_is_named_before_the_bounds_are_counted():
+    with pytest.raises(ng.FormulaError, match="start names 'c', which the formula does not use"):
+        line(sample(9), {"a": 1, "b": 1, "c": 1}, lower=[0, 0])
+
+
 def test_no_data_outlive_their_fit():
     fit = ng.nls("y ~ a*x^b + 0*x", sample(9), {"a": 1, "b": 1})
     column = weakref.ref(estimate_of(fit).problem.data.scope.columns["x"])

@@ -133,6 +133,33 @@ def test_replicates_that_other_threads_build_are_the_same(method, stream, monkey
     assert_allclose(fit.bootstrap(99, seed=stream(1), method=method).replicates, alone)
 
 
+def test_a_callers_own_objective_is_used_only_in_the_callers_thread(monkeypatch):
+    class Own:
+        threads = set()
+
+        def parameters(self, y, mean):
+            return {"sd": (2, 0, np.inf)}
+
+        def logpdf(self, y, mean, sd):
+            return -0.5 * ((y - mean) / sd) ** 2 - np.log(sd)
+
+        def residual(self, y, mean, sd):
+            return (y - mean) / sd
+
+        def response(self, residual, mean, sd):
+            self.threads.add(threading.current_thread())
+            return mean + sd * residual
+
+        def draw(self, rng, mean, sd):
+            return self.response(rng.standard_normal(mean.shape), mean, sd)
+
+    fit = ng.fit_growth("length ~ age", fish(100), errors=Own())
+    monkeypatch.setattr(refits, "_DRAWN_AT_ONCE", 200)
+    for method in ("wild", "residual", "parametric"):
+        fit.bootstrap(12, seed=np.random.default_rng(1), method=method)
+    assert Own.threads == {threading.current_thread()}
+
+
 @pytest.mark.parametrize("p", [1, 3, 6])
 def test_a_tall_stack_of_equations_is_solved_as_lapack_would(p):
     rng = np.random.default_rng(p)

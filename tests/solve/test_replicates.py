@@ -11,6 +11,7 @@ from references import START, VONB
 
 import nlsgrowth as ng
 from nlsgrowth.fitting.fit import estimate_of
+from nlsgrowth.inference.random import RStream
 from nlsgrowth.solve import replicates
 from nlsgrowth.solve.block_equations import BlockEquations
 from nlsgrowth.solve.blocks import Blocks, blocks_of
@@ -136,3 +137,22 @@ def test_a_parameter_of_only_some_groups_is_not_solved_in_parts():
     lake = np.arange(12)
     assert BlockEquations.of(Blocks(np.array([lake, 12 + 0 * lake]), 13)) is not None
     assert BlockEquations.of(Blocks(np.array([lake, 12 + lake % 2]), 14)) is None
+
+
+def test_a_refit_goes_on_as_its_sd_leaves_zero():
+    """At s = 0 the slope in s vanishes, so the first steps away from it gain only rounding."""
+    rng = np.random.default_rng(4)
+    l1, dt = rng.uniform(20, 55, 40), rng.uniform(0.2, 3, 40)
+    growth = (65 - l1) * (1 - np.exp(-0.25 * dt)) * (1 + rng.normal(0, 0.25, 40))
+    tags = pd.DataFrame({"l1": l1, "l2": l1 + growth + rng.normal(0, 1, 40), "dt": dt})
+
+    def fit(rows):
+        return ng.grotag(ng.tag_table(rows, l1="l1", l2="l2", liberty="dt"), 25, 50)
+
+    boot = fit(tags).bootstrap(60, seed=1, method="case")
+    assert boot.failed == 0
+    resamples = RStream(1).indices(40, 40 * 60).reshape(60, 40)
+    for i in boot.replicates["s"].nlargest(3).index:
+        alone = fit(tags.iloc[resamples[i]].reset_index(drop=True))
+        assert alone.coef["s"] > 0.1
+        assert_allclose(boot.replicates.loc[i], alone.coef, rtol=1e-4)
