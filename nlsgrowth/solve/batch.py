@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,6 +17,7 @@ TOLERANCE = 1e-5
 
 _BLOCK = 2**18  # numbers handled at a time, so that a block stays in the cache
 _MOST = 2**14  # problems in a block, for an objective that takes them a few at a time itself
+_FEW = 1000  # numbers, for which a further step costs less than dropping what has converged
 
 
 @dataclass
@@ -157,7 +158,7 @@ class _Batch:
         self._objective, self._theta, self._bounds, self._held = objective, theta, bounds, held
         self._bounded = bool(np.isfinite(bounds).any())
         self._touching = self._bounded and bool(bounds.touched(theta).any())
-        self._damped = damping > 0
+        self._damped, self._few = damping > 0, n * objective.width < _FEW
         self._local = objective.opening(theta)
         self._rows = np.arange(n)
         self._damping, self._growth = np.full(n, damping), np.full(n, 2.0)
@@ -178,7 +179,7 @@ class _Batch:
             if iteration >= max_iterations or not (left := np.count_nonzero(going)):
                 self._record(np.ones(len(going), dtype=bool), offset, iteration)
                 break
-            if left < len(going):
+            if left < len(going) and not self._may_ride(going, offset, goal):
                 self._record(~going, offset, iteration)
                 kept = self._keep(going)
                 newton, offset = _Newton(*(taken(part, kept) for part in newton)), offset[kept]
@@ -186,6 +187,10 @@ class _Batch:
             if self._try_step(newton, offset)[0] and watch:
                 watch(float(self._local.value[0]), self._theta[0])
         return self._result
+
+    def _may_ride(self, going: Bools, offset: Floats, goal: float) -> bool:
+        """Whether those that have converged can go on with the rest, and stay above rounding."""
+        return self._few and bool((going | (offset <= goal)).all() and offset.min() > goal / 1000)
 
     def _newton(self) -> _Newton:
         local, held = self._local, self._held
@@ -207,12 +212,15 @@ class _Batch:
             promised = np.einsum("bi,bi->b", step, 2 * newton.right - pushed)
         new = self._objective.quadratic_model(trial)
         fall = local.value - new.value
+        # Full steps that keep their promise are real, however faint: an SD leaves 0 by such steps.
+        if step is newton.step and (good := fall > promised / 4).all() and new.finite().all():
+            self._theta, self._local = trial, new
+            return good
         noise = local.noise()
         # Where values differ only by rounding, go on for as long as the offset still shrinks.
         faint = np.abs(promised) <= noise
         accepted: Bools = new.finite() & ((fall > 0) | (faint & (fall >= -noise)))
-        # A faint step that keeps its promise is real: the offset may grow as an SD leaves 0.
-        self._last_offset = np.where(faint & ~(fall > abs(promised) / 4), offset, np.inf)
+        self._last_offset = np.where(faint, offset, np.inf)
         gain = np.where(accepted, np.where(faint, 1.0, fall / promised), -1.0)
         self._adapt_damping(gain, newton)
         if (refused := np.flatnonzero(~accepted)).size:
@@ -228,10 +236,12 @@ class _Batch:
         # effect has faded from running away.
         self._stiffest = np.maximum(self._stiffest, abs(self._local.hessian.diagonal(0, 1, 2)))
         if self._damped:
-            stiffness = np.clip(self._stiffest * scale**2, 1, 1e30)
-            matrix = matrix.copy("K")
-            np.einsum("bii->bi", matrix)[...] += self._damping[:, None] * stiffness
-            step = solve(matrix, right)
+            damped: Any = np.flatnonzero(self._damping)
+            damped = damped if 8 * len(damped) < len(step) else slice(None)
+            stiffness = np.clip(self._stiffest[damped] * scale[damped] ** 2, 1, 1e30)
+            matrix, step = matrix.copy("K"), step.copy("K")
+            np.einsum("bii->bi", matrix)[damped] += self._damping[damped, None] * stiffness
+            step[damped] = solve(matrix[damped], right[damped])
         trial = self._theta + step * scale
         if not (self._bounded and self._bounds.touched(trial).any()):
             return trial, step
