@@ -2,14 +2,14 @@
 
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, order_for
 from nlsgrowth.errors import DataError
 from nlsgrowth.estimation.mixed import refit_mixed
-from nlsgrowth.inference.workers import mapped, spread
+from nlsgrowth.inference.workers import ahead, mapped, spread
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.mixed import MixedProblem
@@ -25,6 +25,8 @@ from nlsgrowth.solve.single import Optimum, retry
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
 
+InThreads = Literal["draw", "build"] | None
+
 _DRAWN_AT_ONCE = 2**18  # numbers
 _MOST_REPEATS = 1_000_000
 
@@ -34,8 +36,8 @@ class Variants(NamedTuple):
 
     build: Callable[[Any], ObjectiveFunction]
     draw: Callable[[range], Any] = lambda block: block
-    #: Whether two other threads may do the building, if there is much of it.
-    threaded: bool = False
+    #: What other threads do, if there is much of it.
+    in_threads: InThreads = None
 
 
 def check_count(name: str, n: object, most: int | None = _MOST_REPEATS) -> None:
@@ -143,9 +145,12 @@ def _blocks(
     draws = (
         variants.draw(block[i : i + drawn]) for block in blocks for i in range(0, len(block), drawn)
     )
-    objectives: Iterator[ObjectiveFunction] = map(variants.build, draws)
-    if variants.threaded and n * nobs > 4 * _DRAWN_AT_ONCE:
+    in_threads = variants.in_threads if n * nobs > 4 * _DRAWN_AT_ONCE else None
+    objectives: Iterator[ObjectiveFunction]
+    if in_threads == "build":
         objectives = mapped(variants.build, draws, drawn * nobs)
+    else:
+        objectives = map(variants.build, ahead(draws, drawn * nobs) if in_threads else draws)
     for block in blocks:
         parts: list[Any] = list(islice(objectives, -(-len(block) // drawn)))
         yield parts[0].join(parts) if len(parts) > 1 else parts[0], len(block)

@@ -6,7 +6,7 @@ from scipy import special
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.errors import DataError
 from nlsgrowth.inference.random import RStream, resampler
-from nlsgrowth.inference.refits import Variants
+from nlsgrowth.inference.refits import InThreads, Variants
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.objective import WrittenObjective
@@ -37,12 +37,7 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
         raise DataError('The rows are one series, which method="case" would break up. Use another.')
     n, unit_of = (len(units), units.codes) if units else (problem.nobs, slice(None))
     positions = resampler(rng, n, total)
-    # A caller's own Objective may not be safe in threads. And R's positions keep a thread of their
-    # own busy, which more would only hinder.
-    is_ours = not isinstance(problem, Likelihood) or isinstance(
-        problem.error_model, WrittenObjective
-    )
-    threaded = is_ours and not isinstance(rng, RStream)
+    in_threads = _for_positions(problem, rng)
 
     def rows(block: range) -> Ints:
         return positions(len(block))
@@ -56,9 +51,9 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
         return counted(counts[:, unit_of].astype(float))
 
     if (survey := estimate.survey) is not None:
-        return Variants(counted, lambda block: survey.replicates(rng, len(block)), threaded=True)
+        return Variants(counted, lambda block: survey.replicates(rng, len(block)), "build")
     if by_cases:
-        return Variants(by_case, rows, threaded)
+        return Variants(by_case, rows, in_threads)
     if method == "parametric":
         return _parametric(problem, distribution, rng)
     if distribution.residual is None or distribution.response is None:
@@ -74,9 +69,11 @@ def variants(estimate: Estimate, method: str, rng: np.random.Generator, total: i
         )
 
     if method == "wild":
-        return Variants(wild, lambda block: rng.random((len(block), n)), threaded=is_ours)
+        return Variants(wild, lambda block: rng.random((len(block), n)), _for_responses(problem))
     centred = residuals - residuals.mean()
-    return Variants(lambda drawn: problem.resampled(response(centred.take(drawn))), rows, threaded)
+    return Variants(
+        lambda drawn: problem.resampled(response(centred.take(drawn))), rows, in_threads
+    )
 
 
 def _parametric(
@@ -85,11 +82,26 @@ def _parametric(
     response = distribution.response
     if not (distribution.is_normal and response and isinstance(rng, RStream)):
         return Variants(
-            problem.resampled, lambda block: distribution.draw(rng, len(block)), threaded=True
+            problem.resampled, lambda block: distribution.draw(rng, len(block)), "build"
         )
     # Inverting R's uniforms takes far longer than drawing them, and need not be done in order.
     return Variants(
         lambda uniforms: problem.resampled(response(special.ndtri(uniforms, out=uniforms))),
         lambda block: rng.fine_uniforms((len(block), problem.nobs)),
-        threaded=True,
+        "build",
     )
+
+
+def _for_responses(problem: RowProblem) -> InThreads:
+    """Say what threads may do where building calls `response`: a caller's own may not be safe."""
+    is_own = isinstance(problem, Likelihood) and not isinstance(
+        problem.error_model, WrittenObjective
+    )
+    return None if is_own else "build"
+
+
+def _for_positions(problem: RowProblem, rng: np.random.Generator) -> InThreads:
+    """R's positions have a thread already. A second pays only if unpooled rows slow the refits."""
+    if not isinstance(rng, RStream):
+        return _for_responses(problem)
+    return "draw" if problem.objective.width > problem.nobs else None

@@ -20,7 +20,7 @@ from nlsgrowth.solve.objective import (
 )
 from nlsgrowth.solve.products import crossed, dots
 
-_CACHED = 2**17  # numbers computed at a time, so that they stay in the cache
+_CACHED = 2**18  # numbers computed at a time, so that they stay in the cache
 _ROUNDING = (30 * EPSILON) ** 2
 # Singular values of the scaled Jacobian below these count as zero.
 _RANK_EXACT, _RANK_NUMERICAL = 1e-10, 1e-7
