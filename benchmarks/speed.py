@@ -98,13 +98,13 @@ def side_by_side(work: Work, in_r: Work, *, whole: bool) -> Timing:
     """Return each side's best round. With `whole`, R runs all of its loop in the first.
 
     A shared machine slows down for seconds at a time, so the two take turns. With `whole`
-    that is for five rounds, or twelve if the work is short. Otherwise it is three, or one if long.
+    that is for eight rounds, or twelve if the work is short. Otherwise it is three, or one if long.
     """
     began = time.perf_counter()
     rounds = [one_round(work, in_r, math.inf if whole else _PATIENCE)]
     took = time.perf_counter() - began
     if whole or took < 4:
-        further = (11 if rounds[0].ours < 0.01 else 4) if whole else 2
+        further = (11 if rounds[0].ours < 0.01 else 7) if whole else 2
         rounds += [one_round(work, in_r, _PATIENCE) for _ in range(further)]
     ours, theirs, agreed = zip(*rounds, strict=True)
     return Timing(min(ours), min(theirs), all(agreed))

@@ -59,7 +59,7 @@ class Program:
             with np.errstate(all="ignore"):  # this spares a small job from differentiating anew
                 lines = self.pointwise(theta)
         else:
-            lines = self._jacobian_tape.run(theta, inputs, self.size)
+            lines = self.lines(theta, **inputs)
         values, jacobian = self._gathered(lines, len(theta))
         if not np.isfinite(jacobian).all():
             again = np.isfinite(values) & ~np.isfinite(jacobian).all(axis=1)
@@ -69,6 +69,13 @@ class Program:
                 lines = self._careful_tape.run(theta[rows], chosen, self.size)
                 jacobian[rows] = self._gathered(lines, len(rows))[1]
         return values, jacobian
+
+    def lines(self, theta: Floats, **inputs: Floats) -> Sequence[Floats]:
+        """Return the values and the lines of `compressed_jacobian`, in shapes that broadcast.
+
+        They are not copied into one array, and no care is taken where a derivative overflows.
+        """
+        return self._jacobian_tape.run(theta, inputs, self.size)
 
     def pointwise(self, theta: Floats) -> Sequence[Floats]:
         """Return the values and the lines of `compressed_jacobian`, quickly.

@@ -25,7 +25,7 @@ from nlsgrowth.solve.single import Optimum, retry
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
 
-InThreads = Literal["draw", "build"] | None
+InThreads = Literal["build", "draw and build"] | None
 
 _DRAWN_AT_ONCE = 2**18  # numbers
 _MOST_REPEATS = 1_000_000
@@ -146,11 +146,11 @@ def _blocks(
         variants.draw(block[i : i + drawn]) for block in blocks for i in range(0, len(block), drawn)
     )
     in_threads = variants.in_threads if n * nobs > 4 * _DRAWN_AT_ONCE else None
-    objectives: Iterator[ObjectiveFunction]
+    objectives: Iterator[ObjectiveFunction] = map(variants.build, draws)
     if in_threads == "build":
         objectives = mapped(variants.build, draws, drawn * nobs)
-    else:
-        objectives = map(variants.build, ahead(draws, drawn * nobs) if in_threads else draws)
+    elif in_threads == "draw and build":
+        objectives = ahead(objectives, drawn * nobs)
     for block in blocks:
         parts: list[Any] = list(islice(objectives, -(-len(block) // drawn)))
         yield parts[0].join(parts) if len(parts) > 1 else parts[0], len(block)

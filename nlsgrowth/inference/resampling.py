@@ -102,6 +102,6 @@ def _for_responses(problem: RowProblem) -> InThreads:
 
 def _for_positions(problem: RowProblem, rng: np.random.Generator) -> InThreads:
     """R's positions have a thread already. A second pays only if unpooled rows slow the refits."""
-    if not isinstance(rng, RStream):
+    if not (_for_responses(problem) and isinstance(rng, RStream)):
         return _for_responses(problem)
-    return "draw" if problem.objective.width > problem.nobs else None
+    return "draw and build" if problem.objective.width > problem.nobs else None

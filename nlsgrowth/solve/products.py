@@ -1,5 +1,7 @@
 """Products of a batch of Jacobians, each by the routine that is quickest for its shape."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 
 from nlsgrowth.arrays import Floats, order_for
@@ -23,4 +25,12 @@ def crossed(jacobian: Floats) -> Floats:
     for i in range(p):
         product[:, i, : i + 1] = dots(jacobian[:, : i + 1], jacobian[:, i])
         product[:, :i, i] = product[:, i, :i]
+    return product
+
+
+def crossed_lines(lines: list[Floats]) -> Floats:
+    """Return the same product of some long lines, each of shape (batch, rows)."""
+    product = np.empty((len(lines[0]), len(lines), len(lines)))
+    for i, j in combinations_with_replacement(range(len(lines)), 2):
+        product[:, i, j] = product[:, j, i] = np.vecdot(lines[i], lines[j])
     return product

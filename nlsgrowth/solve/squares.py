@@ -18,9 +18,10 @@ from nlsgrowth.solve.objective import (
     ObjectiveFunction,
     QuadraticModel,
 )
-from nlsgrowth.solve.products import crossed, dots
+from nlsgrowth.solve.products import crossed, crossed_lines, dots
 
-_CACHED = 2**18  # numbers computed at a time, so that they stay in the cache
+_CACHED = 2**19  # numbers computed at a time, so that they stay in the cache
+_LONG = 1000  # rows
 _ROUNDING = (30 * EPSILON) ** 2
 # Singular values of the scaled Jacobian below these count as zero.
 _RANK_EXACT, _RANK_NUMERICAL = 1e-10, 1e-7
@@ -140,10 +141,23 @@ class SumOfSquares(ObjectiveFunction):
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         size = max(1, _CACHED // self.width)
         if len(theta) < 2 * size:
-            return self.gauss_newton(theta, *self.linearize(theta))
+            return self._of_long_rows(theta) or self.gauss_newton(theta, *self.linearize(theta))
         parts = (slice(first, first + size) for first in range(0, len(theta), size))
         pieces = [self.take(rows).quadratic_model(theta[rows]) for rows in parts]
         return QuadraticModel(*map(np.concatenate, zip(*pieces, strict=True)))
+
+    def _of_long_rows(self, theta: Floats) -> QuadraticModel | None:
+        """Return the model with no copy of a long Jacobian, unless some number is not finite."""
+        shape, p = (len(theta), self.y.shape[1]), theta.shape[1]
+        if shape[1] < _LONG or self.blocked or p > 5:
+            return None
+        values, *columns = self.mean.lines(theta, **self.inputs)
+        lines = (self._weigh(x, self.root_weights) for x in (values - self.y, *columns))
+        products = crossed_lines([np.broadcast_to(line, shape) for line in lines])
+        if not np.isfinite(products).all():
+            return None
+        value = products[:, 0, 0] + self.within
+        return self._model(theta, value, products[:, 0, 1:], products[:, 1:, 1:])
 
     def opening(self, theta: Floats) -> QuadraticModel:
         """Refits mostly begin at one point, where the model need only be computed once."""

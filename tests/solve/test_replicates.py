@@ -156,3 +156,17 @@ def test_a_refit_goes_on_as_its_sd_leaves_zero():
         alone = fit(tags.iloc[resamples[i]].reset_index(drop=True))
         assert alone.coef["s"] > 0.1
         assert_allclose(boot.replicates.loc[i], alone.coef, rtol=1e-4)
+
+
+@pytest.mark.parametrize("right", ["a*(1 - exp(-b*age)) + c", "c + a*(age - 1)^b"])
+@pytest.mark.parametrize("weights", [None, "1/age"])
+def test_long_rows_have_the_quadratic_model_of_their_jacobian(right, weights):
+    """The second has a derivative that needs care, at the age of 1."""
+    data = fish(1, 1200, whole=False).assign(age=lambda d: d.age - d.age.min() + 1)
+    fit = ng.nls(f"length ~ {right}", data, {"a": 30, "b": 0.3, "c": 20}, weights=weights)
+    estimate, counts = estimate_of(fit), np.random.default_rng(1).poisson(1, (2, 1200))
+    theta = estimate.theta + np.outer([0.5, -1], estimate.se)
+    for objective in (estimate.problem.objective, estimate.problem.resampled(counts=1.0 * counts)):
+        expected = objective.gauss_newton(theta, *objective.linearize(theta))
+        for ours, theirs in zip(objective.quadratic_model(theta), expected, strict=True):
+            assert_allclose(ours, theirs, rtol=1e-10, equal_nan=False)
