@@ -14,6 +14,7 @@ from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.linear import inverse_diagonal, solve_if_positive
 from nlsgrowth.solve.normal_scoring import NormalScoring
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
+from nlsgrowth.solve.second_order import predicted_optima
 from nlsgrowth.solve.shortcut import descend_with_shortcut
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.undamped import undamped_steps
@@ -77,6 +78,8 @@ def _undamped(
             start = steps(replace(objective, outer_product=True), start, bounds, _ROUGH).theta
         else:
             return None
+    else:
+        start = predicted_optima(objective, start, bounds)
     found = steps(objective, start, bounds, goal)
     converged, variances = np.isfinite(found.offset), np.full_like(start, np.nan)
     if converged.any():

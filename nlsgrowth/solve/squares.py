@@ -21,7 +21,7 @@ from nlsgrowth.solve.objective import (
 from nlsgrowth.solve.products import crossed, crossed_lines, dots
 
 _CACHED = 2**19  # numbers computed at a time, so that they stay in the cache
-_LONG = 1000  # rows
+_LONG, _FEW = 1000, 5  # rows, and parameters
 _ROUNDING = (30 * EPSILON) ** 2
 # Singular values of the scaled Jacobian below these count as zero.
 _RANK_EXACT, _RANK_NUMERICAL = 1e-10, 1e-7
@@ -102,6 +102,11 @@ class SumOfSquares(ObjectiveFunction):
         """Whether the mean `is_tame`, has few parameters, and is the same for each data set."""
         return not (self.inputs or self.blocked) and is_tame(self.mean)
 
+    @property
+    def is_long(self) -> bool:
+        """Whether there are a great many rows, and only a few parameters."""
+        return self.y.shape[1] >= _LONG and self.mean.n_parameters <= _FEW
+
     def take(self, rows: Ints | Bools | slice) -> Self:
         y, weights, within = (rows_of(x, rows) for x in (self.y, self.root_weights, self.within))
         inputs = {name: rows_of(x, rows) for name, x in self.inputs.items()}
@@ -148,9 +153,9 @@ class SumOfSquares(ObjectiveFunction):
 
     def _of_long_rows(self, theta: Floats) -> QuadraticModel | None:
         """Return the model with no copy of a long Jacobian, unless some number is not finite."""
-        shape, p = (len(theta), self.y.shape[1]), theta.shape[1]
-        if shape[1] < _LONG or self.blocked or p > 5:
+        if not self.is_long:
             return None
+        shape = len(theta), self.y.shape[1]
         values, *columns = self.mean.lines(theta, **self.inputs)
         lines = (self._weigh(x, self.root_weights) for x in (values - self.y, *columns))
         products = crossed_lines([np.broadcast_to(line, shape) for line in lines])

@@ -16,6 +16,7 @@ from nlsgrowth.solve import replicates
 from nlsgrowth.solve.block_equations import BlockEquations
 from nlsgrowth.solve.blocks import Blocks, blocks_of
 from nlsgrowth.solve.normal_scoring import NormalScoring
+from nlsgrowth.solve.second_order import predicted_optima
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
 
@@ -170,3 +171,20 @@ def test_long_rows_have_the_quadratic_model_of_their_jacobian(right, weights):
         expected = objective.gauss_newton(theta, *objective.linearize(theta))
         for ours, theirs in zip(objective.quadratic_model(theta), expected, strict=True):
             assert_allclose(ours, theirs, rtol=1e-10, equal_nan=False)
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "1/age"}, {"errors": "lognormal"}], ids=str)
+def test_a_large_samples_refits_are_predicted_to_second_order(options, monkeypatch):
+    fit = ng.fit_growth("length ~ age", fish(1, 3000, whole=False), **options)
+    predicted = []
+
+    def noted(*given):
+        predicted.append(predicted_optima(*given))
+        return predicted[-1]
+
+    monkeypatch.setattr(replicates, "predicted_optima", noted)
+    quick = fit.bootstrap(30, seed=1).replicates
+    careful = carefully(lambda: fit.bootstrap(30, seed=1).replicates, monkeypatch)
+    assert_allclose((quick - careful) / fit.se, 0, atol=1e-5)
+    # A refit moves by about 1 SE. The first order misses about 1/√n of that, and the second 1/n.
+    assert_allclose((predicted[0] - careful) / fit.se, 0, atol=20 / 3000)
