@@ -48,7 +48,7 @@ class GroupCurves:
 
     @property
     def started(self) -> bool:
-        return bool(np.isfinite(self.mean.parameters.start).all())
+        return self.mean.parameters.is_started
 
     def fit(self, rows: Ints | slice, group: Ints, weight: Floats, *, logarithmic: bool) -> Curves:
         """Fit each `group` of some `rows`."""

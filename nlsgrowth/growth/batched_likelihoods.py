@@ -69,7 +69,7 @@ class GroupLikelihoods:
         """Add to each pilot fit the distribution's own parameters, guessed from its residuals."""
         problem, theta = self.problem, pilot.found.theta
         start = np.tile(problem.parameters.start, (len(theta), 1))
-        if np.isfinite(start).all():
+        if problem.parameters.is_started:
             return start
         start[:, problem.in_mean] = theta
         order, edges = np.argsort(group, kind="stable"), np.cumsum(np.bincount(group)).tolist()

@@ -20,13 +20,17 @@ _AHEAD = 2**20  # numbers
 def ahead(items: Iterator[T], size: int) -> Iterator[T]:
     """Yield `items`, none of which is None, while another thread makes the next few in order.
 
-    Each has about `size` numbers.
+    It has the caller's settings, as in `mapped`. An item has about `size` numbers.
     """
-    helper = ThreadPoolExecutor(1)
+    helper, context = ThreadPoolExecutor(1), copy_context()
+
+    def following() -> T | None:
+        return context.run(lambda: next(items, None))
+
     try:
-        coming = deque(helper.submit(next, items, None) for _ in range(_depth(size)))
+        coming = deque(helper.submit(following) for _ in range(_depth(size)))
         while (item := coming.popleft().result()) is not None:
-            coming.append(helper.submit(next, items, None))
+            coming.append(helper.submit(following))
             yield item
     finally:
         helper.shutdown(cancel_futures=True)

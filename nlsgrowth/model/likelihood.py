@@ -72,7 +72,11 @@ class Likelihood(RowProblem):
     def restricted(self, subsets: Subsets) -> ObjectiveFunction:
         if self._pools is None:
             return super().restricted(subsets)
-        return self._of_pools(*self._pools.moments_in(subsets, self._working(self.y)))
+        return self._of_pools(*self._pools.moments_in(subsets, self._working_y))
+
+    @cached_property
+    def _working_y(self) -> Floats:
+        return self._working(self.y)
 
     def _of_pools(self, totals: Floats, means: Floats, variances: Floats) -> PooledLikelihood:
         pooled = PooledLikelihood.of(
