@@ -13,6 +13,7 @@ import typer
 import nlsgrowth
 from nlsgrowth.cli.check import check
 from nlsgrowth.cli.fit import compare, fit
+from nlsgrowth.cli.interrupts import stopping_at_ctrl_c
 from nlsgrowth.cli.invocation import running
 from nlsgrowth.cli.listing import curves
 from nlsgrowth.cli.messages import reporting
@@ -82,4 +83,5 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a console may not be able to show every label
             stream.reconfigure(errors="backslashreplace")
-    app(prog_name="nlsgrowth")
+    with stopping_at_ctrl_c():
+        app(prog_name="nlsgrowth")

@@ -41,6 +41,3 @@ def reporting() -> Iterator[list[str]]:
         except MemoryError as error:
             tell("error: There is not enough memory for this.")
             raise typer.Exit(BAD_INPUT) from error
-        except KeyboardInterrupt as error:
-            tell("Interrupted.")
-            raise typer.Exit(INTERRUPTED) from error

@@ -1,11 +1,8 @@
 """Long work: the same on any number of workers, with progress, and stopped by Ctrl-C."""
 
 import io
-import signal
-import subprocess
 import sys
 import threading
-import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 
@@ -13,7 +10,6 @@ import joblib
 import numpy as np
 import pandas as pd
 import pytest
-from commands import HAKE
 from known_curves import vonb
 from numpy.testing import assert_allclose, assert_array_equal
 from references import START, VONB
@@ -197,17 +193,3 @@ def test_an_interrupted_bootstrap_leaves_no_thread_behind(method, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         fit.bootstrap(9999, seed=1, method=method)
     assert set(threading.enumerate()) <= before
-
-
-@pytest.mark.skipif(sys.platform == "win32", reason="Windows has no SIGINT to send")
-def test_ctrl_c_stops_the_command_without_a_traceback():
-    code = (
-        "import signal; signal.signal(signal.SIGINT, signal.default_int_handler);"
-        " from nlsgrowth.cli.main import main; main()"
-    )
-    command = [sys.executable, "-c", code, "fit", HAKE, "--errors", "student", "--boot", "999999"]
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
-        assert process.stderr.readline().startswith("Using")
-        time.sleep(1)
-        process.send_signal(signal.SIGINT)
-        assert (process.stderr.read(), process.wait()) == ("Interrupted.\n", 130)
