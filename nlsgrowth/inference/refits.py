@@ -20,7 +20,7 @@ from nlsgrowth.solve.batch import TOLERANCE, block_size
 from nlsgrowth.solve.blocks import cost
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
-from nlsgrowth.solve.replicates import Refits, descend_replicates
+from nlsgrowth.solve.replicates import Refits, descend_replicates, in_least_form, is_packed
 from nlsgrowth.solve.single import Optimum, retry
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
@@ -82,7 +82,7 @@ def refit(
         settled |= np.isfinite(refits.value) & ran_away(refits.theta)
     hard = [(row, objective) for row, objective in unfinished if not settled[row]]
     for row, objective in tracked(hard, len(hard), "Finishing hard refits"):
-        _try_alone(refits, int(row), objective, starts[0], bounds)
+        _try_alone(refits, int(row), objective, starts[0], bounds, goal)
     return refits
 
 
@@ -129,7 +129,7 @@ def _refit_mixed(problem: MixedProblem, variants: Variants, n: int, n_jobs: int 
 
 def _block_sizes(problem: RowProblem) -> tuple[int, int]:
     """Return how many data sets to draw at a time, and how many to solve."""
-    solved = block_size(problem.objective)
+    solved = block_size(in_least_form(problem.objective))
     drawn = min(solved, max(1, _DRAWN_AT_ONCE // problem.nobs))
     if isinstance(problem, Likelihood) and (problem.survey or not problem.is_normal):
         # Such draws can depend on how many are made at once, so pooling must not change that.
@@ -173,10 +173,18 @@ def _repeated(start: Floats, n: int) -> Floats:
 
 
 def _try_alone(
-    refits: Refits, row: int, objective: ObjectiveFunction, start: Floats, bounds: Bounds
+    refits: Refits,
+    row: int,
+    objective: ObjectiveFunction,
+    start: Floats,
+    bounds: Bounds,
+    goal: float,
 ) -> None:
-    found = retry(objective, refits.theta[row] if np.isfinite(refits.value[row]) else start, bounds)
-    _record(refits, row, found)
+    start = refits.theta[row] if np.isfinite(refits.value[row]) else start
+    if is_packed(in_least_form(objective)):  # `retry` has no other solver for so many groups
+        refits.put(np.array([row]), descend_replicates(objective, start[None], bounds, goal))
+    else:
+        _record(refits, row, retry(objective, start, bounds))
 
 
 def _record(refits: Refits, row: int, found: Optimum) -> None:

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
-from nlsgrowth.solve.linear import definiteness, made_positive, scaled, solve
+from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.threads import one_thread
+from nlsgrowth.solve.whole import WHOLE
 
 #: R's default: a point has converged if its relative offset is below this.
 TOLERANCE = 1e-5
@@ -62,16 +63,16 @@ class Descent:
         """Return which problems ended at a minimum that settles every parameter."""
         return self.finished(bounds)[0]
 
-    def finished(self, bounds: Bounds) -> tuple[Bools, Floats]:
+    def finished(self, bounds: Bounds, form: Form = WHOLE) -> tuple[Bools, Floats]:
         """Also return `theta` after one more Newton step for those, which needs no evaluation."""
         result = self.offset <= TOLERANCE
         good = np.flatnonzero(result)
         theta, downhill = taken(self.theta, good), -taken(self.gradient, good)
-        matrix, scale = scaled(taken(self.hessian, good), bounds.blocks(theta, downhill))
-        result[good], clearly = definiteness(matrix)
+        matrix, scale = form.scaled(taken(self.hessian, good), bounds.blocks(theta, downhill))
+        result[good], clearly = form.definiteness(matrix)
         further = self.theta.copy()
         with np.errstate(all="ignore"):
-            step = solve(matrix, downhill * scale) * scale
+            step = form.solve(matrix, downhill * scale) * scale
         further[good] = bounds.clip(theta + np.where(clearly[:, None], step, 0.0))
         return result, further
 
@@ -193,14 +194,14 @@ class _Batch:
         return self._few and bool((going | (offset <= goal)).all() and offset.min() > goal / 1000)
 
     def _newton(self) -> _Newton:
-        local, held = self._local, self._held
+        local, held, form = self._local, self._held, self._objective.form
         if self._touching:
             held = held | self._bounds.blocks(self._theta, -local.gradient)
-        matrix, scale = scaled(local.hessian, held)
+        matrix, scale = form.scaled(local.hessian, held)
         if self._objective.indefinite and (self._objective.blocked or not _all_positive(matrix)):
-            matrix = made_positive(matrix)
+            matrix = form.made_positive(matrix)
         right = -local.gradient * scale
-        step = solve(matrix, right)
+        step = form.solve(matrix, right)
         return _Newton(matrix, right, scale, step, (right * step).sum(axis=1))
 
     def _try_step(self, newton: _Newton, offset: Floats) -> Bools:
@@ -208,7 +209,7 @@ class _Batch:
         trial, step = self._propose(newton)
         promised = newton.decrement
         if step is not newton.step:
-            pushed = np.einsum("bij,bj->bi", newton.matrix, step)
+            pushed = self._objective.form.times(newton.matrix, step)
             promised = np.einsum("bi,bi->b", step, 2 * newton.right - pushed)
         new = self._objective.quadratic_model(trial)
         fall = local.value - new.value
@@ -231,17 +232,17 @@ class _Batch:
 
     def _propose(self, newton: _Newton) -> tuple[Floats, Floats]:
         """Return the next point to try, and the step to it in scaled units."""
-        matrix, right, scale, step, _ = newton
+        (matrix, right, scale, step, _), form = newton, self._objective.form
         # Damping by the largest Hessian seen so far (Moré 1978) keeps a parameter whose
         # effect has faded from running away.
-        self._stiffest = np.maximum(self._stiffest, abs(self._local.hessian.diagonal(0, 1, 2)))
+        self._stiffest = np.maximum(self._stiffest, abs(form.diagonal(self._local.hessian)))
         if self._damped:
             damped: Any = np.flatnonzero(self._damping)
             damped = damped if 8 * len(damped) < len(step) else slice(None)
             stiffness = np.clip(self._stiffest[damped] * scale[damped] ** 2, 1, 1e30)
             matrix, step = matrix.copy("K"), step.copy("K")
-            np.einsum("bii->bi", matrix)[damped] += self._damping[damped, None] * stiffness
-            step[damped] = solve(matrix[damped], right[damped])
+            form.add_to_diagonal(matrix, self._damping[damped, None] * stiffness, damped)
+            step[damped] = form.solve(matrix[damped], right[damped])
         trial = self._theta + step * scale
         if not (self._bounded and self._bounds.touched(trial).any()):
             return trial, step
@@ -252,9 +253,9 @@ class _Batch:
         if rows.size:  # leave those parameters on their bounds, and solve again for the others
             stop, theta, unit = stopped[rows], self._theta[rows], scale[rows]
             fixed = np.where(stop, (clipped[rows] - theta) / unit, 0.0)
-            rest = right[rows] - np.einsum("bij,bj->bi", matrix[rows], fixed)
-            reduced, again = scaled(matrix[rows], stop)
-            others = solve(reduced, rest * again) * again
+            rest = right[rows] - form.times(matrix[rows], fixed)
+            reduced, again = form.scaled(matrix[rows], stop)
+            others = form.solve(reduced, rest * again) * again
             clipped[rows] = np.where(stop, clipped[rows], self._bounds.clip(theta + others * unit))
             step = step.copy("K")
             step[rows] = np.where(unit > 0, (clipped[rows] - theta) / unit, 0.0)

@@ -1,6 +1,8 @@
 """What an objective needs of a model, and sums over rows where its Jacobian is mostly zeros."""
 
+import math
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Protocol
 from weakref import WeakKeyDictionary
 
@@ -8,6 +10,10 @@ import numpy as np
 import scipy
 
 from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.solve.arrow import Arrow
+from nlsgrowth.solve.arrow_search import arrow_of_links
+from nlsgrowth.solve.forms import Form
+from nlsgrowth.solve.whole import WHOLE
 
 _FEW = 12  # parameters
 _KNOWN: "WeakKeyDictionary[Differentiable, Blocks]" = WeakKeyDictionary()
@@ -35,6 +41,7 @@ class Differentiable(Protocol):
     def periodic(self) -> list[int]: ...
     @property
     def signed(self) -> list[int]: ...
+    def solvable(self, candidates: Sequence[int]) -> list[int]: ...
     def pointwise(self, theta: Floats) -> Sequence[Floats]: ...
     def lines(self, theta: Floats, **inputs: Floats) -> Sequence[Floats]: ...
     def values(self, theta: Floats, **inputs: Floats) -> Floats: ...
@@ -42,12 +49,12 @@ class Differentiable(Protocol):
     def compressed_jacobian(self, theta: Floats, **inputs: Floats) -> tuple[Floats, Floats]: ...
 
 
-def cost(function: Differentiable, *, in_parts: bool = False) -> int:
+def cost(function: Differentiable, form: Form = WHOLE) -> int:
     """Return about how many numbers go into the derivatives for one parameter vector."""
     if function.columns is None:
         return function.width * (function.n_parameters + 1)
-    whole_hessian = 0 if in_parts else function.n_parameters**2
-    return function.width * len(function.columns) ** 2 + whole_hessian
+    hessian = math.prod(form.shape) if isinstance(form, Arrow) else function.n_parameters**2
+    return function.width * len(function.columns) ** 2 + hessian
 
 
 def is_tame(function: Differentiable) -> bool:
@@ -77,23 +84,53 @@ class Blocks:
             keys = pattern * (n_parameters + 1) + column + 1
             _, first, pattern = np.unique(keys, return_index=True, return_inverse=True)
         #: The parameter of each column, in each group of rows that have the same ones.
-        self.parameters = own = columns[:, first]
-        pairs = np.where((own[:, None] < 0) | (own < 0), -1, own[:, None] * n_parameters + own)
-        self._by_pattern = _adder(pattern, len(first))
-        self._vector, self._matrix = _adder(own, n_parameters), _adder(pairs, n_parameters**2)
+        self.parameters = columns[:, first]
+        self._pattern, self._by_pattern = pattern, _adder(pattern, len(first))
+        self._vector = _adder(self.parameters, n_parameters)
+        self._into: dict[Form, scipy.sparse.csr_array] = {}
+
+    @cached_property
+    def arrow(self) -> Arrow | None:
+        """The form that stores a Hessian without its zeros, if that saves much."""
+        first, second = np.broadcast_arrays(self.parameters[:, None], self.parameters)
+        linked = (first >= 0) & (second >= 0)
+        return arrow_of_links(first[linked], second[linked], self.n_parameters)
+
+    def column_of(self, parameter: int) -> int:
+        return int(np.nonzero(self.parameters == parameter)[0][0])
+
+    def is_own(self, column: int) -> bool:
+        """Whether no two groups of rows have the same parameter in a column."""
+        used = self.parameters[column][self.parameters[column] >= 0]
+        return len(np.unique(used)) == len(used)
+
+    def regress(self, line: Floats, targets: Floats) -> Floats:
+        """Regress (batch, targets, rows) on (batch, rows), through the origin, in each group.
+
+        Return the slopes as (batch, targets, groups).
+        """
+        size = self._pooled(line**2)[:, None]
+        products = self._pooled(targets * line[:, None]).reshape(*targets.shape[:2], -1)
+        return products / np.where(size > 1e-300, size, np.inf)
+
+    def for_each_row(self, of_groups: Floats) -> Floats:
+        return of_groups.take(self._pattern, axis=-1)
 
     def vector(self, entries: Floats) -> Floats:
         """Sum (batch, columns, rows) into (batch, parameters)."""
         return np.asarray(self._pooled(entries) @ self._vector)
 
-    def matrix(self, entries: Floats) -> Floats:
-        """Sum (batch, columns, columns, rows) into (batch, parameters, parameters)."""
-        p = self.n_parameters
-        return np.ascontiguousarray(self._pooled(entries) @ self._matrix).reshape(-1, p, p)
-
-    def parts(self, entries: Floats) -> Floats:
-        """Sum the same only within groups of rows, into (batch, columns, columns, groups)."""
-        return self._pooled(entries).reshape(*entries.shape[:3], -1)
+    def matrix(self, entries: Floats, form: Form = WHOLE) -> Floats:
+        """Sum (batch, columns, columns, rows) into matrices of a `form` that has room for them."""
+        shape = form.shape if isinstance(form, Arrow) else (self.n_parameters, self.n_parameters)
+        if form not in self._into:
+            row, column = self.parameters[:, None], self.parameters
+            if isinstance(form, Arrow):
+                places = form.place(row, column)
+            else:
+                places = np.where((row < 0) | (column < 0), -1, row * self.n_parameters + column)
+            self._into[form] = _adder(places, math.prod(shape))
+        return np.ascontiguousarray(self._pooled(entries) @ self._into[form]).reshape(-1, *shape)
 
     def _pooled(self, entries: Floats) -> Floats:
         totals = entries.reshape(-1, entries.shape[-1]) @ self._by_pattern

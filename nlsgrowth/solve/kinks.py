@@ -10,8 +10,8 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import TOLERANCE, Descent
-from nlsgrowth.solve.linear import scaled, solve
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
+from nlsgrowth.solve.whole import WHOLE
 
 _STEPS = 30
 _MISFIT = 0.01  # about how far a face leaves its quadratic model, as a share of the squared term
@@ -116,8 +116,8 @@ def _follow(
 
 
 def _newton(hessian: Floats, held: Bools, gradient: Floats) -> Floats:
-    matrix, scale = scaled(hessian, held)
-    return solve(matrix, gradient * scale) * scale
+    matrix, scale = WHOLE.scaled(hessian, held)
+    return WHOLE.solve(matrix, gradient * scale) * scale
 
 
 def _blend(share: Floats, first: Floats, second: Floats) -> Floats:

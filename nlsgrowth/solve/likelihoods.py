@@ -8,10 +8,13 @@ from typing import Self
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for
+from nlsgrowth.solve.arrow import Arrow
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
+from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.squares import SumOfSquares, rows_of
+from nlsgrowth.solve.whole import WHOLE
 
 _AT_ONCE = 2**18  # numbers, up to which all the steps for a Hessian are taken together
 _RANK = 1e-6  # eigenvalues of the scaled Hessian below this are lost in its numerical error
@@ -33,8 +36,7 @@ class RowLikelihood(ObjectiveFunction):
     inputs: Mapping[str, Floats] = field(default_factory=dict)
     #: The mean and the SD, if `y` is normal.
     moments: tuple[Differentiable, Differentiable] | None = None
-    #: Whether a `blocked` Hessian is left in the groups' parts, for `BlockEquations`.
-    in_parts: bool = False
+    form: Form = WHOLE
 
     @classmethod
     def of(
@@ -55,19 +57,23 @@ class RowLikelihood(ObjectiveFunction):
         joined = cls.of(first.density, y, counts, first.bounds, **inputs)
         return replace(joined, moments=first.moments)
 
-    def as_squares(self, theta: Floats, j: int) -> SumOfSquares:
+    def as_squares(self, theta: Floats) -> SumOfSquares | None:
         """Return weighted least squares that has the same slope at each row of `theta`.
 
-        Its working response allows for an SD that changes with the mean, as seen by parameter `j`.
+        Its working response allows for an SD that changes with the mean, as seen by a parameter in
+        which the mean is linear. Return None if there is no such parameter.
         """
         assert self.moments is not None
         mean, sd = self.moments
-        (centre, slopes), spread = mean.jacobian(theta), sd.values(theta)
+        if not (linear := mean.solvable(range(theta.shape[1]))):
+            return None
+        j = blocks.column_of(linear[0]) if (blocks := blocks_of(mean)) else linear[0]
+        (centre, slopes), spread = mean.compressed_jacobian(theta), sd.values(theta)
         working = centre + spread**2 * self._scores(theta)[1][:, j] / slopes[:, j]
         y = np.where(np.isfinite(working), working, self.y)
         weights = np.where(self.counts > 0, np.sqrt(self.counts) / spread, 0.0)
         within = (weights**2 * self.inputs.get("variance", 0.0)).sum(axis=1)
-        return SumOfSquares.of(mean, y, weights, within)
+        return replace(SumOfSquares.of(mean, y, weights, within), form=self.form)
 
     @property
     def indefinite(self) -> bool:  # type: ignore[override]
@@ -79,7 +85,7 @@ class RowLikelihood(ObjectiveFunction):
 
     @property
     def width(self) -> int:
-        return 3 * cost(self.density, in_parts=self.in_parts)
+        return 3 * cost(self.density, self.form)
 
     @property
     def blocked(self) -> bool:  # type: ignore[override]
@@ -99,7 +105,7 @@ class RowLikelihood(ObjectiveFunction):
 
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         sides = (1, -1) if self.central else (1,)
-        cheap = self.outer_product and (self.in_parts or not self.blocked)
+        cheap = self.outer_product and (isinstance(self.form, Arrow) or not self.blocked)
         return self._local(theta, () if cheap else sides)
 
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
@@ -110,7 +116,7 @@ class RowLikelihood(ObjectiveFunction):
         """Return a `blocked` Hessian from each row's entries."""
         blocks = blocks_of(self.density)
         assert blocks is not None
-        return blocks.parts(entries) if self.in_parts else blocks.matrix(entries)
+        return blocks.matrix(entries, self.form)
 
     def _scores(self, theta: Floats) -> tuple[Floats, Floats]:
         """Return each row's log-density, and its derivatives."""
@@ -129,6 +135,7 @@ class RowLikelihood(ObjectiveFunction):
         if changes:
             total = reduce(np.add, changes)
             hessian = (total + total.swapaxes(1, 2)) / (2 * len(sides))
+            hessian = self.summed(hessian) if self.blocked else hessian
         else:
             hessian = self._outer_product(theta, scores)
         unit = np.broadcast_to(self.counts.sum(axis=1), len(theta)).copy()
@@ -148,7 +155,10 @@ class RowLikelihood(ObjectiveFunction):
     def _differences(
         self, theta: Floats, ahead: Floats, scores: Floats, gradient: Floats
     ) -> Floats:
-        """Return how the gradient changes as each parameter, or each bundle, moves `ahead`."""
+        """Return how the gradient changes as each parameter, or each bundle, moves `ahead`.
+
+        For bundles it is each row's share of that.
+        """
         blocks, positions, columns = blocks_of(self.density), np.arange(theta.shape[1]), []
         if blocks is None and theta.size * self.width < _AT_ONCE:
             n, p = theta.shape
@@ -164,7 +174,7 @@ class RowLikelihood(ObjectiveFunction):
             moved = np.where(np.isin(positions, bundle), ahead, theta)
             change = scores - self._scores(moved)[1]
             columns.append(self._counted(change) / (ahead - theta)[:, None, bundle])
-        return self.summed(np.stack(columns, axis=1))
+        return np.stack(columns, axis=1)
 
     def _total(self, scores: Floats) -> Floats:
         blocks = blocks_of(self.density)

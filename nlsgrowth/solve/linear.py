@@ -1,81 +1,64 @@
-"""Batches of symmetric systems of equations."""
-
-from dataclasses import replace
+"""Batches of small symmetric systems of equations."""
 
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, order_for
-from nlsgrowth.solve.arrow import Arrow, composed
 
 EPSILON = float(np.finfo(float).eps)
-_RIDGE = 1e-15  # keeps a singular system solvable
 _LEAST = 1e-9  # the smallest eigenvalue that `made_positive` leaves
 _SINGULAR = 1e-13  # the smallest eigenvalue of a scaled Hessian that is not rounding
 _CLEARLY = 1e3 * _SINGULAR
+_FEW = 6  # equations
 
 
-def scaled(hessian: Floats, held: Bools) -> tuple[Floats, Floats]:
-    """Scale to a unit diagonal, and cut the `held` parameters unidentified with a scale of zero."""
-    diagonal = np.abs(hessian.diagonal(0, 1, 2))
-    scale = ~held / np.sqrt(np.where(diagonal > 1e-300, diagonal, 1.0))
-    matrix = hessian * scale[:, None, :] * scale[:, :, None]
-    np.einsum("bii->bi", matrix)[...] += held + _RIDGE
-    return matrix, scale
-
-
-def solve(matrix: Floats, right: Floats) -> Floats:
-    """Solve each positive system for one right side."""
-    if arrow := Arrow.of(matrix):
-        return arrow.solve(right)
+def solve(matrix: Floats, rights: Floats) -> Floats:
+    """Solve each positive system for its right sides, which are the columns."""
     if _is_tall(matrix):
-        solution = _eliminated(matrix, right.T[:, None])[0][:, 0].T
-        if np.isfinite(solution.sum()):
-            return solution
+        solutions = _eliminated(matrix, rights.transpose(1, 2, 0))[0].transpose(2, 0, 1)
+        if np.isfinite(solutions.sum()):
+            return solutions
     try:
-        return np.asarray(np.linalg.solve(matrix, right[..., None])[..., 0], dtype=float)
+        return np.asarray(np.linalg.solve(matrix, rights), dtype=float)
     except np.linalg.LinAlgError:
-        return np.asarray((np.linalg.pinv(matrix, hermitian=True) @ right[..., None])[..., 0])
+        return np.asarray(np.linalg.pinv(matrix, hermitian=True) @ rights)
 
 
-def solve_if_positive(matrix: Floats, right: Floats) -> Floats:
-    """Solve each small system, which need not be scaled. Unless clearly positive, it gives NaN."""
-    return solve_all_if_positive(matrix, right[:, :, None])[:, :, 0]
-
-
-def solve_all_if_positive(matrix: Floats, rights: Floats) -> Floats:
-    """Do as `solve_if_positive` does, for several right sides, which are the columns."""
+def solve_if_positive(matrix: Floats, rights: Floats) -> Floats:
+    """Do the same for systems that need not be scaled. Unless clearly positive, one gives NaN."""
     solutions, pivots = _eliminated(matrix, rights.transpose(1, 2, 0))
-    # Their product is the determinant that the matrix would have with a unit diagonal.
-    shares = np.maximum(pivots, 0.0) / matrix.diagonal(0, 1, 2).T
+    # Their product is the determinant that the matrix would have with a unit diagonal. That of a
+    # large matrix is small even if it is far from singular, so only its least shares count.
+    shares = np.maximum(pivots, 0.0) / abs(matrix.diagonal(0, 1, 2).T)
+    if len(shares) > _FEW:
+        shares = np.sort(np.nan_to_num(shares), axis=0)[:2]
     return np.where(shares.prod(axis=0) > _CLEARLY, solutions, np.nan).transpose(2, 0, 1)
 
 
 def made_positive(matrix: Floats) -> Floats:
-    """Turn each scaled matrix's negative Hessian into positive."""
-    if arrow := Arrow.of(matrix, least=_LEAST):
-        return arrow.rebuilt()
+    """Turn each scaled matrix's negative curvature into positive."""
     spectrum, basis = np.linalg.eigh(matrix)
-    return composed(np.maximum(np.abs(spectrum), _LEAST), basis)
+    return np.asarray((basis * np.maximum(abs(spectrum), _LEAST)[:, None]) @ basis.swapaxes(1, 2))
 
 
-def diagonalized(matrix: Floats) -> tuple[Floats, Floats]:
-    """Return one scaled matrix's eigenvalues and eigenvectors, or what serves as well to invert."""
-    if arrow := Arrow.of(matrix[None]):
-        return arrow.spectrum()[0], arrow.directions()[0]
-    spectrum, basis = np.linalg.eigh(matrix)
-    return spectrum, basis
+def is_firmly_positive(matrix: Floats) -> Bools:
+    """Return which scaled matrices `made_positive` would leave as they are, at far less cost."""
+    with np.errstate(all="ignore"):
+        pivots = _pivots(matrix - _LEAST * np.eye(matrix.shape[1]))
+    return np.asarray((pivots > 0).all(axis=0))
 
 
 def definiteness(matrix: Floats) -> tuple[Bools, Bools]:
     """Return which scaled matrices are positive, and which are so by a wide margin."""
-    if arrow := Arrow.of(matrix):
-        lowest = arrow.spectrum().min(axis=1)
-        return lowest > _SINGULAR, lowest > _CLEARLY
     # With a unit diagonal, a determinant that is not small rules out a small eigenvalue.
     clearly = determinant(matrix) > _CLEARLY
     positive = clearly.copy()
     positive[~clearly] = np.linalg.eigvalsh(matrix[~clearly])[:, 0] > _SINGULAR
     return positive, clearly
+
+
+def judged(lowest: Floats) -> tuple[Bools, Bools]:
+    """Return the `definiteness` of scaled matrices that have these lowest eigenvalues."""
+    return lowest > _SINGULAR, lowest > _CLEARLY
 
 
 def is_positive(matrix: Floats) -> bool:
@@ -90,16 +73,13 @@ def determinant(matrix: Floats) -> Floats:
     if not _is_tall(matrix):
         return np.asarray(np.linalg.det(matrix))
     with np.errstate(all="ignore"):
-        return np.asarray(_eliminated(matrix, np.empty((matrix.shape[1], 0, 1)))[1].prod(axis=0))
+        return np.asarray(_pivots(matrix).prod(axis=0))
 
 
 def inverse_diagonal(hessian: Floats) -> Floats:
     """Return the diagonal of each inverse, with NaN where that is not positive."""
     diagonal = np.array(np.nan)
-    if arrow := Arrow.of(hessian):
-        matrix, scale = scaled(hessian, ~(hessian.diagonal(0, 1, 2) > 0))
-        diagonal = replace(arrow, matrix=matrix).inverse_diagonal() * scale**2
-    elif _is_tall(hessian):
+    if _is_tall(hessian):
         with np.errstate(all="ignore"):
             diagonal = _eliminated(hessian, np.eye(hessian.shape[1])[:, :, None])[0].diagonal()
     if not np.isfinite(diagonal).all():
@@ -112,7 +92,11 @@ def inverse_diagonal(hessian: Floats) -> Floats:
 
 def _is_tall(matrix: Floats) -> bool:
     """LAPACK is called once for each matrix, which costs more than solving a small one."""
-    return order_for(len(matrix) // 2, matrix.shape[1] ** 2) == "F" and matrix.shape[1] <= 6
+    return order_for(len(matrix) // 2, matrix.shape[1] ** 2) == "F" and matrix.shape[1] <= _FEW
+
+
+def _pivots(matrix: Floats) -> Floats:
+    return _eliminated(matrix, np.empty((matrix.shape[1], 0, 1)))[1]
 
 
 def _eliminated(matrix: Floats, right: Floats) -> tuple[Floats, Floats]:

@@ -7,6 +7,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.blocks import Differentiable, blocks_of
+from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.objective import ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.products import crossed, dots
@@ -34,6 +35,10 @@ class NormalScoring(ObjectiveFunction):
     @property
     def width(self) -> int:
         return self.likelihood.width
+
+    @property
+    def form(self) -> Form:  # type: ignore[override]
+        return self.likelihood.form
 
     def take(self, rows: Ints | Bools) -> Self:
         return replace(self, likelihood=self.likelihood.take(rows))

@@ -6,7 +6,9 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, taken
-from nlsgrowth.solve.linear import EPSILON, diagonalized
+from nlsgrowth.solve.forms import Form
+from nlsgrowth.solve.linear import EPSILON
+from nlsgrowth.solve.whole import WHOLE
 
 _PART = 1e-3  # of a unit vector: less than this is rounding
 
@@ -37,7 +39,7 @@ class QuadraticModel(NamedTuple):
 
     value: Floats
     gradient: Floats
-    hessian: Floats  # (batch, p, p), or as `BlockEquations` takes it if the objective is `in_parts`
+    hessian: Floats  # stored in the objective's `form`
     unit: Floats
     floor: Floats  # the decrement that rounding alone can produce
 
@@ -138,6 +140,8 @@ class ObjectiveFunction(ABC):
     iterated = False
     #: The name of its own way to descend, if lmfit's solvers do not suit it.
     method: str | None = None
+    #: How its Hessians are stored. Only refits use another form, and `status` cannot.
+    form: Form = WHOLE
 
     @abstractmethod
     def value(self, theta: Floats) -> Floats:
@@ -177,6 +181,6 @@ def _invert(hessian: Floats, gradient: Floats, free: Bools, rank: float) -> tupl
     """Return the inverse of the `free` parameters' block, the others flat, and its decrement."""
     scale = np.sqrt(np.abs(np.diagonal(hessian)))
     scale = np.where(scale > 1e-150, scale, 1.0)
-    spectrum, basis = diagonalized(hessian / np.outer(scale, scale) * np.outer(free, free))
+    spectrum, basis = WHOLE.diagonalized(hessian / np.outer(scale, scale) * np.outer(free, free))
     decrement = np.sum((gradient * free / scale @ basis) ** 2 / np.maximum(abs(spectrum), rank))
     return Inverse.of(basis.T, spectrum, scale, spectrum < rank), float(decrement)

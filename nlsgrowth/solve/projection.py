@@ -7,6 +7,8 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import Descent, descend
+from nlsgrowth.solve.blocks import Blocks, blocks_of
+from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.kinks import along_kinks
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.reweighting import descend_reweighting
@@ -28,6 +30,10 @@ class Projected(ObjectiveFunction):
     def width(self) -> int:
         return 2 * self.squares.width
 
+    @property
+    def form(self) -> Form:  # type: ignore[override]
+        return self.squares.form
+
     def take(self, rows: Ints | Bools) -> Self:
         return replace(self, squares=self.squares.take(rows))
 
@@ -40,11 +46,15 @@ class Projected(ObjectiveFunction):
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         theta = self.complete(theta)
         residuals, jacobian = self.squares.linearize(theta)
+        return self.squares.gauss_newton(theta, residuals, self._unexplained(theta, jacobian))
+
+    def _unexplained(self, theta: Floats, jacobian: Floats) -> Floats:
+        """Return the part of the Jacobian that the linear parameters cannot make up for."""
         inside = ~self.bounds.touched(theta)[:, self.linear, None]
         columns = columns_of(jacobian, self.linear) * inside
         jacobian = jacobian - np.einsum("bij,bin->bjn", regress(columns, jacobian), columns)
         jacobian[:, self.linear] = 0
-        return self.squares.gauss_newton(theta, residuals, jacobian)
+        return np.asarray(jacobian)
 
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
         return self.squares.status(self.complete(theta[None])[0], bounds)
@@ -57,6 +67,44 @@ class Projected(ObjectiveFunction):
             return replace(found, theta=self.complete(found.theta))
 
 
+@dataclass(frozen=True, eq=False)
+class ProjectedByGroup(Projected):
+    """The same for many groups. Each has one `linear` parameter, in a `column` of the `blocks`."""
+
+    blocks: Blocks
+    column: int
+    blocked = True
+
+    def complete(self, theta: Floats) -> Floats:
+        theta, own = theta.copy("K"), self.blocks.parameters[self.column]
+        theta[:, self.linear] = 0
+        residuals, jacobian = self.squares.linearize(theta)
+        slopes = self.blocks.regress(jacobian[:, self.column], residuals[:, None])
+        theta[:, own[own >= 0]] = -slopes[:, 0, own >= 0]
+        return self.bounds.clip(theta)
+
+    def _unexplained(self, theta: Floats, jacobian: Floats) -> Floats:
+        inside = ~self.bounds.touched(theta)[:, self.blocks.columns[self.column]]
+        line = jacobian[:, self.column] * inside
+        slopes = self.blocks.for_each_row(self.blocks.regress(line, jacobian))
+        jacobian = jacobian - slopes * line[:, None]
+        jacobian[:, self.column] = 0
+        return jacobian
+
+
+def projection_of(squares: SumOfSquares, bounds: Bounds) -> Projected | None:
+    """Return None if there is nothing to project, or nothing would be left."""
+    linear = squares.mean.solvable(range(len(bounds.lower)))
+    if not 0 < len(linear) < len(bounds.lower):
+        return None
+    if (blocks := blocks_of(squares.mean)) is None:
+        return Projected(squares, linear, bounds)
+    column = blocks.column_of(linear[0])
+    if not blocks.is_own(column):
+        return None
+    return ProjectedByGroup(squares, linear, bounds, blocks, column)
+
+
 def descend_twice(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
 ) -> tuple[Descent, Bools]:
@@ -65,17 +113,16 @@ def descend_twice(
         found = descend_reweighting(objective, start, bounds, goal=goal)
         return found, found.converged(bounds)
     found = descend(objective, start, bounds, goal=goal, max_iterations=12)
-    converged, found.theta = found.finished(bounds)
+    converged, found.theta = found.finished(bounds, objective.form)
     rows = np.flatnonzero(~converged)
     if rows.size:
         rest = objective.take(rows)
         theta = np.where(np.isfinite(found.value[rows, None]), found.theta[rows], start[rows])
-        if isinstance(rest, SumOfSquares) and 0 < len(rest.mean.linear) < start.shape[1]:
-            projected = Projected(rest, rest.mean.linear, bounds)
+        if isinstance(rest, SumOfSquares) and (projected := projection_of(rest, bounds)):
             ahead = projected.descend(theta, bounds, goal=goal, max_iterations=60)
             theta = np.where((ahead.value <= found.value[rows])[:, None], ahead.theta, theta)
         again = descend(rest, theta, bounds, goal=goal, max_iterations=180)
         again = along_kinks(rest, again, bounds)
-        converged[rows], again.theta = again.finished(bounds)
+        converged[rows], again.theta = again.finished(bounds, objective.form)
         found.put(rows, again)
     return found, converged

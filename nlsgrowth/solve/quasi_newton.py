@@ -8,8 +8,8 @@ import numpy as np
 
 from nlsgrowth.arrays import Floats
 from nlsgrowth.solve.batch import descend
-from nlsgrowth.solve.linear import made_positive, scaled
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction, QuadraticModel
+from nlsgrowth.solve.whole import WHOLE
 
 #: Gives a deviance and half its gradient.
 Function = Callable[[Floats], tuple[float, Floats]]
@@ -65,8 +65,8 @@ def gradient_differences(
 
 
 def _positive(hessian: Floats) -> Floats:
-    matrix, scale = scaled(hessian[None], np.zeros((1, len(hessian)), dtype=bool))
-    return np.asarray(made_positive(matrix)[0] / np.outer(scale, scale))
+    matrix, scale = WHOLE.scaled(hessian[None], np.zeros((1, len(hessian)), dtype=bool))
+    return np.asarray(WHOLE.made_positive(matrix)[0] / np.outer(scale, scale))
 
 
 @dataclass(eq=False)

@@ -1,6 +1,5 @@
 """The descent of many refits: by the cheapest steps that suit, and then the hard ones with care."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -8,10 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, taken
-from nlsgrowth.solve.block_equations import BlockEquations
-from nlsgrowth.solve.blocks import blocks_of, is_tame
+from nlsgrowth.solve.arrow import Arrow
+from nlsgrowth.solve.blocks import Differentiable, blocks_of, is_tame
 from nlsgrowth.solve.likelihoods import RowLikelihood
-from nlsgrowth.solve.linear import inverse_diagonal, solve_if_positive
 from nlsgrowth.solve.normal_scoring import NormalScoring
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 from nlsgrowth.solve.second_order import predicted_optima
@@ -48,6 +46,7 @@ def descend_replicates(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
 ) -> Refits:
     """Minimise each problem from its row of `start`."""
+    objective = in_least_form(objective)
     if (refits := _undamped(objective, start, bounds, goal)) is None:
         return _with_care(objective, start, bounds, goal)
     if (hard := np.flatnonzero(~refits.converged)).size:
@@ -58,7 +57,7 @@ def descend_replicates(
 def _with_care(objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float) -> Refits:
     found, converged = descend_with_shortcut(objective, start, bounds, goal)
     variances = np.full_like(start, np.nan)
-    variances[converged] = inverse_diagonal(taken(found.hessian, converged))
+    variances[converged] = objective.form.inverse_diagonal(taken(found.hessian, converged))
     return Refits(found.theta, found.value, variances, converged)
 
 
@@ -66,10 +65,12 @@ def _undamped(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
 ) -> Refits | None:
     """Return None if such steps do not suit the objective. Those that fail are left at a start."""
-    if bounds.touched(start).any() or (method := _Method.of(objective)) is None:
+    if bounds.touched(start).any() or not isinstance(objective, SumOfSquares | RowLikelihood):
         return None
-    steps = partial(undamped_steps, solve=method.solve, max_iterations=method.most_steps)
-    objective = method.objective
+    if not is_tame(_model(objective)) or (objective.blocked and not is_packed(objective)):
+        return None
+    most = _MOST_IN_GROUPS if objective.blocked else _MOST_STEPS
+    steps = partial(undamped_steps, max_iterations=most)
     # Newton's steps need a positive Hessian, which only a start near the optimum is sure of.
     if isinstance(objective, RowLikelihood):
         if scoring := NormalScoring.of(objective):
@@ -83,29 +84,21 @@ def _undamped(
     found = steps(objective, start, bounds, goal)
     converged, variances = np.isfinite(found.offset), np.full_like(start, np.nan)
     if converged.any():
-        variances[converged] = method.inverse_diagonal(taken(found.hessian, converged))
+        variances[converged] = objective.form.inverse_diagonal(taken(found.hessian, converged))
     return Refits(found.theta, found.value, variances, converged)
 
 
-class _Method(NamedTuple):
-    """An objective, with the algebra that suits the form of its Hessian."""
+def in_least_form(objective: ObjectiveFunction) -> ObjectiveFunction:
+    """Return the objective with the zeros left out of its Hessian, if it has many groups."""
+    if not isinstance(objective, SumOfSquares | RowLikelihood) or not objective.smooth:
+        return objective
+    blocks = blocks_of(_model(objective))
+    return replace(objective, form=blocks.arrow) if blocks and blocks.arrow else objective
 
-    objective: SumOfSquares | RowLikelihood
-    solve: Callable[[Floats, Floats], Floats]
-    inverse_diagonal: Callable[[Floats], Floats]
-    most_steps: int
 
-    @classmethod
-    def of(cls, objective: ObjectiveFunction) -> "_Method | None":
-        """Return None unless the model is tame, with few parameters or with simple groups."""
-        if not isinstance(objective, SumOfSquares | RowLikelihood):
-            return None
-        model = objective.mean if isinstance(objective, SumOfSquares) else objective.density
-        if not is_tame(model):
-            return None
-        if (blocks := blocks_of(model)) is None:
-            return cls(objective, solve_if_positive, inverse_diagonal, _MOST_STEPS)
-        if (equations := BlockEquations.of(blocks)) is None:
-            return None
-        in_parts = replace(objective, in_parts=True)
-        return cls(in_parts, equations.solve, equations.inverse_diagonal, _MOST_IN_GROUPS)
+def is_packed(objective: ObjectiveFunction) -> bool:
+    return isinstance(objective.form, Arrow)
+
+
+def _model(objective: SumOfSquares | RowLikelihood) -> Differentiable:
+    return objective.mean if isinstance(objective, SumOfSquares) else objective.density

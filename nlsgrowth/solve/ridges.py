@@ -11,9 +11,9 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.blocks import Differentiable, blocks_of
 from nlsgrowth.solve.likelihoods import RowLikelihood
-from nlsgrowth.solve.linear import made_positive, scaled, solve
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.squares import regress
+from nlsgrowth.solve.whole import WHOLE
 
 _ITERATIONS = 40
 _LONGEST = 4.0  # the log of the most by which a step multiplies a parameter
@@ -123,8 +123,9 @@ class RidgeSolver:
         self, theta: Floats, local: QuadraticModel, held: Bools, linear: Bools, indefinite: bool
     ) -> Floats:
         """Return the points to try, with shape (rows, trials, parameters)."""
-        matrix, scale = scaled(local.hessian, held | self.bounds.blocks(theta, -local.gradient))
-        matrix = made_positive(matrix) if indefinite else matrix
+        still = held | self.bounds.blocks(theta, -local.gradient)
+        matrix, scale = WHOLE.scaled(local.hessian, still)
+        matrix = WHOLE.made_positive(matrix) if indefinite else matrix
         # How far a parameter can move alone before chi-square changes by 1.
         reach = np.where(scale > 0, scale * np.sqrt(self.dispersion), 1.0)
         width = np.where(theta == 0, reach, np.minimum(reach, 10 * np.abs(theta)))
@@ -133,7 +134,7 @@ class RidgeSolver:
         for damping, multiples in _TRIALS.items():
             damped = matrix.copy()
             np.einsum("bii->bi", damped)[...] += damping * charge
-            step = solve(damped, -local.gradient * scale) * scale
+            step = WHOLE.solve(damped, -local.gradient * scale) * scale
             each += [step * multiple for multiple in multiples]
         steps = np.stack(each, axis=1)
         paths = _paths(theta[:, None], steps, width[:, None], linear[:, None])

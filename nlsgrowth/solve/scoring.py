@@ -9,9 +9,9 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.solve.batch import TOLERANCE, Descent, descend
 from nlsgrowth.solve.generalized import GeneralizedSquares
-from nlsgrowth.solve.linear import scaled, solve
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.reweighting import descend_reweighting
+from nlsgrowth.solve.whole import WHOLE
 
 _GOAL = 1e-7  # of the relative offset
 _MOST_STEPS = 25
@@ -35,8 +35,8 @@ def full_steps(
         value, downhill = float(local.value[0]), -local.gradient
         if not np.isfinite(value + local.hessian.sum()):
             return []
-        matrix, scale = scaled(local.hessian, bounds.blocks(theta, downhill))
-        step = (solve(matrix, downhill * scale) * scale)[0]
+        matrix, scale = WHOLE.scaled(local.hessian, bounds.blocks(theta, downhill))
+        step = (WHOLE.solve(matrix, downhill * scale) * scale)[0]
         offset = np.sqrt(max(step @ downhill[0] - local.floor[0], 0.0) / local.unit[0])
         path.append((value, theta))
         if offset <= _GOAL:
@@ -58,8 +58,9 @@ def _extrapolated(targets: list[Floats], steps: list[Floats], hessian: Floats) -
         return targets[0]
     changes = steps[0] - np.array(steps[1:])
     pushed = changes @ hessian
-    matrix, scale = scaled((pushed @ changes.T)[None], np.zeros((1, len(changes)), dtype=bool))
-    shares = solve(matrix + 1e-10 * np.eye(len(changes)), pushed @ steps[0] * scale) * scale
+    none_held = np.zeros((1, len(changes)), dtype=bool)
+    matrix, scale = WHOLE.scaled((pushed @ changes.T)[None], none_held)
+    shares = WHOLE.solve(matrix + 1e-10 * np.eye(len(changes)), pushed @ steps[0] * scale) * scale
     return np.asarray(targets[0] - shares[0] @ (targets[0] - np.array(targets[1:])))
 
 

@@ -9,18 +9,19 @@ import numpy as np
 from nlsgrowth.arrays import Bools, Floats
 from nlsgrowth.solve.batch import Descent, descend
 from nlsgrowth.solve.likelihoods import RowLikelihood
+from nlsgrowth.solve.normal_scoring import NormalScoring
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
-from nlsgrowth.solve.projection import Projected, descend_twice
+from nlsgrowth.solve.projection import descend_twice, projection_of
 
 
 def descend_with_shortcut(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
 ) -> tuple[Descent, Bools]:
     """Do as `descend_twice` does, but move a slow likelihood on by way of least squares."""
-    if not isinstance(objective, RowLikelihood) or objective.moments is None or objective.blocked:
+    if not isinstance(objective, RowLikelihood) or not NormalScoring.of(objective):
         return descend_twice(objective, start, bounds, goal)
     found = descend(objective, start, bounds, goal=goal, max_iterations=12)
-    converged, found.theta = found.finished(bounds)
+    converged, found.theta = found.finished(bounds, objective.form)
     if (rows := np.flatnonzero(~converged)).size:
         rest = objective.take(rows)
         ahead = descend(
@@ -35,12 +36,10 @@ def descend_with_shortcut(
 
 def _by_squares(objective: RowLikelihood, theta: Floats, bounds: Bounds) -> Floats:
     """Return `theta` with the mean's parameters near their best, by iterative reweighting."""
-    assert objective.moments is not None
-    mean = objective.moments[0]
     with np.errstate(all="ignore"):
-        slopes = mean.jacobian(theta[:1])[1][0]
-        linear = [j for j in mean.linear if slopes[j].any()]  # the SD's parameters have none
-        for _ in range(3 if linear else 0):
-            projected = Projected(objective.as_squares(theta, linear[0]), linear, bounds)
+        for _ in range(3):
+            squares = objective.as_squares(theta)
+            if squares is None or (projected := projection_of(squares, bounds)) is None:
+                break
             theta = projected.descend(theta, bounds, max_iterations=30).theta
     return theta

@@ -10,6 +10,7 @@ from scipy.linalg import lapack
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
 from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost, is_tame
+from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.objective import (
     Bounds,
@@ -19,6 +20,7 @@ from nlsgrowth.solve.objective import (
     QuadraticModel,
 )
 from nlsgrowth.solve.products import crossed, crossed_lines, dots
+from nlsgrowth.solve.whole import WHOLE
 
 _CACHED = 2**19  # numbers computed at a time, so that they stay in the cache
 _LONG, _FEW = 1000, 5  # rows, and parameters
@@ -63,8 +65,7 @@ class SumOfSquares(ObjectiveFunction):
     root_weights: Floats
     within: Floats
     inputs: Mapping[str, Floats] = field(default_factory=dict)  # what the mean takes by name
-    #: Whether a `blocked` Hessian is left in the groups' parts, for `BlockEquations`.
-    in_parts: bool = False
+    form: Form = WHOLE
     piecewise = True
 
     @classmethod
@@ -91,7 +92,7 @@ class SumOfSquares(ObjectiveFunction):
 
     @property
     def width(self) -> int:
-        return cost(self.mean, in_parts=self.in_parts)
+        return cost(self.mean, self.form)
 
     @property
     def blocked(self) -> bool:  # type: ignore[override]
@@ -110,7 +111,7 @@ class SumOfSquares(ObjectiveFunction):
     def take(self, rows: Ints | Bools | slice) -> Self:
         y, weights, within = (rows_of(x, rows) for x in (self.y, self.root_weights, self.within))
         inputs = {name: rows_of(x, rows) for name, x in self.inputs.items()}
-        chosen = type(self)(self.mean, y, weights, within, inputs, self.in_parts)
+        chosen = type(self)(self.mean, y, weights, within, inputs, self.form)
         if len(self.y) > 1:  # what is known of the whole need not be found again for each part
             known = {"_size": rows_of(self._size, rows), "_has_absent_rows": self._has_absent_rows}
             known |= {"_unweighted": True} if self._unweighted else {}
@@ -190,22 +191,12 @@ class SumOfSquares(ObjectiveFunction):
             return self._model(theta, value, dots(jacobian, residuals), crossed(jacobian))
         gradient = blocks.vector(jacobian * residuals[:, None])
         entries = jacobian[:, :, None] * jacobian[:, None]
-        if self.in_parts:
-            return self._model(
-                theta, value, gradient, blocks.parts(entries), blocks.vector(jacobian**2)
-            )
-        return self._model(theta, value, gradient, blocks.matrix(entries))
+        return self._model(theta, value, gradient, blocks.matrix(entries, self.form))
 
     def _model(
-        self,
-        theta: Floats,
-        value: Floats,
-        gradient: Floats,
-        hessian: Floats,
-        diagonal: Floats | None = None,
+        self, theta: Floats, value: Floats, gradient: Floats, hessian: Floats
     ) -> QuadraticModel:
-        diagonal = hessian.diagonal(0, 1, 2) if diagonal is None else diagonal
-        size = self._size + np.einsum("bi,bi->b", theta * theta, diagonal)
+        size = self._size + np.einsum("bi,bi->b", theta * theta, self.form.diagonal(hessian))
         return QuadraticModel(value, gradient, hessian, value, _ROUNDING * size)
 
     def rescaled(self, theta: Floats, bounds: Bounds, held: Bools) -> Floats:

@@ -4,8 +4,6 @@ Their lengths are chosen as in `gauss_newton.halved_steps`. They need little of 
 that Levenberg-Marquardt does, and leave any problem that turns out to be hard to that.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
 from nlsgrowth.arrays import Floats, order_for, taken
@@ -21,13 +19,12 @@ def undamped_steps(
     start: Floats,
     bounds: Bounds,
     goal: float,
-    solve: Callable[[Floats, Floats], Floats],
     max_iterations: int,
 ) -> Descent:
     """Descend from each row of `start`. One that is given up stays there, with an infinite offset.
 
     A step is halved until it gains enough. A problem is given up if a step meets a bound, or if
-    `solve` gives NaN for a nearly singular Hessian, as it soon does when parameters run away.
+    its Hessian is nearly singular, as it soon is when parameters run away.
     """
     n, bounded = len(start), bool(np.isfinite(bounds).any())
     theta, rows, share = np.asarray(start, order=order_for(*start.shape)), np.arange(n), np.ones(n)
@@ -35,7 +32,7 @@ def undamped_steps(
         local = objective.opening(theta)
         result = Descent.unfinished(theta, local)
         for steps in range(max_iterations + 1):
-            uphill = solve(local.hessian, local.gradient)
+            uphill = objective.form.solve_if_positive(local.hessian, local.gradient)
             decrement = _dot(uphill, local.gradient)
             offset = np.sqrt(np.maximum(decrement - local.floor, 0.0) / local.unit)
             going = (offset > goal) & (share >= SHORTEST) & (steps < max_iterations)

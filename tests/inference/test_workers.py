@@ -162,7 +162,7 @@ def test_a_tall_stack_of_equations_is_solved_as_lapack_would(p):
     jacobian, right = rng.normal(size=(500, p, 12)), rng.normal(size=(500, p))
     matrix = jacobian @ jacobian.transpose(0, 2, 1)
     inverse = np.linalg.inv(matrix)
-    assert_allclose(linear.solve(matrix, right), (inverse @ right[..., None])[..., 0])
+    assert_allclose(linear.solve(matrix, right[..., None]), inverse @ right[..., None])
     assert_allclose(linear.determinant(matrix), np.linalg.det(matrix))
     assert_allclose(linear.inverse_diagonal(matrix), inverse.diagonal(0, 1, 2))
 

@@ -1,7 +1,5 @@
 """Refits take undamped steps first, and must end where the careful solver does."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,9 +10,8 @@ from references import START, VONB
 import nlsgrowth as ng
 from nlsgrowth.fitting.fit import estimate_of
 from nlsgrowth.inference.random import RStream
+from nlsgrowth.inference.refits import Variants, refit_like
 from nlsgrowth.solve import replicates
-from nlsgrowth.solve.block_equations import BlockEquations
-from nlsgrowth.solve.blocks import Blocks, blocks_of
 from nlsgrowth.solve.normal_scoring import NormalScoring
 from nlsgrowth.solve.second_order import predicted_optima
 
@@ -114,30 +111,47 @@ def test_scoring_has_the_likelihoods_own_slope_and_differences(name):
     assert_allclose(np.diff(ours.value), np.diff(theirs.value), rtol=1e-9)
 
 
-@pytest.mark.parametrize("name", ["groups", "groups that share", "one group held"])
-def test_equations_in_parts_are_solved_as_lapack_solves_the_whole(name):
+@pytest.mark.parametrize("name", [name for name in FITS if "lakes" in FITS[name]])
+def test_a_hessian_without_its_zeros_is_the_whole_one(name):
     estimate = estimate_of(growth(**FITS[name]))
-    objective = estimate.problem.objective
+    whole = estimate.problem.objective
+    least = replicates.in_least_form(whole)
     theta = estimate.theta + np.outer([0.5, -1, 2], estimate.se)
-    whole, equations = (
-        objective.quadratic_model(theta),
-        BlockEquations.of(blocks_of(objective.mean)),
-    )
-    parts = replace(objective, in_parts=True).quadratic_model(theta).hessian
-    inverse = np.linalg.inv(whole.hessian)
-    step = np.einsum("bij,bj->bi", inverse, whole.gradient)
-    assert_allclose(equations.solve(parts, whole.gradient), step, rtol=1e-7)
-    assert_allclose(equations.inverse_diagonal(parts), inverse.diagonal(0, 1, 2), rtol=1e-7)
-    parts[1, ..., 2] *= -1
-    with np.errstate(all="ignore"):
-        failed = np.isnan(equations.solve(parts, whole.gradient)).any(axis=1)
-    assert failed.tolist() == [False, True, False]
+    packed = least.quadratic_model(theta).hessian
+    assert_allclose(least.form.whole(packed), whole.quadratic_model(theta).hessian)
 
 
-def test_a_parameter_of_only_some_groups_is_not_solved_in_parts():
-    lake = np.arange(12)
-    assert BlockEquations.of(Blocks(np.array([lake, 12 + 0 * lake]), 13)) is not None
-    assert BlockEquations.of(Blocks(np.array([lake, 12 + lake % 2]), 14)) is None
+@pytest.mark.parametrize("levels", [2, 6], ids=["sex", "region"])
+def test_a_parameter_of_only_some_groups_needs_no_whole_hessian(levels, hard, monkeypatch):
+    data = fish(24).assign(lake=lambda d: d.lake + 1, part=lambda d: d.lake % levels + 1)
+    start = {"Linf": [70] * 24, "k": [0.3] * 24, "t0": [0] * levels}
+    fit = ng.nls("length ~ Linf[lake]*(1 - exp(-k[lake]*(age - t0[part])))", data, start)
+    quick = fit.bootstrap(20, seed=1).replicates
+    assert not hard
+    monkeypatch.setattr(replicates, "in_least_form", lambda objective: objective)
+    assert_allclose((quick - fit.bootstrap(20, seed=1).replicates) / fit.se, 0, atol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"weights": "1/age"}, {"upper": {"t0": 0}}, {"errors": "cv", "separate_variance": True}],
+    ids=str,
+)
+def test_each_group_is_refitted_as_it_is_alone_though_some_have_no_asymptote(options):
+    """A third of the lakes have only young fish, whose growth may seem to speed up."""
+    data = fish(12, 36)
+    age = data.age.where(data.lake % 3 > 0, np.ceil(data.age / 3))
+    mean, rng = vonb(age, 60, 0.15, -0.3).to_numpy(), np.random.default_rng(1)
+    first, *others = mean * rng.normal(1, 0.1, (7, len(data)))
+    fit = ng.fit_growth("length ~ age", data.assign(age=age, length=first), by="lake", **options)
+    estimate, y = estimate_of(fit), np.array(others)
+    variants = Variants(lambda rows: estimate.problem.resampled(y[rows]))
+    refits, infinite = refit_like(estimate, variants, len(y), None)
+    assert infinite.any()
+    alone = {name: x for name, x in options.items() if name != "separate_variance"}
+    for length, value in zip(y, refits.value, strict=True):
+        each = ng.fit_each("length ~ age", data.assign(age=age, length=length), "lake", **alone)
+        assert_allclose(value, each.deviance.sum(), rtol=1e-7)
 
 
 def test_a_refit_goes_on_as_its_sd_leaves_zero():

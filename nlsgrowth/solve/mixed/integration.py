@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from nlsgrowth.arrays import Floats
-from nlsgrowth.solve.linear import scaled
 from nlsgrowth.solve.mixed.alternation import GOAL, Solution, linear_model, linear_solution
 from nlsgrowth.solve.mixed.model import MixedModel, State
 from nlsgrowth.solve.mixed.quadrature import Integral, Modes
 from nlsgrowth.solve.objective import Bounds
 from nlsgrowth.solve.quasi_newton import minimize_costly
+from nlsgrowth.solve.whole import WHOLE
 
 _STEP = 0.002  # standard errors
 _LOOSER = 20  # times GOAL: a numerical gradient can show no less
@@ -76,7 +76,7 @@ def linearization_bias(model: MixedModel, solution: Solution) -> Floats:
     deviance = _Differences(replace(model, restricted=False), 1, solution)
     gradient = deviance.with_gradient(solution.theta, p)[1]
     held = model.bounds.touched(solution.state.beta)
-    hessian, scale = scaled(solution.hessian[None, :p, :p], held[None])
+    hessian, scale = WHOLE.scaled(solution.hessian[None, :p, :p], held[None])
     return np.asarray(scale[0] * np.linalg.solve(hessian[0], scale[0] * gradient))
 
 
