@@ -15,6 +15,7 @@ from nlsgrowth.growth.fit import fit_curve
 from nlsgrowth.growth.models import estimated, growth_model, with_curve
 from nlsgrowth.growth.result import GrowthFit
 from nlsgrowth.growth.sample import GrowthSample
+from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.groups import Groups, as_names
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.notes import Note
@@ -86,6 +87,12 @@ class Study:
                 start = dict.fromkeys(sample.own) | {name: fit.coef[name] for name in shared}
                 spec = spec.with_parameters(start=start)
         return {self.label(shared): fits[shared] for shared in hypotheses}
+
+
+def filled(larger: RowProblem, nested: Estimate) -> Floats:
+    """Return a nested fit's starts as those of a larger model."""
+    known = nested.problem.parameters
+    return np.array([larger.parameters.filled_from(known, theta) for theta in nested.starts])
 
 
 def chi_square(

@@ -1,7 +1,7 @@
 """The likelihood ratio's distribution under shuffles of the data (Haddon 2011, section 9.4.6)."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from numbers import Real
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -12,20 +12,16 @@ from scipy import special
 from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.comparison import whole_clusters
 from nlsgrowth.comparison.arrangements import Arrangements
-from nlsgrowth.comparison.hypotheses import Study, chi_square
+from nlsgrowth.comparison.hypotheses import Study, chi_square, filled
+from nlsgrowth.comparison.moving_fish import MovingFish
 from nlsgrowth.errors import DataError, check_choice, warn
-from nlsgrowth.estimation.likelihood_starts import with_own_parameters
 from nlsgrowth.formula.factor import Factor
-from nlsgrowth.formula.nodes import variables
-from nlsgrowth.growth.models import growth_model
-from nlsgrowth.growth.sample import GrowthSample
 from nlsgrowth.inference.random import Seed, generator
 from nlsgrowth.inference.refits import Variants, check_count, refit
-from nlsgrowth.model.binding import bind
 from nlsgrowth.model.clusters import Clusters
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
-from nlsgrowth.model.pools import Subsets, number_rows
+from nlsgrowth.model.pools import number_rows
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.present.comparison_figures import draw_null
 from nlsgrowth.present.progress import tracked
@@ -210,7 +206,7 @@ def _of_rows(
             # Fish that differ only in size may as well swap sizes, which needs no more rows.
             statistics = _by_new_responses(strict, free, problem.y.take, n_jobs, swapped=True)
         else:
-            statistics = _by_moving_fish(study, strict, group, slice(None), n_jobs)
+            statistics = MovingFish(study, strict, free, group, slice(None), n_jobs).statistics
     else:
         residuals, response = _residuals(strict)
         ways = Arrangements(classes, number_rows(group, *row), number_rows(residuals))
@@ -250,9 +246,8 @@ def _of_clusters(
         age = whole_clusters.age_ranks(age, len(study.groups.levels))
     each = np.arange(len(clusters))
     ways = Arrangements(_classes(age, group, scheme, width, "clusters"), group, each)
-    return _Shuffles(
-        scheme, ways, each, _by_moving_fish(study, strict, group, clusters.codes, n_jobs)
-    )
+    moving = MovingFish(study, strict, free, group, clusters.codes, n_jobs)
+    return _Shuffles(scheme, ways, each, moving.statistics)
 
 
 def _by_signs(
@@ -306,12 +301,6 @@ def _classes(
     return classes
 
 
-def _filled(larger: RowProblem, nested: Estimate) -> Floats:
-    """Return a nested fit's starts as those of a larger model."""
-    known = nested.problem.parameters
-    return np.array([larger.parameters.filled_from(known, theta) for theta in nested.starts])
-
-
 def _by_new_responses(
     strict: Estimate,
     free: Estimate,
@@ -322,7 +311,7 @@ def _by_new_responses(
 ) -> Callable[[Ints], Floats]:
     """If responses are only `swapped` among like rows, the strict fit stays as it is."""
     small, large = strict.rows("randomize"), free.rows("randomize")
-    starts = _filled(large, strict)
+    starts = filled(large, strict)
 
     def statistics(moves: Ints) -> Floats:
         y = responses(moves)
@@ -335,52 +324,3 @@ def _by_new_responses(
         return chi_square(small, held, values(large, starts))
 
     return statistics
-
-
-def _by_moving_fish(
-    study: Study, pooled: Estimate, group: Ints, unit_of: Ints | slice, n_jobs: int | None
-) -> Callable[[Ints], Floats]:
-    """Each group's data are a subset of all the fish, so that one model serves every shuffle.
-
-    The units that move are rows or clusters. Each has a `group`, and `unit_of` gives each row's.
-    """
-    problem, n_groups = pooled.rows("randomize"), len(study.groups.levels)
-    apart = isinstance(problem, LeastSquares)  # then each group is a problem of its own
-    solved, starts = problem, pooled.starts
-    if isinstance(problem, LeastSquares):
-        solved = problem.pooled()
-    else:
-        sample = _every_fish_in_every_group(study)
-        spec = with_own_parameters(growth_model(study.spec, sample, study.curve), sample.data)[0]
-        solved = bind(spec, sample.data)
-        starts = _filled(solved, pooled)
-
-    def statistics(moves: Ints) -> Floats:
-        labels = np.empty_like(moves)
-        np.put_along_axis(labels, moves, group, axis=1)
-        labels = labels[:, unit_of]
-
-        shuffle = np.arange(len(moves))[:, None]
-        if apart:
-            rows = labels.argsort(axis=1, kind="stable")
-            owner = shuffle * n_groups + np.take_along_axis(labels, rows, axis=1)
-        else:  # each fish's row in the copy of the data that belongs to its group
-            rows = labels * problem.nobs + np.arange(problem.nobs)
-            owner = np.broadcast_to(shuffle, rows.shape)
-        subsets = Subsets(rows.ravel(), owner.ravel(), len(moves) * (n_groups if apart else 1))
-        variants = Variants(solved.restricted, subsets.take)
-        refits = refit(solved, starts, variants, subsets.n, n_jobs, values_only=True)
-        values = refits.value.reshape(len(moves), -1).sum(axis=1)
-        return chi_square(problem, np.array(pooled.value), values)
-
-    return statistics
-
-
-def _every_fish_in_every_group(study: Study) -> GrowthSample:
-    sample, n_groups = study.sample, len(study.groups.levels)
-    data = sample.data.take(np.tile(sample.data.used, n_groups))
-    members = np.unique(study.groups.codes, return_index=True)[1].repeat(len(sample.data.used))
-    names = variables(*sample.by)
-    labels = {name: sample.data.scope.columns[name][members] for name in names}
-    scope = replace(data.scope, columns={**data.scope.columns, **labels})
-    return replace(sample, data=replace(data, scope=scope))

@@ -1,15 +1,17 @@
 """Weighted least squares, on the response's own scale or on its logarithm's."""
 
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, count
+from nlsgrowth.formula.program import Program
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.pools import Pools, Subsets
 from nlsgrowth.model.problem import FittedDistribution, RowProblem, Sampling
-from nlsgrowth.solve.objective import ObjectiveFunction
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 from nlsgrowth.solve.squares import SumOfSquares
 
 
@@ -76,6 +78,20 @@ class LeastSquares(RowProblem):
         squares = np.bincount(subsets.owner, weights * deviations**2, subsets.n).astype(float)
         sums, totals = (pools.totals_in(subsets, x) for x in (weights * deviations, weights))
         return self._of_sums(sums, squares, totals)
+
+    def for_any_rows(
+        self, size: int, change: Callable[[Program], Program], bounds: Bounds
+    ) -> Callable[[Ints, Bools], ObjectiveFunction]:
+        """Do as `Likelihood.for_any_rows` does."""
+        program, data = self.program.with_inputs(size)
+        program, y = change(program), self._working(self.y)
+
+        def objective_of(rows: Ints, counted: Bools) -> SumOfSquares:
+            inputs = {name: x[rows] for name, x in data.items()}
+            roots = self._root_weights[0, rows] * counted
+            return SumOfSquares(program, y[rows], roots, np.zeros(len(rows)), inputs)
+
+        return objective_of
 
     def _of_sums(self, sums: Floats, squares: Floats, totals: Floats | None) -> SumOfSquares:
         """Return the objective, from the weighted deviations from the observed means of the pools.

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError
 from nlsgrowth.formula.binder import Binder, compile_expression
 from nlsgrowth.formula.external import DOMAIN_ERRORS, Portable
@@ -21,7 +21,7 @@ from nlsgrowth.model.pools import Pools, Subsets, number_rows
 from nlsgrowth.model.problem import FittedDistribution, Problem, RowProblem, Sampling
 from nlsgrowth.model.selection import Selected
 from nlsgrowth.solve.likelihoods import NumericalLikelihood, PooledLikelihood, RowLikelihood
-from nlsgrowth.solve.objective import ObjectiveFunction
+from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
 
 _FEW_ROWS = 50  # pooling fewer costs more than it saves
 
@@ -112,6 +112,31 @@ class Likelihood(RowProblem):
 
         return self._density(size, freed, pooled=self.is_normal), data
 
+    def for_any_rows(
+        self, size: int, change: Callable[[Program], Program], bounds: Bounds
+    ) -> Callable[[Ints, Bools], ObjectiveFunction]:
+        """Return a function that gives the objective for a batch of data sets of `size` rows.
+
+        It takes which of our rows each has, and which of them count. The model is ours after a
+        `change`, and its parameters have these `bounds`. There must be `row_keys`.
+        """
+        density, data = self.with_inputs(size)
+        density, moments = change(density), None
+        if self._row_moments is not None:
+            (mean, of_mean), (sd, of_sd) = (each.with_inputs(size) for each in self._row_moments)
+            mean = mean.logged() if self.logarithmic else mean
+            moments, data = (change(mean), change(sd)), data | of_mean | of_sd
+
+        def objective_of(rows: Ints, counted: Bools) -> RowLikelihood:
+            inputs, counts = {name: x[rows] for name, x in data.items()}, counted.astype(float)
+            if not self.is_normal:
+                return RowLikelihood.of(density, self.y[rows], counts, bounds, **inputs)
+            y, inputs["variance"] = self._working_y[rows], np.zeros(rows.shape)  # pools of one
+            objective = PooledLikelihood.of(density, y, counts, bounds, **inputs)
+            return replace(objective, moments=moments)
+
+        return objective_of
+
     def _density(self, size: int, change: Callable[[Program], Program], *, pooled: bool) -> Program:
         """Return the log-density of `size` rows, after a `change` to each argument that has rows.
 
@@ -146,16 +171,23 @@ class Likelihood(RowProblem):
         return self._density(len(rows), lambda program: program.at(rows), pooled=True)
 
     @cached_property
-    def _moments(self) -> tuple[Program, Program] | None:
-        """The mean and the SD of each pool, or else of each row, if the response is normal."""
+    def _row_moments(self) -> tuple[Program, Program] | None:
+        """The mean and the SD of each row, if the response or its log is normal."""
         model, graph, p = self.error_model, self._graph.copy(), self.density.n_parameters
         if not (isinstance(model, ErrorModel) and model.normal):
             return None
         sd = graph.spread(model.macro("spread").apply(graph, self._terms), self.nobs)
         # From one graph, their Jacobians have the same columns as the density's.
-        mean, spread = Program(graph, self._terms["mean"], p), Program(graph, sd, p)
+        return Program(graph, self._terms["mean"], p), Program(graph, sd, p)
+
+    @cached_property
+    def _moments(self) -> tuple[Program, Program] | None:
+        """The mean and the SD of each pool, or else of each row, if the response is normal."""
+        if self._row_moments is None:
+            return None
         if self._pools is None:
-            return None if self.logarithmic else (mean, spread)
+            return None if self.logarithmic else self._row_moments
+        mean, spread = self._row_moments
         mean = mean.logged() if self.logarithmic else mean  # as the pools' own means are
         return mean.at(self._pools.members), spread.at(self._pools.members)
 

@@ -68,12 +68,14 @@ class RowLikelihood(ObjectiveFunction):
         if not (linear := mean.solvable(range(theta.shape[1]))):
             return None
         j = blocks.column_of(linear[0]) if (blocks := blocks_of(mean)) else linear[0]
-        (centre, slopes), spread = mean.compressed_jacobian(theta), sd.values(theta)
+        centre, slopes = mean.compressed_jacobian(theta, **self.inputs)
+        spread = sd.values(theta, **self.inputs)
         working = centre + spread**2 * self._scores(theta)[1][:, j] / slopes[:, j]
         y = np.where(np.isfinite(working), working, self.y)
         weights = np.where(self.counts > 0, np.sqrt(self.counts) / spread, 0.0)
         within = (weights**2 * self.inputs.get("variance", 0.0)).sum(axis=1)
-        return replace(SumOfSquares.of(mean, y, weights, within), form=self.form)
+        squares = SumOfSquares.of(mean, y, weights, within)
+        return replace(squares, inputs=self.inputs, form=self.form)
 
     @property
     def indefinite(self) -> bool:  # type: ignore[override]

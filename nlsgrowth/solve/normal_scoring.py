@@ -47,12 +47,12 @@ class NormalScoring(ObjectiveFunction):
         return self.quadratic_model(theta).value
 
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
-        counts, y = self.likelihood.counts, self.likelihood.y
-        mean, of_mean = self.mean.compressed_jacobian(theta)
-        sd, of_sd = self.sd.compressed_jacobian(theta)
+        counts, y, inputs = self.likelihood.counts, self.likelihood.y, self.likelihood.inputs
+        mean, of_mean = self.mean.compressed_jacobian(theta, **inputs)
+        sd, of_sd = self.sd.compressed_jacobian(theta, **inputs)
         deviations, roots = (mean - y) / sd, np.sqrt(counts)
         # The mean square of the standardised residuals, in each row or pool of rows.
-        squares = deviations**2 + self.likelihood.inputs.get("variance", 0.0) / sd**2
+        squares = deviations**2 + inputs.get("variance", 0.0) / sd**2
         value = ((2 * np.log(sd) + squares) * counts).sum(axis=1)
         of_mean, of_sd = (slopes * (roots / sd)[:, None] for slopes in (of_mean, of_sd))
         pull_on_mean, pull_on_sd = roots * deviations, roots * (1 - squares)

@@ -1,7 +1,7 @@
 """The weighted residual sum of squares, as an objective."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Self
 
@@ -84,7 +84,8 @@ class SumOfSquares(ObjectiveFunction):
         if any(part.root_weights is not weights for part in parts):
             weights = np.concatenate([np.broadcast_to(p.root_weights, p.y.shape) for p in parts])
         y, within = np.concatenate([p.y for p in parts]), np.concatenate([p.within for p in parts])
-        return cls.of(first.mean, y, weights, within)
+        inputs = {name: np.concatenate([p.inputs[name] for p in parts]) for name in first.inputs}
+        return replace(cls.of(first.mean, y, weights, within), inputs=inputs)
 
     @property
     def smooth(self) -> bool:  # type: ignore[override]

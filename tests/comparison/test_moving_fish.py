@@ -1,0 +1,84 @@
+"""Shuffles that move fish among many groups: both ways to refit them, and fresh fits."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from known_curves import vonb
+from numpy.testing import assert_allclose
+
+import nlsgrowth as ng
+from nlsgrowth.comparison.moving_fish import MovingFish
+from nlsgrowth.inference import refits
+from nlsgrowth.model.error_models import ERROR_MODELS
+
+pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
+
+WRITTEN = {
+    "formula": "length ~ exp(a)*(1 - exp(-k*age)) + b*temp",
+    "start": {"a": 4, "k": 0.3, "b": 0},
+}
+OPTIONS = [
+    *({"errors": name} for name in ERROR_MODELS),
+    {"weights": "n"},
+    {"weights": "n", "errors": "cv"},
+    {"weights": "n + 1", "errors": "student"},
+    {"fixed": {"t0": 0}, "errors": "cv"},
+    {"upper": {"t0": -0.3}},
+    {"upper": {"t0": -0.3}, "errors": "cv"},
+    {"cluster": "haul"},
+    {"cluster": "haul", "errors": "cv"},
+    {"curve": "gompertz", "errors": "lognormal"},
+    {"curve": "francis", "errors": "cv"},
+    WRITTEN,
+    WRITTEN | {"errors": "power"},
+]
+
+
+def fish(lakes):
+    """The lakes and their hauls differ in size. Some fish have no length, and some no weight."""
+    rng = np.random.default_rng(lakes)
+    haul = np.arange(8 * lakes).repeat(rng.integers(4, 12, 8 * lakes))
+    age = rng.uniform(1, 14, len(haul))
+    length = vonb(age, 60, 0.3, -0.3) * rng.normal(1, 0.04, len(haul))
+    length[::50] = np.nan
+    columns = {"temp": rng.normal(size=len(haul)), "n": rng.poisson(3, len(haul))}
+    return pd.DataFrame({"age": age, "length": length, "haul": haul, "lake": haul // 8, **columns})
+
+
+def compared(data, formula="length ~ age", **options):
+    return ng.compare(formula, data, "lake", hypotheses=[], **options)
+
+
+@pytest.mark.parametrize("lakes", [3, 6])
+@pytest.mark.parametrize("options", OPTIONS, ids=str)
+def test_own_rows_give_the_statistics_of_a_copy_for_each_group(lakes, options, monkeypatch):
+    comparison = compared(fish(lakes), **options)
+    with monkeypatch.context() as patch:
+        patch.delattr(MovingFish, "_copied")
+        null = comparison.randomize(4, "pairs", seed=1).null
+    monkeypatch.setattr(MovingFish, "_copies_are_costly", False)
+    assert_allclose(null, comparison.randomize(4, "pairs", seed=1).null, atol=1e-6, equal_nan=False)
+
+
+@pytest.mark.parametrize("errors", ["normal", "cv", "student"])
+def test_a_shuffles_statistic_is_that_of_the_relabelled_fish(errors, monkeypatch):
+    data, drawn, in_own_rows = fish(6).dropna(), [], MovingFish._in_own_rows
+
+    def noted(self, labels, owner):
+        drawn.extend(labels)
+        return in_own_rows(self, labels, owner)
+
+    monkeypatch.setattr(MovingFish, "_in_own_rows", noted)
+    monkeypatch.setattr(refits, "_DRAWN_AT_ONCE", len(data))  # so that the shuffles are joined
+    null = compared(data, errors=errors).randomize(3, "pairs", seed=1).null
+    fresh = [compared(data.assign(lake=lakes), errors=errors) for lakes in drawn]
+    assert_allclose(null, [each.table.loc["coincident", "chisq"] for each in fresh], atol=1e-6)
+
+
+def test_a_mean_with_a_python_function_has_the_same_shuffles():
+    start, env = {"Linf": 60, "k": 0.3}, {"rise": lambda x: 1 - np.exp(-x)}
+    written, called = (
+        compared(fish(3), formula, start=start, env=env, errors="cv").randomize(4, "pairs", seed=1)
+        for formula in ("length ~ Linf*(1 - exp(-k*age))", "length ~ Linf*rise(k*age)")
+    )
+    assert_allclose(written.null, called.null, atol=1e-5, equal_nan=False)
