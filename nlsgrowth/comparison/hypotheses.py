@@ -47,6 +47,12 @@ class Study:
     def parameters(self) -> tuple[str, ...]:
         return tuple(estimated(with_curve(self.spec, self.sample, self.curve)))
 
+    @property
+    def differs_anyway(self) -> bool:
+        """Whether the groups differ under every hypothesis: in variance, or in a fixed value."""
+        fixed = self.spec.parameters.fixed.values()
+        return self.separate_variance or any(len(set(np.ravel(x))) > 1 for x in fixed)
+
     def shared(self, hypothesis: Hypothesis) -> tuple[str, ...]:
         """Return the parameters that a hypothesis shares, in the curve's order."""
         if hypothesis in ("separate", "coincident"):

@@ -12,6 +12,7 @@ from nlsgrowth.comparison.hypotheses import Study, chi_square, f_test
 from nlsgrowth.comparison.rao_scott import COLUMNS, adjusted_tests
 from nlsgrowth.errors import NlsgrowthError, check_choice, listing, quiet, warn
 from nlsgrowth.fitting.fit import estimate_of
+from nlsgrowth.formula.by_group import can_be_by_group
 from nlsgrowth.inference.refits import Variants, refit
 from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.estimate import Estimate
@@ -70,14 +71,8 @@ def _independent(
     values = np.full((len(pairs), 2), np.nan)
     if shared == study.parameters and isinstance(problem, LeastSquares):
         one = pooled.rows("pairwise")
-        members = [np.flatnonzero(group == code) for code in range(len(groups.levels))]
-
-        def subsets(chosen: range) -> Subsets:
-            rows = [np.concatenate([members[a], members[b]]) for a, b in pairs[chosen]]
-            owner = np.arange(len(rows)).repeat(list(map(len, rows)))
-            return Subsets(np.concatenate(rows), owner, len(rows))
-
-        variants = Variants(one.restricted, subsets)
+        assert isinstance(one, LeastSquares)
+        variants = _each_pair(one, group, pairs)
         refits = refit(one, pooled.starts, variants, len(pairs), values_only=True)
         own = np.bincount(group, problem.weighted_residuals(separate.theta) ** 2)
         values[:, 0] = np.where(refits.converged, refits.value, np.nan)
@@ -93,6 +88,23 @@ def _independent(
         f, p = f_test(chisq, df, nobs, nobs - 2 * len(study.parameters))
         return pd.DataFrame({"F": f, "p": p})
     return pd.DataFrame({"chisq": chisq, "p": special.chdtrc(df, chisq)})
+
+
+def _each_pair(problem: LeastSquares, group: Ints, pairs: Ints) -> Variants:
+    """Return the data sets of the pairs, for the `problem` of one curve through all the groups."""
+    members = [np.flatnonzero(group == code) for code in range(pairs.max() + 1)]
+
+    def subsets(chosen: range) -> Subsets:
+        rows = [np.concatenate([members[a], members[b]]) for a, b in pairs[chosen]]
+        owner = np.arange(len(rows)).repeat(list(map(len, rows)))
+        return Subsets(np.concatenate(rows), owner, len(rows))
+
+    most = sum(sorted(map(len, members))[-2:])
+    if 2 * most > len(problem.distinct_rows()) or not can_be_by_group(problem.program):
+        return Variants(problem.restricted, subsets)
+    # The rows do not pool, and most are of other groups.
+    objective_of = problem.for_any_rows(most, lambda program: program, problem.parameters.bounds)
+    return Variants(lambda chosen: objective_of(*chosen.padded(most)), subsets)
 
 
 def _values(study: Study, rows: Ints, shared: tuple[str, ...]) -> list[float]:

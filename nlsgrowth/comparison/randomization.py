@@ -157,7 +157,7 @@ def randomize(
     check_count("n", n)
     problem, rng = strict.rows("randomize"), generator(seed)
     # Fish can change groups only if nothing at all differs between the groups.
-    exchangeable = hypothesis == "coincident" and not study.separate_variance
+    exchangeable = hypothesis == "coincident" and not study.differs_anyway
     of = _of_clusters if problem.clusters else _of_rows
     scheme, ways, unmoved, statistics, scale = of(
         study, strict, free, exchangeable, scheme, width, n_jobs

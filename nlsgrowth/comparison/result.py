@@ -350,8 +350,8 @@ class Comparison(Result):
         likelihood ratio is at least as large as that of the real data.
 
         To test coincident curves, fish are shuffled among the groups, and keep their weights. For
-        any other hypothesis, or if each group has its own variance, the Pearson residuals of the
-        hypothesis's fit are shuffled instead.
+        any other hypothesis, or if each group has its own variance or its own fixed value of a
+        parameter, the Pearson residuals of the hypothesis's fit are shuffled instead.
 
         With `cluster`, whole clusters change groups. If a cluster holds several groups, or the
         groups may differ in some way, each cluster's residuals change sign together instead.

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 import scipy
 
-from nlsgrowth.arrays import Floats, Ints
+from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.formula.program import Program
 
 _FEW_ROWS = 50  # pooling fewer costs more than it saves
@@ -44,6 +44,12 @@ class Subsets(NamedTuple):
     def take(self, chosen: range) -> "Subsets":
         part = slice(*self.owner.searchsorted([chosen.start, chosen.stop]))
         return Subsets(self.rows[part], self.owner[part] - chosen.start, len(chosen))
+
+    def padded(self, size: int) -> tuple[Ints, Bools]:
+        """Return `size` rows for each data set, repeating its last, and which are not repeats."""
+        sizes, place = np.bincount(self.owner, minlength=self.n)[:, None], np.arange(size)
+        first = sizes.cumsum(axis=0) - sizes
+        return self.rows[first + np.minimum(place, sizes - 1)], place < sizes
 
 
 class Pools:

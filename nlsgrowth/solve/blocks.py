@@ -57,13 +57,13 @@ def cost(function: Differentiable, form: Form = WHOLE) -> int:
     return function.width * len(function.columns) ** 2 + hessian
 
 
-def is_tame(function: Differentiable) -> bool:
-    """Whether a function is smooth, with a few exact derivatives in each row, and no cycle.
+def is_tame(function: Differentiable, few: int = _FEW) -> bool:
+    """Whether a function is smooth, with a `few` exact derivatives in each row, and no cycle.
 
     A cycle has many valleys, so there the choice of solver would decide the answer.
     """
-    few = (function.n_parameters if function.columns is None else len(function.columns)) <= _FEW
-    return few and function.smooth and function.exact and not function.periodic
+    in_a_row = function.n_parameters if function.columns is None else len(function.columns)
+    return in_a_row <= few and function.smooth and function.exact and not function.periodic
 
 
 def blocks_of(function: Differentiable) -> "Blocks | None":

@@ -20,6 +20,7 @@ from nlsgrowth.solve.undamped import undamped_steps
 # Steps, after which undamped ones are given up. Many groups must wait for the slowest of them,
 # and have more to lose.
 _MOST_STEPS, _MOST_IN_GROUPS = 10, 40
+_FEW = 16  # derivatives in a row; with more parameters than this, groups are solved by blocks
 _ROUGH = 0.03  # the relative offset from which Newton's steps take over
 
 
@@ -67,7 +68,7 @@ def _undamped(
     """Return None if such steps do not suit the objective. Those that fail are left at a start."""
     if bounds.touched(start).any() or not isinstance(objective, SumOfSquares | RowLikelihood):
         return None
-    if not is_tame(_model(objective)) or (objective.blocked and not is_packed(objective)):
+    if not is_tame(_model(objective), _FEW) or (objective.blocked and not is_packed(objective)):
         return None
     most = _MOST_IN_GROUPS if objective.blocked else _MOST_STEPS
     steps = partial(undamped_steps, max_iterations=most)

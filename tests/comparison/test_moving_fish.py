@@ -1,4 +1,4 @@
-"""Shuffles that move fish among many groups: both ways to refit them, and fresh fits."""
+"""Refits in which fish that cannot be pooled change groups, or are taken two groups at a time."""
 
 import numpy as np
 import pandas as pd
@@ -82,3 +82,24 @@ def test_a_mean_with_a_python_function_has_the_same_shuffles():
         for formula in ("length ~ Linf*(1 - exp(-k*age))", "length ~ Linf*rise(k*age)")
     )
     assert_allclose(written.null, called.null, atol=1e-5, equal_nan=False)
+
+
+@pytest.mark.parametrize("errors", ["normal", "cv"])
+@pytest.mark.parametrize("scheme", ["pairs", "within_age"])
+def test_fish_stay_in_groups_whose_fixed_values_differ(errors, scheme):
+    """The hypothesis is true, so the shuffles follow χ² on 2 df: its mean is 2, and its SD 2."""
+    rng, lake, age = np.random.default_rng(1), np.arange(240) // 120, np.arange(240) % 12 + 1.0
+    mean = vonb(age, 60, 0.3, -1.0 * lake)
+    length = mean + rng.normal(0, 0.04 * mean if errors == "cv" else 2, 240)
+    data = pd.DataFrame({"age": age, "length": length, "lake": lake})
+    null = compared(data, errors=errors, fixed={"t0": [0, -1]}).randomize(400, scheme, seed=1).null
+    assert null.mean() == pytest.approx(2, abs=4 * 2 / 400**0.5)
+
+
+@pytest.mark.parametrize("options", [{}, {"weights": "n"}, {"errors": "lognormal"}], ids=str)
+def test_a_pair_among_many_groups_is_tested_as_it_is_alone(options):
+    data = fish(6)
+    table = compared(data, **options).pairwise()
+    for a, b, chisq in table[["group1", "group2", "chisq"]].to_numpy()[::4]:
+        alone = compared(data[data.lake.isin([int(a), int(b)])], **options)
+        assert chisq == pytest.approx(alone.table.loc["coincident", "chisq"], abs=1e-6)
