@@ -28,6 +28,7 @@ from nlsgrowth.model.least_squares import gaussian_loglik
 from nlsgrowth.model.likelihood import Likelihood
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.observations import Observations
+from nlsgrowth.model.parameters import Parameters
 from nlsgrowth.model.poles import divisors
 from nlsgrowth.model.spec import ModelSpec
 from nlsgrowth.solve.linear import inverse_diagonal
@@ -95,7 +96,11 @@ class _Model:
 
     @property
     def names(self) -> Sequence[str]:
-        return (self.likelihood.problem if self.likelihood else self.curves.mean).parameters.names
+        return self._parameters.names
+
+    @property
+    def _parameters(self) -> Parameters:
+        return (self.likelihood.problem if self.likelihood else self.curves.mean).parameters
 
     def fit(self, rows: Ints | slice, group: Ints) -> pd.DataFrame:
         """Return the table of those groups whose fits converged and need no closer look."""
@@ -117,6 +122,10 @@ class _Model:
         errors[good] = np.sqrt(inverse_diagonal(found.hessian[good]) * dispersion[good, None])
         theta = found.theta[:, in_mean]
         notes, plain = self._notes(rows, group, curves, theta, errors[:, in_mean], exact)
+        touched = self._parameters.bounds.touched(found.theta)
+        plain &= ~touched[:, ~in_mean].any(axis=1)
+        bounded = touched.any(axis=1)
+        notes[bounded] = [f"{codes}, at_bound" if codes else "at_bound" for codes in notes[bounded]]
         labels = [*self.names, *(f"{name}_se" for name in self.names)]
         columns = dict(zip(labels, np.hstack([found.theta, errors]).T, strict=True))
         columns.setdefault("sigma", np.sqrt(variance))  # a model's own sigma wins

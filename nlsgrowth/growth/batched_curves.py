@@ -17,12 +17,15 @@ from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.mean import Mean
 from nlsgrowth.model.pools import members_of, number_rows
 from nlsgrowth.solve.batch import Descent, descend
+from nlsgrowth.solve.linear import is_firmly_positive
 from nlsgrowth.solve.objective import Bounds
 from nlsgrowth.solve.projection import Projected, descend_twice
 from nlsgrowth.solve.squares import SumOfSquares
+from nlsgrowth.solve.whole import WHOLE
 
 _STARTS = 4  # for each parameter that cannot be solved for directly
 _ROUGH = 1e-4  # the relative offset at which it is clear where a descent will end
+_CLOSE = 1.2  # times the sum of squares, within which a likelihood may prefer the other curve
 _FEW = 3  # groups, for which their own searches cost little more than one of all the fish
 
 
@@ -71,6 +74,9 @@ class GroupCurves:
         if len(lost) > _FEW and len(self._common_starts):
             best, good[lost] = self._explore(objective.take(lost), len(lost))
             found.put(lost, best)
+        touched = good & ~exact & bounds.touched(found.theta).any(axis=1)
+        if not self.started and (stopped := np.flatnonzero(touched)).size:
+            good[stopped] = _is_best_side(objective.take(stopped), found.take(stopped), bounds)
         return Curves(samples, program, inputs, found, good, exact)
 
     def fitted(self, rows: Ints | slice, group: Ints, curves: Curves, theta: Floats) -> Floats:
@@ -148,9 +154,15 @@ class GroupCurves:
 
 
 def is_proper(found: Descent, bounds: Bounds) -> Bools:
-    """Return which descents ended at a precise minimum, inside the bounds."""
-    inside = ~bounds.touched(found.theta).any(axis=1)
-    return np.asarray(found.converged(bounds) & (found.offset < 1e-7) & inside)
+    """Return which descents ended at a precise minimum, with standard errors that hold.
+
+    On a bound, that needs the Hessian to be positive in the parameters that are stopped too.
+    """
+    proper = found.converged(bounds) & (found.offset < 1e-7)
+    if (rows := np.flatnonzero(proper & bounds.touched(found.theta).any(axis=1))).size:
+        none_held = np.zeros(found.theta[rows].shape, dtype=bool)
+        proper[rows] = is_firmly_positive(WHOLE.scaled(found.hessian[rows], none_held)[0])
+    return np.asarray(proper)
 
 
 def _has_pilot_fit(call: CurveCall) -> bool:
@@ -169,3 +181,16 @@ def _is_lowest(objective: SumOfSquares, found: Descent, bounds: Bounds) -> Bools
         other = descend(objective, start, bounds, goal=1e-3, max_iterations=25, damping=1e-2)
         lowest &= ~(other.value < found.value * (1 - 1e-9))
     return lowest
+
+
+def _is_best_side(objective: SumOfSquares, found: Descent, bounds: Bounds) -> Bools:
+    """Return where starts of the opposite sign lead back, or to a far worse curve.
+
+    A bound can stop a curve that is running away, and there may be a better one beyond infinity.
+    """
+    best = np.ones(len(found.value), dtype=bool)
+    for factor in (-0.02, -0.5):
+        start = objective.solved(bounds.clip(found.theta * factor), objective.mean.linear, bounds)
+        ratio = descend_twice(objective, start, bounds, _ROUGH)[0].value / found.value
+        best &= ~(ratio < _CLOSE) | (abs(ratio - 1) < 1e-6)
+    return best

@@ -57,6 +57,31 @@ def test_likelihoods_and_curves_with_no_start_are_fitted_together(lakes, monkeyp
     assert both_ways(monkeypatch, lakes, **options) >= 3
 
 
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"upper": {"t0": -1}},
+        {"upper": {"k": 0.25}, "weights": "n"},
+        {"lower": {"t0": 0}, "errors": "cv"},
+        {"lower": {"t0": 0}, "errors": "student"},
+        {"lower": {"t0": 0}, "formula": VONB, "start": {"Linf": 60, "k": 0.3, "t0": 0}},
+    ],
+    ids=str,
+)
+def test_groups_that_end_on_a_bound_are_fitted_together(lakes, monkeypatch, options):
+    assert both_ways(monkeypatch, lakes, **options) >= 4
+    assert ng.fit_each(**{"formula": "length ~ age"} | options, data=lakes, by="lake").notes.any()
+
+
+def test_a_bound_on_the_asymptote_does_not_hide_a_curve_that_has_none(lakes, monkeypatch):
+    speeding = lakes.assign(
+        length=lakes.length.mask(lakes.lake == 0, 20 + lakes.age**1.2 + lakes.n)
+    )
+    both_ways(monkeypatch, speeding, upper={"Linf": 60})
+    notes = ng.fit_each("length ~ age", speeding, "lake", upper={"Linf": 60}).notes
+    assert (notes[0], notes[2]) == ("no_asymptote", "at_bound")
+
+
 def test_seasonal_curves_are_reported_in_their_usual_phase(monkeypatch):
     rng, lake = np.random.default_rng(1), np.repeat(np.arange(4), 60)
     age = rng.uniform(0.3, 4, len(lake))
