@@ -11,7 +11,7 @@ from nlsgrowth.curves import starting
 from nlsgrowth.curves.catalogue import CURVES, choose
 from nlsgrowth.curves.curve import Curve
 from nlsgrowth.errors import DataError, count, listing, suggestion
-from nlsgrowth.formula.nodes import Formula, name_node, variables
+from nlsgrowth.formula.nodes import Formula, Index, Name, name_node, variables
 from nlsgrowth.formula.templates import call
 from nlsgrowth.growth.changing_cv import check_both_ends, with_reference_ages
 from nlsgrowth.growth.sample import GrowthSample
@@ -91,7 +91,18 @@ def separate_parameters(
             )
     if shared and sample.groups is None:
         raise DataError("shared needs groups to share among. Give by as well.")
-    return [name for name in free if name not in shared] if sample.groups else []
+    separate = [name for name in free if name not in shared] if sample.groups else []
+    for node in spec.mean.formula.right.walk():
+        if (
+            isinstance(node, Index)
+            and isinstance(node.target, Name)
+            and node.target.name in separate
+        ):
+            raise node.span.error(
+                f"{node.target.name} has an index, so it cannot also have a value for each group in"
+                " by. Take the index out, or fit the formula with that parameter in shared."
+            )
+    return separate
 
 
 def with_groups(
@@ -105,7 +116,14 @@ def with_groups(
             )
         model = replace(spec, distribution=replace(spec.distribution, selection=None)).objective
         assert isinstance(model, ErrorModel)
-        separate = [*separate, *(model.reported[name] for name in model.own[: model.n_scales])]
+        scales = [model.reported[name] for name in model.own[: model.n_scales]]
+        held = [n for n, x in spec.parameters.fixed.items() if x is not None and not np.ndim(x)]
+        if set(scales) <= set(held):
+            raise DataError(
+                f"separate_variance gives each group its own {listing(scales)}, but fixed has one"
+                " value for them all. Leave out one of the two, or fix a value for each group."
+            )
+        separate = [*separate, *(name for name in scales if name not in held)]
         spec = replace(spec, distribution=replace(spec.distribution, by_likelihood=True))
     return spec.by_group(sample.groups, separate) if sample.groups else spec
 

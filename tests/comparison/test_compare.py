@@ -276,6 +276,7 @@ def test_results_pickle_make_json_and_draw(overlap):
         ({"hypotheses": ["K"]}, "Did you mean 'k'"),
         ({"by": None}, "by must name"),
         ({"formula": "length ~ a[sex]*age^b"}, "cannot use sex"),
+        ({"separate_variance": True, "fixed": {"sigma": 2}}, "own sigma, but fixed has one value"),
     ],
 )
 def test_bad_input_is_named(hake, options, message):
@@ -317,3 +318,8 @@ def test_the_age_in_a_written_mean_is_the_column_named_like_one(hake):
     assert "ages 1 to 11.3" in str(named)
     with pytest.warns(ng.FitWarning, match="depth is taken as the age"):
         ng.compare(formula.replace("age", "t"), hake, "sex", start=start, common_ages=True)
+
+
+def test_a_parameter_with_an_index_cannot_also_differ_by_group(hake):
+    with pytest.raises(ng.FormulaError, match="a has an index"):
+        ng.compare("length ~ a[factor(age > 5)]*age^b", hake, "sex")

@@ -212,3 +212,11 @@ def test_a_fit_that_has_no_age_is_refused(fish):
         ng.fit_likelihood("length ~ vonb(age, Linf, k, t0)", fish, objective="cv_age")
     with pytest.raises(ng.DataError, match="depend on the age"):
         ng.length_weight("weight ~ length", ng.datasets.load("hake_weight"), errors="cv_length")
+
+
+def test_one_end_can_be_fixed_for_all_groups_while_the_other_is_separate(fish):
+    options = {"errors": "cv_age", "by": "sex", "separate_variance": True}
+    fit = ng.fit_growth(FORMULA, fish, fixed={"cv_young": 0.15}, **options)
+    for sex, own in fish.groupby("sex"):
+        alone = ng.fit_growth(FORMULA, own, errors="cv_age", fixed={"cv_young": 0.15})
+        assert fit.coef[f"cv_old[{sex}]"] == pytest.approx(alone.coef["cv_old"], rel=1e-5)
