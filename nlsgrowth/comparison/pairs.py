@@ -10,9 +10,9 @@ from scipy import special
 from nlsgrowth.arrays import Ints
 from nlsgrowth.comparison.hypotheses import Study, chi_square, f_test
 from nlsgrowth.comparison.rao_scott import COLUMNS, adjusted_tests
+from nlsgrowth.comparison.subsets import variants_of
 from nlsgrowth.errors import NlsgrowthError, check_choice, listing, quiet, warn
 from nlsgrowth.fitting.fit import estimate_of
-from nlsgrowth.formula.by_group import can_be_by_group
 from nlsgrowth.inference.refits import Variants, refit
 from nlsgrowth.inference.workers import spread
 from nlsgrowth.model.estimate import Estimate
@@ -99,12 +99,7 @@ def _each_pair(problem: LeastSquares, group: Ints, pairs: Ints) -> Variants:
         owner = np.arange(len(rows)).repeat(list(map(len, rows)))
         return Subsets(np.concatenate(rows), owner, len(rows))
 
-    most = sum(sorted(map(len, members))[-2:])
-    if 2 * most > len(problem.distinct_rows()) or not can_be_by_group(problem.program):
-        return Variants(problem.restricted, subsets)
-    # The rows do not pool, and most are of other groups.
-    objective_of = problem.for_any_rows(most, lambda program: program, problem.parameters.bounds)
-    return Variants(lambda chosen: objective_of(*chosen.padded(most)), subsets)
+    return variants_of(problem, subsets, sum(sorted(map(len, members))[-2:]))
 
 
 def _values(study: Study, rows: Ints, shared: tuple[str, ...]) -> list[float]:

@@ -13,7 +13,7 @@ from nlsgrowth.arrays import Floats, Ints
 from nlsgrowth.comparison import whole_clusters
 from nlsgrowth.comparison.arrangements import Arrangements
 from nlsgrowth.comparison.hypotheses import Study, chi_square, filled
-from nlsgrowth.comparison.moving_fish import MovingFish
+from nlsgrowth.comparison.moving_fish import by_moving_fish
 from nlsgrowth.errors import DataError, check_choice, warn
 from nlsgrowth.formula.factor import Factor
 from nlsgrowth.inference.random import Seed, generator
@@ -31,6 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _HELD_AT_ONCE = 2**23  # numbers in the arrangements that are drawn before any is fitted
+_SLIGHT = 0.01  # a change in the statistic that is not worth a warning
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -51,7 +52,8 @@ class Randomization(Printable):
     null : ndarray
         The statistic for each arrangement. It is NaN if the arrangement could not be fitted.
     count : int
-        How many of those are at least as large as `statistic`, or are NaN.
+        How many of those are at least as large as `statistic`, or are NaN. If the real data give
+        a lower statistic when they are refitted as the arrangements are, that is used instead.
     exact : bool
         Whether every possible arrangement was tried.
     scheme, hypothesis : str
@@ -173,14 +175,25 @@ def randomize(
     shuffles = map(arrange, tracked(blocks, len(blocks), "Shuffling"))
     null = np.concatenate([statistics(moves) for moves in shuffles])
     observed = float(chi_square(problem, np.array(strict.value), np.array(free.value))) / scale
-    # The data as they stand, by the same route, settle what counts as a tie.
-    tie = min(observed, statistics(unmoved[None])[0]) if total else observed
     if failed := int(np.isnan(null).sum()):
         warn(f"{failed:,} arrangements could not be fitted. They count against a difference.")
-    count = int((~(null < tie * (1 - 1e-7) - 1e-9)).sum())
+    # The test holds its level only if the data as they stand are refitted as the shuffles are.
+    refitted = min(observed, statistics(unmoved[None])[0])
+    count = _reaching(null, refitted)
+    if count > _reaching(null, observed) and refitted < observed - _SLIGHT:
+        warn(
+            "This curve has several optima, and shuffles are not searched for the best. Refitted as"
+            f" they are, the data give a statistic of {refitted:.4g} rather than {observed:.4g}."
+            " The p-value counts the shuffles that reach the lower one."
+        )
     df = free.problem.n_estimated - problem.n_estimated
     cluster = problem.clusters.name if problem.clusters else None
     return Randomization(observed, df, null, count, total is not None, scheme, hypothesis, cluster)
+
+
+def _reaching(null: Floats, statistic: float) -> int:
+    """Count the values that are as large as `statistic` but for rounding, or are NaN."""
+    return int((~(null < statistic * (1 - 1e-7) - 1e-9)).sum())
 
 
 def _of_rows(
@@ -206,7 +219,7 @@ def _of_rows(
             # Fish that differ only in size may as well swap sizes, which needs no more rows.
             statistics = _by_new_responses(strict, free, problem.y.take, n_jobs, swapped=True)
         else:
-            statistics = MovingFish(study, strict, free, group, slice(None), n_jobs).statistics
+            statistics = by_moving_fish(study, strict, free, group, slice(None), n_jobs)
     else:
         residuals, response = _residuals(strict)
         ways = Arrangements(classes, number_rows(group, *row), number_rows(residuals))
@@ -246,8 +259,8 @@ def _of_clusters(
         age = whole_clusters.age_ranks(age, len(study.groups.levels))
     each = np.arange(len(clusters))
     ways = Arrangements(_classes(age, group, scheme, width, "clusters"), group, each)
-    moving = MovingFish(study, strict, free, group, clusters.codes, n_jobs)
-    return _Shuffles(scheme, ways, each, moving.statistics)
+    statistics = by_moving_fish(study, strict, free, group, clusters.codes, n_jobs)
+    return _Shuffles(scheme, ways, each, statistics)
 
 
 def _by_signs(

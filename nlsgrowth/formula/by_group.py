@@ -3,27 +3,14 @@
 import numpy as np
 
 from nlsgrowth.arrays import Ints
-from nlsgrowth.formula.primitives import PRIMITIVES
 from nlsgrowth.formula.program import Program
-
-
-def can_be_by_group(program: Program) -> bool:
-    """Whether the parameters are single numbers that reach each row by element-wise steps alone."""
-    for operation, arguments, size, parameters, _ in program.terms:
-        if not parameters or operation in PRIMITIVES:
-            continue
-        sizes = [program.graph[argument].size for argument in arguments]
-        is_single = operation == "parameter" and size == 1
-        is_repeated = operation == "take" and sizes == [1]
-        if not (is_single or is_repeated):
-            return False
-    return True
 
 
 def by_group(program: Program, owner: Ints, group: Ints) -> Program:
     """Return a program with a parameter for each of `owner`, which says whose place that takes.
 
     An old parameter has one new one, or one for each group in order. `group` gives each row's.
+    The program must be element-wise.
     """
     graph, moved = program.graph.copy(), dict[int, int]()
     places = [np.flatnonzero(owner == old).tolist() for old in range(program.n_parameters)]

@@ -203,6 +203,16 @@ class Program:
                 return sorted(set(bundle).intersection(candidates))
         return []
 
+    @cached_property
+    def is_elementwise(self) -> bool:
+        """Whether the parameters are single numbers that reach each row by element-wise steps."""
+        for operation, arguments, size, parameters, _ in self.terms:
+            is_single = operation == "parameter" and size == 1
+            is_repeated = operation == "take" and self.graph[arguments[0]].size == 1
+            if parameters and not (operation in PRIMITIVES or is_single or is_repeated):
+                return False
+        return True
+
     def row_keys(self) -> list[Floats | Ints] | None:
         """Return vectors such that elements which agree in all of them have the same value.
 

@@ -20,7 +20,7 @@ from nlsgrowth.solve.batch import TOLERANCE, block_size
 from nlsgrowth.solve.blocks import cost
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
-from nlsgrowth.solve.replicates import Refits, descend_replicates, in_least_form, is_packed
+from nlsgrowth.solve.replicates import Refits, descend_replicates, is_packed
 from nlsgrowth.solve.single import Optimum, retry
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
@@ -38,6 +38,8 @@ class Variants(NamedTuple):
     draw: Callable[[range], Any] = lambda block: block
     #: What other threads do, if there is much of it.
     in_threads: InThreads = None
+    #: How many to draw and solve at a time, if they are much smaller than the problem.
+    at_once: int | None = None
 
 
 def check_count(name: str, n: object, most: int | None = _MOST_REPEATS) -> None:
@@ -68,7 +70,7 @@ def refit(
     # An offset times the root of the number of rows is about the error in standard errors.
     goal = TOLERANCE if values_only else TOLERANCE / max(10, problem.nobs**0.5)
     bounds = problem.parameters.bounds
-    drawn, solved = _block_sizes(problem)
+    drawn, solved = (variants.at_once,) * 2 if variants.at_once else _block_sizes(problem)
     calls = (
         (*block, starts, bounds, goal)
         for block in _blocks(variants, n, drawn, solved, problem.nobs)
@@ -129,7 +131,7 @@ def _refit_mixed(problem: MixedProblem, variants: Variants, n: int, n_jobs: int 
 
 def _block_sizes(problem: RowProblem) -> tuple[int, int]:
     """Return how many data sets to draw at a time, and how many to solve."""
-    solved = block_size(in_least_form(problem.objective))
+    solved = block_size(problem.objective.packed())
     drawn = min(solved, max(1, _DRAWN_AT_ONCE // problem.nobs))
     if isinstance(problem, Likelihood) and (problem.survey or not problem.is_normal):
         # Such draws can depend on how many are made at once, so pooling must not change that.
@@ -181,7 +183,7 @@ def _try_alone(
     goal: float,
 ) -> None:
     start = refits.theta[row] if np.isfinite(refits.value[row]) else start
-    if is_packed(in_least_form(objective)):  # `retry` has no other solver for so many groups
+    if is_packed(objective.packed()):  # lmfit cannot help, but damping that starts afresh can
         refits.put(np.array([row]), descend_replicates(objective, start[None], bounds, goal))
     else:
         _record(refits, row, retry(objective, start, bounds))

@@ -7,11 +7,10 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints
 from nlsgrowth.errors import DataError, count
-from nlsgrowth.formula.program import Program
 from nlsgrowth.model.mean import Mean, ModelFrame
 from nlsgrowth.model.pools import Pools, Subsets
 from nlsgrowth.model.problem import FittedDistribution, RowProblem, Sampling
-from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
+from nlsgrowth.solve.objective import ObjectiveFunction
 from nlsgrowth.solve.squares import SumOfSquares
 
 
@@ -79,12 +78,12 @@ class LeastSquares(RowProblem):
         sums, totals = (pools.totals_in(subsets, x) for x in (weights * deviations, weights))
         return self._of_sums(sums, squares, totals)
 
-    def for_any_rows(
-        self, size: int, change: Callable[[Program], Program], bounds: Bounds
-    ) -> Callable[[Ints, Bools], ObjectiveFunction]:
-        """Do as `Likelihood.for_any_rows` does."""
-        program, data = self.program.with_inputs(size)
-        program, y = change(program), self._working(self.y)
+    def for_any_rows(self, size: int) -> Callable[[Ints, Bools], ObjectiveFunction]:
+        """Return a function that gives the objective for a batch of data sets of `size` rows.
+
+        It takes which of our rows each has, and which of them count. The mean must be element-wise.
+        """
+        (program, data), y = self.program.with_inputs(size), self._working(self.y)
 
         def objective_of(rows: Ints, counted: Bools) -> SumOfSquares:
             inputs = {name: x[rows] for name, x in data.items()}

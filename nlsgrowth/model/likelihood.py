@@ -118,7 +118,7 @@ class Likelihood(RowProblem):
         """Return a function that gives the objective for a batch of data sets of `size` rows.
 
         It takes which of our rows each has, and which of them count. The model is ours after a
-        `change`, and its parameters have these `bounds`. There must be `row_keys`.
+        `change`, and its parameters have these `bounds`. The density must be element-wise.
         """
         density, data = self.with_inputs(size)
         density, moments = change(density), None

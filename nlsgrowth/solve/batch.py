@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
+from nlsgrowth.solve.arrow import Arrow
 from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction, QuadraticModel
 from nlsgrowth.solve.threads import one_thread
@@ -18,6 +19,7 @@ TOLERANCE = 1e-5
 
 _BLOCK = 2**18  # numbers handled at a time, so that a block stays in the cache
 _MOST = 2**14  # problems in a block, for an objective that takes them a few at a time itself
+_MANY = 150  # parameters, from which a descent packs its Hessians if it can
 _FEW = 1000  # numbers, for which a further step costs less than dropping what has converged
 
 
@@ -113,6 +115,9 @@ def descend(
     Gauss-Newton's, which suits starts near the optimum. `watch` sees each step of one problem.
     """
     held = np.zeros(start.shape, dtype=bool) if held is None else np.broadcast_to(held, start.shape)
+    given = objective.form
+    if start.shape[1] >= _MANY and not isinstance(given, Arrow):
+        objective = objective.packed()
     size, parts = block_size(objective), []
     with np.errstate(all="ignore"), one_thread(start.shape[1] > 12):
         for first in range(0, len(start), size):
@@ -120,7 +125,10 @@ def descend(
             block = objective if len(rows) == len(start) else objective.take(rows)
             batch = _Batch(block, bounds.clip(start[rows]), bounds, held[rows], damping)
             parts.append(batch.run(goal, max_iterations, watch))
-    return parts[0] if len(parts) == 1 else Descent.join(parts)
+    found = parts[0] if len(parts) == 1 else Descent.join(parts)
+    if isinstance(objective.form, Arrow) and objective.form is not given:
+        found.hessian = objective.form.whole(found.hessian)
+    return found
 
 
 def _all_positive(matrix: Floats) -> bool:

@@ -74,6 +74,12 @@ def blocks_of(function: Differentiable) -> "Blocks | None":
     return _KNOWN[function]
 
 
+def arrow_of(function: Differentiable) -> Arrow | None:
+    """Return the form for its packed Hessians. The steps along a kink need whole ones."""
+    blocks = blocks_of(function)
+    return blocks.arrow if blocks and function.smooth else None
+
+
 class Blocks:
     """`columns[i, row]` is the parameter that column i's entry belongs to in that row, or -1."""
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for
 from nlsgrowth.solve.arrow import Arrow
-from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost
+from nlsgrowth.solve.blocks import Differentiable, arrow_of, blocks_of, cost
 from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.objective import Bounds, ConvergenceStatus, ObjectiveFunction, QuadraticModel
@@ -29,6 +29,7 @@ class RowLikelihood(ObjectiveFunction):
     counts: Floats
     bounds: Bounds
     #: Take the scores' outer product for the Hessian (Berndt and others 1974), at far less cost.
+    #: With many groups that is too rough to finish by, so it applies only if set once `packed`.
     outer_product: bool = False
     #: Take differences on both sides, which is more precise at twice the cost.
     central: bool = False
@@ -97,6 +98,10 @@ class RowLikelihood(ObjectiveFunction):
         y, counts = rows_of(self.y, rows), rows_of(self.counts, rows)
         inputs = {name: rows_of(x, rows) for name, x in self.inputs.items()}
         return replace(self, y=y, counts=counts, inputs=inputs)
+
+    def packed(self) -> Self:
+        arrow = arrow_of(self.density)
+        return replace(self, form=arrow, outer_product=False) if arrow else self
 
     def value(self, theta: Floats) -> Floats:
         return -2 * self._sum(self.density.values(theta, y=self.y, **self.inputs), self.counts)

@@ -140,7 +140,7 @@ class ObjectiveFunction(ABC):
     iterated = False
     #: The name of its own way to descend, if lmfit's solvers do not suit it.
     method: str | None = None
-    #: How its Hessians are stored. Only refits use another form, and `status` cannot.
+    #: How its Hessians are stored. `packed` changes that, but `status` needs them whole.
     form: Form = WHOLE
 
     @abstractmethod
@@ -166,6 +166,10 @@ class ObjectiveFunction(ABC):
 
     def take(self, rows: Ints | Bools) -> Self:
         """Return the objective for some of the data sets."""
+        return self
+
+    def packed(self) -> Self:
+        """Return the objective with the zeros left out of its Hessians, if that saves much."""
         return self
 
     def reweighted(self, theta: Floats) -> Self:

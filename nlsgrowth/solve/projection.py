@@ -69,19 +69,20 @@ class Projected(ObjectiveFunction):
 
 @dataclass(frozen=True, eq=False)
 class ProjectedByGroup(Projected):
-    """The same for many groups. Each has one `linear` parameter, in a `column` of the `blocks`."""
+    """The same for many groups, whose `linear` parameters make one `column` of the `blocks`."""
 
     blocks: Blocks
     column: int
     blocked = True
 
     def complete(self, theta: Floats) -> Floats:
-        theta, own = theta.copy("K"), self.blocks.parameters[self.column]
-        theta[:, self.linear] = 0
-        residuals, jacobian = self.squares.linearize(theta)
+        best, own = theta.copy("K"), self.blocks.parameters[self.column]
+        best[:, self.linear] = 0
+        residuals, jacobian = self.squares.linearize(best)
         slopes = self.blocks.regress(jacobian[:, self.column], residuals[:, None])
-        theta[:, own[own >= 0]] = -slopes[:, 0, own >= 0]
-        return self.bounds.clip(theta)
+        best[:, own[own >= 0]] = -slopes[:, 0, own >= 0]
+        idle = self.blocks.vector(abs(jacobian)) == 0  # these stay, as in `SumOfSquares.solved`
+        return self.bounds.clip(np.where(idle, theta, best))
 
     def _unexplained(self, theta: Floats, jacobian: Floats) -> Floats:
         inside = ~self.bounds.touched(theta)[:, self.blocks.columns[self.column]]

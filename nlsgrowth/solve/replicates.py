@@ -8,7 +8,7 @@ import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, taken
 from nlsgrowth.solve.arrow import Arrow
-from nlsgrowth.solve.blocks import Differentiable, blocks_of, is_tame
+from nlsgrowth.solve.blocks import Differentiable, is_tame
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.normal_scoring import NormalScoring
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
@@ -20,7 +20,7 @@ from nlsgrowth.solve.undamped import undamped_steps
 # Steps, after which undamped ones are given up. Many groups must wait for the slowest of them,
 # and have more to lose.
 _MOST_STEPS, _MOST_IN_GROUPS = 10, 40
-_FEW = 16  # derivatives in a row; with more parameters than this, groups are solved by blocks
+_FEW = 16  # derivatives in a row
 _ROUGH = 0.03  # the relative offset from which Newton's steps take over
 
 
@@ -47,7 +47,7 @@ def descend_replicates(
     objective: ObjectiveFunction, start: Floats, bounds: Bounds, goal: float
 ) -> Refits:
     """Minimise each problem from its row of `start`."""
-    objective = in_least_form(objective)
+    objective = objective.packed()
     if (refits := _undamped(objective, start, bounds, goal)) is None:
         return _with_care(objective, start, bounds, goal)
     if (hard := np.flatnonzero(~refits.converged)).size:
@@ -87,14 +87,6 @@ def _undamped(
     if converged.any():
         variances[converged] = objective.form.inverse_diagonal(taken(found.hessian, converged))
     return Refits(found.theta, found.value, variances, converged)
-
-
-def in_least_form(objective: ObjectiveFunction) -> ObjectiveFunction:
-    """Return the objective with the zeros left out of its Hessian, if it has many groups."""
-    if not isinstance(objective, SumOfSquares | RowLikelihood) or not objective.smooth:
-        return objective
-    blocks = blocks_of(_model(objective))
-    return replace(objective, form=blocks.arrow) if blocks and blocks.arrow else objective
 
 
 def is_packed(objective: ObjectiveFunction) -> bool:

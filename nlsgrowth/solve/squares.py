@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for, taken
-from nlsgrowth.solve.blocks import Differentiable, blocks_of, cost, is_tame
+from nlsgrowth.solve.blocks import Differentiable, arrow_of, blocks_of, cost, is_tame
 from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.objective import (
@@ -84,8 +84,7 @@ class SumOfSquares(ObjectiveFunction):
         if any(part.root_weights is not weights for part in parts):
             weights = np.concatenate([np.broadcast_to(p.root_weights, p.y.shape) for p in parts])
         y, within = np.concatenate([p.y for p in parts]), np.concatenate([p.within for p in parts])
-        inputs = {name: np.concatenate([p.inputs[name] for p in parts]) for name in first.inputs}
-        return replace(cls.of(first.mean, y, weights, within), inputs=inputs)
+        return cls.of(first.mean, y, weights, within)
 
     @property
     def smooth(self) -> bool:  # type: ignore[override]
@@ -118,6 +117,9 @@ class SumOfSquares(ObjectiveFunction):
             known |= {"_unweighted": True} if self._unweighted else {}
             vars(chosen).update(known)
         return chosen
+
+    def packed(self) -> Self:
+        return replace(self, form=arrow) if (arrow := arrow_of(self.mean)) else self
 
     def residuals(self, theta: Floats) -> Floats:
         """Return the weighted residuals, as mean minus data."""
@@ -204,14 +206,22 @@ class SumOfSquares(ObjectiveFunction):
         return self.solved(theta, [j for j in self.mean.linear if not held[j]], bounds)
 
     def solved(self, theta: Floats, linear: list[int], bounds: Bounds) -> Floats:
-        """Return `theta` with the `linear` parameters at their best, then clipped to the bounds."""
+        """Return `theta` with the `linear` parameters at their best, then clipped to the bounds.
+
+        One that no row depends on, as when a resample lacks its group, stays as it is.
+        """
         if not linear:
             return theta
-        theta = theta.copy("K")
-        theta[:, linear] = 0
-        residuals, jacobian = self.linearize(theta)
-        theta[:, linear] = -regress(columns_of(jacobian, linear), residuals[:, None])[:, :, 0]
-        return bounds.clip(theta)
+        best = theta.copy("K")
+        best[:, linear] = 0
+        residuals, jacobian = self.linearize(best)
+        columns = columns_of(jacobian, linear)
+        solution = -regress(columns, residuals[:, None])[:, :, 0]
+        if not solution.all():
+            idle = ~columns.any(axis=2) & np.isfinite(theta[:, linear])
+            solution = np.where(idle, theta[:, linear], solution)
+        best[:, linear] = solution
+        return bounds.clip(best)
 
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:
         # The Jacobian's own decomposition keeps the digits that its cross-product loses.

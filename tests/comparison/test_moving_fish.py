@@ -7,9 +7,12 @@ from known_curves import vonb
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
-from nlsgrowth.comparison.moving_fish import MovingFish
+from nlsgrowth.comparison import moving_fish
+from nlsgrowth.comparison.arrangements import Arrangements
+from nlsgrowth.formula.program import Program
 from nlsgrowth.inference import refits
 from nlsgrowth.model.error_models import ERROR_MODELS
+from nlsgrowth.model.problem import RowProblem
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
 
@@ -49,29 +52,30 @@ def compared(data, formula="length ~ age", **options):
     return ng.compare(formula, data, "lake", hypotheses=[], **options)
 
 
-@pytest.mark.parametrize("lakes", [3, 6])
+@pytest.mark.parametrize("lakes", [4, 6])
 @pytest.mark.parametrize("options", OPTIONS, ids=str)
 def test_own_rows_give_the_statistics_of_a_copy_for_each_group(lakes, options, monkeypatch):
     comparison = compared(fish(lakes), **options)
     with monkeypatch.context() as patch:
-        patch.delattr(MovingFish, "_copied")
+        patch.delattr(RowProblem, "restricted")
         null = comparison.randomize(4, "pairs", seed=1).null
-    monkeypatch.setattr(MovingFish, "_copies_are_costly", False)
+    monkeypatch.setattr(Program, "is_elementwise", property(lambda _: False))
     assert_allclose(null, comparison.randomize(4, "pairs", seed=1).null, atol=1e-6, equal_nan=False)
 
 
 @pytest.mark.parametrize("errors", ["normal", "cv", "student"])
 def test_a_shuffles_statistic_is_that_of_the_relabelled_fish(errors, monkeypatch):
-    data, drawn, in_own_rows = fish(6).dropna(), [], MovingFish._in_own_rows
+    data, drawn, sizes = fish(14).dropna(), [], moving_fish._sizes
+    data["lake"] = np.minimum(data.lake, 5)  # the last is nine times the size of the others
 
-    def noted(self, labels, owner):
+    def noted(labels, n_groups):
         drawn.extend(labels)
-        return in_own_rows(self, labels, owner)
+        return sizes(labels, n_groups)
 
-    monkeypatch.setattr(MovingFish, "_in_own_rows", noted)
+    monkeypatch.setattr(moving_fish, "_sizes", noted)
     monkeypatch.setattr(refits, "_DRAWN_AT_ONCE", len(data))  # so that the shuffles are joined
     null = compared(data, errors=errors).randomize(3, "pairs", seed=1).null
-    fresh = [compared(data.assign(lake=lakes), errors=errors) for lakes in drawn]
+    fresh = [compared(data.assign(lake=lakes), errors=errors) for lakes in drawn[:3]]
     assert_allclose(null, [each.table.loc["coincident", "chisq"] for each in fresh], atol=1e-6)
 
 
@@ -103,3 +107,17 @@ def test_a_pair_among_many_groups_is_tested_as_it_is_alone(options):
     for a, b, chisq in table[["group1", "group2", "chisq"]].to_numpy()[::4]:
         alone = compared(data[data.lake.isin([int(a), int(b)])], **options)
         assert chisq == pytest.approx(alone.table.loc["coincident", "chisq"], abs=1e-6)
+
+
+def test_shuffles_of_a_curve_with_several_optima_are_compared_with_a_like_refit(monkeypatch):
+    """Shuffles that move no fish must tie with the real data, though they miss its optimum."""
+    comparison = compared(fish(3), curve="laslett")
+
+    def unmoved(block):
+        return np.tile(np.arange(comparison.fits["separate"].nobs), (len(block), 1))
+
+    monkeypatch.setattr(Arrangements, "random", lambda *_: unmoved)
+    with pytest.warns(ng.FitWarning, match="several optima"):
+        same = comparison.randomize(3, "pairs", seed=1)
+    assert same.null.max() < same.statistic
+    assert same.pvalue == 1

@@ -6,7 +6,7 @@ from known_curves import vonb
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
-from nlsgrowth.solve import whole
+from nlsgrowth.solve import batch, whole
 from nlsgrowth.solve.arrow_search import arrow_of_entries, arrow_of_links
 from nlsgrowth.solve.whole import WHOLE
 
@@ -83,6 +83,7 @@ def test_a_fit_by_blocks_is_the_fit_of_the_whole(errors, monkeypatch):
 
     def results(work):
         monkeypatch.setattr(whole, "_WORK", work)
+        monkeypatch.setattr(batch, "_MANY", work)
         fit = ng.fit_growth("length ~ age", fish, by="lake", shared="t0", errors=errors)
         replicates = fit.bootstrap(5, seed=1).replicates
         return np.hstack([fit.coef, fit.se, fit.confint("t0").iloc[0], *replicates.to_numpy()])

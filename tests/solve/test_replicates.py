@@ -14,6 +14,7 @@ from nlsgrowth.inference.refits import Variants, refit_like
 from nlsgrowth.solve import replicates
 from nlsgrowth.solve.normal_scoring import NormalScoring
 from nlsgrowth.solve.second_order import predicted_optima
+from nlsgrowth.solve.squares import SumOfSquares
 
 pytestmark = pytest.mark.filterwarnings("ignore::nlsgrowth.FitWarning")
 
@@ -115,7 +116,7 @@ def test_scoring_has_the_likelihoods_own_slope_and_differences(name):
 def test_a_hessian_without_its_zeros_is_the_whole_one(name):
     estimate = estimate_of(growth(**FITS[name]))
     whole = estimate.problem.objective
-    least = replicates.in_least_form(whole)
+    least = whole.packed()
     theta = estimate.theta + np.outer([0.5, -1, 2], estimate.se)
     packed = least.quadratic_model(theta).hessian
     assert_allclose(least.form.whole(packed), whole.quadratic_model(theta).hessian)
@@ -128,7 +129,7 @@ def test_a_parameter_of_only_some_groups_needs_no_whole_hessian(levels, hard, mo
     fit = ng.nls("length ~ Linf[lake]*(1 - exp(-k[lake]*(age - t0[part])))", data, start)
     quick = fit.bootstrap(20, seed=1).replicates
     assert not hard
-    monkeypatch.setattr(replicates, "in_least_form", lambda objective: objective)
+    monkeypatch.setattr(SumOfSquares, "packed", lambda objective: objective)
     assert_allclose((quick - fit.bootstrap(20, seed=1).replicates) / fit.se, 0, atol=1e-5)
 
 
@@ -152,6 +153,21 @@ def test_each_group_is_refitted_as_it_is_alone_though_some_have_no_asymptote(opt
     for length, value in zip(y, refits.value, strict=True):
         each = ng.fit_each("length ~ age", data.assign(age=age, length=length), "lake", **alone)
         assert_allclose(value, each.deviance.sum(), rtol=1e-7)
+
+
+@pytest.mark.parametrize("lakes", [4, 20])
+@pytest.mark.parametrize("errors", ["normal", "cv"])
+def test_a_refit_that_lacks_a_whole_group_fails(lakes, errors):
+    """The last lake has one fish, which a case resample lacks with a chance of about 1/e."""
+    data = fish(lakes, 24)[:-23].assign(age=lambda d: d.age.shift(-1, fill_value=9.0))
+    data["length"] = vonb(data.age, 60, 0.3, 0) * np.random.default_rng(1).normal(
+        1, 0.05, len(data)
+    )
+    fit = ng.fit_growth("length ~ age", data, by="lake", shared=["k", "t0"], errors=errors)
+    boot, n = fit.bootstrap(20, seed=1, method="case"), len(data)
+    lacking = (RStream(1).indices(n, 20 * n).reshape(20, n) != n - 1).all(axis=1)
+    assert boot.failed == lacking.sum() > 0
+    assert np.isfinite(boot.replicates).all(axis=None)
 
 
 def test_a_refit_goes_on_as_its_sd_leaves_zero():
