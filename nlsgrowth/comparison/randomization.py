@@ -52,8 +52,8 @@ class Randomization(Printable):
     null : ndarray
         The statistic for each arrangement. It is NaN if the arrangement could not be fitted.
     count : int
-        How many of those are at least as large as `statistic`, or are NaN. If the real data give
-        a lower statistic when they are refitted as the arrangements are, that is used instead.
+        How many of those are at least as large as `statistic`, or are NaN. If a lower statistic
+        was used instead, `summary` says so.
     exact : bool
         Whether every possible arrangement was tried.
     scheme, hypothesis : str
@@ -70,6 +70,7 @@ class Randomization(Printable):
     scheme: str
     hypothesis: str
     cluster: str | None = None
+    _lowered: float | None = None  # the statistic that `count` is for, if that is another
 
     @property
     def pvalue(self) -> float:
@@ -100,10 +101,13 @@ class Randomization(Printable):
         if self.cluster:
             change = "the signs of their residuals" if self.scheme == "signs" else "groups"
             aside = f"whole clusters of {self.cluster} change {change}"
+        reached = ", and is"
+        if self._lowered is not None:
+            reached = f", or {self._lowered:.4g} if refitted as the arrangements are. That is"
         return Report(
             f"Randomization test of {self.hypothesis!r}, scheme {self.scheme!r}",
             paragraph(
-                f"The statistic is {self.statistic:.4g}, and is reached in {self.count:,} of"
+                f"The statistic is {self.statistic:.4g}{reached} reached in {self.count:,} of"
                 f" {which} arrangements."
             ),
             f"p-value = {self.pvalue:.4g} ({aside})",
@@ -177,18 +181,23 @@ def randomize(
     observed = float(chi_square(problem, np.array(strict.value), np.array(free.value))) / scale
     if failed := int(np.isnan(null).sum()):
         warn(f"{failed:,} arrangements could not be fitted. They count against a difference.")
-    # The test holds its level only if the data as they stand are refitted as the shuffles are.
+    # Moving fish is exact if the data as they stand are refitted as the shuffles are. Residuals
+    # are refitted from the real data's own strict fit, which can be too poor a start for that.
     refitted = min(observed, statistics(unmoved[None])[0])
-    count = _reaching(null, refitted)
-    if count > _reaching(null, observed) and refitted < observed - _SLIGHT:
+    is_like = (exchangeable and scheme != "signs") or total is not None
+    count, lowered = _reaching(null, refitted if is_like else observed), None
+    if _reaching(null, refitted) > _reaching(null, observed) and refitted < observed - _SLIGHT:
+        lowered = refitted if is_like else None
+        outcome = "counts the shuffles that reach the lower one" if is_like else "may be too small"
         warn(
-            "This curve has several optima, and shuffles are not searched for the best. Refitted as"
-            f" they are, the data give a statistic of {refitted:.4g} rather than {observed:.4g}."
-            " The p-value counts the shuffles that reach the lower one."
+            "Shuffles are not searched for their best fit, and here that matters. Refitted as they"
+            f" are, the data give a statistic of {refitted:.4g} rather than {observed:.4g}. So the"
+            f" p-value {outcome}."
         )
     df = free.problem.n_estimated - problem.n_estimated
     cluster = problem.clusters.name if problem.clusters else None
-    return Randomization(observed, df, null, count, total is not None, scheme, hypothesis, cluster)
+    exact = total is not None
+    return Randomization(observed, df, null, count, exact, scheme, hypothesis, cluster, lowered)
 
 
 def _reaching(null: Floats, statistic: float) -> int:

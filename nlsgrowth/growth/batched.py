@@ -34,6 +34,7 @@ from nlsgrowth.model.spec import ModelSpec
 from nlsgrowth.solve.linear import inverse_diagonal
 
 _BLOCK = 2**17  # rows of data in a batch
+_CLEAR = 0.5  # the share of the variation left unexplained, below which fish clearly grow
 
 
 def fit_batched(
@@ -123,8 +124,10 @@ class _Model:
         theta = found.theta[:, in_mean]
         notes, plain = self._notes(rows, group, curves, theta, errors[:, in_mean], exact)
         touched = self._parameters.bounds.touched(found.theta)
-        plain &= ~touched[:, ~in_mean].any(axis=1)
         bounded = touched.any(axis=1)
+        if bounded.any():  # a bound can lend a shape to fish that show none, and hide better curves
+            plain &= ~bounded | (_unexplained(curves) < _CLEAR)
+            plain &= ~touched[:, ~in_mean].any(axis=1)
         notes[bounded] = [f"{codes}, at_bound" if codes else "at_bound" for codes in notes[bounded]]
         labels = [*self.names, *(f"{name}_se" for name in self.names)]
         columns = dict(zip(labels, np.hstack([found.theta, errors]).T, strict=True))
@@ -180,6 +183,14 @@ def _bound(spec: ModelSpec, data: Observations) -> tuple[Mean, Likelihood | None
     parameters = problem.parameters
     free = parameters.free & np.isin(parameters.labels, list(problem.mean_labels))
     return spec.mean_at(data, replace(parameters, free=free)), problem
+
+
+def _unexplained(curves: Curves) -> Floats:
+    """Return each group's sum of squares about its curve, as a share of that about its mean."""
+    y, weight = curves.samples.y, curves.samples.weight
+    deviations = y - np.average(y, axis=1, weights=weight, keepdims=True)
+    about_mean = (weight * deviations**2).sum(axis=1) + curves.samples.within
+    return np.asarray(curves.found.value / about_mean)
 
 
 def _is_by_row(mean: Mean) -> bool:

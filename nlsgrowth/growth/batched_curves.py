@@ -25,7 +25,7 @@ from nlsgrowth.solve.whole import WHOLE
 
 _STARTS = 4  # for each parameter that cannot be solved for directly
 _ROUGH = 1e-4  # the relative offset at which it is clear where a descent will end
-_CLOSE = 1.2  # times the sum of squares, within which a likelihood may prefer the other curve
+_CLOSE = 1.2  # times the sum of squares, within which another curve is a rival
 _FEW = 3  # groups, for which their own searches cost little more than one of all the fish
 
 
@@ -154,9 +154,9 @@ class GroupCurves:
 
 
 def is_proper(found: Descent, bounds: Bounds) -> Bools:
-    """Return which descents ended at a precise minimum, with standard errors that hold.
+    """Return which descents ended at a precise minimum.
 
-    On a bound, that needs the Hessian to be positive in the parameters that are stopped too.
+    On a bound, the Hessian must be positive in the stopped parameters too, for their errors.
     """
     proper = found.converged(bounds) & (found.offset < 1e-7)
     if (rows := np.flatnonzero(proper & bounds.touched(found.theta).any(axis=1))).size:

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -38,6 +39,7 @@ def growth_model(
         raise DataError(f"{listing(both)} cannot be in both shared and params.")
     free = estimated(spec)
     separate = [name for name in separate_parameters(spec, sample, shared) if name not in params]
+    _refuse_indexed(spec, separate)
     spec = with_covariates(spec, params, sample.data, sample.taken)
     check_ages(sample, None if sample.own else CURVES[curve], len(free), len(separate))
     check_both_ends(spec, sample)
@@ -91,18 +93,17 @@ def separate_parameters(
             )
     if shared and sample.groups is None:
         raise DataError("shared needs groups to share among. Give by as well.")
-    separate = [name for name in free if name not in shared] if sample.groups else []
+    return [name for name in free if name not in shared] if sample.groups else []
+
+
+def _refuse_indexed(spec: ModelSpec, separate: list[str]) -> None:
     for node in spec.mean.formula.right.walk():
-        if (
-            isinstance(node, Index)
-            and isinstance(node.target, Name)
-            and node.target.name in separate
-        ):
+        target = node.target if isinstance(node, Index) else None
+        if isinstance(target, Name) and target.name in separate:
             raise node.span.error(
-                f"{node.target.name} has an index, so it cannot also have a value for each group in"
-                " by. Take the index out, or fit the formula with that parameter in shared."
+                f"{target.name} has an index, so it cannot also have a value for each group in by."
+                " Take the index out, or fit the formula with that parameter in shared."
             )
-    return separate
 
 
 def with_groups(
@@ -117,7 +118,7 @@ def with_groups(
         model = replace(spec, distribution=replace(spec.distribution, selection=None)).objective
         assert isinstance(model, ErrorModel)
         scales = [model.reported[name] for name in model.own[: model.n_scales]]
-        held = [n for n, x in spec.parameters.fixed.items() if x is not None and not np.ndim(x)]
+        held = [n for n, x in spec.parameters.fixed.items() if isinstance(x, Real)]
         if set(scales) <= set(held):
             raise DataError(
                 f"separate_variance gives each group its own {listing(scales)}, but fixed has one"

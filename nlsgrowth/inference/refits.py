@@ -38,7 +38,7 @@ class Variants(NamedTuple):
     draw: Callable[[range], Any] = lambda block: block
     #: What other threads do, if there is much of it.
     in_threads: InThreads = None
-    #: How many to draw and solve at a time, if they are much smaller than the problem.
+    #: How many to build and solve as one batch, if they are much smaller than the problem.
     at_once: int | None = None
 
 

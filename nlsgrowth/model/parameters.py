@@ -312,7 +312,11 @@ def with_fixed(
     """Return `start` with the parameters that only `fixed` names."""
     whole = Parameters.from_start(start, designed).labels if fixed else ()
     given = fixed.items() if isinstance(fixed, Mapping) else ()
-    return {**start, **{n: value for n, value in given if n not in start and n not in whole}}
+    added: dict[str, Any] = {n: x for n, x in given if n not in start and n not in whole}
+    for name, block in (designed or {}).items():
+        if name in added and np.size(added[name]) != len(block):
+            added[name] = [None] * len(block)  # fixing them spreads the values, or says why not
+    return {**start, **added}
 
 
 def as_fixed(fixed: Any) -> dict[str, Any]:

@@ -29,7 +29,7 @@ class RowLikelihood(ObjectiveFunction):
     counts: Floats
     bounds: Bounds
     #: Take the scores' outer product for the Hessian (Berndt and others 1974), at far less cost.
-    #: With many groups that is too rough to finish by, so it applies only if set once `packed`.
+    #: A `blocked` likelihood ignores this unless it is set after `packed`, for rough first steps.
     outer_product: bool = False
     #: Take differences on both sides, which is more precise at twice the cost.
     central: bool = False

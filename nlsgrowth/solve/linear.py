@@ -8,8 +8,7 @@ EPSILON = float(np.finfo(float).eps)
 _LEAST = 1e-9  # the smallest eigenvalue that `made_positive` leaves
 _SINGULAR = 1e-13  # the smallest eigenvalue of a scaled Hessian that is not rounding
 _CLEARLY = 1e3 * _SINGULAR
-_FEW = 6  # equations, up to which a tall batch is eliminated here rather than by LAPACK
-_MANY = 7  # equations, from which a determinant says little of how near to singular they are
+_FEW = 6  # equations, in a small system
 
 
 def solve(matrix: Floats, rights: Floats) -> Floats:
@@ -30,7 +29,7 @@ def solve_if_positive(matrix: Floats, rights: Floats) -> Floats:
     # Their product is the determinant that the matrix would have with a unit diagonal. That of a
     # large matrix is small even if it is far from singular, so only its least shares count.
     shares = np.maximum(pivots, 0.0) / abs(matrix.diagonal(0, 1, 2).T)
-    if len(shares) >= _MANY:
+    if len(shares) > _FEW:
         shares = np.sort(np.nan_to_num(shares), axis=0)[:2]
     return np.where(shares.prod(axis=0) > _CLEARLY, solutions, np.nan).transpose(2, 0, 1)
 

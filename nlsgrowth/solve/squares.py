@@ -76,7 +76,7 @@ class SumOfSquares(ObjectiveFunction):
 
     @classmethod
     def join(cls, parts: Sequence["SumOfSquares"]) -> "SumOfSquares":
-        """Stack the data sets of `parts`, which have the same mean."""
+        """Stack the data sets of `parts`, which have the same mean and no `inputs`."""
         first = parts[0]
         if len(parts) == 1:
             return first

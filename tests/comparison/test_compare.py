@@ -277,6 +277,7 @@ def test_results_pickle_make_json_and_draw(overlap):
         ({"by": None}, "by must name"),
         ({"formula": "length ~ a[sex]*age^b"}, "cannot use sex"),
         ({"separate_variance": True, "fixed": {"sigma": 2}}, "own sigma, but fixed has one value"),
+        ({"errors": "cv", "fixed": {"cv": [0.1, 0.1, 0.1]}}, "cv has 3 values for 2 parameters"),
     ],
 )
 def test_bad_input_is_named(hake, options, message):

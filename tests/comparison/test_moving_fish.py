@@ -7,7 +7,7 @@ from known_curves import vonb
 from numpy.testing import assert_allclose
 
 import nlsgrowth as ng
-from nlsgrowth.comparison import moving_fish
+from nlsgrowth.comparison import moving_fish, randomization
 from nlsgrowth.comparison.arrangements import Arrangements
 from nlsgrowth.formula.program import Program
 from nlsgrowth.inference import refits
@@ -117,7 +117,22 @@ def test_shuffles_of_a_curve_with_several_optima_are_compared_with_a_like_refit(
         return np.tile(np.arange(comparison.fits["separate"].nobs), (len(block), 1))
 
     monkeypatch.setattr(Arrangements, "random", lambda *_: unmoved)
-    with pytest.warns(ng.FitWarning, match="several optima"):
+    with pytest.warns(ng.FitWarning, match="reach the lower one"):
         same = comparison.randomize(3, "pairs", seed=1)
     assert same.null.max() < same.statistic
     assert same.pvalue == 1
+    assert f"or {same.null[0]:.4g} if refitted" in " ".join(same.summary().split())
+
+
+def test_a_poor_refit_of_the_real_data_does_not_hide_a_difference(monkeypatch):
+    """Residuals are shuffled here. Any refit of one data set alone is made to gain nothing."""
+    real = randomization._by_new_responses
+
+    def poor(*given):
+        return lambda moves: real(*given)(moves) * (len(moves) > 1)
+
+    monkeypatch.setattr(randomization, "_by_new_responses", poor)
+    data = fish(2).assign(length=lambda d: d.length * (1 + d.lake))
+    comparison = ng.compare("length ~ age", data, "lake", hypotheses=["Linf"])
+    with pytest.warns(ng.FitWarning, match="may be too small"):
+        assert comparison.randomize(19, "pairs", hypothesis="Linf", seed=1).pvalue == 1 / 20

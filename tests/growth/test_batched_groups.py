@@ -82,6 +82,19 @@ def test_a_bound_on_the_asymptote_does_not_hide_a_curve_that_has_none(lakes, mon
     assert (notes[0], notes[2]) == ("no_asymptote", "at_bound")
 
 
+@pytest.mark.parametrize("start", [None, {"Linf": 60, "k": 0.3, "t0": 0}], ids=str)
+def test_bounds_do_not_lend_growth_to_fish_that_have_stopped(start):
+    rng, lake = np.random.default_rng(1), np.repeat(np.arange(8), 15)
+    fish = {"lake": lake, "age": rng.integers(12, 25, 120), "length": rng.normal(60, 3, 120)}
+    bounds = {"lower": {"t0": -3, "k": 0.05}, "upper": {"k": 2, "Linf": 100}}
+    table = ng.fit_each("length ~ age", fish, "lake", start=start, **bounds)
+    assert table.notes.str.contains("not_identified, at_bound").any()
+    for row in table.itertuples():
+        alone = ng.fit_growth("length ~ age", fish, subset=lake == row.lake, start=start, **bounds)
+        assert row.notes == ", ".join(note.code for note in alone.notes)
+        assert row.deviance == pytest.approx(alone.deviance)
+
+
 def test_seasonal_curves_are_reported_in_their_usual_phase(monkeypatch):
     rng, lake = np.random.default_rng(1), np.repeat(np.arange(4), 60)
     age = rng.uniform(0.3, 4, len(lake))
