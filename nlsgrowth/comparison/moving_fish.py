@@ -25,7 +25,7 @@ from nlsgrowth.model.pools import Subsets
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.solve.objective import ObjectiveFunction
 
-_MOST_COPIES = 50  # of every fish, from which a likelihood's rows are pooled
+_MOST_COPIES, _MOST_ROWS = 50, 2**21  # beyond both, the copies take too long to make and pool
 
 
 def by_moving_fish(
@@ -111,8 +111,9 @@ class _Together:
 
     @property
     def _copies_are_costly(self) -> bool:
-        in_copies = self._n_groups * self._problem.resampled().y.shape[1]
-        return in_copies > 2 * self._problem.nobs or self._n_groups > _MOST_COPIES
+        copies, nobs = self._n_groups, self._problem.nobs
+        pooled_rows = copies * self._problem.resampled().y.shape[1]
+        return pooled_rows > 2 * nobs or (copies > _MOST_COPIES and copies * nobs > _MOST_ROWS)
 
     def _in_copies(self, labels: Ints) -> Variants:
         n, nobs = labels.shape
