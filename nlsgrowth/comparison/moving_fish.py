@@ -21,7 +21,7 @@ from nlsgrowth.model.binding import bind
 from nlsgrowth.model.estimate import Estimate
 from nlsgrowth.model.least_squares import LeastSquares
 from nlsgrowth.model.likelihood import Likelihood
-from nlsgrowth.model.pools import Subsets
+from nlsgrowth.model.pools import Subsets, padded_places
 from nlsgrowth.model.problem import RowProblem
 from nlsgrowth.solve.objective import ObjectiveFunction
 
@@ -109,7 +109,7 @@ class _Together:
         starts = filled(problem, self._pooled)
         return refit(problem, starts, variants, len(labels), self._n_jobs, values_only=True).value
 
-    @property
+    @cached_property
     def _copies_are_costly(self) -> bool:
         copies, nobs = self._n_groups, self._problem.nobs
         pooled_rows = copies * self._problem.resampled().y.shape[1]
@@ -134,11 +134,9 @@ class _Together:
         )
 
         def build(block: range) -> ObjectiveFunction:
-            own = sizes[block]
-            first = (own.cumsum(axis=1) - own)[:, group]
+            at, counted = padded_places(sizes[block], group, place)
             in_order = labels[block].argsort(axis=1, kind="stable")
-            at = first + np.minimum(place, own[:, group] - 1)
-            return objective_of(np.take_along_axis(in_order, at, axis=1), place < own[:, group])
+            return objective_of(np.take_along_axis(in_order, at, axis=1), counted)
 
         return Variants(build)
 

@@ -12,7 +12,7 @@ from nlsgrowth.growth.batched_curves import Curves, GroupCurves, is_proper
 from nlsgrowth.growth.changing_cv import NO_CV
 from nlsgrowth.model.error_models import ConstantCV, ErrorModel
 from nlsgrowth.model.likelihood import Likelihood
-from nlsgrowth.model.pools import Pools, number_rows
+from nlsgrowth.model.pools import Pools, number_rows, padded_places
 from nlsgrowth.solve.batch import TOLERANCE, Descent, descend
 from nlsgrowth.solve.likelihoods import PooledLikelihood, RowLikelihood
 
@@ -88,12 +88,11 @@ class GroupLikelihoods:
         cell = number_rows(group, self._kinds[rows] if problem.is_normal else positions, sort=True)
         pools = Pools(problem.mean.used, cell, int(cell.max()) + 1)
         totals, means, variances = (x[0] for x in pools.moments(y[None], None))
-        sizes = np.bincount(group[pools.members])[:, None]
-        places = np.arange(sizes.max())
-        at = sizes.cumsum(axis=0) - sizes + np.minimum(places, sizes - 1)
-        density, columns = problem.with_inputs(len(places))
+        sizes = np.bincount(group[pools.members])
+        at, counted = padded_places(sizes, np.arange(len(sizes))[:, None], np.arange(sizes.max()))
+        density, columns = problem.with_inputs(at.shape[1])
         inputs = {name: x[positions[pools.members[at]]] for name, x in columns.items()}
-        counts, bounds = totals[at] * (places < sizes), problem.parameters.bounds
+        counts, bounds = totals[at] * counted, problem.parameters.bounds
         if not problem.is_normal:
             return RowLikelihood.of(density, means[at], counts, bounds, **inputs)
         return PooledLikelihood.of(

@@ -20,7 +20,7 @@ from nlsgrowth.solve.batch import TOLERANCE, block_size
 from nlsgrowth.solve.blocks import cost
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.objective import Bounds, ObjectiveFunction
-from nlsgrowth.solve.replicates import Refits, descend_replicates, is_packed
+from nlsgrowth.solve.replicates import Refits, descend_replicates
 from nlsgrowth.solve.single import Optimum, retry
 from nlsgrowth.solve.squares import SumOfSquares
 from nlsgrowth.solve.threads import one_thread
@@ -183,7 +183,7 @@ def _try_alone(
     goal: float,
 ) -> None:
     start = refits.theta[row] if np.isfinite(refits.value[row]) else start
-    if is_packed(objective.packed()):  # lmfit cannot help, but damping that starts afresh can
+    if objective.packed().is_packed:  # lmfit cannot help, but damping that starts afresh can
         refits.put(np.array([row]), descend_replicates(objective, start[None], bounds, goal))
     else:
         _record(refits, row, retry(objective, start, bounds))

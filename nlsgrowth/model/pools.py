@@ -34,6 +34,15 @@ def members_of(numbers: Ints) -> Ints:
     return rows
 
 
+def padded_places(sizes: Ints, run: Ints, place: Ints) -> tuple[Ints, Bools]:
+    """Find each `place` of each `run`, where runs of these `sizes` lie end to end.
+
+    A place beyond a run's end repeats its last. Also return which places are not such repeats.
+    """
+    first, size = (sizes.cumsum(axis=-1) - sizes)[..., run], sizes[..., run]
+    return first + np.minimum(place, size - 1), place < size
+
+
 class Subsets(NamedTuple):
     """`n` data sets, each of those `rows` whose `owner` it is. The owners are in order."""
 
@@ -47,9 +56,9 @@ class Subsets(NamedTuple):
 
     def padded(self, size: int) -> tuple[Ints, Bools]:
         """Return `size` rows for each data set, repeating its last, and which are not repeats."""
-        sizes, place = np.bincount(self.owner, minlength=self.n)[:, None], np.arange(size)
-        first = sizes.cumsum(axis=0) - sizes
-        return self.rows[first + np.minimum(place, sizes - 1)], place < sizes
+        sizes = np.bincount(self.owner, minlength=self.n)
+        at, counted = padded_places(sizes, np.arange(self.n)[:, None], np.arange(size))
+        return self.rows[at], counted
 
 
 class Pools:

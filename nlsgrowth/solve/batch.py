@@ -116,7 +116,7 @@ def descend(
     """
     held = np.zeros(start.shape, dtype=bool) if held is None else np.broadcast_to(held, start.shape)
     given = objective.form
-    if start.shape[1] >= _MANY and not isinstance(given, Arrow):
+    if start.shape[1] >= _MANY and not objective.is_packed:
         objective = objective.packed()
     size, parts = block_size(objective), []
     with np.errstate(all="ignore"), one_thread(start.shape[1] > 12):

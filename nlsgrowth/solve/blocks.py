@@ -110,17 +110,23 @@ class Blocks:
         used = self.parameters[column][self.parameters[column] >= 0]
         return len(np.unique(used)) == len(used)
 
-    def regress(self, line: Floats, targets: Floats) -> Floats:
+    def fitted_singly(self, jacobian: Floats, gaps: Floats) -> Floats:
+        """Return the step in each parameter that by itself best closes the (batch, rows) `gaps`.
+
+        It is NaN for a parameter that no row depends on.
+        """
+        with np.errstate(all="ignore"):
+            return self.vector(jacobian * gaps[:, None]) / self.vector(jacobian**2)
+
+    def explained(self, line: Floats, targets: Floats) -> Floats:
         """Regress (batch, targets, rows) on (batch, rows), through the origin, in each group.
 
-        Return the slopes as (batch, targets, groups).
+        Return each row's fitted values, in the shape of `targets`.
         """
         size = self._pooled(line**2)[:, None]
         products = self._pooled(targets * line[:, None]).reshape(*targets.shape[:2], -1)
-        return products / np.where(size > 1e-300, size, np.inf)
-
-    def for_each_row(self, of_groups: Floats) -> Floats:
-        return of_groups.take(self._pattern, axis=-1)
+        slopes = products / np.where(size > 1e-300, size, np.inf)
+        return slopes.take(self._pattern, axis=-1) * line[:, None]
 
     def vector(self, entries: Floats) -> Floats:
         """Sum (batch, columns, rows) into (batch, parameters)."""

@@ -8,7 +8,6 @@ from typing import Self
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, order_for
-from nlsgrowth.solve.arrow import Arrow
 from nlsgrowth.solve.blocks import Differentiable, arrow_of, blocks_of, cost
 from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.linear import EPSILON
@@ -112,7 +111,7 @@ class RowLikelihood(ObjectiveFunction):
 
     def quadratic_model(self, theta: Floats) -> QuadraticModel:
         sides = (1, -1) if self.central else (1,)
-        cheap = self.outer_product and (isinstance(self.form, Arrow) or not self.blocked)
+        cheap = self.outer_product and (self.is_packed or not self.blocked)
         return self._local(theta, () if cheap else sides)
 
     def status(self, theta: Floats, bounds: Bounds) -> ConvergenceStatus:

@@ -6,6 +6,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, taken
+from nlsgrowth.solve.arrow import Arrow
 from nlsgrowth.solve.forms import Form
 from nlsgrowth.solve.linear import EPSILON
 from nlsgrowth.solve.whole import WHOLE
@@ -167,6 +168,10 @@ class ObjectiveFunction(ABC):
     def take(self, rows: Ints | Bools) -> Self:
         """Return the objective for some of the data sets."""
         return self
+
+    @property
+    def is_packed(self) -> bool:
+        return isinstance(self.form, Arrow)
 
     def packed(self) -> Self:
         """Return the objective with the zeros left out of its Hessians, if that saves much."""

@@ -76,19 +76,17 @@ class ProjectedByGroup(Projected):
     blocked = True
 
     def complete(self, theta: Floats) -> Floats:
-        best, own = theta.copy("K"), self.blocks.parameters[self.column]
+        best = theta.copy("K")
         best[:, self.linear] = 0
         residuals, jacobian = self.squares.linearize(best)
-        slopes = self.blocks.regress(jacobian[:, self.column], residuals[:, None])
-        best[:, own[own >= 0]] = -slopes[:, 0, own >= 0]
-        idle = self.blocks.vector(abs(jacobian)) == 0  # these stay, as in `SumOfSquares.solved`
-        return self.bounds.clip(np.where(idle, theta, best))
+        solved = self.blocks.fitted_singly(jacobian, -residuals)[:, self.linear]
+        # One that no row depends on stays as it is, as in `SumOfSquares.solved`.
+        best[:, self.linear] = np.where(np.isfinite(solved), solved, theta[:, self.linear])
+        return self.bounds.clip(best)
 
     def _unexplained(self, theta: Floats, jacobian: Floats) -> Floats:
         inside = ~self.bounds.touched(theta)[:, self.blocks.columns[self.column]]
-        line = jacobian[:, self.column] * inside
-        slopes = self.blocks.for_each_row(self.blocks.regress(line, jacobian))
-        jacobian = jacobian - slopes * line[:, None]
+        jacobian = jacobian - self.blocks.explained(jacobian[:, self.column] * inside, jacobian)
         jacobian[:, self.column] = 0
         return jacobian
 

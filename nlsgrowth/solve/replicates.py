@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from nlsgrowth.arrays import Bools, Floats, Ints, taken
-from nlsgrowth.solve.arrow import Arrow
 from nlsgrowth.solve.blocks import Differentiable, is_tame
 from nlsgrowth.solve.likelihoods import RowLikelihood
 from nlsgrowth.solve.normal_scoring import NormalScoring
@@ -68,7 +67,7 @@ def _undamped(
     """Return None if such steps do not suit the objective. Those that fail are left at a start."""
     if bounds.touched(start).any() or not isinstance(objective, SumOfSquares | RowLikelihood):
         return None
-    if not is_tame(_model(objective), _FEW) or (objective.blocked and not is_packed(objective)):
+    if not is_tame(_model(objective), _FEW) or (objective.blocked and not objective.is_packed):
         return None
     most = _MOST_IN_GROUPS if objective.blocked else _MOST_STEPS
     steps = partial(undamped_steps, max_iterations=most)
@@ -87,10 +86,6 @@ def _undamped(
     if converged.any():
         variances[converged] = objective.form.inverse_diagonal(taken(found.hessian, converged))
     return Refits(found.theta, found.value, variances, converged)
-
-
-def is_packed(objective: ObjectiveFunction) -> bool:
-    return isinstance(objective.form, Arrow)
 
 
 def _model(objective: SumOfSquares | RowLikelihood) -> Differentiable:

@@ -38,7 +38,7 @@ class WeightedMean:
         gaps = ((target - values) * self.root_weights)[:, None]
         jacobian = jacobian * self.root_weights
         if (blocks := blocks_of(self.function)) is not None:  # one parameter for each group
-            solved = blocks.vector(jacobian * gaps) / blocks.vector(jacobian**2)
+            solved = blocks.fitted_singly(jacobian, gaps[:, 0])
         else:
             used, solved = linear.any(axis=0), theta.copy()
             columns = np.where(linear[:, used, None], jacobian[:, used], 0.0)
